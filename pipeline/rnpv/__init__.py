@@ -1,0 +1,1 @@
+"""Random Net Present Value of loans under default, prepayment and a changing credit market."""

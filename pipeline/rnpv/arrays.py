@@ -1,0 +1,11 @@
+"""Array types, and the order of the two states along an array's last axis."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+BAD, GOOD = 0, 1
+STATES = ("B", "G")

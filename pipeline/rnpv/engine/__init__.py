@@ -1,0 +1,1 @@
+"""Exact moments of the RNPV. Pure array code that knows only the model."""

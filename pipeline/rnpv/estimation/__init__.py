@@ -1,0 +1,1 @@
+"""From counted histories to a calibrated model: regimes, hazards and recoveries."""

@@ -1,0 +1,129 @@
+"""params.yaml, validated. Every setting has a default, so the file is optional."""
+
+import datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from rnpv.months import format_month, parse_month
+from rnpv.validation import Checked, read_yaml, validate
+
+
+def _month(value: Any) -> str:
+    if isinstance(value, datetime.date):
+        return f"{value:%Y-%m}"
+    return format_month(parse_month(str(value)))
+
+
+def _listed(value: Any) -> Any:
+    return value if value is None or isinstance(value, list | tuple) else [value]
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"expected a number, found {str(value).lower()}.")
+    return value
+
+
+def annual_rate(rate: float) -> float:
+    """Refuse a percentage given where a fraction is meant."""
+    if not -0.5 < rate < 1:
+        raise ValueError(f"{rate:g} is not an annual rate as a fraction. Write 0.05 for 5%.")
+    return rate
+
+
+Month = Annotated[str, BeforeValidator(_month)]
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Count = Annotated[int, BeforeValidator(_not_boolean)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Rate = Annotated[Number, AfterValidator(annual_rate)]
+OneOrMore = BeforeValidator(_listed)
+
+
+class DataParams(Checked):
+    """How the input is read."""
+
+    as_of: Month | None = None
+    segments: Annotated[tuple[str, ...] | None, OneOrMore] = None
+    confirmation_months: Annotated[Count, Field(ge=0, le=24)] | None = None
+
+
+class RegimeParams(Checked):
+    """How the Bad and Good months are found."""
+
+    states: Literal["auto", "one"] = "auto"
+    bad_periods: tuple[tuple[Month, Month], ...] = ()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "RegimeParams":
+        if self.bad_periods and self.states == "one":
+            raise ValueError('"bad_periods" needs two states. Remove it, or set "states: auto".')
+        for first, last in self.bad_periods:
+            if last < first:
+                raise ValueError(f"the Bad period {first} to {last} ends before it starts.")
+        return self
+
+
+class RecoveryAssumption(Checked):
+    """The share of exposure recovered after default, as the user states it."""
+
+    mean: Share
+    sd: Annotated[Number, Field(ge=0)] = 0.0
+
+    @model_validator(mode="after")
+    def _possible(self) -> "RecoveryAssumption":
+        limit = (self.mean * (1 - self.mean)) ** 0.5
+        if self.sd > limit + 1e-12:
+            raise ValueError(f"a share with mean {self.mean:g} has an sd of at most {limit:.3f}.")
+        return self
+
+
+class RecoveryParams(Checked):
+    """How recoveries are estimated."""
+
+    workout_months: Annotated[Count, Field(ge=0, le=240)] = 12
+    assumption: RecoveryAssumption | None = None
+
+
+class ValuationParams(Checked):
+    """What is valued, and at which rates."""
+
+    discount_rate: Rate = 0.06
+    discount_rates: Annotated[tuple[Rate, ...], OneOrMore, Field(min_length=1)] = (
+        0.04, 0.05, 0.06, 0.07, 0.08,
+    )  # fmt: skip
+    portfolio_sizes: Annotated[
+        tuple[Annotated[Count, Field(ge=1)], ...], OneOrMore, Field(min_length=1)
+    ] = (1, 8, 64, 512, 4096)
+
+
+class ReportParams(Checked):
+    """The report's labels."""
+
+    title: Annotated[str, Field(coerce_numbers_to_str=True)] = "Loan book valuation"
+    currency: str = ""
+
+
+class Params(Checked):
+    """All settings of a run. Each section feeds the stage of the same name."""
+
+    format: Literal[1] = 1
+    data: DataParams = DataParams()
+    regimes: RegimeParams = RegimeParams()
+    recovery: RecoveryParams = RecoveryParams()
+    valuation: ValuationParams = ValuationParams()
+    report: ReportParams = ReportParams()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_sections(cls, data: Any) -> Any:
+        """A heading whose settings are all commented out reads as null."""
+        if not isinstance(data, dict):
+            return data
+        return {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
+
+
+def load_params(path: str | Path | None = None) -> Params:
+    """Read and check a params file; without one, the defaults."""
+    return Params() if path is None else validate(Params, read_yaml(Path(path)), path)

@@ -1,0 +1,108 @@
+"""Checked settings files, with errors that name the file, the key and the cause."""
+
+import difflib
+from collections.abc import Hashable
+from pathlib import Path
+from types import UnionType
+from typing import Any, TypeVar, Union, get_args, get_origin
+
+import yaml
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from rnpv.errors import InputError
+
+
+class Checked(BaseModel):
+    """A frozen record that refuses unknown keys, NaN and infinity."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+Record = TypeVar("Record", bound=BaseModel)
+
+
+def read_text(path: Path) -> str:
+    """A small text file, as any editor saves it."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: this is not UTF-8. Save it as UTF-8.") from None
+
+
+class _Loader(yaml.SafeLoader):
+    """PyYAML keeps the last of two equal keys, which would drop a setting silently."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(
+                        problem=f'"{key.value}" is given twice', problem_mark=key.start_mark
+                    )
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+def read_yaml(path: Path) -> Any:
+    """The contents of a YAML file; an empty file is an empty mapping."""
+    text = read_text(path)
+    try:
+        data = yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path}{line}: not valid YAML: {error.problem}.") from None
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"{path}: not valid YAML: {error}.") from None
+    return {} if data is None else data
+
+
+def validate(kind: type[Record], data: Any, source: object) -> Record:
+    """Build `kind` from `data`, or raise an InputError with a line for each fault."""
+    try:
+        return kind.model_validate(data)
+    except ValidationError as error:
+        faults = [_describe(kind, fault, source) for fault in error.errors()]
+        raise InputError("\n".join(faults[:10])) from None
+
+
+def suggestion(word: str, known: list[str]) -> str:
+    """A sentence that offers the nearest of `known`, or lists them all."""
+    close = difflib.get_close_matches(word.lower(), known, n=1)
+    return f'Did you mean "{close[0]}"?' if close else f"Known: {', '.join(known)}."
+
+
+def _describe(kind: type[BaseModel], fault: Any, source: object) -> str:
+    path = fault["loc"]
+    place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in path).lstrip(".")
+    if fault["type"] == "extra_forbidden":
+        cause = f"unknown key. {suggestion(str(path[-1]), _keys_at(kind, path[:-1]))}"
+    elif fault["type"] == "missing":
+        cause = "this key is required."
+    elif fault["type"] == "value_error":
+        cause = str(fault["ctx"]["error"])
+    elif fault["type"] == "model_type":
+        cause = f"expected keys with values, found {fault['input']!r:.60}."
+    else:
+        cause = f"{fault['msg']}; found {fault['input']!r:.60}."
+    return f'{source}, "{place}": {cause}' if place else f"{source}: {cause}"
+
+
+def _keys_at(kind: type[BaseModel], path: tuple[int | str, ...]) -> list[str]:
+    for part in path:
+        if part in kind.model_fields:
+            kind = _record_in(kind.model_fields[str(part)].annotation) or kind
+    return [field.alias or name for name, field in kind.model_fields.items()]
+
+
+def _record_in(annotation: Any) -> type[BaseModel] | None:
+    if get_origin(annotation) in (Union, UnionType, list, tuple, dict):
+        return next(filter(None, map(_record_in, get_args(annotation))), None)
+    is_record = isinstance(annotation, type) and issubclass(annotation, BaseModel)
+    return annotation if is_record else None
