@@ -1,11 +1,13 @@
 """params.yaml, validated. Every setting has a default, so the file is optional."""
 
+import codecs
 import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from rnpv.errors import InputError
 from rnpv.months import format_month, parse_month
 from rnpv.validation import Checked, read_yaml, validate
 
@@ -29,7 +31,7 @@ def _not_boolean(value: Any) -> Any:
 def annual_rate(rate: float) -> float:
     """Refuse a percentage given where a fraction is meant."""
     if not -0.5 < rate < 1:
-        raise ValueError(f"{rate:g} is not an annual rate as a fraction. Write 0.05 for 5%.")
+        raise InputError(f"{rate:g} is not an annual rate as a fraction. Write 0.05 for 5%.")
     return rate
 
 
@@ -47,6 +49,21 @@ class DataParams(Checked):
     as_of: Month | None = None
     segments: Annotated[tuple[str, ...] | None, OneOrMore] = None
     confirmation_months: Annotated[Count, Field(ge=0, le=24)] | None = None
+    max_rejected_share: Share = 0.01
+    encoding: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal[".", ","] | None = None
+    rate_unit: Literal["percent", "fraction"] | None = None
+    trust: Literal["instalment", "rate"] | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError(f'"{name}" is not a text encoding, such as cp1250.') from None
+        return codecs.lookup(name).name if name else None
 
 
 class RegimeParams(Checked):

@@ -1,0 +1,70 @@
+"""What was read, what was left out and why."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from rnpv.errors import InputError
+from rnpv.histories.history import History
+from rnpv.validation import Checked
+
+REJECTED_COLUMNS = ("file", "line", "loan_id", "column", "reason")
+
+
+class Tally(Checked):
+    """read = used + rejected + after_as_of, the loans originated after `as_of`."""
+
+    read: int
+    used: int
+    rejected: int
+    after_as_of: int
+
+
+class AmountTally(Checked):
+    """The same in amounts lent. An amount that cannot be read counts as nothing."""
+
+    read: float
+    used: float
+    rejected: float
+    after_as_of: float
+
+
+class Quality(Checked):
+    """The account of a reading, for `rnpv check` and the report."""
+
+    layout: str
+    files: tuple[str, ...]
+    loans: Tally
+    amount: AmountTally
+    understood: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A history, the account of how it was read, and the rows left out (REJECTED_COLUMNS)."""
+
+    history: History
+    quality: Quality
+    rejected: pd.DataFrame
+
+
+class TooManyRejected(InputError):
+    """More rows are bad than `max_rejected_share` allows. `rejected` lists them all."""
+
+    def __init__(self, message: str, rejected: pd.DataFrame) -> None:
+        super().__init__(message)
+        self.rejected = rejected
+
+
+@dataclass(frozen=True)
+class Notes:
+    """The sentences that the steps of a reading leave for the user."""
+
+    understood: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def count(number: int, one: str, many: str | None = None) -> str:
+    """ "1 loan" or "1,204 loans"."""
+    return f"{number:,} {one if number == 1 else many or one + 's'}"

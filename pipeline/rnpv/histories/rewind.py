@@ -1,0 +1,40 @@
+"""A history as it would have stood in an earlier month."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rnpv.errors import InputError
+from rnpv.histories.history import History
+from rnpv.months import format_month
+
+
+def rewind(history: History, as_of: int) -> History:
+    """Forget all that happened after `as_of`, except what confirmed defaults went on to recover.
+
+    Recoveries carry no dates, so they cannot be cut at `as_of`.
+    """
+    if as_of == history.as_of:
+        return history
+    if as_of > history.as_of:
+        raise InputError(
+            f"The history ends in {format_month(history.as_of)}, "
+            f"so it cannot be rewound to {format_month(as_of)}."
+        )
+    loans = history.loans[history.loans["origination"] <= as_of].reset_index(drop=True)
+    if loans.empty:
+        first = format_month(history.loans["origination"].min())
+        raise InputError(f"as_of {format_month(as_of)} is before the first loan, made in {first}.")
+    event = loans["event"]
+    unconfirmed = (loans["status"] == "default") & (event > as_of - history.confirmation_months)
+    status = loans["status"].mask(unconfirmed, "late").mask(event > as_of, "active")
+    loans = loans.assign(
+        status=status,
+        event=event.clip(upper=as_of),
+        recovery=loans["recovery"].where(status == "default"),
+        balance=np.nan,
+        cash_received=np.nan,
+    )
+    return replace(
+        history, loans=loans, as_of=as_of, rewound_from=history.rewound_from or history.as_of
+    )

@@ -1,0 +1,85 @@
+"""A reading on disk: loans.parquet, history.json and rejected.csv, the same bytes every time."""
+
+import glob
+import json
+from pathlib import Path
+from typing import Literal
+
+import duckdb
+import pandas as pd
+
+from rnpv.errors import InputError
+from rnpv.histories.history import History
+from rnpv.histories.quality import Quality, Reading
+from rnpv.histories.sql import connect, literal
+from rnpv.months import format_month, parse_month
+from rnpv.params import Month
+from rnpv.validation import Checked, read_text, validate
+
+_TEXT_COLUMNS = ("file", "loan_id", "column", "reason")
+
+
+class _Record(Checked):
+    format: Literal[1]
+    as_of: Month
+    rewound_from: Month | None
+    confirmation_months: int
+    segment_columns: tuple[str, ...]
+    quality: Quality
+
+
+def save_reading(reading: Reading, folder: str | Path) -> None:
+    """Write a reading's three files into `folder`."""
+    folder, history = Path(folder), reading.history
+    folder.mkdir(parents=True, exist_ok=True)
+    with connect() as db:
+        db.execute("SET threads = 1")  # Row groups would otherwise depend on the machine.
+        db.register("loans", history.loans)
+        target = literal(str(folder.absolute() / "loans.parquet"))
+        db.execute(f"COPY loans TO {target} (FORMAT parquet, COMPRESSION zstd)")
+    record = _Record(
+        format=1,
+        as_of=format_month(history.as_of),
+        rewound_from=None if history.rewound_from is None else format_month(history.rewound_from),
+        confirmation_months=history.confirmation_months,
+        segment_columns=history.segment_columns,
+        quality=reading.quality,
+    )
+    text = json.dumps(record.model_dump(), indent=2) + "\n"
+    (folder / "history.json").write_text(text, encoding="utf-8", newline="\n")
+    write_rejected(reading.rejected, folder / "rejected.csv")
+
+
+def write_rejected(rejected: pd.DataFrame, path: str | Path) -> None:
+    """Write rejected rows. An apostrophe guards text that a spreadsheet would run as a formula."""
+    safe = {c: rejected[c].str.replace(r"^(?=[-=+@\t\r'])", "'", regex=True) for c in _TEXT_COLUMNS}
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    rejected.assign(**safe).to_csv(path, index=False, lineterminator="\n", errors="replace")
+
+
+def load_reading(folder: str | Path) -> Reading:
+    """Read back what `save_reading` wrote."""
+    folder = Path(folder)
+    path = folder / "history.json"
+    text = read_text(path)
+    try:
+        data = json.loads(text)
+        with connect() as db:
+            source = literal(glob.escape(str(folder.absolute() / "loans.parquet")))
+            loans = db.sql(f"FROM read_parquet({source}, hive_partitioning = false)").df()
+        rejected = pd.read_csv(folder / "rejected.csv", dtype=str, keep_default_na=False)
+        plain = {column: rejected[column].str.removeprefix("'") for column in _TEXT_COLUMNS}
+        rejected = rejected.assign(**plain).astype({"line": "int64"})
+    except (OSError, ValueError, KeyError, duckdb.Error) as error:
+        raise InputError(
+            f"{folder}: the saved history is damaged ({error}). Read the loans again."
+        ) from None
+    record = validate(_Record, data, path)
+    history = History(
+        loans,
+        parse_month(record.as_of),
+        record.confirmation_months,
+        record.segment_columns,
+        parse_month(record.rewound_from) if record.rewound_from else None,
+    )
+    return Reading(history, record.quality, rejected)

@@ -1,0 +1,65 @@
+"""What `rnpv check` says about a reading, as JSON and as text."""
+
+from typing import Any
+
+import numpy as np
+
+from rnpv.histories.history import SEGMENT_PREFIX, STATUSES
+from rnpv.histories.quality import Reading, count
+from rnpv.months import format_month
+
+
+def summarise(reading: Reading) -> dict[str, Any]:
+    """The object that `rnpv check --json` prints."""
+    history, quality = reading.history, reading.quality
+    loans = history.loans
+    last_age = np.minimum(
+        loans["event"].clip(upper=history.as_of) - loans["origination"], loans["term"]
+    )
+    return {
+        "as_of": format_month(history.as_of),
+        "layout": quality.layout,
+        "loans": quality.loans.model_dump(),
+        "outcomes": {status: int((loans["status"] == status).sum()) for status in STATUSES},
+        "loan_months": int((last_age - loans["entry_age"]).clip(lower=0).sum()),
+        "amount": quality.amount.used,
+        "confirmation_months": history.confirmation_months,
+        "understood": list(quality.understood),
+        "warnings": list(quality.warnings),
+    }
+
+
+def describe(reading: Reading) -> str:
+    """The text that `rnpv check` prints."""
+    history, quality, summary = reading.history, reading.quality, summarise(reading)
+    loans = history.loans
+    first, last = (format_month(month) for month in loans["origination"].agg(["min", "max"]))
+    segments = [
+        f"{name} ({count(loans[SEGMENT_PREFIX + name].nunique(), 'value')})"
+        for name in history.segment_columns
+    ]
+    facts = {
+        "Layout": quality.layout,
+        "As of": summary["as_of"],
+        "Originated": f"{first} to {last}",
+        "Loan-months": f"{summary['loan_months']:,}",
+        "Segments": ", ".join(segments) or "none",
+        "Default": f"more than {count(history.confirmation_months, 'instalment')} unpaid",
+    }
+    lines = [f"{label:<13}{value}" for label, value in facts.items()]
+    lines += ["", f"{'':<13}{'Loans':>11}{'Amount lent':>20}"]
+    parts = {"read": "Read", "rejected": "Rejected", "after_as_of": "After as_of", "used": "Used"}
+    for part, label in parts.items():
+        number, amount = getattr(quality.loans, part), getattr(quality.amount, part)
+        if number or part != "after_as_of":
+            lines.append(f"{label:<13}{number:>11,}{amount:>20,.0f}")
+    for status, number in summary["outcomes"].items():
+        amount = loans["amount"][loans["status"] == status].sum()
+        lines.append(f"  {status:<11}{number:>11,}{amount:>20,.0f}")
+    for title, sentences in (
+        ("How it was read", quality.understood),
+        ("Warnings", quality.warnings),
+    ):
+        if sentences:
+            lines += ["", title, *(f"- {sentence}" for sentence in sentences)]
+    return "\n".join(lines)
