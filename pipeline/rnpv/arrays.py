@@ -1,4 +1,4 @@
-"""Array types, and the order of the two states along an array's last axis."""
+"""Array types, and the order of the two states along a state axis."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,6 +1,8 @@
 """Checked settings files, with errors that name the file, the key and the cause."""
 
 import difflib
+import json
+from collections import Counter
 from collections.abc import Hashable
 from pathlib import Path
 from types import UnionType
@@ -61,6 +63,21 @@ def read_yaml(path: Path) -> Any:
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{path}: not valid YAML: {error}.") from None
     return {} if data is None else data
+
+
+def read_json(path: Path) -> Any:
+    """The contents of a JSON file."""
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        for key, count in Counter(key for key, _ in pairs).items():
+            if count > 1:
+                raise InputError(f'{path}: "{key}" is given twice in one object.')
+        return dict(pairs)
+
+    try:
+        return json.loads(read_text(path), object_pairs_hook=unique)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}.") from None
 
 
 def validate(kind: type[Record], data: Any, source: object) -> Record:

@@ -1,0 +1,56 @@
+"""Models and loans that several test files share."""
+
+from pathlib import Path
+
+import numpy as np
+
+from rnpv.engine.schedules import Loan
+from rnpv.model import Model, load_model
+
+ROOT = Path(__file__).parents[1]
+PAPER_MODEL = ROOT / "data" / "paper-model.json"
+
+
+def paper_model(**changes):
+    return Model.model_validate({**load_model(PAPER_MODEL).model_dump(), **changes})
+
+
+def paper_loan():
+    return Loan.level(8500, 60, instalment=190)
+
+
+def random_segment(rng, months, name="all", where=None, top=0.3):
+    """Every hazard and recovery moment varies with age."""
+
+    def by_state():
+        return {s: rng.uniform(0, top, months).tolist() for s in "BG"}
+
+    def recovery():
+        mean = rng.uniform(0, 1, months)
+        sd = rng.uniform(0, 1, months) * np.sqrt(mean * (1 - mean))
+        return {"mean": mean.tolist(), "sd": sd.tolist()}
+
+    return {
+        "name": name,
+        "where": where or {},
+        "default": by_state(),
+        "prepayment": by_state(),
+        "recovery": {s: recovery() for s in "BG"},
+    }
+
+
+def random_model(rng, months, segments=None, top=0.3):
+    return Model.model_validate(
+        {
+            "format": 1,
+            "persistence": {s: rng.uniform(0, 1, months).tolist() for s in "BG"},
+            "p_bad_now": rng.uniform(),
+            "segments": segments or [random_segment(rng, months, top=top)],
+        }
+    )
+
+
+def random_loan(rng, term):
+    instalments = rng.uniform(10, 300, term) * (rng.uniform(size=term) > 0.2)
+    instalments[-1] += 50
+    return Loan(instalments.sum() * rng.uniform(0.6, 1), instalments, rng.uniform(0, 0.05, term))
