@@ -130,14 +130,15 @@ def load_text(
         tidy = Path(folder) / "tidy.csv"
         _write_tidy(source, positions, tidy)
         names = ["flaw", *(f"c{i}" for i in positions)]
-        create(tidy, names, "flaw", r"header = false, delim = ',', new_line = '\r\n'")
+        create(tidy, names, "flaw", "header = true, delim = ','")
 
 
 def _write_tidy(source: Delimited, positions: Sequence[int], path: Path) -> None:
     """Copy the wanted columns as strict UTF-8 CSV, one row for each record."""
     width = len(source.header)
     with path.open("w", encoding="utf-8", newline="") as stream:
-        writer = csv.writer(stream)
+        writer = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_ALL)
+        writer.writerow(["flaw", *positions])  # DuckDB takes the line end from the first line.
         for _, cells, ended in source.records():
             flaw = ""
             if len(cells) < width:
