@@ -56,7 +56,7 @@ class DateSpelling:
     order: str | None
 
     def cast(self, column: str) -> str:
-        """SQL for the month index, NULL where the text is not a possible date."""
+        """SQL for the date, NULL where the text is not one."""
         text = column
         for pattern, replacement in self.rewrites:
             text = f"regexp_replace({text}, {literal(pattern)}, {literal(replacement)}, 'g')"
@@ -70,11 +70,13 @@ class DateSpelling:
             cases.append(
                 f"WHEN regexp_full_match({column}, '{_SERIAL}') THEN DATE '1899-12-30' + {days}"
             )
-        if not cases:
-            return "NULL::INTEGER"
-        date = f"CASE {' '.join(cases)} END"
-        month = f"year({date}) * 12 + month({date}) - 1"
-        return f"CASE WHEN year({date}) BETWEEN {_YEARS[0]} AND {_YEARS[1]} THEN {month} END"
+        return f"CASE {' '.join(cases)} END" if cases else "NULL::DATE"
+
+
+def month_index(date: str) -> str:
+    """SQL for a date's month index, NULL in a year that no loan file can mean."""
+    month = f"year({date}) * 12 + month({date}) - 1"
+    return f"CASE WHEN year({date}) BETWEEN {_YEARS[0]} AND {_YEARS[1]} THEN {month} END"
 
 
 def spell_dates(values: Iterable[str], order: str | None, file: str) -> DateSpelling:

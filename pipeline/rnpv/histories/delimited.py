@@ -107,7 +107,7 @@ def load_text(
 
     def create(path: Path, names: Sequence[str], flaw: str, dialect: str) -> None:
         types = ", ".join(f"'{name}': 'VARCHAR'" for name in names)
-        cells = ", ".join(f"nullif(trim(c{i}, ' \t\r\n\u00a0'), '') AS c{i}" for i in positions)
+        cells = ", ".join(f"{_trimmed(f'c{i}')} AS c{i}" for i in positions)
         db.execute(
             f"CREATE OR REPLACE TABLE {table} AS "
             f"SELECT row_number() OVER () - 1 AS row, {flaw} AS flaw, {cells} "
@@ -131,6 +131,12 @@ def load_text(
         _write_tidy(source, positions, tidy)
         names = ["flaw", *(f"c{i}" for i in positions)]
         create(tidy, names, "flaw", "header = true, delim = ','")
+
+
+def _trimmed(column: str) -> str:
+    """Trimming costs more than parsing the file, so only cells that may need it are trimmed."""
+    ends = " AND ".join(f"unicode({end}) BETWEEN 33 AND 159" for end in (column, f"{column}[-1]"))
+    return f"CASE WHEN {ends} THEN {column} ELSE nullif(trim({column}, ' \t\r\n\u00a0'), '') END"
 
 
 def _write_tidy(source: Delimited, positions: Sequence[int], path: Path) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from rnpv.histories.quality import REJECTED_COLUMNS, count
+from rnpv.histories.quality import REJECTED_COLUMNS, count, quote
 from rnpv.histories.typed import TypedFile
 
 
@@ -39,7 +39,7 @@ class Faults:
                 field, cause = self._causes[index]
                 texts, column = file.text(field, rows["row"].tolist()), file.column(field)
                 for row, loan in zip(rows["row"], rows["loan_id"].fillna(""), strict=True):
-                    value = f'"{texts[row][:60]}"' if texts[row] else "a blank"
+                    value = quote(texts[row]) if texts[row] else "a blank"
                     reason = f"{value if field else 'the row'} {cause}"
                     records.append((number, lines[row], file.source.name, loan, column, reason))
         listed = [(name, line, *rest) for _, line, name, *rest in sorted(records)]

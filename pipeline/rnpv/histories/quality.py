@@ -65,6 +65,12 @@ class Notes:
     warnings: list[str] = field(default_factory=list)
 
 
+def quote(value: str) -> str:
+    """A cell as a message shows it: short, on one line, with control characters spelt out."""
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in value[:60])
+    return f'"{shown}{"..." * (len(value) > 60)}"'
+
+
 def count(number: int, one: str, many: str | None = None) -> str:
-    """ "1 loan" or "1,204 loans"."""
+    """A number with its noun: 1 loan, 1,204 loans."""
     return f"{number:,} {one if number == 1 else many or one + 's'}"

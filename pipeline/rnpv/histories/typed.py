@@ -8,12 +8,12 @@ import duckdb
 import pandas as pd
 
 from rnpv.errors import InputError
-from rnpv.histories.dates import ORDERS, spell_dates
+from rnpv.histories.dates import ORDERS, month_index, spell_dates
 from rnpv.histories.delimited import CUT, LONG, SEPARATORS, SHORT, Delimited, load_text
 from rnpv.histories.history import SEGMENT_PREFIX
 from rnpv.histories.layout import Binding, bind, key
 from rnpv.histories.numerals import cast_term, spell_numbers
-from rnpv.histories.quality import Notes, count
+from rnpv.histories.quality import Notes, count, quote
 from rnpv.histories.sql import literal
 from rnpv.params import DataParams
 from rnpv.validation import suggestion
@@ -69,8 +69,13 @@ def read_typed(
     if not db.sql(f"FROM {table} LIMIT 1").fetchall():
         raise InputError(f"{source.name}: the file has a header but no loans.")
 
-    casts = _casts(db, table, source, binding, params, notes)
-    query = f"SELECT row, flaw, {', '.join(casts.values())} FROM {table} ORDER BY row"
+    cells = _cast_cells(db, table, source, binding, params, notes)
+    casts = _fields(db, table, source, binding)
+    query = (
+        f"SELECT row, flaw, {', '.join(casts.values())} FROM "
+        f"(SELECT *, {', '.join(f'{cast} AS {c}_cast' for c, cast in cells.items())} FROM {table}) "
+        "ORDER BY row"
+    )
     rows = db.sql(query).df().set_axis(["row", "flaw", *casts], axis=1)
     if short := int((rows["flaw"] == SHORT).sum()):
         notes.warnings.append(
@@ -101,13 +106,13 @@ def _set_aside_remarks(
     used: Sequence[int],
     notes: Notes,
 ) -> None:
-    """Remove empty rows, totals, remarks and repeated headers. None has a loan's status."""
+    """Remove empty rows, totals, units, remarks and repeated headers. None has a loan's status."""
     status, term, amount = (binding.fields[f][0][0] for f in ("status", "term", "amount"))
     text = f"concat_ws(' ', {', '.join(f'c{i}' for i in used)})"
     total, bare_id = r"(?i)^(grand |sub-?)?(totals?|sum)\b", r"^\S*\d\S*( [-\d/.]+)?$"
     remark = f"""
         CASE WHEN c{status} IS NULL THEN
-            regexp_matches({text}, '{total}')
+            regexp_matches({text}, '{total}') OR NOT regexp_matches({text}, '[0-9]')
             OR (c{term} IS NULL AND c{amount} IS NULL AND NOT regexp_matches({text}, '{bare_id}'))
         WHEN c{status} = {literal(source.header[status])} THEN
             c{term} = {literal(source.header[term])}
@@ -115,13 +120,18 @@ def _set_aside_remarks(
     found = db.sql(f"SELECT {text} FROM {table} WHERE {remark} ORDER BY row").fetchall()
     if found:
         db.execute(f"DELETE FROM {table} WHERE {remark}")
-        example = next((f', such as "{words[:60]}"' for (words,) in found if words), "")
+        example = next((f", such as {quote(words)}" for (words,) in found if words), "")
         notes.understood.append(
             f"{source.name}: skipped {count(len(found), 'line')} without a loan{example}."
         )
 
 
-def _casts(
+def _aligned(table: str) -> str:
+    """Rows whose cells are out of place have no say in how a column is spelt."""
+    return f"(FROM {table} WHERE coalesce(flaw, '') NOT IN ('{LONG}', '{CUT}'))"
+
+
+def _cast_cells(
     db: duckdb.DuckDBPyConnection,
     table: str,
     source: Delimited,
@@ -129,9 +139,9 @@ def _casts(
     params: DataParams,
     notes: Notes,
 ) -> dict[str, str]:
-    """SQL for each typed column. Rows whose cells are out of place have no say in spelling."""
+    """SQL that casts each column of dates or numbers, its spelling decided once."""
     fields = {f: [(f"c{i}", sign) for i, sign in parts] for f, parts in binding.fields.items()}
-    sound = f"(FROM {table} WHERE coalesce(flaw, '') NOT IN ('{LONG}', '{CUT}'))"
+    sound = _aligned(table)
 
     def distinct(column: str) -> list[Any]:
         query = f"SELECT DISTINCT {column} FROM {sound} WHERE {column} IS NOT NULL"
@@ -153,20 +163,30 @@ def _casts(
     if any(spelling.decimal == "," for spelling in numbers.values()):
         notes.understood.append(f"{source.name}: numbers have a decimal comma.")
 
-    cell = {c: s.cast(c) for c, s in numbers.items()} | {c: dates.cast(c) for c in dated}
-    cell[fields["term"][0][0]] = cast_term(fields["term"][0][0])
+    term = fields["term"][0][0]
+    casts = {c: spelling.cast(c) for c, spelling in numbers.items()}
+    return casts | {c: dates.cast(c) for c in dated} | {term: cast_term(term)}
+
+
+def _fields(
+    db: duckdb.DuckDBPyConnection, table: str, source: Delimited, binding: Binding
+) -> dict[str, str]:
+    """SQL for each column of TypedFile.rows, from the text cN and its cast cN_cast."""
+    first = {field: parts[0][0] for field, parts in binding.fields.items()}
     casts = {
-        "loan_id": fields["loan_id"][0][0] if "loan_id" in fields else "NULL::TEXT",
-        "status": _cast_status(db, sound, source, binding.fields["status"][0][0]),
-        "percent_sign": f"coalesce(contains({rate}, '%'), false)" if rate else "false",
+        "loan_id": f"c{first['loan_id']}" if "loan_id" in first else "NULL::TEXT",
+        "status": _cast_status(db, _aligned(table), source, first["status"]),
+        "percent_sign": f"contains(c{first['rate']}, '%') IS TRUE" if "rate" in first else "false",
     }
     for field in (*DATES, "term", *NUMBERS):
-        parts = fields.get(field, [])
-        total = " + ".join(f"{sign} * ({cell[c]})::DOUBLE" for c, sign in parts)
-        unread = [
-            f"({_given(c, field)} AND NOT coalesce(isfinite({cell[c]}), false))" for c, _ in parts
-        ]
-        casts[field] = total or "NULL::DOUBLE"
+        terms, unread = [], []
+        for i, sign in binding.fields.get(field, ()):
+            value = month_index(f"c{i}_cast") if field in DATES else f"c{i}_cast"
+            terms.append(f"{sign} * ({value})::DOUBLE")
+            unread.append(
+                f"CASE WHEN isfinite({value}) THEN false ELSE {_given(f'c{i}', field)} END"
+            )
+        casts[field] = " + ".join(terms) or "NULL::DOUBLE"
         casts[f"unread:{field}"] = " OR ".join(unread) or "false"
     for name, i in binding.segments.items():
         casts[SEGMENT_PREFIX + name] = f"coalesce(nfc_normalize(c{i}), '(blank)')"
@@ -192,11 +212,11 @@ def _cast_status(db: duckdb.DuckDBPyConnection, rows: str, source: Delimited, po
         word, row, _ = unknown[0]
         message = (
             f"{source.name}, line {source.lines_of([row])[row]:,}, "
-            f'column "{source.header[position]}": "{word[:60]}" is not a known status. '
+            f'column "{source.header[position]}": {quote(word)} is not a known status. '
             f"{suggestion(word, list(words))}"
         )
         if more := sum(entry[2] for entry in unknown) - 1:
-            listed = ", ".join(f'"{entry[0][:60]}"' for entry in unknown[:8])
+            listed = ", ".join(quote(entry[0]) for entry in unknown[:8])
             message += f"\n{count(more, 'more row has', 'more rows have')} this fault: {listed}."
         raise InputError(message)
     cases = "".join(f" WHEN {literal(word)} THEN '{known[key(word)]}'" for word, _, _ in found)
