@@ -1,1 +1,34 @@
-"""Random Net Present Value of loans under default, prepayment and a changing credit market."""
+"""Random Net Present Value of loans under default, prepayment and a changing credit market.
+
+The names in `__all__` are the public interface. They load on first use, to keep start-up quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rnpv.engine.pricing import price
+    from rnpv.engine.schedules import Loan
+    from rnpv.errors import InputError
+    from rnpv.model import load_model
+    from rnpv.params import Params, load_params
+    from rnpv.stages import run
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Loan", "Params", "load_model", "load_params", "price", "run"]
+
+_HOMES = {
+    "InputError": "errors",
+    "Loan": "engine.schedules",
+    "Params": "params",
+    "load_model": "model",
+    "load_params": "params",
+    "price": "engine.pricing",
+    "run": "stages",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rnpv' has no attribute {name!r}")
+    return getattr(import_module(f"rnpv.{_HOMES[name]}"), name)

@@ -213,6 +213,12 @@ class Model(_Open):
             seen.add(segment.name)
         return self
 
+    @property
+    def warnings(self) -> list[str]:
+        """What the fit said against its own figures."""
+        found = self.diagnostics.get("warnings")
+        return [str(warning) for warning in found] if isinstance(found, list) else []
+
     def candidates(self, loan: Mapping[str, object]) -> list[Segment]:
         """The segments that a loan could be in. The first match wins, so one hides all after it."""
         found = []

@@ -126,6 +126,8 @@ class Params(Checked):
     """All settings of a run. Each section feeds the stage of the same name."""
 
     format: Literal[1] = 1
+    input: str = "data/raw"
+    """What `dvc repro` reads. Other commands take their input as an argument."""
     data: DataParams = DataParams()
     regimes: RegimeParams = RegimeParams()
     recovery: RecoveryParams = RecoveryParams()

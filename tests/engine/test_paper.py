@@ -5,8 +5,8 @@ from decimal import Decimal, localcontext
 from pathlib import Path
 
 import pytest
-from builders import paper_loan, paper_model
 
+from builders import paper_loan, paper_model
 from rnpv.engine.outcomes import outcome_probabilities
 from rnpv.engine.pricing import price
 

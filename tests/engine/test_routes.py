@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 import pytest
-from builders import paper_loan, paper_model, random_loan, random_model
 from hypothesis import given
 from hypothesis import strategies as st
 
+from builders import paper_loan, paper_model, random_loan, random_model
 from rnpv.engine.moments import backward_moments
 from rnpv.engine.outcomes import forward_moments, outcome_probabilities
 from rnpv.engine.pricing import price

@@ -10,6 +10,7 @@ from rnpv.arrays import Floats
 from rnpv.errors import InputError
 
 MAX_TERM = 1200
+MAX_RATE = 2.0  # above 200% a year, a percentage was surely meant; give the instalment instead
 _LOG_GROWTH_BOUNDS = (-0.5, 10.0)  # log(1 + x): e^(0.5 × MAX_TERM) still fits a float
 
 
@@ -124,6 +125,8 @@ class Loan:
     ) -> "Loan":
         """Equal instalments, given directly or by the annual nominal `rate`."""
         _check_terms(amount, term)
+        if rate is not None and not -0.5 < rate <= MAX_RATE:
+            raise InputError(f"{rate:g} is not an annual rate as a fraction. Write 0.12 for 12%.")
         if rate is not None and instalment is None:
             instalment = float(level_instalment(amount, rate / 12, term))
         elif rate is not None or instalment is None:
@@ -155,6 +158,15 @@ class Loan:
     def payoff(self) -> Floats:
         """γ(h)·φ(h), what a borrower who prepays at h hands over; shape (term,)."""
         return (1 + self.prepayment_charge) * self.exposure
+
+    @property
+    def warnings(self) -> list[str]:
+        """Terms that are possible, but more often a slip."""
+        if self.monthly_rate < -1e-4:
+            return ["The instalments sum to less than the amount lent, so the rate is negative."]
+        if self.monthly_rate > 1 / 12 - 1e-9:
+            return [f"The loan's rate is {12 * self.monthly_rate:,.0%} a year. Is that meant?"]
+        return []
 
     def contractual_npv(self, discount_rate: float) -> float:
         """v0, the value if every instalment is paid, at an effective annual rate."""

@@ -6,8 +6,9 @@ import pandas as pd
 from rnpv.engine.schedules import level_instalment, level_rate
 from rnpv.errors import InputError
 from rnpv.histories.faults import Faults
-from rnpv.histories.quality import Notes, count
+from rnpv.histories.quality import Notes
 from rnpv.histories.typed import TypedFile
+from rnpv.phrases import count_of
 
 LONGEST_TERM = 600
 LARGEST_AMOUNT = 1e15
@@ -35,7 +36,7 @@ def annual_rates(file: TypedFile, unit: str | None, notes: Notes) -> pd.Series:
         if len(odd):
             read = odd.iloc[0] * (1 if unit == "percent" else 100)
             notes.warnings.append(
-                f"{name}: {count(len(odd), 'rate')} may be in another unit than the rest; "
+                f"{name}: {count_of(len(odd), 'rate')} may be in another unit than the rest; "
                 f"{odd.iloc[0]:g} was read as {read:g}% a year."
             )
     example = "5 is 5%" if unit == "percent" else "0.05 is 5%"
@@ -95,7 +96,7 @@ def settle_contracts(
         )
     elif differ := int((apart & faults.sound).sum()):
         notes.warnings.append(
-            f"The rate and instalment of {count(differ, 'loan')} disagree; the {trust} was used."
+            f"The rate and instalment of {count_of(differ, 'loan')} disagree; the {trust} was used."
         )
     monthly_rate = (rate.fillna(0) / 12).where(use_rate, implied)
     exact = _instalment(amount, 12 * monthly_rate, term)

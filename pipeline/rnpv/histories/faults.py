@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from rnpv.histories.quality import REJECTED_COLUMNS, count, quote
+from rnpv.histories.quality import REJECTED_COLUMNS, quote
 from rnpv.histories.typed import TypedFile
+from rnpv.phrases import count_of
 
 
 class Faults:
@@ -55,7 +56,7 @@ class Faults:
             column = f', column "{row["column"]}"' if row["column"] else ""
             lines.append(f"{row['file']}, line {row['line']:,}{column}: {row['reason']}")
             if more := int((causes == cause).sum()) - 1:
-                lines.append(f"{count(more, 'more row has', 'more rows have')} this fault.")
+                lines.append(f"{count_of(more, 'more row has', 'more rows have')} this fault.")
         if others := int((~causes.isin(shown)).sum()):
-            lines.append(f"{count(others, 'row has another fault', 'rows have other faults')}.")
+            lines.append(f"{count_of(others, 'row has another fault', 'rows have other faults')}.")
         return "\n".join(lines)

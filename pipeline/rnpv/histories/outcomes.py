@@ -5,8 +5,9 @@ import pandas as pd
 
 from rnpv.histories.faults import Faults
 from rnpv.histories.layout import Layout
-from rnpv.histories.quality import Notes, count
+from rnpv.histories.quality import Notes
 from rnpv.months import format_month
+from rnpv.phrases import count_of
 
 SLACK = 0.02  # of an instalment: cash a few cents short still pays it
 STRAY_GAP = 24  # months
@@ -69,7 +70,7 @@ def settle_outcomes(
 
     def note(where: pd.Series, sentences: list[str], text: str) -> None:
         if number := int((where & faults.sound).sum()):
-            sentences.append(text.format(count(number, "loan")))
+            sentences.append(text.format(count_of(number, "loan")))
 
     event = date.where(~undated, maturity)
     if by_cash:
@@ -111,7 +112,7 @@ def settle_outcomes(
         note(
             overdue,
             notes.warnings,
-            f"{{}} marked late had more than {count(confirmation_months, 'instalment')} unpaid "
+            f"{{}} marked late had more than {count_of(confirmation_months, 'instalment')} unpaid "
             f"at {format_month(end)}: counted as in default.",
         )
         status[overdue] = "default"

@@ -69,8 +69,3 @@ def quote(value: str) -> str:
     """A cell as a message shows it: short, on one line, with control characters spelt out."""
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in value[:60])
     return f'"{shown}{"..." * (len(value) > 60)}"'
-
-
-def count(number: int, one: str, many: str | None = None) -> str:
-    """A number with its noun: 1 loan, 1,204 loans."""
-    return f"{number:,} {one if number == 1 else many or one + 's'}"

@@ -21,13 +21,13 @@ from rnpv.histories.quality import (
     Reading,
     Tally,
     TooManyRejected,
-    count,
 )
 from rnpv.histories.rewind import rewind
 from rnpv.histories.sql import connect
 from rnpv.histories.typed import DATES, NUMBERS, read_typed
 from rnpv.months import format_month, parse_month
 from rnpv.params import DataParams
+from rnpv.phrases import count_of
 
 __all__ = ["Reading", "TooManyRejected", "read_history"]
 
@@ -143,7 +143,7 @@ def _judge(
     by_count = len(rejected) / len(rows)
     by_amount = _total(rows["amount"][~faults.sound]) / (_total(rows["amount"]) or 1)
     extent = (
-        f"{len(rejected):,} of {count(len(rows), 'row')} "
+        f"{len(rejected):,} of {count_of(len(rows), 'row')} "
         f"({by_count:.2%} by count, {by_amount:.2%} by amount)"
     )
     if max(by_count, by_amount) > limit or by_count == 1:
@@ -169,11 +169,13 @@ def _loans(
     ]
     if made_up:
         notes.understood.append(
-            f"{count(len(made_up), 'loan')} without an id: named by file and row."
+            f"{count_of(len(made_up), 'loan')} without an id: named by file and row."
         )
     in_default = rows["status"] == "default"
     if stray := int((~in_default & (rows["recovery"].abs() > 0)).sum()):
-        notes.warnings.append(f"The recovery of {count(stray, 'loan')} not in default was ignored.")
+        notes.warnings.append(
+            f"The recovery of {count_of(stray, 'loan')} not in default was ignored."
+        )
     loans = pd.DataFrame(
         {
             "loan_id": rows["loan_id"]

@@ -2,6 +2,8 @@
 
 import glob
 import json
+import logging
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -10,12 +12,14 @@ import pandas as pd
 
 from rnpv.errors import InputError
 from rnpv.histories.history import History
-from rnpv.histories.quality import Quality, Reading
+from rnpv.histories.quality import Quality, Reading, TooManyRejected
+from rnpv.histories.read import read_history
 from rnpv.histories.sql import connect, literal
 from rnpv.months import format_month, parse_month
-from rnpv.params import Month
+from rnpv.params import DataParams, Month
 from rnpv.validation import Checked, read_text, validate
 
+log = logging.getLogger("rnpv")
 _TEXT_COLUMNS = ("file", "loan_id", "column", "reason")
 
 
@@ -26,6 +30,20 @@ class _Record(Checked):
     confirmation_months: int
     segment_columns: tuple[str, ...]
     quality: Quality
+
+
+def read_listing_rejects(
+    inputs: Sequence[str | Path], params: DataParams, listing: Path | None
+) -> Reading:
+    """`read_history`, with the bad rows written to `listing` if there are too many to go on."""
+    log.info("Reading the loans")
+    try:
+        return read_history(inputs, params)
+    except TooManyRejected as error:
+        if listing is None:
+            raise
+        write_rejected(error.rejected, listing)
+        raise TooManyRejected(f"{error}\nAll are listed in {listing}.", error.rejected) from None
 
 
 def save_reading(reading: Reading, folder: str | Path) -> None:

@@ -2,26 +2,23 @@
 
 from typing import Any
 
-import numpy as np
-
+from rnpv.histories.counts import last_age_at_risk
 from rnpv.histories.history import SEGMENT_PREFIX, STATUSES
-from rnpv.histories.quality import Reading, count
+from rnpv.histories.quality import Reading
 from rnpv.months import format_month
+from rnpv.phrases import count_of
 
 
 def summarise(reading: Reading) -> dict[str, Any]:
     """The object that `rnpv check --json` prints."""
     history, quality = reading.history, reading.quality
     loans = history.loans
-    last_age = np.minimum(
-        loans["event"].clip(upper=history.as_of) - loans["origination"], loans["term"]
-    )
     return {
         "as_of": format_month(history.as_of),
         "layout": quality.layout,
         "loans": quality.loans.model_dump(),
         "outcomes": {status: int((loans["status"] == status).sum()) for status in STATUSES},
-        "loan_months": int((last_age - loans["entry_age"]).clip(lower=0).sum()),
+        "loan_months": int((last_age_at_risk(loans, history.as_of) - loans["entry_age"]).sum()),
         "amount": quality.amount.used,
         "confirmation_months": history.confirmation_months,
         "understood": list(quality.understood),
@@ -35,7 +32,7 @@ def describe(reading: Reading) -> str:
     loans = history.loans
     first, last = (format_month(month) for month in loans["origination"].agg(["min", "max"]))
     segments = [
-        f"{name} ({count(loans[SEGMENT_PREFIX + name].nunique(), 'value')})"
+        f"{name} ({count_of(loans[SEGMENT_PREFIX + name].nunique(), 'value')})"
         for name in history.segment_columns
     ]
     facts = {
@@ -44,7 +41,7 @@ def describe(reading: Reading) -> str:
         "Originated": f"{first} to {last}",
         "Loan-months": f"{summary['loan_months']:,}",
         "Segments": ", ".join(segments) or "none",
-        "Default": f"more than {count(history.confirmation_months, 'instalment')} unpaid",
+        "Default": f"more than {count_of(history.confirmation_months, 'instalment')} unpaid",
     }
     lines = [f"{label:<13}{value}" for label, value in facts.items()]
     lines += ["", f"{'':<13}{'Loans':>11}{'Amount lent':>20}"]

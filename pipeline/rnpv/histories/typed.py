@@ -13,9 +13,10 @@ from rnpv.histories.delimited import CUT, LONG, SEPARATORS, SHORT, Delimited, lo
 from rnpv.histories.history import SEGMENT_PREFIX
 from rnpv.histories.layout import Binding, bind, key
 from rnpv.histories.numerals import cast_term, spell_numbers
-from rnpv.histories.quality import Notes, count, quote
+from rnpv.histories.quality import Notes, quote
 from rnpv.histories.sql import literal
 from rnpv.params import DataParams
+from rnpv.phrases import count_of
 from rnpv.validation import suggestion
 
 DATES = ("origination_date", "event_date", "last_payment_date")
@@ -79,7 +80,7 @@ def read_typed(
     rows = db.sql(query).df().set_axis(["row", "flaw", *casts], axis=1)
     if short := int((rows["flaw"] == SHORT).sum()):
         notes.warnings.append(
-            f"{source.name}: {count(short, 'row')} with fewer cells than the header; "
+            f"{source.name}: {count_of(short, 'row')} with fewer cells than the header; "
             "the missing last cells were read as blank."
         )
     return TypedFile(source, binding, rows, db, table)
@@ -122,7 +123,7 @@ def _set_aside_remarks(
         db.execute(f"DELETE FROM {table} WHERE {remark}")
         example = next((f", such as {quote(words)}" for (words,) in found if words), "")
         notes.understood.append(
-            f"{source.name}: skipped {count(len(found), 'line')} without a loan{example}."
+            f"{source.name}: skipped {count_of(len(found), 'line')} without a loan{example}."
         )
 
 
@@ -217,7 +218,7 @@ def _cast_status(db: duckdb.DuckDBPyConnection, rows: str, source: Delimited, po
         )
         if more := sum(entry[2] for entry in unknown) - 1:
             listed = ", ".join(quote(entry[0]) for entry in unknown[:8])
-            message += f"\n{count(more, 'more row has', 'more rows have')} this fault: {listed}."
+            message += f"\n{count_of(more, 'more row has', 'more rows have')} this fault: {listed}."
         raise InputError(message)
     cases = "".join(f" WHEN {literal(word)} THEN '{known[key(word)]}'" for word, _, _ in found)
     return f"CASE {column}{cases} END" if cases else "NULL::TEXT"

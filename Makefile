@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV := .venv
+READY := $(VENV)/.installed
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+
+.PHONY: report test lint install requirements
+
+# A ZIP download has no git, and DVC must be told so.
+report: $(READY)
+	@test -e .git || $(VENV)/bin/dvc config --local core.no_scm true
+	$(VENV)/bin/dvc repro
+	@echo "The report is reports/report.html"
+
+test: $(READY)
+	$(VENV)/bin/pytest -n auto --maxprocesses 4
+
+lint: $(READY)
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+
+install: $(READY)
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 14) else "rnpv needs Python 3.11 to 3.13. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -m pip install --quiet --requirement requirements.txt
+	$(VENV)/bin/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
+
+# Needs uv. Existing pins are kept where they still fit.
+requirements:
+	uv pip compile pyproject.toml --extra dvc --extra dev --universal --python-version 3.11 \
+		--no-annotate --custom-compile-command "make requirements" --quiet -o requirements.txt

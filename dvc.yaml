@@ -1,0 +1,143 @@
+# DVC does not follow imports, so each stage lists its code. tests/test_dvc.py checks the lists.
+vars:
+  - code: pipeline/rnpv
+  - work: data/stages
+
+stages:
+  ingest:
+    desc: Loan files to one row per loan
+    cmd: rnpv stage ingest
+    deps:
+      - ${input}
+      - ${code}/histories
+      - ${code}/engine/schedules.py
+      - ${code}/stages.py
+      - ${code}/params.py
+      - ${code}/records.py
+      - ${code}/months.py
+      - ${code}/phrases.py
+    params: [input, data]
+    outs: ["${work}/ingest"]
+    metrics: ["${work}/ingest.json": {cache: false}]
+
+  regimes:
+    desc: Monthly counts to Bad and Good months
+    cmd: rnpv stage regimes
+    deps:
+      - ${work}/ingest
+      - ${code}/histories
+      - ${code}/estimation
+      - ${code}/metrics.py
+      - ${code}/stages.py
+      - ${code}/params.py
+      - ${code}/records.py
+      - ${code}/months.py
+      - ${code}/phrases.py
+    params: [regimes]
+    outs: ["${work}/regimes"]
+    metrics: ["${work}/regimes.json": {cache: false}]
+
+  hazards:
+    desc: Default and prepayment hazards by state, age, term and segment
+    cmd: rnpv stage hazards
+    deps:
+      - ${work}/ingest
+      - ${work}/regimes
+      - ${code}/histories
+      - ${code}/estimation
+      - ${code}/metrics.py
+      - ${code}/stages.py
+      - ${code}/params.py
+      - ${code}/records.py
+      - ${code}/months.py
+      - ${code}/phrases.py
+    outs: ["${work}/hazards"]
+    metrics: ["${work}/hazards.json": {cache: false}]
+
+  recovery:
+    desc: Beta recovery moments by state
+    cmd: rnpv stage recovery
+    deps:
+      - ${work}/ingest
+      - ${work}/regimes
+      - ${code}/histories
+      - ${code}/estimation
+      - ${code}/engine/schedules.py
+      - ${code}/metrics.py
+      - ${code}/stages.py
+      - ${code}/params.py
+      - ${code}/records.py
+      - ${code}/months.py
+      - ${code}/phrases.py
+    params: [recovery]
+    outs: ["${work}/recovery"]
+    metrics: ["${work}/recovery.json": {cache: false}]
+
+  model:
+    desc: The fits as model.json, reconciled with what the loans paid
+    cmd: rnpv stage model
+    deps:
+      - ${work}/ingest
+      - ${work}/regimes
+      - ${work}/hazards
+      - ${work}/recovery
+      - ${code}/histories
+      - ${code}/estimation
+      - ${code}/engine
+      - ${code}/valuation
+      - ${code}/monitoring
+      - ${code}/model.py
+      - ${code}/metrics.py
+      - ${code}/stages.py
+      - ${code}/params.py
+      - ${code}/records.py
+      - ${code}/months.py
+      - ${code}/phrases.py
+    outs: ["${work}/model"]
+    metrics: ["${work}/model.json": {cache: false}]
+
+  value:
+    desc: The RNPV of each segment's typical new loan
+    cmd: rnpv stage value
+    deps:
+      - ${work}/ingest
+      - ${work}/model
+      - ${code}/histories
+      - ${code}/engine
+      - ${code}/valuation
+      - ${code}/model.py
+      - ${code}/metrics.py
+      - ${code}/stages.py
+      - ${code}/params.py
+      - ${code}/records.py
+      - ${code}/months.py
+      - ${code}/phrases.py
+    params: [valuation]
+    outs: ["${work}/value"]
+    metrics: ["${work}/value.json": {cache: false}]
+
+  report:
+    desc: The HTML report, its workbook and the headline figures
+    cmd: rnpv stage report
+    deps:
+      - ${work}/ingest
+      - ${work}/ingest.json
+      - ${work}/regimes
+      - ${work}/regimes.json
+      - ${work}/hazards
+      - ${work}/hazards.json
+      - ${work}/recovery
+      - ${work}/recovery.json
+      - ${work}/model
+      - ${work}/model.json
+      - ${work}/value
+      - ${work}/value.json
+      - ${code}
+    params: [report]
+    outs:
+      - reports/report.html
+      - reports/tables.xlsx
+      - reports/model.json
+      - reports/regimes.csv
+      - reports/rejected.csv
+    metrics: [reports/metrics.json: {cache: false}]

@@ -1,0 +1,5 @@
+"""`python -m rnpv`, the same as `rnpv`."""
+
+from rnpv.cli import main
+
+main()

@@ -1,0 +1,39 @@
+"""The `rnpv` command. Each command imports what it needs when it runs, to keep start-up quick."""
+
+import typer
+
+from rnpv import __version__
+from rnpv.cli import history, pricing, synthetic
+from rnpv.cli.console import guarded
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"rnpv {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: bool = typer.Option(False, "--version", callback=_version, help="Show the version."),
+) -> None:
+    """Value loan books under default, prepayment and a changing credit market.
+
+    Exit codes: 0 done, 1 internal error, 2 bad input or usage.
+    """
+
+
+for command in (history.run, history.check, pricing.price, synthetic.simulate, history.stage):
+    app.command()(guarded(command))
+
+
+def main() -> None:
+    """The entry point."""
+    app(prog_name="rnpv")

@@ -1,0 +1,95 @@
+"""Results on stdout, progress and errors on stderr, and the exit code."""
+
+import functools
+import json
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, ParamSpec
+
+import typer
+
+from rnpv.errors import InputError
+
+Arguments = ParamSpec("Arguments")
+BAD_INPUT = 2
+
+
+def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
+    """What the user can mend becomes a message and exit code 2. Our own faults keep a trace."""
+
+    @functools.wraps(command)
+    def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        try:
+            command(*args, **kwargs)
+        except BrokenPipeError:
+            raise
+        except InputError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            raise typer.Exit(BAD_INPUT) from None
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            print(f"Error: {place}{error.strerror or error}.", file=sys.stderr)
+            raise typer.Exit(BAD_INPUT) from None
+
+    return run
+
+
+class _Steps(logging.Handler):
+    def __init__(self, show: Callable[[str], None]) -> None:
+        super().__init__()
+        self._show = show
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._show(record.getMessage())
+
+
+@contextmanager
+def _display() -> Iterator[Callable[[str], None]]:
+    if not sys.stderr.isatty():
+        yield lambda step: print(time.strftime("%Y-%m-%d %H:%M:%S"), step, file=sys.stderr)
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Starting")
+        yield lambda step: bar.update(task, description=step)
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    """Show each step: a spinner on a terminal, and dated lines in a log."""
+    log = logging.getLogger("rnpv")
+    with _display() as show:
+        handler = _Steps(show)
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
+        try:
+            yield
+        finally:
+            log.removeHandler(handler)
+
+
+def print_json(data: Any) -> None:
+    """Strict JSON, with null for a figure that does not exist."""
+    print(json.dumps(data, indent=1, allow_nan=False))
+
+
+def print_warnings(warnings: Sequence[str]) -> None:
+    """On stderr, so that they never spoil JSON."""
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    """Aligned columns, the first to the left. Never wrapped or cut, whatever the terminal."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for first, *rest in rows:
+        cells = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True))
+        print("  ".join([first.ljust(widths[0]), *cells]).rstrip())

@@ -1,0 +1,76 @@
+"""The commands that read loan histories."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from rnpv.cli.console import print_json, print_warnings, progress
+from rnpv.cli.options import AsOf, Inputs, Json, ParamsFile, Recovery, Segments, settings
+from rnpv.errors import InputError
+
+
+def run(
+    inputs: Inputs,
+    out: Annotated[Path, Option(metavar="DIR", help="Where the results go.")] = Path("out"),
+    params: ParamsFile = None,
+    as_of: AsOf = None,
+    segment: Segments = None,
+    recovery: Recovery = None,
+) -> None:
+    """Run every stage, from loan files to report.html."""
+    chosen = settings(params, as_of, segment, recovery)
+    with progress():
+        from rnpv import stages
+
+        metrics = stages.run(inputs, out, chosen)
+    print_warnings(metrics["warnings"])
+    print(f"{metrics['loans']['used']:,} loans as of {metrics['as_of']}: {out / 'report.html'}")
+
+
+def check(
+    inputs: Inputs,
+    params: ParamsFile = None,
+    as_of: AsOf = None,
+    segment: Segments = None,
+    json: Json = False,
+    rejected: Annotated[
+        Path | None, Option(metavar="FILE", help="List the rejected rows in this CSV file.")
+    ] = None,
+) -> None:
+    """Read and validate loan files, and say how they were understood."""
+    chosen = settings(params, as_of, segment)
+    with progress():
+        from rnpv.histories.store import read_listing_rejects, write_rejected
+        from rnpv.histories.summary import describe, summarise
+
+        reading = read_listing_rejects(inputs, chosen.data, rejected)
+    if rejected:
+        write_rejected(reading.rejected, rejected)
+    if json:
+        print_json(summarise(reading))
+    else:
+        print(describe(reading))
+
+
+def stage(
+    name: Annotated[str, Argument(help="The stage, as named in dvc.yaml.")],
+    params: ParamsFile = Path("params.yaml"),
+    work: Annotated[Path, Option(metavar="DIR", help="The stages' files.")] = Path("data/stages"),
+    out: Annotated[Path, Option(metavar="DIR", help="The report's files.")] = Path("reports"),
+) -> None:
+    """Run one stage of the pipeline. This is what dvc.yaml calls."""
+    chosen = settings(params)
+    with progress():
+        from rnpv import stages
+        from rnpv.validation import suggestion
+        from rnpv.workspace import Workspace
+
+        workspace = Workspace(work, out, work / "rejected.csv")
+        later = {function.__name__: function for function in stages.AFTER_INGEST}
+        if name == "ingest":
+            stages.ingest([chosen.input], workspace, chosen)
+        elif name in later:
+            later[name](workspace, chosen)
+        else:
+            raise InputError(f'There is no stage "{name}". {suggestion(name, ["ingest", *later])}')

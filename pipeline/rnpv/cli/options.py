@@ -1,0 +1,48 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from rnpv.params import Params
+
+Inputs = Annotated[list[Path], Argument(metavar="INPUT...", help="Loan files, or folders of them.")]
+ParamsFile = Annotated[
+    Path | None, Option("--params", metavar="FILE", help="Settings, as in params.yaml.")
+]
+AsOf = Annotated[
+    str | None,
+    Option("--as-of", metavar="YYYY-MM", help="The valuation month. Default: the data's latest."),
+]
+Segments = Annotated[
+    list[str] | None,
+    Option("--segment", metavar="COLUMN", help="A column to segment by. Repeats."),
+]
+Recovery = Annotated[
+    float | None,
+    Option(metavar="SHARE", help="Assume this share of exposure is recovered, such as 0.3."),
+]
+ModelFile = Annotated[Path, Option("--model", metavar="FILE", help="A model.json.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+
+
+def settings(
+    path: Path | None,
+    as_of: str | None = None,
+    segments: list[str] | None = None,
+    recovery: float | None = None,
+) -> "Params":
+    """The params file, with the flags on top."""
+    from rnpv.params import Params, load_params
+    from rnpv.validation import validate
+
+    data: dict[str, Any] = load_params(path).model_dump()
+    if as_of is not None:
+        data["data"]["as_of"] = as_of
+    if segments:
+        data["data"]["segments"] = segments
+    if recovery is not None:
+        data["recovery"]["assumption"] = {"mean": recovery}
+    return validate(Params, data, "Command line")

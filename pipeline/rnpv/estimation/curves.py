@@ -1,0 +1,59 @@
+"""What the hazard stage found. Apart from the fit, so that reading it does not load lifelines."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rnpv.records import Frame
+
+STATE_EFFECT = "Bad state"
+RATIO_AGE = 12
+_Z_90 = 1.6448536269514722
+
+
+def annual(hazard: Any) -> Any:
+    """A monthly hazard compounded over twelve months."""
+    return 1 - (1 - hazard) ** 12
+
+
+def band(estimate: Any, log_error: Any, top: float = 1.0) -> tuple[Any, Any]:
+    """The 90% interval of a positive estimate."""
+    spread = np.exp(_Z_90 * log_error)
+    return estimate / spread, np.minimum(estimate * spread, top)
+
+
+@dataclass(frozen=True)
+class Group:
+    """One combination of segment values and term."""
+
+    name: str
+    where: dict[str, str | int]
+    loan_months: int
+    defaults: int
+    prepayments: int
+    observed_age: int
+    """The hazards are extrapolated past this age: few loans of the term were seen older."""
+
+
+@dataclass(frozen=True)
+class Hazards:
+    """Monthly hazards by count of loans. Errors are of the log, and clustered by month."""
+
+    groups: tuple[Group, ...]
+    curves: Frame
+    """group, age, and for each cause and state a hazard and its error: default_B, default_B_se…"""
+    ratios: Frame
+    """cause, effect, against, ratio, se: Bad against Good, and each group against the largest."""
+    by_term: Frame
+    """cause, term, state, age, at_risk, events, hazard, se, nelson_aalen and cumulative (fitted),
+    for the mix of segments that was at risk."""
+    shocks: dict[str, dict[str, float]]
+    """By cause, the deviations of the `monthly` and the `slow` shocks to the log hazard."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def state_ratios(self) -> pd.DataFrame:
+        """Bad against Good, by cause; empty with one state."""
+        return self.ratios[self.ratios["effect"] == STATE_EFFECT].set_index("cause")

@@ -1,0 +1,148 @@
+"""What a hazard may depend on, and how far each effect is believed to go before data is seen."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.interpolate import BSpline
+
+from rnpv.arrays import Floats, Ints
+from rnpv.estimation.mixed import Effect, Factor
+from rnpv.histories.counts import Counts
+
+Cause = Literal["default", "prepayment"]
+CAUSES: tuple[Cause, ...] = ("default", "prepayment")
+
+AGE_KNOTS = (1, 2, 3, 5, 8, 12, 18, 26, 36, 48, 60, 84, 120, 180, 240, 360)
+_LIFE_KNOTS = (0, 0.3, 0.55, 0.75, 0.9, 0.96, 1)
+_MAX_TERM_CURVES = 6
+
+
+def bumps(values: np.ndarray, knots: np.ndarray) -> Floats:
+    """Quadratic B-splines. Past the last data, a curve made of these returns to 0."""
+    padded = np.pad(knots.astype(float), 2, mode="edge")
+    splines = BSpline.design_matrix(np.clip(values, knots[0], knots[-1]), padded, 2)
+    return np.asarray(splines.toarray())
+
+
+def ramps(values: np.ndarray, knots: np.ndarray) -> Floats:
+    """Columns that each rise smoothly from 0 to 1 around one knot.
+
+    A prior on their coefficients is a random walk, so past the last data the fitted curve stays
+    flat while its uncertainty keeps growing.
+    """
+    return np.cumsum(bumps(values, knots)[:, ::-1], axis=1)[:, ::-1][:, 1:]
+
+
+def age_tilt(age: np.ndarray) -> Floats:
+    """The shape by which a segment's events may come earlier or later than the book's."""
+    return np.log((np.minimum(age, 60) + 6) / 24)
+
+
+def _indicators(codes: Ints, scale: Floats | float = 1.0) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(codes)) * scale, (np.arange(len(codes)), codes)))
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """A row for every group and age from 1 to its term, with the effects that act on it."""
+
+    group: Ints
+    age: Ints
+    term: Ints
+    first_row: Ints
+    """Of each group."""
+    shape: list[Effect]
+    """Effects of age and term."""
+    segment: list[Effect]
+
+    @property
+    def effects(self) -> list[Effect]:
+        """All of them."""
+        return self.shape + self.segment
+
+    def rows(self, cells: pd.DataFrame) -> Ints:
+        """Each cell's row."""
+        return self.first_row[cells["group"]] + cells["age"].to_numpy() - 1
+
+
+def build_profiles(counts: Counts) -> Profiles:
+    """One smooth age curve, and shrunken departures from it by term and by segment."""
+    terms = counts.groups["term"].to_numpy(np.int64)
+    first_row = np.cumsum(terms) - terms
+    group = np.repeat(np.arange(len(terms)), terms)
+    age, term = np.arange(len(group)) - first_row[group] + 1, terms[group]
+    longest = max(int(terms.max()), 2)
+    knots = np.array([k for k in AGE_KNOTS if k < longest] + [longest])
+    shape = [
+        Effect("level", np.ones((len(age), 1)), 3.0, learn=False),
+        Effect("age", ramps(np.log(age), np.log(knots)), 0.2),
+        Effect("life", ramps(age / term, np.array(_LIFE_KNOTS)), 0.1),
+    ]
+    curve = _term_curves(counts, terms)[group]
+    if curve.max() > 0:
+        # Bumps, so that a term seen only young is not marked for life by its last few ages.
+        coarse = bumps(np.log(age), np.log(np.unique([*knots[::2], longest])))
+        departures = [coarse * (curve == c)[:, None] for c in range(curve.max() + 1)]
+        shape.append(Effect("term", _indicators(curve), 0.3))
+        shape.append(Effect("term by age", sparse.csr_array(np.hstack(departures)), 0.1))
+
+    segment = []
+    columns = [c for c in counts.groups if c != "term" and counts.groups[c].nunique() > 1]
+    for column in columns:
+        codes = pd.factorize(counts.groups[column], sort=True)[0][group]
+        segment.append(Effect(column, _indicators(codes), 0.3))
+        segment.append(Effect(f"age by {column}", _indicators(codes, age_tilt(age)), 0.1))
+    # Whatever the effects above leave unsaid about one combination of values and term.
+    if len(columns) + (terms.min() < terms.max()) > 1 or len(set(terms)) > _MAX_TERM_CURVES:
+        segment.append(Effect("group", _indicators(group), 0.1))
+    return Profiles(group, age, term, first_row, shape, segment)
+
+
+def _term_curves(counts: Counts, terms: Ints) -> Ints:
+    """Each group's age curve. The commonest terms have their own; the rest join the nearest."""
+    cells = counts.finished
+    exposure = pd.Series(np.bincount(cells["group"], cells["at_risk"], len(terms))).groupby(terms)
+    common = np.sort(exposure.sum().nlargest(_MAX_TERM_CURVES).index)
+    return np.abs(np.log(terms[:, None] / common)).argmin(axis=1)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The finished cells in which one kind of event could happen."""
+
+    row: Ints
+    """In the profiles."""
+    month: Ints
+    """Counted from the first month at risk."""
+    events: Floats
+    trials: Floats
+
+    @property
+    def crude_level(self) -> float:
+        """The log of the overall rate, which centres the prior on the level."""
+        return float(np.log((self.events.sum() + 0.5) / (self.trials.sum() + 1)))
+
+    def factor(self, profiles: Profiles) -> Factor:
+        """The profiles' effects on these cells."""
+        return Factor(self.row, profiles.effects)
+
+
+def trials_for(cause: Cause, cells: pd.DataFrame, profiles: Profiles) -> Floats:
+    """Prepayment is open to those who did not default, and closed at the last instalment."""
+    at_risk = cells["at_risk"].to_numpy(float)
+    if cause == "default":
+        return at_risk
+    is_open = (profiles.age < profiles.term)[profiles.rows(cells)]
+    return np.asarray((at_risk - cells["defaults"].to_numpy()) * is_open)
+
+
+def sample_for(cause: Cause, counts: Counts, profiles: Profiles) -> Sample:
+    """The sample that one hazard is fitted on."""
+    cells = counts.finished
+    row, month = profiles.rows(cells), cells["month"].to_numpy() - counts.cells["month"].min()
+    events, trials = cells[cause + "s"].to_numpy(float), trials_for(cause, cells, profiles)
+    used = trials > 0
+    return Sample(row[used], month[used], events[used], trials[used])

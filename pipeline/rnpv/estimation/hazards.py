@@ -1,0 +1,145 @@
+"""Default and prepayment as discrete-time competing risks."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from rnpv.arrays import BAD, GOOD, STATES, Floats
+from rnpv.estimation.cloglog import nelson_aalen
+from rnpv.estimation.curves import RATIO_AGE, STATE_EFFECT, Group, Hazards
+from rnpv.estimation.design import CAUSES, Cause, Profiles, build_profiles, sample_for
+from rnpv.estimation.mixed import probability
+from rnpv.estimation.regression import Regression, fit_regression
+from rnpv.estimation.states import Regimes
+from rnpv.histories.counts import Counts
+from rnpv.phrases import count_of, listing, quoted
+
+MIN_AT_RISK = 30
+THIN_DEFAULTS = 10
+
+
+def fit_hazards(counts: Counts, regimes: Regimes) -> Hazards:
+    """Fit λ and μ on the finished months, with the smoothed state probabilities as weights."""
+    profiles, p_bad = build_profiles(counts), regimes.months["p_bad"].to_numpy()
+    fits = {c: fit_regression(sample_for(c, counts, profiles), profiles, p_bad) for c in CAUSES}
+    curves = pd.DataFrame({"group": profiles.group, "age": profiles.age})
+    for index, state in enumerate(STATES):
+        default, prepayment = (probability(fits[cause].predictor(index)) for cause in CAUSES)
+        curves[f"default_{state}"] = default
+        # Fitted on those who did not default, so λ + μ cannot pass 1.
+        curves[f"prepayment_{state}"] = prepayment * (1 - default) * (profiles.age < profiles.term)
+        for cause, fit in fits.items():
+            curves[f"{cause}_{state}_se"] = fit.error(fit.design(index))
+    groups = _groups(counts, profiles)
+    states = range(2) if regimes.two_states else [GOOD]
+    return Hazards(
+        groups=groups,
+        curves=curves,
+        ratios=pd.concat([_ratios(c, fits[c], groups, regimes) for c in CAUSES], ignore_index=True),
+        by_term=pd.concat(
+            [_by_term(c, s, fits[c], curves, counts, p_bad) for c in CAUSES for s in states],
+            ignore_index=True,
+        ),
+        shocks={
+            cause: {"monthly": fit.fit.sd("shock"), "slow": fit.fit.sd("slow shock")}
+            for cause, fit in fits.items()
+        },
+        warnings=_cautions(groups),
+    )
+
+
+def _groups(counts: Counts, profiles: Profiles) -> tuple[Group, ...]:
+    cells = counts.finished
+    totals = cells.groupby("group")[["at_risk", "defaults", "prepayments"]].sum()
+    seen = cells.groupby([profiles.term[profiles.rows(cells)], "age"])["at_risk"].sum()
+    oldest = dict(seen.index[seen >= MIN_AT_RISK].tolist())
+    totals = totals.reindex(counts.groups.index, fill_value=0).assign(term=counts.groups["term"])
+    return tuple(
+        Group(counts.name(g), counts.where(g), months, defaults, prepayments, oldest.get(term, 0))
+        for g, (months, defaults, prepayments, term) in enumerate(totals.to_numpy().tolist())
+    )
+
+
+def _ratios(
+    cause: Cause, fit: Regression, groups: tuple[Group, ...], regimes: Regimes
+) -> pd.DataFrame:
+    profiles, good = fit.profiles, fit.design(GOOD)
+    rows = profiles.first_row + np.minimum(profiles.term[profiles.first_row], RATIO_AGE) - 1
+    largest = int(np.argmax([group.loan_months for group in groups]))
+    contrasts = sparse.vstack(
+        [fit.design(BAD)[[0]] - good[[0]], good[rows] - good[np.full(len(rows), rows[largest])]],
+        format="csr",
+    )
+    table = pd.DataFrame(
+        {
+            "cause": cause,
+            "effect": [STATE_EFFECT, *(group.name for group in groups)],
+            "against": ["Good state", *[groups[largest].name] * len(groups)],
+            "ratio": np.exp(contrasts @ fit.fit.coefficients),
+            "se": fit.error(contrasts),
+        }
+    )
+    return table.drop(index=[largest + 1] if regimes.two_states else [0, largest + 1])
+
+
+def _by_term(
+    cause: Cause, state: int, fit: Regression, curves: pd.DataFrame, counts: Counts, p_bad: Floats
+) -> pd.DataFrame:
+    profiles, cells = fit.profiles, counts.finished
+    weight = (p_bad if state == BAD else 1 - p_bad)[cells["month"] - counts.cells["month"].min()]
+    at_risk, events = (
+        np.bincount(profiles.rows(cells), weight * cells[column], len(profiles.age))
+        for column in ("at_risk", cause + "s")
+    )
+    # Where nothing was at risk, groups weigh by their size over all ages.
+    size = np.bincount(cells["group"], cells["at_risk"], len(profiles.first_row)) + 1.0
+    mix = at_risk + 1e-3 * (size / size.sum())[profiles.group]
+    keys, row = np.unique(np.stack([profiles.term, profiles.age]), axis=1, return_inverse=True)
+    average = sparse.csr_array((mix / np.bincount(row, mix)[row], (row, np.arange(len(row)))))
+    table = pd.DataFrame(
+        {
+            "cause": cause,
+            "term": keys[0],
+            "state": STATES[state],
+            "age": keys[1],
+            "at_risk": np.bincount(row, at_risk),
+            "events": np.bincount(row, events),
+            "hazard": average @ curves[f"{cause}_{STATES[state]}"].to_numpy(),
+            "se": fit.error(average @ fit.design(state)),
+        }
+    )
+    table["cumulative"] = (table["hazard"] * (table["at_risk"] > 1e-6)).groupby(keys[0]).cumsum()
+    table["nelson_aalen"] = np.concatenate(
+        [
+            nelson_aalen(ages["events"].to_numpy(), ages["at_risk"].to_numpy())
+            for _, ages in table.groupby("term")
+        ]
+    )
+    return table
+
+
+def _cautions(groups: tuple[Group, ...]) -> tuple[str, ...]:
+    cautions = []
+    reach = sorted({(int(group.where["term"]), group.observed_age) for group in groups})
+    short = [
+        f"past age {age} for {term}-month loans" if age else f"at every age for {term}-month loans"
+        for term, age in reach
+        if age < 0.9 * term
+    ]
+    if short:
+        cautions.append(
+            f"Hazards are extrapolated {listing(short)}: fewer than {MIN_AT_RISK} loans were seen "
+            "at those ages."
+        )
+    thin = [group.name for group in groups if group.defaults < THIN_DEFAULTS]
+    if thin:
+        cautions.append(
+            f"Hazards lean on the rest of the book in {count_of(len(thin), 'segment')} with "
+            f"fewer than {THIN_DEFAULTS} defaults: {quoted(thin)}."
+        )
+    if not any(group.prepayments for group in groups):
+        cautions.append(
+            "The history holds no prepayment, so none is forecast. Check that early payoffs are "
+            "in the data and carry their dates."
+        )
+    return tuple(cautions)

@@ -1,0 +1,53 @@
+"""What the regime stage found. Apart from the fit, so that reading it does not load hmmlearn."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from rnpv.records import Array, Frame
+
+
+@dataclass(frozen=True)
+class StateTest:
+    """Two states against one, on monthly defaults."""
+
+    one_state_log_likelihood: float
+    two_state_log_likelihood: float
+    bic_gain: float
+    """Positive where two states do better."""
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Regimes:
+    """The market's states. With one state, every month is Good and stays so."""
+
+    source: Literal["fitted", "supplied", "one state"]
+    supported: bool
+    months: Frame
+    """month, at_risk, defaults, prepayments, finished, expected_defaults, expected_prepayments,
+    p_bad and p_bad_filtered. In unfinished months the probabilities are rolled forward."""
+    persistence: Array
+    p_bad_now: float
+    evidence: Array
+    """Each known month's log-likelihood in each state, shape (months, 2)."""
+    test: StateTest
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def two_states(self) -> bool:
+        """Whether Bad and Good differ."""
+        return self.source != "one state"
+
+    @property
+    def mean_spell_months(self) -> list[float] | None:
+        """The mean lengths of a Bad and of a Good spell."""
+        return (1 / (1 - self.persistence)).tolist() if self.two_states else None
+
+    @property
+    def bad_spells(self) -> list[tuple[int, int]]:
+        """The first and last month of each run of months that were more likely Bad than Good."""
+        bad = (self.months["p_bad"] > 0.5).to_numpy(int)
+        edges = np.flatnonzero(np.diff(bad, prepend=0, append=0)) + self.months["month"].iloc[0]
+        return [(int(first), int(after) - 1) for first, after in edges.reshape(-1, 2)]

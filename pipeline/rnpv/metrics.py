@@ -1,0 +1,74 @@
+"""Each stage's headline figures, as they stand in metrics.json."""
+
+from typing import Any
+
+from rnpv.arrays import STATES
+from rnpv.estimation.curves import Hazards
+from rnpv.estimation.recovery import Recoveries
+from rnpv.estimation.states import Regimes
+from rnpv.monitoring.reconciliation import Reconciliation
+from rnpv.months import format_month
+from rnpv.valuation.new_loans import NewLoans
+
+Metrics = dict[str, Any]
+
+
+def of_regimes(regimes: Regimes) -> Metrics:
+    """Persistence and spell lengths are null with one state."""
+    spells = regimes.mean_spell_months
+    return {
+        "regimes_supported": regimes.supported,
+        "states": regimes.source,
+        "p_bad_now": regimes.p_bad_now,
+        "persistence": spells and dict(zip(STATES, regimes.persistence.tolist(), strict=True)),
+        "mean_spell_months": spells and dict(zip(STATES, spells, strict=True)),
+        "two_state_bic_gain": regimes.test.bic_gain,
+        "regimes_converged": regimes.test.converged,
+        "warnings": regimes.warnings,
+    }
+
+
+def of_hazards(hazards: Hazards) -> Metrics:
+    """The Bad-to-Good ratios are null with one state."""
+    state = hazards.state_ratios
+    return {
+        "segment_count": len(hazards.groups),
+        "bad_to_good": state[["ratio", "se"]].to_dict("index") or None,
+        "warnings": hazards.warnings,
+    }
+
+
+def of_recoveries(recoveries: Recoveries) -> Metrics:
+    """a and b are null where no beta has the moments."""
+    states = {
+        name: {"mean": z.mean, "sd": z.sd, **dict(zip("ab", z.beta or (None, None), strict=True))}
+        for name, z in recoveries.states.items()
+    }
+    counts = ("assumed", "closed", "open", "unknown", "clipped_low", "clipped_high")
+    return {
+        "recovery": states | {name: getattr(recoveries, name) for name in counts},
+        "warnings": recoveries.warnings,
+    }
+
+
+def of_reconciliation(check: Reconciliation) -> Metrics:
+    """Undiscounted profit over the history."""
+    return {
+        "reconciliation": {
+            "through": format_month(check.through),
+            "model_profit": check.model["profit"],
+            "actual_profit": check.real_profit,
+            "gap": check.gap,
+        },
+        "warnings": check.warnings,
+    }
+
+
+def of_new_loans(new_loans: NewLoans) -> Metrics:
+    """One typical loan of each segment, from today's state."""
+    fields = ["amount", "rate", "contractual_npv", "mean", "sd", "default_loss", "prepayment_loss"]
+    return {
+        "discount_rate": new_loans.discount_rate,
+        "new_loans": new_loans.headline.set_index("segment")[fields].to_dict("index"),
+        "warnings": new_loans.warnings,
+    }

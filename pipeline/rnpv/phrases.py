@@ -1,0 +1,19 @@
+"""Small pieces of English for messages and the report."""
+
+from collections.abc import Iterable, Sequence
+
+
+def count_of(number: int, one: str, many: str | None = None) -> str:
+    """A number with its noun: 1 loan, 2,000 loans."""
+    return f"{number:,} {one if number == 1 else many or one + 's'}"
+
+
+def listing(items: Sequence[str], most: int = 4) -> str:
+    """Items joined as in a sentence, and cut short when there are many."""
+    shown = [*items[: most - 1], f"{len(items) - most + 1} more"] if len(items) > most else items
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def quoted(names: Iterable[str], most: int = 4) -> str:
+    """A listing of users' names, each in quotes since it may hold a comma."""
+    return listing([f'"{name}"' for name in names], most)

@@ -1,0 +1,136 @@
+"""One look for every chart, and its SVG."""
+
+import io
+import re
+import warnings
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
+
+from rnpv.months import format_month
+from rnpv.report.blocks import Chart
+
+# From Okabe and Ito's colour-blind-safe set. Vermilion and blue are kept for the two states.
+STATE_COLOURS = {"B": "#d55e00", "G": "#0072b2"}
+STATE_NAMES = {"B": "Bad", "G": "Good"}
+INK, GREY, PALE = "#1d2733", "#66707c", "#c9cfd6"
+GREEN, AMBER, PURPLE, SKY = "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
+
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "rnpv",
+    "text.parse_math": False,  # a segment may be named $x$
+    "font.family": "DejaVu Sans",  # wider than the page's font, so labels never outgrow their room
+    "font.size": 10,
+    "text.color": INK,
+    "axes.edgecolor": GREY,
+    "axes.labelcolor": INK,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.spines.left": False,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e4e7eb",
+    "grid.linewidth": 0.7,
+    "xtick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "ytick.major.size": 0,
+    "lines.linewidth": 1.7,
+    "legend.frameon": False,
+    "legend.handlelength": 1.5,
+    "legend.handletextpad": 0.5,
+    "legend.columnspacing": 1.2,
+}
+NARROW, WIDE = 4.9, 10.0
+
+
+def to_svg(chart: Chart, width: float, prefix: str) -> str:
+    """The chart as inline SVG, with ids that no other chart on the page has."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # The browser draws the text, with fonts of its own.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure((width, chart.height), layout="constrained")
+        axes = figure.add_subplot()
+        chart.draw(axes)
+        _legend(figure, width)
+        text = io.StringIO()
+        metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        figure.savefig(text, format="svg", metadata=metadata, transparent=True)
+    svg = text.getvalue()
+    svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], flags=re.DOTALL)
+    svg = re.sub(
+        r"<svg[^>]*(viewBox=\"[^\"]*\")[^>]*>", r'<svg \1 aria-hidden="true">', svg, count=1
+    )
+    return re.sub(r"<[^>]+>\s*", lambda tag: _tidy(tag[0], prefix), svg)
+
+
+def _tidy(tag: str, prefix: str) -> str:
+    """Only tags are rewritten, so that users' text between them stays as it is."""
+    tag = re.sub(r'^<g id="[^"]*"', "<g", tag.strip())
+    tag = re.sub(r'( id="|url\(#|href="#)', rf"\g<1>{prefix}", tag)
+    tag = re.sub(r"font-family: [^;\"]*;? ?", "", tag)
+    return re.sub(r"\s+", " ", re.sub(r"(\d\.\d\d)\d+(?=[\s\")])", r"\1", tag))
+
+
+def _legend(figure: Figure, width: float) -> None:
+    """Above the plot, where it can cover nothing."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        longest = max(map(len, entries))
+        columns = max(1, min(len(entries), int(width / (0.5 + 0.075 * longest))))
+        figure.legend(entries.values(), entries.keys(), loc="outside upper left", ncols=columns)
+
+
+def calendar_axis(axes: Axes, first: int, last: int) -> None:
+    """Ticks at Januaries, or at months where the span is short."""
+    room = axes.figure.bbox.width / axes.figure.dpi
+    span = last - first + 1
+    steps = (1, 3, 6, 12, 24, 36, 60, 120, 240, 600)
+    step = next((s for s in steps if span / s <= room * (1.5 if s >= 12 else 0.9)), steps[-1])
+    axes.xaxis.set_major_locator(MultipleLocator(step))
+    axes.xaxis.set_major_formatter(
+        FuncFormatter(lambda m, _: format_month(round(m))[: 4 if step >= 12 else 7])
+    )
+    axes.set_xlim(first - 0.5, last + 0.5)
+
+
+def plain_numbers(axis: Any, whole: bool = False) -> None:
+    """Thousands separators, and no powers of ten."""
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole))
+    axis.set_major_formatter(
+        FuncFormatter(lambda v, _: f"{round(v, 9) + 0:,.10g}".replace("-", "−"))
+    )
+
+
+def label(name: str, most: int = 24) -> str:
+    """A user's name for a tick: on one line, and cut in the middle if long, since ends differ."""
+    name = "".join(c if c.isprintable() else " " for c in name)
+    return name if len(name) <= most else f"{name[: most - 13]}…{name[-12:]}"
+
+
+def named_rows(axes: Axes, names: list[str]) -> np.ndarray:
+    """Set up a chart with a row for each name, first at the top; return the rows' positions."""
+    rows = np.arange(len(names))
+    axes.set_yticks(rows, [label(name) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.grid(False, axis="y")
+    axes.grid(True, axis="x")
+    plain_numbers(axes.xaxis)
+    return rows
+
+
+def rows_height(count: int) -> float:
+    """The height of a chart with `count` named rows."""
+    return max(1.9, 1.1 + 0.25 * count)

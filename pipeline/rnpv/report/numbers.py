@@ -1,0 +1,68 @@
+"""Numbers as people read them."""
+
+import calendar
+import math
+from dataclasses import dataclass
+
+_SCALES = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"))
+MISSING = "–"
+
+
+def fixed(value: float | None, decimals: int = 0, signed: bool = False) -> str:
+    """With thousands separators and a true minus; never −0."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    rounded = round(value, decimals)
+    sign = "−" if rounded < 0 else "+" if signed and rounded > 0 else ""
+    return f"{sign}{abs(rounded):,.{decimals}f}"
+
+
+def percent(share: float | None, decimals: int = 1, signed: bool = False) -> str:
+    """A fraction as a percentage."""
+    text = fixed(None if share is None else 100 * share, decimals, signed)
+    return text if text == MISSING else text + "%"
+
+
+def rate(share: float) -> str:
+    """A rate that someone chose, with no more digits than they gave."""
+    return f"{100 * share:.6g}%".replace("-", "−")
+
+
+def chance(probability: float) -> str:
+    """No estimate is certain, so the ends read as bounds."""
+    if not 0.01 <= probability <= 0.99:
+        return "under 1%" if probability < 0.5 else "over 99%"
+    return percent(probability, 0)
+
+
+def month_name(index: int) -> str:
+    """December 2011."""
+    return f"{calendar.month_name[index % 12 + 1]} {index // 12}"
+
+
+def scale_of(size: float) -> tuple[float, str]:
+    """The unit in which an amount of this size reads best, and its suffix."""
+    return next(((unit, name) for unit, name in _SCALES if abs(size) >= unit), (1.0, ""))
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """Money in one currency: a symbol such as $, a code such as EUR, or nothing."""
+
+    currency: str
+
+    def money(self, value: float, digits: int = 3, signed: bool = False) -> str:
+        """To `digits` significant figures: $50.3m, EUR 8,500."""
+        unit, suffix = scale_of(value)
+        size = math.floor(math.log10(abs(value / unit))) + 1 if abs(value) >= 0.5 else digits
+        decimals = max(digits - size, 0) if suffix else 0
+        text = fixed(round(value / unit, digits - size), decimals, signed)
+        sign = text[0] if text[0] in "+−" else ""
+        gap = "\N{NO-BREAK SPACE}" if self.currency[-1:].isalpha() else ""
+        return f"{sign}{self.currency}{gap}{text.removeprefix(sign)}{suffix}"
+
+    def axis(self, what: str, size: float) -> tuple[float, str]:
+        """The divisor for an axis of amounts up to `size`, and its label."""
+        unit, suffix = scale_of(size) if abs(size) >= 3e6 else (1e3, "k") if size > 1e4 else (1, "")
+        word = {"tn": "trillion", "bn": "billion", "m": "million", "k": "thousand", "": ""}[suffix]
+        return unit, f"{what}, {f'{self.currency} {word}'.strip() or 'currency units'}"

@@ -1,0 +1,51 @@
+"""The sections as one HTML file that needs no network and no JavaScript."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import jinja2
+import pandas as pd
+from markupsafe import Markup
+
+from rnpv.report.blocks import Block, Chart, Table
+from rnpv.report.drawing import NARROW, WIDE, to_svg
+from rnpv.report.numbers import MISSING
+
+MAX_ROWS = 250
+OPEN_ROWS = 16
+
+
+def render(template: str, **context: Any) -> str:
+    """Fill a template. Everything but the charts' own SVG is escaped."""
+    numbers = itertools.count(1)
+
+    def svg(chart: Chart, wide: bool) -> Markup:
+        return Markup(to_svg(chart, WIDE if wide else NARROW, f"c{next(numbers)}-"))
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("rnpv.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(svg=svg, cells=_cells, runs=_runs, OPEN_ROWS=OPEN_ROWS)
+    return environment.get_template(template).render(**context)
+
+
+def _cells(table: Table) -> list[list[str]]:
+    frame = table.frame[list(table.columns)]
+    if len(frame) > MAX_ROWS:
+        frame = frame.iloc[[*range(MAX_ROWS - 1), -1 if table.total else MAX_ROWS - 1]]
+    styles = [style for _, style in table.columns.values()]
+    return [
+        [MISSING if pd.isna(v) else style.show(v) for v, style in zip(row, styles, strict=True)]
+        for row in frame.itertuples(index=False)
+    ]
+
+
+def _runs(blocks: Sequence[Block]) -> list[tuple[bool, list[Block]]]:
+    """Neighbouring narrow charts share a row."""
+    narrow = itertools.groupby(blocks, lambda block: isinstance(block, Chart) and not block.wide)
+    return [(is_narrow, list(run)) for is_narrow, run in narrow]

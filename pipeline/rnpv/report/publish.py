@@ -1,0 +1,46 @@
+"""The files that a run leaves for its readers."""
+
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from rnpv import __version__
+from rnpv.months import format_month
+from rnpv.records import write_json
+from rnpv.report.numbers import month_name
+from rnpv.report.page import render
+from rnpv.report.results import Results
+from rnpv.report.sections import (
+    data,
+    hazards,
+    new_loans,
+    reconciliation,
+    recoveries,
+    regimes,
+    summary,
+)
+from rnpv.report.workbook import build_workbook
+
+SECTIONS = (summary, regimes, hazards, recoveries, reconciliation, new_loans, data)
+
+
+def publish(results: Results, out: Path, copies: Sequence[Path]) -> None:
+    """Write the report, its workbook, regimes.csv and metrics.json, and add `copies` to them."""
+    out.mkdir(parents=True, exist_ok=True)
+    title, sections = results.params.report.title, [m.section(results) for m in SECTIONS]
+    page = render(
+        "report.html",
+        title=title,
+        as_of=month_name(results.as_of),
+        sections=sections,
+        version=__version__,
+    )
+    (out / "report.html").write_text(page, encoding="utf-8", newline="\n")
+    (out / "tables.xlsx").write_bytes(build_workbook(title, results.as_of, sections))
+    months = results.regimes.months
+    months.assign(month=months["month"].map(format_month)).round(6).to_csv(
+        out / "regimes.csv", index=False, lineterminator="\n"
+    )
+    write_json(results.metrics, out / "metrics.json")
+    for path in copies:
+        shutil.copyfile(path, out / path.name)

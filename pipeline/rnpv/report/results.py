@@ -1,0 +1,37 @@
+"""Everything that the report shows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from rnpv.estimation.curves import Hazards
+from rnpv.estimation.recovery import Recoveries
+from rnpv.estimation.states import Regimes
+from rnpv.histories.quality import Quality
+from rnpv.monitoring.reconciliation import Reconciliation
+from rnpv.params import Params
+from rnpv.report.numbers import Numbers
+from rnpv.valuation.new_loans import NewLoans
+
+
+@dataclass(frozen=True)
+class Results:
+    """The stages' results, and the contents of metrics.json."""
+
+    params: Params
+    metrics: dict[str, Any]
+    quality: Quality
+    regimes: Regimes
+    hazards: Hazards
+    recoveries: Recoveries
+    reconciliation: Reconciliation
+    new_loans: NewLoans
+
+    @property
+    def numbers(self) -> Numbers:
+        """Formats in the report's currency."""
+        return Numbers(self.params.report.currency)
+
+    @property
+    def as_of(self) -> int:
+        """The valuation month."""
+        return int(self.regimes.months["month"].iloc[-1])

@@ -1,0 +1,1 @@
+"""The report, a module for each section."""

@@ -1,0 +1,159 @@
+"""Default and prepayment by age, state and segment."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from rnpv.estimation.curves import RATIO_AGE, annual, band
+from rnpv.report import drawing
+from rnpv.report.blocks import (
+    TEXT,
+    WHOLE,
+    Block,
+    Cautions,
+    Chart,
+    Fold,
+    Section,
+    Table,
+    Text,
+    decimals,
+    percents,
+)  # fmt: skip
+from rnpv.report.drawing import INK, STATE_COLOURS, STATE_NAMES
+from rnpv.report.numbers import percent
+from rnpv.report.results import Results
+
+CAUSES = ("default", "prepayment")
+TERMS_CHARTED = 2
+
+
+def section(results: Results) -> Section:
+    """The commonest terms are charted; the workbook has every curve."""
+    hazards = results.hazards
+    sizes = hazards.by_term.groupby("term")["at_risk"].sum()
+    terms = sorted(sizes[sizes > 0].nlargest(TERMS_CHARTED).index)
+    pairs = [(cause, term) for term in terms for cause in CAUSES]
+    blocks: list[Block] = [
+        Text(
+            "A hazard is the share of the loans still on the book that default, or prepay, in one "
+            "month. An annual rate is that share compounded over twelve months. Both count loans, "
+            "not balances."
+            + (" The two commonest terms are charted." * (len(sizes) > TERMS_CHARTED))
+        ),
+        Cautions(hazards.warnings),
+        *(_curve_chart(results, cause, term) for cause, term in pairs),
+        _segments(results),
+        Fold(
+            "The fitted curves against the raw counts",
+            [_steps_chart(results, cause, term) for cause, term in pairs],
+        ),
+    ]
+    if len(hazards.ratios):
+        blocks.append(Fold("Hazard ratios and their standard errors", [_ratios(results)]))
+    return Section("hazards", "Default and prepayment", blocks, [_curves(results)])
+
+
+def _states(results: Results, cause: str, term: int) -> list[tuple[str, str, pd.DataFrame]]:
+    """Each state's name, colour and curve."""
+    table = results.hazards.by_term
+    chosen = table[(table["cause"] == cause) & (table["term"] == term)]
+    if cause == "prepayment" and term > 1:
+        chosen = chosen[chosen["age"] < term]
+    if not results.regimes.two_states:
+        return [("Fitted", INK, chosen)]
+    return [(STATE_NAMES[s], STATE_COLOURS[s], curve) for s, curve in chosen.groupby("state")]
+
+
+def _curve_chart(results: Results, cause: str, term: int) -> Chart:
+    states = _states(results, cause, term)
+    seen = next(g.observed_age for g in results.hazards.groups if g.where["term"] == term)
+    peaks = [
+        f"{name} peaks at {percent(annual(curve['hazard'].max()))} a year"
+        for name, _, curve in states
+    ]
+    return Chart(
+        f"Annual {cause} rate by age, {term}-month loans",
+        f"Fitted {cause} rates. {'; '.join(peaks)}.",
+        partial(_draw_curves, states=states, seen=seen),
+        "For the mix of segments at risk at each age, with 90% bands."
+        + (" Dotted where extrapolated." * (seen < term - 1)),
+    )
+
+
+def _draw_curves(axes: Axes, states: list[tuple[str, str, pd.DataFrame]], seen: int) -> None:
+    for name, colour, curve in states:
+        age, middle = curve["age"], 100 * annual(curve["hazard"])
+        low, high = (100 * annual(edge) for edge in band(curve["hazard"], curve["se"]))
+        axes.fill_between(age, low, high, color=colour, alpha=0.16, linewidth=0)
+        axes.plot(age[age <= seen], middle[age <= seen], color=colour, label=name)
+        axes.plot(age[age >= seen], middle[age >= seen], ":", color=colour)
+    axes.set(xlabel="Age, months", ylabel="% of loans a year", ylim=(0, None), xlim=(0, None))
+
+
+def _steps_chart(results: Results, cause: str, term: int) -> Chart:
+    states = [(n, c, curve[curve["at_risk"] >= 1]) for n, c, curve in _states(results, cause, term)]
+
+    def draw(axes: Axes) -> None:
+        for name, colour, curve in states:
+            axes.plot(curve["age"], curve["cumulative"], color=colour, alpha=0.45, lw=3, label=name)
+            axes.step(curve["age"], curve["nelson_aalen"], where="mid", color=colour, linewidth=1)
+        axes.set(xlabel="Age, months", ylabel="Sum of monthly hazards", ylim=(0, None))
+        drawing.plain_numbers(axes.xaxis, whole=True)
+
+    return Chart(
+        f"Cumulative {cause} hazard, {term}-month loans",
+        f"The fitted cumulative {cause} hazard beside its Nelson-Aalen estimate.",
+        draw,
+        "Broad lines are the fit; thin steps are the Nelson-Aalen estimate from the counts.",
+    )
+
+
+def _rate_columns(results: Results) -> dict[str, str]:
+    if not results.regimes.two_states:
+        return {f"{cause}_G": cause.capitalize() for cause in CAUSES}
+    return {f"{c}_{s}": f"{c.capitalize()}, {n}" for c in CAUSES for s, n in STATE_NAMES.items()}
+
+
+def _segments(results: Results) -> Table:
+    hazards, rates = results.hazards, _rate_columns(results)
+    at_age = hazards.curves[hazards.curves["age"] <= RATIO_AGE].groupby("group").last()
+    frame = pd.DataFrame(map(vars, hazards.groups)).join(annual(at_age[list(rates)]))
+    columns = {
+        "name": ("Segment", TEXT),
+        "loan_months": ("Loan-months", WHOLE),
+        "defaults": ("Defaults", WHOLE),
+        "prepayments": ("Prepayments", WHOLE),
+        **{name: (heading, percents(1)) for name, heading in rates.items()},
+    }
+    title = f"Experience by segment, and annual rates at an age of {RATIO_AGE} months"
+    note = "By count of loans, in finished months. Shorter loans are shown at their last month."
+    return Table(title, frame, columns, "Segments", note)
+
+
+def _ratios(results: Results) -> Table:
+    ratios = results.hazards.ratios
+    low, high = band(ratios["ratio"], ratios["se"], top=np.inf)
+    columns = {
+        "effect": ("Effect", TEXT),
+        "against": ("Against", TEXT),
+        "cause": ("Hazard", TEXT),
+        "ratio": ("Ratio", decimals(2)),
+        "se": ("Standard error of its log", decimals(2)),
+        "low": ("90% interval, from", decimals(2)),
+        "high": ("to", decimals(2)),
+    }
+    note = f"Segments are compared at an age of {RATIO_AGE} months. Errors are clustered by month."
+    return Table("Hazard ratios", ratios.assign(low=low, high=high), columns, "Hazard ratios", note)
+
+
+def _curves(results: Results) -> Table:
+    hazards = results.hazards
+    names = np.array([group.name for group in hazards.groups], object)
+    columns = {"segment": ("Segment", TEXT), "age": ("Age, months", WHOLE)}
+    for name, heading in _rate_columns(results).items():
+        columns[name] = (heading, percents(3))
+        columns[f"{name}_se"] = ("Standard error of its log", decimals(3))
+    frame = hazards.curves.assign(segment=names[hazards.curves["group"]])
+    return Table("Monthly hazards by segment and age", frame, columns, "Hazards")

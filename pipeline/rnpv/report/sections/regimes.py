@@ -1,0 +1,165 @@
+"""The market's states over time."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from rnpv.estimation.states import Regimes
+from rnpv.phrases import count_of, listing
+from rnpv.report import drawing
+from rnpv.report.blocks import (
+    MONTH,
+    TEXT,
+    WHOLE,
+    Block,
+    Cautions,
+    Chart,
+    Section,
+    Table,
+    Text,
+    decimals,
+    percents,
+)  # fmt: skip
+from rnpv.report.drawing import GREY, INK, PALE, STATE_COLOURS
+from rnpv.report.numbers import chance, fixed, month_name
+from rnpv.report.results import Results
+
+
+def verdict(results: Results) -> str:
+    """The state of the market, and how sure that is."""
+    p_bad = results.regimes.p_bad_now
+    if not results.regimes.two_states:
+        return "One market state is used, so no month is classed as Bad or Good."
+    state = "Bad" if p_bad > 0.5 else "Good"
+    lean = abs(p_bad - 0.5)
+    opening = (
+        "The state of the credit market is unclear"
+        if lean < 0.1
+        else f"The credit market is {'very likely' if lean > 0.4 else 'probably'} {state}"
+    )
+    return f"{opening}: the chance that {month_name(results.as_of + 1)} is Bad is {chance(p_bad)}."
+
+
+def section(results: Results) -> Section:
+    """Actual and expected defaults under the states, and the test of two against one."""
+    regimes = results.regimes
+    months = regimes.months
+    unfinished = int((~months["finished"]).sum())
+    note = "Expected defaults allow for the book's size, age and mix, in an average month."
+    if unfinished:
+        note += f" Hatched: {count_of(unfinished, 'month')} whose defaults are not all confirmed."
+    spells = [
+        month_name(first) + (f" to {month_name(last)}" if last > first else "")
+        for first, last in regimes.bad_spells
+    ]
+    blocks: list[Block] = [
+        Text(f"{verdict(results)} {_gap(results)}"),
+        Cautions(regimes.warnings),
+        Chart(
+            "Monthly defaults against those expected" + (", with Bad months shaded" * bool(spells)),
+            f"Actual and expected defaults from {month_name(months['month'].iloc[0])}. "
+            + (f"Bad spells: {listing(spells, 8)}." if spells else "No month is classed as Bad."),
+            lambda axes: _draw_defaults(axes, regimes),
+            note,
+            wide=True,
+        ),
+    ]
+    if regimes.two_states:
+        blocks += [
+            Chart(
+                "The chance that each month was Bad, with hindsight and as it looked then",
+                f"The smoothed and filtered chance of the Bad state, ending at "
+                f"{chance(months['p_bad'].iloc[-1])}.",
+                lambda axes: _draw_chances(axes, regimes),
+                "Both lines use today's estimates of the two states. In hatched months the "
+                "chance is rolled forward from the last finished one.",
+                wide=True,
+                height=2.2,
+            ),
+            _persistence(regimes),
+        ]
+    test = regimes.test
+    side = "better" if test.bic_gain > 0 else "worse"
+    blocks.append(
+        Text(
+            f"Against one state, two change the Bayesian information criterion by "
+            f"{fixed(abs(test.bic_gain), 1)} for the {side}; "
+            "a gain of 2 is asked for, and 10 is strong evidence. The two-state fit "
+            f"{'converged' if test.converged else 'did not converge'}."
+        )
+    )
+    return Section("market", "Market states", blocks, [_months(months)])
+
+
+def _gap(results: Results) -> str:
+    ratios = results.hazards.state_ratios["ratio"]
+    if ratios.empty:
+        return ""
+    return (
+        f"In a Bad month a loan is {fixed(ratios['default'], 1)} times as likely to default as in "
+        f"a Good one, and {fixed(ratios['prepayment'], 1)} times as likely to prepay."
+    )
+
+
+def _frame(axes: Axes, months: pd.DataFrame) -> None:
+    unfinished = months["month"][~months["finished"]]
+    if len(unfinished):
+        edges = unfinished.min() - 0.5, unfinished.max() + 0.5
+        axes.axvspan(*edges, facecolor="none", edgecolor=PALE, hatch="////", linewidth=0)
+    drawing.calendar_axis(axes, months["month"].iloc[0], months["month"].iloc[-1])
+
+
+def _draw_defaults(axes: Axes, regimes: Regimes) -> None:
+    seen = regimes.months[regimes.months["finished"]]
+    axes.plot(seen["month"], seen["defaults"], color=INK, linewidth=1.2, label="Actual")
+    axes.plot(seen["month"], seen["expected_defaults"], "--", color=GREY, label="Expected")
+    for first, last in regimes.bad_spells:
+        colour = STATE_COLOURS["B"]
+        axes.axvspan(first - 0.5, last + 0.5, color=colour, alpha=0.16, linewidth=0, label="Bad")
+    axes.set(ylabel="Defaults a month", ylim=(0, None))
+    drawing.plain_numbers(axes.yaxis, whole=True)
+    _frame(axes, regimes.months)
+
+
+def _draw_chances(axes: Axes, regimes: Regimes) -> None:
+    months, colour = regimes.months, STATE_COLOURS["B"]
+    smoothed, filtered = 100 * months["p_bad"], 100 * months["p_bad_filtered"]
+    axes.fill_between(
+        months["month"], smoothed, color=colour, alpha=0.4, linewidth=0, label="Smoothed"
+    )
+    axes.plot(months["month"], filtered, color=INK, linewidth=0.9, label="Filtered")
+    axes.set(ylabel="Chance, %", ylim=(0, 103), yticks=[0, 50, 100])
+    _frame(axes, months)
+
+
+def _persistence(regimes: Regimes) -> Table:
+    seen = regimes.months["p_bad"][regimes.months["finished"]]
+    frame = pd.DataFrame(
+        {
+            "state": ["Bad", "Good"],
+            "months": [seen.sum(), (1 - seen).sum()],
+            "persistence": regimes.persistence,
+            "spell": regimes.mean_spell_months,
+        }
+    )
+    columns = {
+        "state": ("State", TEXT),
+        "months": ("Months seen", WHOLE),
+        "persistence": ("Chance of lasting another month", percents(0)),
+        "spell": ("Mean spell, months", WHOLE),
+    }
+    note = "A history holds few spells, so these are rough however many loans it has."
+    return Table("How long each state lasts", frame, columns, "Persistence", note)
+
+
+def _months(months: pd.DataFrame) -> Table:
+    columns = {
+        "month": ("Month", MONTH),
+        "at_risk": ("Loans at risk", WHOLE),
+        "defaults": ("Defaults", WHOLE),
+        "expected_defaults": ("Expected defaults", decimals(1)),
+        "prepayments": ("Prepayments", WHOLE),
+        "expected_prepayments": ("Expected prepayments", decimals(1)),
+        "p_bad": ("Chance of Bad, smoothed", percents(1)),
+        "p_bad_filtered": ("Chance of Bad, filtered", percents(1)),
+    }
+    return Table("Events and states by month", months, columns, "Months")

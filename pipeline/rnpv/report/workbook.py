@@ -1,0 +1,67 @@
+"""tables.xlsx: every table, with real numbers, so that a reader can tie the figures out."""
+
+import datetime
+import io
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+import xlsxwriter
+
+from rnpv.report.blocks import Block, Fold, Section, Table
+
+_FIRST_ROW = 3
+
+
+def tables_of(blocks: Sequence[Block]) -> Iterator[Table]:
+    """The tables that have a sheet, folded away or not."""
+    for block in blocks:
+        if isinstance(block, Fold):
+            yield from tables_of(block.blocks)
+        elif isinstance(block, Table) and block.sheet:
+            yield block
+
+
+def build_workbook(title: str, as_of: int, sections: Sequence[Section]) -> bytes:
+    """A contents sheet, then a sheet for each table. Text stays text, never a formula."""
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+        # Dated by the data and not the clock, so that the same input gives the same bytes.
+        created = datetime.datetime(as_of // 12, as_of % 12 + 1, 1)
+        book.set_properties({"title": title, "created": created})
+        contents = book.add_worksheet("Contents")
+        contents.write_string(0, 0, title, book.add_format({"bold": True, "font_size": 14}))
+        contents.set_column(0, 1, 28)
+        contents.set_column(2, 2, 90)
+        tables = [(s, t) for s in sections for t in tables_of([*s.blocks, *s.annex])]
+        for row, (section, table) in enumerate(tables, 2):
+            contents.write_url(row, 0, f"internal:'{table.sheet}'!A1", string=table.sheet)
+            contents.write_string(row, 1, section.title)
+            contents.write_string(row, 2, table.title)
+            _write_sheet(book, table)
+    return file.getvalue()
+
+
+def _write_sheet(book: xlsxwriter.Workbook, table: Table) -> None:
+    sheet = book.add_worksheet(table.sheet)
+    sheet.write_string(0, 0, table.title, book.add_format({"bold": True}))
+    sheet.write_string(1, 0, table.note)
+    sheet.freeze_panes(_FIRST_ROW + 1, 1)
+    for column, (name, (heading, style)) in enumerate(table.columns.items()):
+        values = table.frame[name].tolist()
+        top = {
+            "bold": True,
+            "bottom": 1,
+            "text_wrap": True,
+            "align": "right" if style.excel else "",
+        }
+        sheet.write_string(_FIRST_ROW, column, heading, book.add_format(top))
+        shape = book.add_format({"num_format": style.excel or "@"})
+        texts = [len(style.show(value)) for value in values[:200] if not pd.isna(value)]
+        sheet.set_column(column, column, min(max([12, *texts]) + 3, 100))
+        for row, value in enumerate(values, _FIRST_ROW + 1):
+            if pd.isna(value):
+                continue
+            if style.excel:
+                sheet.write_number(row, column, value, shape)
+            else:
+                sheet.write_string(row, column, style.show(value), shape)

@@ -1,0 +1,218 @@
+"""A synthetic book with a known truth."""
+
+import gzip
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rnpv.arrays import Bools, Floats, Ints
+from rnpv.engine.schedules import annuity, level_instalment
+from rnpv.errors import InputError
+from rnpv.model import Model
+from rnpv.months import format_month, parse_month
+
+SEGMENTS = ("prime", "near-prime", "subprime")
+TERMS = (36, 60)
+PERSISTENCE = (0.92, 0.96)
+CONFIRMATION_MONTHS = 3
+WORKOUT_MONTHS = 9
+_SOURCE = "the truth behind a synthetic book"
+_RATES = np.array([0.085, 0.125, 0.175])
+_RECOVERY = ((0.25, 0.2), (0.4, 0.2))
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What to simulate. The chain and recoveries are the paper's."""
+
+    loans: int = 20_000
+    months: int = 180
+    end: str = "2025-12"
+    seed: int = 1
+    noise: float = 0.1
+    """The deviation of each month's shock to the log hazards."""
+    regimes: bool = True
+    crisis_months: int = 0
+    """Force the last months Bad, after a Good year."""
+    surge_months: int = 0
+    """Double the default hazard in the last months: a change that no model has seen."""
+
+
+@dataclass(frozen=True)
+class SyntheticBook:
+    """Loans followed to the recipe's end, and the truth that made them."""
+
+    recipe: Recipe
+    loans: pd.DataFrame
+    bad: pd.Series
+    """Whether each month was Bad, by month index."""
+    truth: Model
+
+    def tape(self, as_of: str | None = None) -> pd.DataFrame:
+        """The standard tape that the lender would export at the end of a month."""
+        month = parse_month(as_of or self.recipe.end)
+        if not self.bad.index[0] <= month <= self.bad.index[-1]:
+            first = format_month(self.bad.index[0])
+            raise InputError(f"The synthetic history runs from {first} to {self.recipe.end}.")
+        loans = self.loans[self.loans["origination"] <= month]
+        ended = (loans["outcome"] != "active") & (loans["event"] <= month)
+        status = loans["outcome"].where(ended, "active")
+        waited = month - loans["event"]
+        status[(status == "default") & (waited < CONFIRMATION_MONTHS)] = "late"
+        slipped = (loans["slip"] <= month) & (month < loans["slip"] + loans["slip_months"])
+        event = loans["event"].where(~slipped, loans["slip"])
+        status[slipped] = "late"
+        collected = np.clip((waited - CONFIRMATION_MONTHS) / (WORKOUT_MONTHS - 3), 0, 1)
+        labels = {m: format_month(m) for m in range(self.bad.index[0] - 1, self.bad.index[-1] + 1)}
+        return pd.DataFrame(
+            {
+                "loan_id": loans["loan_id"],
+                "origination_date": loans["origination"].map(labels),
+                "amount": loans["amount"],
+                "term": loans["term"],
+                "rate": loans["rate"],
+                "instalment": loans["instalment"].round(2),
+                "status": status,
+                "event_date": event.map(labels).where(status != "active", ""),
+                "recovery": (loans["recovery"] * collected).round(2).where(status == "default"),
+                "segment": loans["segment"],
+            }
+        )
+
+
+def is_synthetic(path: Path) -> bool:
+    """Whether a file is one of ours, and so holds nothing that would be lost with it."""
+    with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
+        start = file.read(100_000)
+    return not start or b"\nSYN0" in start or _SOURCE.encode() in start
+
+
+def true_hazards(segment: Ints, term: Ints, age: Ints, bad: Bools) -> tuple[Floats, Floats]:
+    """λ and μ before the monthly shocks. Defaults peak at about 14 months."""
+    hump = 0.3 + 1.1 * (age / 14) ** 1.3 * np.exp(1.3 * (1 - age / 14))
+    risk = np.array([0.5, 1.0, 2.0])[segment] * np.where(term == 60, 1.15, 1.0)
+    ramp = 0.4 + 0.8 * (1 - np.exp(-age / 9))
+    speed = np.array([1.15, 1.0, 0.85])[segment] * np.where(term == 60, 0.9, 1.0)
+    return np.where(bad, 0.006, 0.003) * hump * risk, np.where(bad, 0.008, 0.010) * ramp * speed
+
+
+def simulate(recipe: Recipe) -> SyntheticBook:
+    """A growing book whose mix drifts towards riskier and longer loans."""
+    if recipe.loans < 1 or not 2 <= recipe.months <= 1200 or recipe.seed < 0:
+        raise InputError("Simulate at least 1 loan over 2 to 1,200 months, with a seed from 0.")
+    market, lending, fate = np.random.default_rng(recipe.seed).spawn(3)
+    first = parse_month(recipe.end) - recipe.months
+    bad = pd.Series(_market_path(recipe, market), index=first + 1 + np.arange(recipe.months))
+    shocks = market.lognormal(-(recipe.noise**2) / 2, recipe.noise, (2, recipe.months))
+    shocks[0, recipe.months - recipe.surge_months :] *= 2
+    loans = _follow(_lend(recipe, lending), bad.to_numpy(), shocks, fate)
+    loans[["origination", "event", "slip"]] += first
+    return SyntheticBook(recipe, loans, bad, _truth(recipe, bool(bad.iloc[-1])))
+
+
+def _market_path(recipe: Recipe, rng: np.random.Generator) -> Bools:
+    bad, now = np.zeros(recipe.months, bool), rng.random() < 1 / 3
+    for month in range(recipe.months):
+        bad[month] = now = rng.random() < (PERSISTENCE[0] if now else 1 - PERSISTENCE[1])
+    if recipe.crisis_months:
+        bad[-recipe.crisis_months - 12 :] = False
+        bad[-recipe.crisis_months :] = True
+    return bad & recipe.regimes
+
+
+def _lend(recipe: Recipe, rng: np.random.Generator) -> pd.DataFrame:
+    count = recipe.loans
+    volume = 3.0 ** np.linspace(0, 1, recipe.months + 1)
+    origination = np.sort(rng.choice(len(volume), count, p=volume / volume.sum()))
+    progress, draw = origination / recipe.months, rng.random(count)
+    segment = (draw > 0.5 - 0.2 * progress).astype(int) + (draw > 0.87 - 0.15 * progress)
+    term = np.where(rng.random(count) < 0.35 + 0.25 * progress, TERMS[1], TERMS[0])
+    amount = np.maximum(rng.lognormal(np.log(140 * term + 1500), 0.5).round(-2), 500).astype(int)
+    rate = (_RATES[segment] + 0.01 * (term == 60) + rng.normal(0, 0.008, count)).round(4)
+    return pd.DataFrame(
+        {
+            "loan_id": [f"SYN{number:07d}" for number in range(1, count + 1)],
+            "origination": origination,
+            "amount": amount,
+            "term": term,
+            "rate": rate,
+            "instalment": level_instalment(amount, rate / 12, term),
+            "segment": pd.Categorical.from_codes(segment, SEGMENTS),
+        }
+    )
+
+
+def _follow(
+    loans: pd.DataFrame, bad: Bools, shocks: Floats, rng: np.random.Generator
+) -> pd.DataFrame:
+    """Add each loan's outcome, and at most one slip: a short spell of arrears that cures."""
+    origination, term = loans["origination"].to_numpy(), loans["term"].to_numpy()
+    segment, count = loans["segment"].cat.codes.to_numpy(), len(loans)
+    outcome, event = np.full(count, "active", object), np.full(count, len(bad))
+    slip, slip_months = np.zeros((2, count), np.int64)
+    alive = np.arange(count)
+    for age in range(1, max(TERMS) + 1):
+        alive = alive[origination[alive] + age <= len(bad)]
+        month, draw = origination[alive] + age, rng.random(len(alive))
+        hazards = true_hazards(segment[alive], term[alive], np.array(age), bad[month - 1])
+        default, prepayment = hazards * shocks[:, month - 1]
+        ends = np.select(
+            [draw < default, age == term[alive], draw < default + prepayment],
+            ["default", "matured", "prepaid"],
+            "active",
+        )
+        slips = (ends == "active") & (draw > 1 - 1.6 * default) & (slip_months[alive] == 0)
+        slip[alive[slips]] = month[slips]
+        slip_months[alive[slips]] = rng.choice([1, 2, 3], slips.sum(), p=[0.64, 0.19, 0.17])
+        done = ends != "active"
+        outcome[alive[done]], event[alive[done]] = ends[done], month[done]
+        alive = alive[~done]
+    # A slip is cured a month before the loan's last event, so the two spells stay apart.
+    room = np.where(outcome == "active", slip_months, event - slip - 1)
+    mean, sd = np.array(_RECOVERY)[np.where(bad[event - 1], 0, 1)].T
+    size = mean * (1 - mean) / sd**2 - 1
+    unpaid = term - (event - origination)
+    owed = loans["instalment"] * (1 + annuity(loans["rate"] / 12, np.maximum(unpaid, 0)))
+    return loans.assign(
+        outcome=outcome,
+        event=event,
+        recovery=owed * rng.beta(mean * size, (1 - mean) * size),
+        slip=slip,
+        slip_months=np.minimum(slip_months, room),
+    )
+
+
+def _truth(recipe: Recipe, bad_at_end: bool) -> Model:
+    is_bad = {"B": recipe.regimes, "G": False}
+    segments = []
+    for code, name in enumerate(SEGMENTS):
+        for term in TERMS:
+            ages = np.arange(1, term + 1)
+            hazards = {
+                state: true_hazards(np.array(code), np.array(term), ages, np.array(bad))
+                for state, bad in is_bad.items()
+            }
+            segments.append(
+                {
+                    "name": f"{name}, {term} months",
+                    "where": {"segment": name, "term": term},
+                    "default": {state: pair[0] for state, pair in hazards.items()},
+                    "prepayment": {state: pair[1] for state, pair in hazards.items()},
+                    "recovery": {
+                        state: dict(zip(("mean", "sd"), _RECOVERY[0 if bad else 1], strict=True))
+                        for state, bad in is_bad.items()
+                    },
+                }
+            )
+    return Model.model_validate(
+        {
+            "format": 1,
+            "as_of": recipe.end,
+            "persistence": dict(zip("BG", PERSISTENCE, strict=True)),
+            "p_bad_now": PERSISTENCE[0] if bad_at_end else round(1 - PERSISTENCE[1], 12),
+            "segments": segments,
+            "provenance": {"source": _SOURCE, **vars(recipe)},
+        }
+    )

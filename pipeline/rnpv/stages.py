@@ -1,0 +1,130 @@
+"""The pipeline. Each stage reads files, calls the library and writes files.
+
+`dvc repro` and `rnpv run` call these same functions. A stage keeps its outputs in `work/NAME/` and
+its metrics in `work/NAME.json`. Imports sit inside the stages, so each loads only what it uses.
+"""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from rnpv import __version__, metrics
+from rnpv.estimation.curves import Hazards
+from rnpv.estimation.recovery import Recoveries, fit_recoveries
+from rnpv.estimation.states import Regimes
+from rnpv.histories.counts import count_cells
+from rnpv.histories.store import load_reading, read_listing_rejects, save_reading
+from rnpv.histories.summary import summarise
+from rnpv.model import load_model
+from rnpv.monitoring.reconciliation import Reconciliation, reconcile
+from rnpv.params import Params
+from rnpv.records import load, save, write_json
+from rnpv.valuation.new_loans import NewLoans, value_new_loans
+from rnpv.workspace import Workspace, single_threaded, staging
+
+log = logging.getLogger("rnpv")
+
+
+def ingest(inputs: Sequence[str | Path], work: Workspace, params: Params) -> None:
+    """Loan files to one row per loan. Bad rows are listed even when they stop the run."""
+    reading = read_listing_rejects(inputs, params.data, work.rejected)
+    save_reading(reading, work.reading)
+    write_json(summarise(reading), work.metrics("ingest"))
+
+
+@single_threaded
+def regimes(work: Workspace, params: Params) -> None:
+    """Monthly counts to the chance that each month was Bad."""
+    log.info("Finding the market states")
+    from rnpv.estimation.regimes import fit_regimes
+
+    found = fit_regimes(count_cells(load_reading(work.reading).history), params.regimes)
+    save(found, work.regimes)
+    write_json(metrics.of_regimes(found), work.metrics("regimes"))
+
+
+@single_threaded
+def hazards(work: Workspace, params: Params) -> None:
+    """Counts and states to default and prepayment hazards."""
+    log.info("Fitting the hazards")
+    from rnpv.estimation.hazards import fit_hazards
+
+    counts = count_cells(load_reading(work.reading).history)
+    found = fit_hazards(counts, load(Regimes, work.regimes))
+    save(found, work.hazards)
+    write_json(metrics.of_hazards(found), work.metrics("hazards"))
+
+
+@single_threaded
+def recovery(work: Workspace, params: Params) -> None:
+    """Closed workouts and states to the moments of the recovery."""
+    log.info("Fitting the recoveries")
+    history = load_reading(work.reading).history
+    found = fit_recoveries(history, load(Regimes, work.regimes), params.recovery)
+    save(found, work.recoveries)
+    write_json(metrics.of_recoveries(found), work.metrics("recovery"))
+
+
+@single_threaded
+def model(work: Workspace, params: Params) -> None:
+    """The three fits to model.json, reconciled with what the loans paid."""
+    log.info("Reconciling the model with the history")
+    from rnpv.estimation.assemble import assemble_model
+
+    reading = load_reading(work.reading)
+    states, recoveries = load(Regimes, work.regimes), load(Recoveries, work.recoveries)
+    source = {"rnpv": __version__, "files": reading.quality.files}
+    fitted = assemble_model(states, load(Hazards, work.hazards), recoveries, source)
+    check = reconcile(fitted, reading.history, states, recoveries)
+    save(check, work.reconciliation)
+    work.model.write_text(fitted.to_json(), encoding="utf-8")
+    write_json(metrics.of_reconciliation(check), work.metrics("model"))
+
+
+@single_threaded
+def value(work: Workspace, params: Params) -> None:
+    """The model to the value of each segment's typical new loan."""
+    log.info("Valuing the loans")
+    history = load_reading(work.reading).history
+    new_loans = value_new_loans(load_model(work.model), history, params.valuation)
+    save(new_loans, work.new_loans)
+    write_json(metrics.of_new_loans(new_loans), work.metrics("value"))
+
+
+def report(work: Workspace, params: Params) -> None:
+    """Every result to report.html, tables.xlsx, model.json, regimes.csv and metrics.json."""
+    log.info("Writing the report")
+    from rnpv.report.publish import publish
+    from rnpv.report.results import Results
+
+    results = Results(
+        params=params,
+        metrics=work.merged_metrics(MEASURED),
+        quality=load_reading(work.reading).quality,
+        regimes=load(Regimes, work.regimes),
+        hazards=load(Hazards, work.hazards),
+        recoveries=load(Recoveries, work.recoveries),
+        reconciliation=load(Reconciliation, work.reconciliation),
+        new_loans=load(NewLoans, work.new_loans),
+    )
+    publish(results, work.out, copies=[work.model, work.reading / "rejected.csv"])
+
+
+AFTER_INGEST = (regimes, hazards, recovery, model, value, report)
+MEASURED = ("ingest", *(stage.__name__ for stage in AFTER_INGEST[:-1]))
+
+
+def run(
+    inputs: str | Path | Sequence[str | Path], out: str | Path, params: Params | None = None
+) -> dict[str, Any]:
+    """Every stage, without DVC; returns the metrics.
+
+    A run that fails leaves the results already in `out` alone.
+    """
+    params = params or Params()
+    with staging(Path(out)) as work:
+        ingest([inputs] if isinstance(inputs, str | Path) else inputs, work, params)
+        for stage in AFTER_INGEST:
+            stage(work, params)
+        return work.merged_metrics(MEASURED)

@@ -1,0 +1,92 @@
+"""The paper's tables for a typical recent loan of each segment."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rnpv.engine.pricing import price_segment
+from rnpv.engine.schedules import Loan
+from rnpv.histories.history import History
+from rnpv.model import Model
+from rnpv.months import format_month
+from rnpv.params import ValuationParams
+from rnpv.phrases import count_of, quoted
+from rnpv.records import Frame
+from rnpv.valuation.matching import UNMATCHED, match_segments
+
+RECENT_MONTHS = 12
+
+
+@dataclass(frozen=True)
+class NewLoans:
+    """What one more loan of each segment would be worth."""
+
+    discount_rate: float
+    """The headline rate, which is among those quoted."""
+    typical: Frame
+    """segment, loans, lent, last_lent (month), amount, term, rate and instalment."""
+    quotes: Frame
+    """The fields of `Quote`."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def headline(self) -> pd.DataFrame:
+        """Each typical loan beside its quote from today's state at the headline rate."""
+        chosen = self.quotes.query(
+            f"start == 'now' and loans == 1 and discount_rate == {self.discount_rate!r}"
+        )
+        return self.typical.merge(chosen.drop(columns="loans"), on="segment")
+
+
+def typical_loans(model: Model, history: History) -> pd.DataFrame:
+    """The median amount and amount-weighted rate of each segment's last year of lending."""
+    rows = []
+    for position, loans in history.loans.groupby(match_segments(model, history)):
+        if position == UNMATCHED:
+            continue
+        last = loans["origination"].max()
+        recent = loans[loans["origination"] > last - RECENT_MONTHS]
+        term, amount = int(recent["term"].mode()[0]), float(recent["amount"].median())
+        rate = round(12 * float(np.average(recent["monthly_rate"], weights=recent["amount"])), 6)
+        rows.append(
+            {
+                "segment": model.segments[position].name,
+                "loans": len(recent),
+                "lent": float(recent["amount"].sum()),
+                "last_lent": int(last),
+                "amount": amount,
+                "term": term,
+                "rate": rate,
+                "instalment": float(Loan.level(amount, term, rate=rate).instalments[0]),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def value_new_loans(model: Model, history: History, params: ValuationParams) -> NewLoans:
+    """Quote each typical loan from B, G and today's state, at every rate and portfolio size."""
+    typical, segments = typical_loans(model, history), {s.name: s for s in model.segments}
+    rates = sorted({params.discount_rate, *params.discount_rates})
+    sizes = sorted({1, *params.portfolio_sizes})
+    quotes = [
+        vars(quote)
+        for row in typical.itertuples()
+        for quote in price_segment(
+            model,
+            segments[row.segment],
+            Loan.level(row.amount, row.term, rate=row.rate),
+            rates,
+            sizes,
+        )
+    ]
+    stale = typical[typical["last_lent"] <= history.as_of - RECENT_MONTHS]
+    warning = (
+        f"Nothing was lent after {format_month(stale['last_lent'].max())} in "
+        f"{count_of(len(stale), 'segment')} ({quoted(stale['segment'])}), "
+        "so the rates used there may not be today's."
+        if len(stale)
+        else None
+    )
+    frame = pd.DataFrame(quotes).astype(dict.fromkeys(("cv", "correlation", "cv_limit"), float))
+    return NewLoans(params.discount_rate, typical, frame, (warning,) if warning else ())
