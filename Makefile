@@ -12,7 +12,7 @@ report: $(READY)
 	@echo "The report is reports/report.html"
 
 test: $(READY)
-	$(VENV)/bin/pytest -n auto --maxprocesses 4
+	$(VENV)/bin/pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(READY)
 	$(VENV)/bin/ruff check .

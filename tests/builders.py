@@ -1,11 +1,21 @@
 """Models and loans that several test files share."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
+from typer.testing import CliRunner
 
+from rnpv.cli import app
 from rnpv.engine.schedules import Loan
+from rnpv.estimation.assemble import assemble_model
+from rnpv.estimation.hazards import fit_hazards
+from rnpv.estimation.recovery import fit_recoveries
+from rnpv.estimation.regimes import fit_regimes
+from rnpv.histories.counts import count_cells
+from rnpv.histories.read import read_history
 from rnpv.model import Model, load_model
+from rnpv.params import DataParams, RecoveryParams, RegimeParams
 
 ROOT = Path(__file__).parents[1]
 PAPER_MODEL = ROOT / "data" / "paper-model.json"
@@ -54,3 +64,32 @@ def random_loan(rng, term):
     instalments = rng.uniform(10, 300, term) * (rng.uniform(size=term) > 0.2)
     instalments[-1] += 50
     return Loan(instalments.sum() * rng.uniform(0.6, 1), instalments, rng.uniform(0, 0.05, term))
+
+
+def history_of(tape, folder, **params):
+    """A tape, as the reader would see it in a file."""
+    path = folder / "tape.csv"
+    tape.to_csv(path, index=False)
+    return read_history([path], DataParams(**params)).history
+
+
+def fit(history, regimes=None):
+    """Every fit of a history, and the model they make."""
+    counts = count_cells(history)
+    states = fit_regimes(counts, regimes or RegimeParams())
+    hazards = fit_hazards(counts, states)
+    recoveries = fit_recoveries(history, states, RecoveryParams())
+    model = assemble_model(states, hazards, recoveries, {})
+    return SimpleNamespace(
+        history=history,
+        counts=counts,
+        regimes=states,
+        hazards=hazards,
+        recoveries=recoveries,
+        model=model,
+    )
+
+
+def rnpv(*arguments):
+    """Run the command in this process. An exception that escapes it fails the test."""
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)

@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from builders import ROOT, fit, history_of, rnpv
+from rnpv.simulate import Recipe, simulate
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -15,3 +18,31 @@ def real_data():
     if not folder:
         pytest.skip("RNPV_REAL_DATA does not name a folder of real loan files")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def book():
+    """A small synthetic book. Tests must not change it."""
+    return simulate(Recipe(loans=8000, months=120, seed=3))
+
+
+@pytest.fixture(scope="session")
+def fitted(book, tmp_path_factory):
+    return fit(history_of(book.tape(), tmp_path_factory.mktemp("fitted")))
+
+
+def _run(tmp_path_factory, *arguments):
+    out = tmp_path_factory.mktemp("run")
+    result = rnpv("run", *arguments, "--out", out)
+    assert result.exit_code == 0, result.output
+    return out
+
+
+@pytest.fixture(scope="session")
+def example_run(tmp_path_factory):
+    return _run(tmp_path_factory, ROOT / "data" / "raw")
+
+
+@pytest.fixture(scope="session")
+def lending_club_run(real_data, tmp_path_factory):
+    return _run(tmp_path_factory, real_data / "lending-club-2007-2011.csv.gz", "--segment", "grade")

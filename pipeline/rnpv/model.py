@@ -118,6 +118,17 @@ class Risks:
             self.recovery_sd[index],
         )
 
+    def scaled(self, default: Any = 1.0, prepayment: Any = 1.0, recovery: Any = 1.0) -> "Risks":
+        """Each risk multiplied, and kept possible: λ + μ ≤ 1 and Z ≤ 1."""
+        lam = np.minimum(self.default * default, 1.0)
+        mean = np.minimum(self.recovery_mean * recovery, 1.0)
+        return Risks(
+            lam,
+            np.minimum(self.prepayment * prepayment, 1 - lam),
+            mean,
+            np.minimum(self.recovery_sd * recovery, np.sqrt(mean * (1 - mean))),
+        )
+
     @property
     def survival(self) -> Floats:
         """p = 1 − λ − μ, the chance of staying on the book."""
@@ -184,6 +195,13 @@ class Segment(_Open):
         )
 
 
+class ByCount(Checked):
+    """What turns the hazards, which weigh loans by amount, into hazards by count of loans."""
+
+    default: Annotated[float, Field(gt=0)] = 1.0
+    prepayment: Annotated[float, Field(gt=0)] = 1.0
+
+
 class Model(_Open):
     """The credit market's chain, and each segment's hazards and recoveries in its two states."""
 
@@ -192,6 +210,7 @@ class Model(_Open):
     persistence: ByState
     p_bad_now: Share
     segments: Annotated[tuple[Segment, ...], Field(min_length=1)]
+    by_count: ByCount = ByCount()
     diagnostics: dict[str, Any] = {}
     provenance: dict[str, Any] = {}
 

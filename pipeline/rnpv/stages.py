@@ -21,7 +21,7 @@ from rnpv.monitoring.reconciliation import Reconciliation, reconcile
 from rnpv.params import Params
 from rnpv.records import load, save, write_json
 from rnpv.valuation.new_loans import NewLoans, value_new_loans
-from rnpv.workspace import Workspace, single_threaded, staging
+from rnpv.workspace import Workspace, staging
 
 log = logging.getLogger("rnpv")
 
@@ -33,7 +33,6 @@ def ingest(inputs: Sequence[str | Path], work: Workspace, params: Params) -> Non
     write_json(summarise(reading), work.metrics("ingest"))
 
 
-@single_threaded
 def regimes(work: Workspace, params: Params) -> None:
     """Monthly counts to the chance that each month was Bad."""
     log.info("Finding the market states")
@@ -44,7 +43,6 @@ def regimes(work: Workspace, params: Params) -> None:
     write_json(metrics.of_regimes(found), work.metrics("regimes"))
 
 
-@single_threaded
 def hazards(work: Workspace, params: Params) -> None:
     """Counts and states to default and prepayment hazards."""
     log.info("Fitting the hazards")
@@ -56,7 +54,6 @@ def hazards(work: Workspace, params: Params) -> None:
     write_json(metrics.of_hazards(found), work.metrics("hazards"))
 
 
-@single_threaded
 def recovery(work: Workspace, params: Params) -> None:
     """Closed workouts and states to the moments of the recovery."""
     log.info("Fitting the recoveries")
@@ -66,7 +63,6 @@ def recovery(work: Workspace, params: Params) -> None:
     write_json(metrics.of_recoveries(found), work.metrics("recovery"))
 
 
-@single_threaded
 def model(work: Workspace, params: Params) -> None:
     """The three fits to model.json, reconciled with what the loans paid."""
     log.info("Reconciling the model with the history")
@@ -82,7 +78,6 @@ def model(work: Workspace, params: Params) -> None:
     write_json(metrics.of_reconciliation(check), work.metrics("model"))
 
 
-@single_threaded
 def value(work: Workspace, params: Params) -> None:
     """The model to the value of each segment's typical new loan."""
     log.info("Valuing the loans")

@@ -1,20 +1,14 @@
 """Where the stages keep their files."""
 
-import functools
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
-
-from threadpoolctl import threadpool_limits
+from typing import Any
 
 from rnpv.validation import read_json
-
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -80,16 +74,3 @@ def staging(out: Path) -> Iterator[Workspace]:
             path.replace(target)
     finally:
         shutil.rmtree(hidden, ignore_errors=True)
-
-
-def single_threaded(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Keep BLAS to one thread: faster on matrices this small, and sums in one fixed order."""
-
-    @functools.wraps(function)
-    def limited(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        import scipy.linalg  # noqa: F401  # it brings a BLAS of its own, to be limited too
-
-        with threadpool_limits(1):
-            return function(*args, **kwargs)
-
-    return limited

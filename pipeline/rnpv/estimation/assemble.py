@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rnpv.arrays import STATES, Floats
 from rnpv.estimation.curves import Hazards
@@ -19,11 +20,12 @@ def assemble_model(
 ) -> Model:
     """A segment for each group of loans, with the fits' diagnostics."""
     recovery = {s: {"mean": fit.mean, "sd": fit.sd} for s, fit in recoveries.states.items()}
+    ratios = {cause: effect["ratio"] for cause, effect in hazards.size_effects.items()}
     segments = [
         {
             "name": group.name,
             "where": group.where,
-            **{c: {s: _trim(curves[f"{c}_{s}"].to_numpy()) for s in STATES} for c in CAUSES},
+            **_by_amount(curves, ratios),
             "recovery": recovery,
             "observed_age": group.observed_age,
         }
@@ -36,6 +38,7 @@ def assemble_model(
             "persistence": dict(zip(STATES, regimes.persistence.tolist(), strict=True)),
             "p_bad_now": regimes.p_bad_now,
             "segments": segments,
+            "by_count": {cause: 1 / ratio for cause, ratio in ratios.items()},
             "diagnostics": {
                 "regimes_supported": regimes.supported,
                 "states": regimes.source,
@@ -49,6 +52,12 @@ def assemble_model(
     )
 
 
-def _trim(hazard: Floats) -> list[float]:
-    """Nine decimals, rounded down so that λ + μ stays within 1."""
-    return list((np.floor(hazard * 1e9) / 1e9).tolist())
+def _by_amount(curves: pd.DataFrame, ratios: dict[str, float]) -> dict[str, dict[str, Floats]]:
+    """Hazards weighted by amount lent. Nine decimals, rounded down to keep λ + μ within 1."""
+    hazards: dict[str, dict[str, Floats]] = {cause: {} for cause in CAUSES}
+    for state in STATES:
+        room = np.ones(len(curves))
+        for cause in CAUSES:
+            hazard = np.minimum(curves[f"{cause}_{state}"].to_numpy() * ratios[cause], room)
+            hazards[cause][state], room = np.floor(hazard * 1e9) / 1e9, room - hazard
+    return hazards

@@ -47,8 +47,10 @@ class Hazards:
     ratios: Frame
     """cause, effect, against, ratio, se: Bad against Good, and each group against the largest."""
     by_term: Frame
-    """cause, term, state, age, at_risk, events, hazard, se, nelson_aalen and cumulative (fitted),
-    for the mix of segments that was at risk."""
+    """cause, term, state, age, at_risk, events; hazard and se for the term's overall mix of
+    segments; nelson_aalen and the fitted `cumulative` for the loans that were really at risk."""
+    size_effects: dict[str, dict[str, float]]
+    """By cause, the `ratio` of the hazard by amount lent to that by count, and its log's `se`."""
     shocks: dict[str, dict[str, float]]
     """By cause, the deviations of the `monthly` and the `slow` shocks to the log hazard."""
     warnings: tuple[str, ...] = ()

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from rnpv.arrays import BAD, GOOD, STATES, Floats
+from rnpv.blas import single_threaded
 from rnpv.estimation.cloglog import nelson_aalen
 from rnpv.estimation.curves import RATIO_AGE, STATE_EFFECT, Group, Hazards
 from rnpv.estimation.design import CAUSES, Cause, Profiles, build_profiles, sample_for
@@ -16,8 +17,10 @@ from rnpv.phrases import count_of, listing, quoted
 
 MIN_AT_RISK = 30
 THIN_DEFAULTS = 10
+SIZE_EFFECT_SD = 0.1
 
 
+@single_threaded
 def fit_hazards(counts: Counts, regimes: Regimes) -> Hazards:
     """Fit λ and μ on the finished months, with the smoothed state probabilities as weights."""
     profiles, p_bad = build_profiles(counts), regimes.months["p_bad"].to_numpy()
@@ -40,12 +43,39 @@ def fit_hazards(counts: Counts, regimes: Regimes) -> Hazards:
             [_by_term(c, s, fits[c], curves, counts, p_bad) for c in CAUSES for s in states],
             ignore_index=True,
         ),
+        size_effects={
+            cause: _size_effect(cause, curves, counts, profiles, p_bad) for cause in CAUSES
+        },
         shocks={
             cause: {"monthly": fit.fit.sd("shock"), "slow": fit.fit.sd("slow shock")}
             for cause, fit in fits.items()
         },
         warnings=_cautions(groups),
     )
+
+
+def _size_effect(
+    cause: Cause, curves: pd.DataFrame, counts: Counts, profiles: Profiles, p_bad: Floats
+) -> dict[str, float]:
+    """How much more the average unit of money is exposed than the average loan.
+
+    Value is money, so where large loans behave unlike small ones a hazard by count misvalues the
+    book. The ratio is shrunk towards 1, so that a few very large loans cannot set it.
+    """
+    cells = counts.finished
+    bad, good = (curves[f"{cause}_{state}"].to_numpy()[profiles.rows(cells)] for state in STATES)
+    hazard = good + (bad - good) * p_bad[cells["month"] - counts.cells["month"].min()]
+    events = cells[cause + "s"].sum()
+    if not events:
+        return {"ratio": 1.0, "se": 0.0}
+    mean, square = (
+        hazard @ cells[column] / (hazard @ cells["at_risk"])
+        for column in ("amount", "amount_squared")
+    )
+    variance = max(square / mean**2 - 1, 0.0) / events
+    trust = SIZE_EFFECT_SD**2 / (SIZE_EFFECT_SD**2 + variance)
+    ratio = (cells[f"{cause}_amount"].sum() / events / mean) ** trust
+    return {"ratio": float(ratio), "se": float(np.sqrt(trust * variance))}
 
 
 def _groups(counts: Counts, profiles: Profiles) -> tuple[Group, ...]:
@@ -91,9 +121,11 @@ def _by_term(
         np.bincount(profiles.rows(cells), weight * cells[column], len(profiles.age))
         for column in ("at_risk", cause + "s")
     )
-    # Where nothing was at risk, groups weigh by their size over all ages.
-    size = np.bincount(cells["group"], cells["at_risk"], len(profiles.first_row)) + 1.0
-    mix = at_risk + 1e-3 * (size / size.sum())[profiles.group]
+    # One mix of segments for every age and state, so that the curves differ by those alone.
+    mix = (np.bincount(cells["group"], cells["at_risk"], len(profiles.first_row)) + 1e-3)[
+        profiles.group
+    ]
+    hazard = curves[f"{cause}_{STATES[state]}"].to_numpy()
     keys, row = np.unique(np.stack([profiles.term, profiles.age]), axis=1, return_inverse=True)
     average = sparse.csr_array((mix / np.bincount(row, mix)[row], (row, np.arange(len(row)))))
     table = pd.DataFrame(
@@ -104,11 +136,12 @@ def _by_term(
             "age": keys[1],
             "at_risk": np.bincount(row, at_risk),
             "events": np.bincount(row, events),
-            "hazard": average @ curves[f"{cause}_{STATES[state]}"].to_numpy(),
+            "hazard": average @ hazard,
             "se": fit.error(average @ fit.design(state)),
         }
     )
-    table["cumulative"] = (table["hazard"] * (table["at_risk"] > 1e-6)).groupby(keys[0]).cumsum()
+    fitted = np.bincount(row, at_risk * hazard) / table["at_risk"].clip(lower=1e-6)
+    table["cumulative"] = fitted.groupby(keys[0]).cumsum()
     table["nelson_aalen"] = np.concatenate(
         [
             nelson_aalen(ages["events"].to_numpy(), ages["at_risk"].to_numpy())

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.arrays import STATES, Floats
+from rnpv.blas import single_threaded
 from rnpv.engine.schedules import annuity
 from rnpv.errors import InputError
 from rnpv.estimation.states import Regimes
@@ -71,6 +72,7 @@ def workout_is_open(history: History, workout_months: int) -> pd.Series:
     return (loans["status"] == "default") & (history.as_of - loans["event"] < workout_months)
 
 
+@single_threaded
 def fit_recoveries(history: History, regimes: Regimes, params: RecoveryParams) -> Recoveries:
     """Estimate Z from closed workouts, or take the user's assumption."""
     is_default = history.loans["status"] == "default"

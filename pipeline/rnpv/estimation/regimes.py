@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.arrays import BAD, GOOD, Floats
+from rnpv.blas import single_threaded
 from rnpv.errors import InputError
 from rnpv.estimation import hmm
 from rnpv.estimation.design import CAUSES, build_profiles
@@ -28,6 +29,7 @@ MIN_STATE_MONTHS = 3
 MIN_BIC_GAIN = 2.0  # less is weak evidence on the usual scale
 
 
+@single_threaded
 def fit_regimes(counts: Counts, params: RegimeParams) -> Regimes:
     """Find the states from monthly counts against those expected from the book's size and mix."""
     require_history(counts)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rnpv.arrays import Ints
+from rnpv.arrays import Floats, Ints
 from rnpv.histories.history import SEGMENT_PREFIX, History
 
 
@@ -16,7 +16,9 @@ class Counts:
     groups: pd.DataFrame
     """A row for each combination of segment values and term, under the loans' column names."""
     cells: pd.DataFrame
-    """group (a row number of `groups`), age, month, at_risk, defaults and prepayments."""
+    """group (a row number of `groups`), age, month, at_risk, defaults and prepayments.
+    amount, amount_squared, default_amount and prepayment_amount sum the same loans' amounts lent,
+    in units of the book's mean."""
     as_of: int
     last_finished_month: int
 
@@ -60,16 +62,20 @@ def count_cells(history: History) -> Counts:
     span = int(origination.max()) + 1
     keys, cohort = np.unique((group * span + origination)[seen], return_inverse=True)
     entry, last, status = entry[seen], last[seen], loans["status"][seen]
+    amount = (loans["amount"] / loans["amount"].mean()).to_numpy()[seen]
 
     # Cohorts lie end to end, each with a slot for ages 0 … its oldest + 1.
     slots = np.zeros(len(keys), np.int64)
     np.maximum.at(slots, cohort, last + 2)
     start, size = np.cumsum(slots) - slots, int(slots.sum())
 
-    def tally(ages: Ints, chosen: slice | np.ndarray = slice(None)) -> Ints:
-        return np.bincount((start[cohort] + ages)[chosen], minlength=size)
+    def tally(ages: Ints, weights: np.ndarray) -> Floats:
+        return np.asarray(np.bincount(start[cohort] + ages, weights, size), float)
 
-    at_risk = np.cumsum(tally(entry + 1) - tally(last + 1))
+    def on_book(weights: Floats) -> Floats:
+        return np.cumsum(tally(entry + 1, weights) - tally(last + 1, weights))
+
+    at_risk = on_book(np.ones(len(last))).astype(np.int64)
     occupied = np.flatnonzero(at_risk)
     owner = np.searchsorted(start, occupied, side="right") - 1
     age = occupied - start[owner]
@@ -79,8 +85,12 @@ def count_cells(history: History) -> Counts:
             "age": age,
             "month": keys[owner] % span + age,
             "at_risk": at_risk[occupied],
-            "defaults": tally(last, (status == "default").to_numpy())[occupied],
-            "prepayments": tally(last, (status == "prepaid").to_numpy())[occupied],
+            "amount": on_book(amount)[occupied],
+            "amount_squared": on_book(amount**2)[occupied],
         }
     )
+    for cause, outcome in (("default", "default"), ("prepayment", "prepaid")):
+        hit = (status == outcome).to_numpy()
+        cells[f"{cause}s"] = tally(last, hit)[occupied].astype(np.int64)
+        cells[f"{cause}_amount"] = tally(last, hit * amount)[occupied]
     return Counts(groups, cells, history.as_of, history.last_finished_month)

@@ -11,7 +11,7 @@ from rnpv.estimation.recovery import Recoveries, exposure_at_event, workout_is_o
 from rnpv.estimation.states import Regimes
 from rnpv.histories.counts import last_age_at_risk
 from rnpv.histories.history import History
-from rnpv.model import Model
+from rnpv.model import Model, Risks
 from rnpv.records import Frame
 from rnpv.valuation.matching import match_segments
 
@@ -70,7 +70,11 @@ def reconcile(
     running = bool(loans["status"].isin(["active", "late"]).any())
     through = history.last_finished_month if running else history.as_of
     p_bad = np.interp(np.arange(through + 1), regimes.months["month"], regimes.months["p_bad"])
-    expected, by_age = _expected(model, history, segment, p_bad)
+    risks = [s.risks(int(loans["term"].max()) + 1) for s in model.segments]
+    expected, _ = _expected(risks, history, segment, p_bad)
+    by_count = [r.scaled(model.by_count.default, model.by_count.prepayment) for r in risks]
+    counted, by_age = _expected(by_count, history, segment, p_bad)
+    expected[["defaults", "prepayments"]] = counted[["defaults", "prepayments"]]
 
     last = last_age_at_risk(loans, through)
     ended = (loans["event"] <= through) & (last > loans["entry_age"])
@@ -96,8 +100,8 @@ def reconcile(
         side["profit"] = side["interest"] - side["losses"]
 
     closed = ended & (loans["status"].isin(["prepaid", "matured"]) | defaulted & ~unsure)
-    counted = closed & loans["cash_received"].notna() & (loans["entry_age"] == 0)
-    real = (loans["cash_received"] - loans["amount"]).where(counted, actual["profit"])
+    has_cash = closed & loans["cash_received"].notna() & (loans["entry_age"] == 0)
+    real = (loans["cash_received"] - loans["amount"]).where(has_cash, actual["profit"])
     columns = {"lent": loans["amount"], "model": expected["profit"], "actual": real}
     by_segment = pd.DataFrame(columns).groupby(segment).sum()
     by_segment.insert(0, "segment", [model.segments[s].name for s in by_segment.index])
@@ -108,7 +112,7 @@ def reconcile(
         lent=float(loans["amount"].sum()),
         model={name: float(column.sum()) for name, column in expected.items()},
         actual={name: float(column.sum()) for name, column in actual.items()},
-        cash_profit=float(real.sum()) if counted.any() else None,
+        cash_profit=float(real.sum()) if has_cash.any() else None,
         estimated_recoveries=int((defaulted & unsure).sum()),
         by_segment=by_segment.reset_index(drop=True),
         by_age=by_age.fillna({"actual": 0.0}),
@@ -116,14 +120,13 @@ def reconcile(
 
 
 def _expected(
-    model: Model, history: History, segment: Ints, p_bad: Floats
+    risks: list[Risks], history: History, segment: Ints, p_bad: Floats
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each loan's expected totals, and expected defaults by year of origination and age."""
     loans, through = history.loans, len(p_bad) - 1
     origination, term, entry = (loans[c].to_numpy() for c in ("origination", "term", "entry_age"))
     instalment, rate = loans["instalment"].to_numpy(), loans["monthly_rate"].to_numpy()
     oldest, year = np.minimum(term, through - origination), origination // 12
-    risks = [s.risks(int(term.max()) + 1) for s in model.segments]
     default, prepayment, loss = np.stack(
         [[r.default, r.prepayment, r.default * (1 - r.recovery_mean)] for r in risks], axis=-1
     )

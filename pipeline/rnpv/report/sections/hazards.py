@@ -22,7 +22,7 @@ from rnpv.report.blocks import (
     percents,
 )  # fmt: skip
 from rnpv.report.drawing import INK, STATE_COLOURS, STATE_NAMES
-from rnpv.report.numbers import percent
+from rnpv.report.numbers import fixed, percent
 from rnpv.report.results import Results
 
 CAUSES = ("default", "prepayment")
@@ -35,12 +35,17 @@ def section(results: Results) -> Section:
     sizes = hazards.by_term.groupby("term")["at_risk"].sum()
     terms = sorted(sizes[sizes > 0].nlargest(TERMS_CHARTED).index)
     pairs = [(cause, term) for term in terms for cause in CAUSES]
+    sizes_text = [fixed(hazards.size_effects[cause]["ratio"], 2) for cause in CAUSES]
     blocks: list[Block] = [
         Text(
             "A hazard is the share of the loans still on the book that default, or prepay, in one "
             "month. An annual rate is that share compounded over twelve months. Both count loans, "
             "not balances."
             + (" The two commonest terms are charted." * (len(sizes) > TERMS_CHARTED))
+        ),
+        Text(
+            "Valuation weighs loans by amount. Weighed that way, the default hazard is "
+            f"{sizes_text[0]} times the one shown here, and the prepayment hazard {sizes_text[1]}."
         ),
         Cautions(hazards.warnings),
         *(_curve_chart(results, cause, term) for cause, term in pairs),
@@ -77,7 +82,7 @@ def _curve_chart(results: Results, cause: str, term: int) -> Chart:
         f"Annual {cause} rate by age, {term}-month loans",
         f"Fitted {cause} rates. {'; '.join(peaks)}.",
         partial(_draw_curves, states=states, seen=seen),
-        "For the mix of segments at risk at each age, with 90% bands."
+        "For this term's mix of segments, with 90% bands."
         + (" Dotted where extrapolated." * (seen < term - 1)),
     )
 

@@ -40,10 +40,11 @@ def section(results: Results) -> Section:
         )
         blocks = [
             Text(
-                f"A default recovers {means} of what was owed, on average and net of costs. This "
-                f"rests on {count_of(fit.closed, 'closed workout')}, weighted by exposure; open "
-                f"ones ({fit.open:,}) are left out, since they may recover more. Recoveries below "
-                f"0 ({fit.clipped_low:,}) or above 100% ({fit.clipped_high:,}) were clipped."
+                f"Of what was owed, a default recovers {means}, on average and net of costs. "
+                f"This rests on {count_of(fit.closed, 'closed workout')}, weighted by exposure."
+                + f" Left out, as they may recover more: {count_of(fit.open, 'open workout')}."
+                * bool(fit.open)
+                + f" Clipped: {fit.clipped_low:,} below 0 and {fit.clipped_high:,} above 100%."
             ),
             *blocks,
             *(

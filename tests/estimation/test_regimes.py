@@ -1,0 +1,67 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from builders import history_of
+from rnpv.errors import InputError
+from rnpv.estimation import hmm
+from rnpv.estimation.regimes import fit_regimes
+from rnpv.histories.counts import count_cells
+from rnpv.months import parse_month
+from rnpv.params import RegimeParams
+from rnpv.simulate import Recipe, simulate
+
+
+def test_density_is_scipys_negative_binomial():
+    counts, mean, size = np.arange(30.0), 7.5, 3.2
+    expected = stats.nbinom.logpmf(counts, size, size / (size + mean))
+    assert hmm.log_density(counts, np.array(mean), size) == pytest.approx(expected)
+
+
+def test_filter_equals_a_sum_over_every_path():
+    evidence, persistence = np.random.default_rng(0).normal(size=(7, 2)), np.array([0.8, 0.9])
+    filtered = hmm.filter_states(evidence, persistence)
+    for length in range(1, 8):
+        mass = np.zeros(2)
+        for path in itertools.product((0, 1), repeat=length):
+            weight = (1 / 3, 2 / 3)[path[0]] * np.exp(evidence[range(length), path].sum())
+            for a, b in itertools.pairwise(path):
+                weight *= persistence[a] if a == b else 1 - persistence[a]
+            mass[path[-1]] += weight
+        assert filtered[length - 1] == pytest.approx(mass[0] / mass.sum())
+
+
+def test_filtered_meets_smoothed_in_the_last_finished_month_then_rolls_forward(fitted):
+    regimes = fitted.regimes
+    last = regimes.months[regimes.months["finished"]].iloc[-1]
+    assert last["p_bad"] == pytest.approx(last["p_bad_filtered"])
+    b, g = regimes.persistence
+    ahead = np.linalg.matrix_power([[b, 1 - b], [1 - g, g]], 4)
+    assert regimes.p_bad_now == pytest.approx(
+        np.array([last["p_bad"], 1 - last["p_bad"]]) @ ahead[:, 0]
+    )
+
+
+def test_running_out_of_iterations_is_not_convergence(fitted, monkeypatch):
+    monkeypatch.setattr(hmm, "_MAX_ITERATIONS", 1)
+    regimes = fit_regimes(fitted.counts, RegimeParams())
+    assert not regimes.test.converged
+    assert any("did not converge" in warning for warning in regimes.warnings)
+
+
+def test_supplied_states_are_used_as_given(fitted):
+    regimes = fit_regimes(fitted.counts, RegimeParams(bad_periods=[["2020-03", "2021-02"]]))
+    assert regimes.bad_spells == [(parse_month("2020-03"), parse_month("2021-02"))]
+    assert regimes.persistence[0] == pytest.approx((11 + 11.5) / (12 + 12.5))
+    with pytest.raises(InputError, match="covers 0 of"):
+        fit_regimes(fitted.counts, RegimeParams(bad_periods=[["1990-01", "1991-01"]]))
+
+
+def test_one_vintage_cannot_tell_age_from_calendar_time(tmp_path):
+    tape = simulate(Recipe(loans=200_000, months=60, seed=2)).tape()
+    history = history_of(tape[tape["origination_date"] == "2021-01"], tmp_path)
+    regimes = fit_regimes(count_cells(history), RegimeParams())
+    assert not regimes.supported
+    assert "age cannot be told from calendar time" in regimes.warnings[0]

@@ -1,0 +1,44 @@
+"""Recovery of a simulated truth."""
+
+import numpy as np
+import pytest
+
+from builders import fit, history_of
+from rnpv.engine.pricing import price
+from rnpv.engine.schedules import Loan
+from rnpv.simulate import SEGMENTS, TERMS, Recipe, simulate
+
+
+def fit_large(folder, **recipe):
+    book = simulate(Recipe(loans=120_000, months=17 * 12, noise=0.1, **recipe))
+    return book, fit(history_of(book.tape(), folder))
+
+
+@pytest.mark.parametrize("seed", [21, 22, 23])
+def test_states_and_values_of_a_large_book(seed, tmp_path):
+    book, found = fit_large(tmp_path, seed=seed)
+    months = found.regimes.months
+    assert np.mean((months["p_bad"] > 0.5).to_numpy() == book.bad[months["month"]]) >= 0.97
+    assert found.regimes.supported and found.regimes.test.converged
+
+    model = found.model.model_copy(update={"persistence": book.truth.persistence})
+    for segment in SEGMENTS:
+        for term in TERMS:
+            loan, where = Loan.level(10_000, term, rate=0.13), {"segment": segment}
+            ours, true = (price(m, loan, [0.06], where=where)[:2] for m in (model, book.truth))
+            assert [q.mean for q in ours] == pytest.approx([q.mean for q in true], abs=100)
+
+
+def test_a_ten_month_old_crisis_is_seen_through_the_unfinished_months(tmp_path):
+    _, found = fit_large(tmp_path, seed=24, crisis_months=10)
+    assert found.regimes.months["defaults"].iloc[-3:].sum() == 0
+    assert found.model.p_bad_now > 0.5
+
+
+@pytest.mark.parametrize("seed", [25, 26])
+def test_a_book_without_regimes_gets_one_state(seed, tmp_path):
+    _, found = fit_large(tmp_path, seed=seed, regimes=False)
+    assert not found.regimes.supported
+    assert "does not support two" in found.regimes.warnings[0]
+    quote = price(found.model, Loan.level(10_000, 36, rate=0.13), [0.06])[0]
+    assert quote.covariance == 0
