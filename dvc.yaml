@@ -11,6 +11,7 @@ stages:
       - ${input}
       - ${code}/histories
       - ${code}/engine/schedules.py
+      - ${code}/spreadsheet.py
       - ${code}/stages.py
       - ${code}/params.py
       - ${code}/records.py
@@ -87,6 +88,7 @@ stages:
       - ${code}/valuation
       - ${code}/monitoring
       - ${code}/model.py
+      - ${code}/uncertainty.py
       - ${code}/metrics.py
       - ${code}/stages.py
       - ${code}/params.py
@@ -97,7 +99,7 @@ stages:
     metrics: ["${work}/model.json": {cache: false}]
 
   value:
-    desc: The RNPV of each segment's typical new loan
+    desc: The RNPV of the book, and of each segment's typical new loan
     cmd: rnpv stage value
     deps:
       - ${work}/ingest
@@ -106,13 +108,15 @@ stages:
       - ${code}/engine
       - ${code}/valuation
       - ${code}/model.py
+      - ${code}/uncertainty.py
+      - ${code}/spreadsheet.py
       - ${code}/metrics.py
       - ${code}/stages.py
       - ${code}/params.py
       - ${code}/records.py
       - ${code}/months.py
       - ${code}/phrases.py
-    params: [valuation]
+    params: [valuation, scenarios]
     outs: ["${work}/value"]
     metrics: ["${work}/value.json": {cache: false}]
 
@@ -139,5 +143,6 @@ stages:
       - reports/tables.xlsx
       - reports/model.json
       - reports/regimes.csv
+      - reports/loan_values.csv
       - reports/rejected.csv
     metrics: [reports/metrics.json: {cache: false}]

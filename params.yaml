@@ -20,6 +20,25 @@ valuation:
   discount_rate: 0.06      # annual effective, for the headline figures
   discount_rates: [0.04, 0.05, 0.06, 0.07, 0.08]
   portfolio_sizes: [1, 8, 64, 512, 4096]
+  loss_chance: 0.05        # for the frontier
+  confidence: [0.95, 0.99] # for value at risk and expected shortfall
+  late_roll_rates: null    # the chance of default with 1, 2, ... instalments unpaid
+  upfront_fee_share: 0     # of a new loan's amount; negative for a cost
+  servicing_cost: 0        # money, for each loan and month
+  prepayment_charge: 0     # a share of the amount prepaid
+  paths: 10000
+  seed: 1
+
+scenarios:
+  - {name: A Bad year, bad_months: 12}
+  - name: Severe downturn
+    bad_months: 24
+    default_multiplier: 1.5
+    prepayment_multiplier: 0.75
+    recovery_haircut: 0.25
+  - {name: Defaults double, default_multiplier: 2}
+  - {name: Recoveries halve, recovery_haircut: 0.5}
+  - {name: Discount rate up 2 points, discount_shift: 0.02}
 
 report:
   title: Loan book valuation

@@ -7,7 +7,7 @@ import numpy as np
 from typer.testing import CliRunner
 
 from rnpv.cli import app
-from rnpv.engine.schedules import Loan
+from rnpv.engine.loan import Loan
 from rnpv.estimation.assemble import assemble_model
 from rnpv.estimation.hazards import fit_hazards
 from rnpv.estimation.recovery import fit_recoveries

@@ -13,7 +13,7 @@ from builders import ROOT, rnpv
 
 STAGES = yaml.safe_load((ROOT / "dvc.yaml").read_text())["stages"]
 # These check settings and pass files and messages along; they compute no figure.
-PLUMBING = {"cli", "blas.py", "validation.py", "workspace.py"}
+PLUMBING = {"cli", "blas.py", "uncertainty.py", "validation.py", "workspace.py"}
 
 
 def call(folder, *command):

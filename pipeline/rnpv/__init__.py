@@ -7,24 +7,37 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rnpv.engine.pricing import price
-    from rnpv.engine.schedules import Loan
+    from rnpv.api import value_book
+    from rnpv.engine.loan import Loan
+    from rnpv.engine.pricing import frontier, price
     from rnpv.errors import InputError
     from rnpv.model import load_model
     from rnpv.params import Params, load_params
     from rnpv.stages import run
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Loan", "Params", "load_model", "load_params", "price", "run"]
+__all__ = [
+    "InputError",
+    "Loan",
+    "Params",
+    "frontier",
+    "load_model",
+    "load_params",
+    "price",
+    "run",
+    "value_book",
+]
 
 _HOMES = {
     "InputError": "errors",
-    "Loan": "engine.schedules",
+    "Loan": "engine.loan",
     "Params": "params",
     "load_model": "model",
     "load_params": "params",
     "price": "engine.pricing",
     "run": "stages",
+    "frontier": "engine.pricing",
+    "value_book": "api",
 }
 
 

@@ -8,6 +8,8 @@ from rnpv.estimation.recovery import Recoveries
 from rnpv.estimation.states import Regimes
 from rnpv.monitoring.reconciliation import Reconciliation
 from rnpv.months import format_month
+from rnpv.records import rows_of
+from rnpv.valuation.book_value import BookValue
 from rnpv.valuation.new_loans import NewLoans
 
 Metrics = dict[str, Any]
@@ -64,11 +66,17 @@ def of_reconciliation(check: Reconciliation) -> Metrics:
     }
 
 
-def of_new_loans(new_loans: NewLoans) -> Metrics:
-    """One typical loan of each segment, from today's state."""
-    fields = ["amount", "rate", "contractual_npv", "mean", "sd", "default_loss", "prepayment_loss"]
+def of_valuation(book: BookValue, new_loans: NewLoans) -> Metrics:
+    """The book, and one typical loan of each segment, from today's state."""
+    fields = [
+        "amount", "rate", "contractual_npv", "mean", "mean_low", "mean_high", "sd", "default_loss",
+        "prepayment_loss", "break_even_rate", "break_even_low", "break_even_high", "expected_yield",
+    ]  # fmt: skip
+    typical = new_loans.headline
     return {
         "discount_rate": new_loans.discount_rate,
-        "new_loans": new_loans.headline.set_index("segment")[fields].to_dict("index"),
-        "warnings": new_loans.warnings,
+        "book": book.headline(),
+        "scenarios": {row["name"]: row["mean"] for row in rows_of(book.scenarios)},
+        "new_loans": dict(zip(typical["segment"], rows_of(typical[fields]), strict=True)),
+        "warnings": [*book.warnings, *new_loans.warnings],
     }

@@ -20,6 +20,7 @@ from pydantic import (
 from rnpv.arrays import STATES, Floats
 from rnpv.errors import InputError
 from rnpv.params import Month, Share
+from rnpv.uncertainty import Uncertainty
 from rnpv.validation import Checked, read_json, validate
 
 FORMAT = 1
@@ -213,6 +214,7 @@ class Model(_Open):
     by_count: ByCount = ByCount()
     diagnostics: dict[str, Any] = {}
     provenance: dict[str, Any] = {}
+    uncertainty: Uncertainty | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -230,6 +232,13 @@ class Model(_Open):
             if segment.name in seen:
                 raise ValueError(f'two segments are named "{segment.name}".')
             seen.add(segment.name)
+        known = self.uncertainty
+        for cause in (known.default, known.prepayment) if known else ():
+            for name in sorted(seen - cause.segments.keys()):
+                raise ValueError(
+                    f'"uncertainty" has no entry for segment "{name}". After changing a fitted '
+                    'model by hand, remove "uncertainty": it describes the fit.'
+                )
         return self
 
     @property

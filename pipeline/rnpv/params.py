@@ -113,6 +113,53 @@ class ValuationParams(Checked):
     portfolio_sizes: Annotated[
         tuple[Annotated[Count, Field(ge=1)], ...], OneOrMore, Field(min_length=1)
     ] = (1, 8, 64, 512, 4096)
+    loss_chance: Annotated[Number, Field(ge=0.001, le=0.5)] = 0.05
+    confidence: Annotated[
+        tuple[Annotated[Number, Field(ge=0.5, le=0.9999)], ...], OneOrMore, Field(min_length=1)
+    ] = (0.95, 0.99)
+    late_roll_rates: Annotated[tuple[Share, ...], OneOrMore, Field(min_length=1)] | None = None
+    upfront_fee_share: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
+    servicing_cost: Annotated[Number, Field(ge=0)] = 0.0
+    prepayment_charge: Annotated[
+        tuple[Annotated[Number, Field(ge=0, lt=1)], ...], OneOrMore, Field(min_length=1)
+    ] = (0.0,)
+    paths: Annotated[Count, Field(ge=1000, le=10_000_000)] = 10_000
+    seed: Annotated[Count, Field(ge=0)] = 1
+
+    @model_validator(mode="after")
+    def _enough_paths(self) -> "ValuationParams":
+        needed = round(10 / (1 - max(self.confidence)))
+        if self.paths < needed:
+            raise ValueError(
+                f'a confidence of {max(self.confidence):g} needs at least {needed:,} "paths".'
+            )
+        return self
+
+
+class Scenario(Checked):
+    """A departure from the model. Multipliers and the haircut last for the book's whole life."""
+
+    name: Annotated[str, Field(min_length=1, coerce_numbers_to_str=True)]
+    bad_months: Annotated[Count, Field(ge=0, le=1200)] = 0
+    default_multiplier: Annotated[Number, Field(ge=0, le=1000)] = 1.0
+    prepayment_multiplier: Annotated[Number, Field(ge=0, le=1000)] = 1.0
+    recovery_haircut: Share = 0.0
+    discount_shift: Annotated[Number, Field(gt=-0.25, lt=0.25)] = 0.0
+
+
+SCENARIOS = (
+    {"name": "A Bad year", "bad_months": 12},
+    {
+        "name": "Severe downturn",
+        "bad_months": 24,
+        "default_multiplier": 1.5,
+        "prepayment_multiplier": 0.75,
+        "recovery_haircut": 0.25,
+    },
+    {"name": "Defaults double", "default_multiplier": 2},
+    {"name": "Recoveries halve", "recovery_haircut": 0.5},
+    {"name": "Discount rate up 2 points", "discount_shift": 0.02},
+)
 
 
 class ReportParams(Checked):
@@ -132,6 +179,7 @@ class Params(Checked):
     regimes: RegimeParams = RegimeParams()
     recovery: RecoveryParams = RecoveryParams()
     valuation: ValuationParams = ValuationParams()
+    scenarios: tuple[Scenario, ...] = Field(SCENARIOS, validate_default=True)  # type: ignore[assignment]
     report: ReportParams = ReportParams()
 
     @model_validator(mode="before")
@@ -141,6 +189,15 @@ class Params(Checked):
         if not isinstance(data, dict):
             return data
         return {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
+
+    @field_validator("scenarios")
+    @classmethod
+    def _distinct_names(cls, scenarios: tuple[Scenario, ...]) -> tuple[Scenario, ...]:
+        names = [scenario.name for scenario in scenarios]
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f'two scenarios are named "{name}".')
+        return scenarios
 
 
 def load_params(path: str | Path | None = None) -> Params:

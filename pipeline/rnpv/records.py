@@ -24,6 +24,12 @@ def _columns(frame: pd.DataFrame) -> dict[str, list[Any]]:
     }
 
 
+def rows_of(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table as plain rows for JSON, with None for what is missing."""
+    columns = _columns(frame)
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
 def _frame(columns: Any) -> pd.DataFrame:
     return pd.DataFrame(
         {name: [np.nan if v is None else v for v in values] for name, values in columns.items()}

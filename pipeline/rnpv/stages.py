@@ -20,6 +20,9 @@ from rnpv.model import load_model
 from rnpv.monitoring.reconciliation import Reconciliation, reconcile
 from rnpv.params import Params
 from rnpv.records import load, save, write_json
+from rnpv.spreadsheet import write_csv
+from rnpv.valuation.book import value_history
+from rnpv.valuation.book_value import BookValue
 from rnpv.valuation.new_loans import NewLoans, value_new_loans
 from rnpv.workspace import Workspace, staging
 
@@ -79,12 +82,15 @@ def model(work: Workspace, params: Params) -> None:
 
 
 def value(work: Workspace, params: Params) -> None:
-    """The model to the value of each segment's typical new loan."""
+    """The model to the value of the book, and of each segment's typical new loan."""
     log.info("Valuing the loans")
-    history = load_reading(work.reading).history
-    new_loans = value_new_loans(load_model(work.model), history, params.valuation)
+    fitted, history = load_model(work.model), load_reading(work.reading).history
+    book = value_history(fitted, history, params)
+    new_loans = value_new_loans(fitted, history, params.valuation)
+    save(book, work.book)
     save(new_loans, work.new_loans)
-    write_json(metrics.of_new_loans(new_loans), work.metrics("value"))
+    write_csv(book.per_loan, work.loan_values, decimals=6)
+    write_json(metrics.of_valuation(book, new_loans), work.metrics("value"))
 
 
 def report(work: Workspace, params: Params) -> None:
@@ -101,9 +107,10 @@ def report(work: Workspace, params: Params) -> None:
         hazards=load(Hazards, work.hazards),
         recoveries=load(Recoveries, work.recoveries),
         reconciliation=load(Reconciliation, work.reconciliation),
+        book=load(BookValue, work.book),
         new_loans=load(NewLoans, work.new_loans),
     )
-    publish(results, work.out, copies=[work.model, work.reading / "rejected.csv"])
+    publish(results, work.out, copies=[work.model, work.loan_values, work.reading / "rejected.csv"])
 
 
 AFTER_INGEST = (regimes, hazards, recovery, model, value, report)

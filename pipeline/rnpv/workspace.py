@@ -48,6 +48,14 @@ class Workspace:
     def new_loans(self) -> Path:
         return self.stages / "value" / "new_loans.json"
 
+    @property
+    def book(self) -> Path:
+        return self.stages / "value" / "book.json"
+
+    @property
+    def loan_values(self) -> Path:
+        return self.stages / "value" / "loan_values.csv"
+
     def metrics(self, stage: str) -> Path:
         return self.stages / f"{stage}.json"
 

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rnpv.engine.schedules import Loan, internal_rate, level_instalment, level_rate
+from rnpv.engine.loan import Loan
+from rnpv.engine.schedules import internal_rate, level_instalment, level_rate
 from rnpv.errors import InputError
 
 

@@ -65,7 +65,7 @@ def test_errors_allow_for_monthly_shocks(tmp_path):
     bad = book.bad.sum()
     from_noise = 0.3 * np.sqrt(1 / bad + 1 / (len(book.bad) - bad))
     assert found.hazards.state_ratios["se"]["prepayment"] == pytest.approx(from_noise, rel=0.35)
-    assert found.hazards.shocks["prepayment"]["monthly"] == pytest.approx(0.3, rel=0.25)
+    assert found.hazards.errors["prepayment"].monthly_shock == pytest.approx(0.3, rel=0.25)
 
 
 def test_a_segment_without_defaults_borrows_from_the_rest(book, tmp_path):

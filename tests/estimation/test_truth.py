@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from builders import fit, history_of
+from rnpv.engine.loan import Loan
 from rnpv.engine.pricing import price
-from rnpv.engine.schedules import Loan
 from rnpv.simulate import SEGMENTS, TERMS, Recipe, simulate
 
 

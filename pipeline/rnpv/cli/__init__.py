@@ -3,7 +3,7 @@
 import typer
 
 from rnpv import __version__
-from rnpv.cli import history, pricing, synthetic
+from rnpv.cli import book, history, pricing, synthetic
 from rnpv.cli.console import guarded
 
 app = typer.Typer(
@@ -30,7 +30,14 @@ def _root(
     """
 
 
-for command in (history.run, history.check, pricing.price, synthetic.simulate, history.stage):
+for command in (
+    history.run,
+    history.check,
+    pricing.price,
+    book.book,
+    synthetic.simulate,
+    history.stage,
+):
     app.command()(guarded(command))
 
 

@@ -6,7 +6,16 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rnpv.cli.console import print_json, print_warnings, progress
-from rnpv.cli.options import AsOf, Inputs, Json, ParamsFile, Recovery, Segments, settings
+from rnpv.cli.options import (
+    AsOf,
+    DiscountRate,
+    Inputs,
+    Json,
+    ParamsFile,
+    Recovery,
+    Segments,
+    settings,
+)
 from rnpv.errors import InputError
 
 
@@ -17,9 +26,10 @@ def run(
     as_of: AsOf = None,
     segment: Segments = None,
     recovery: Recovery = None,
+    discount_rate: DiscountRate = None,
 ) -> None:
     """Run every stage, from loan files to report.html."""
-    chosen = settings(params, as_of, segment, recovery)
+    chosen = settings(params, as_of, segment, recovery, discount_rate)
     with progress():
         from rnpv import stages
 
@@ -41,12 +51,13 @@ def check(
     """Read and validate loan files, and say how they were understood."""
     chosen = settings(params, as_of, segment)
     with progress():
-        from rnpv.histories.store import read_listing_rejects, write_rejected
+        from rnpv.histories.store import read_listing_rejects
         from rnpv.histories.summary import describe, summarise
+        from rnpv.spreadsheet import write_csv
 
         reading = read_listing_rejects(inputs, chosen.data, rejected)
     if rejected:
-        write_rejected(reading.rejected, rejected)
+        write_csv(reading.rejected, rejected)
     if json:
         print_json(summarise(reading))
     else:

@@ -24,6 +24,9 @@ Recovery = Annotated[
     float | None,
     Option(metavar="SHARE", help="Assume this share of exposure is recovered, such as 0.3."),
 ]
+DiscountRate = Annotated[
+    float | None, Option(metavar="RATE", help="Annual effective: 0.06 for 6%. Default: 0.06.")
+]
 ModelFile = Annotated[Path, Option("--model", metavar="FILE", help="A model.json.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
@@ -33,6 +36,7 @@ def settings(
     as_of: str | None = None,
     segments: list[str] | None = None,
     recovery: float | None = None,
+    discount_rate: float | None = None,
 ) -> "Params":
     """The params file, with the flags on top."""
     from rnpv.params import Params, load_params
@@ -45,4 +49,6 @@ def settings(
         data["data"]["segments"] = segments
     if recovery is not None:
         data["recovery"]["assumption"] = {"mean": recovery}
+    if discount_rate is not None:
+        data["valuation"]["discount_rate"] = discount_rate
     return validate(Params, data, "Command line")

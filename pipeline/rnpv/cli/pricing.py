@@ -1,6 +1,7 @@
 """`rnpv price`."""
 
 import itertools
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -8,16 +9,17 @@ from typer import Option
 from rnpv.cli.console import print_json, print_table, print_warnings
 from rnpv.cli.options import Json, ModelFile
 from rnpv.errors import InputError
-from rnpv.report.numbers import fixed, rate
+from rnpv.report.numbers import fixed, percent, rate
 
 if TYPE_CHECKING:
+    from rnpv.engine.frontier import FrontierPoint
     from rnpv.engine.pricing import Quote
 
 
 def price(
     model: ModelFile,
     amount: Annotated[float, Option(help="The amount lent.")],
-    term: Annotated[int, Option(help="The number of monthly instalments.")],
+    term: Annotated[int | None, Option(help="The number of monthly instalments.")] = None,
     instalment: Annotated[float | None, Option(help="The monthly instalment.")] = None,
     rate: Annotated[float | None, Option(help="Or the annual nominal rate: 0.12 for 12%.")] = None,
     discount_rate: Annotated[
@@ -30,26 +32,86 @@ def price(
         list[str] | None,
         Option(metavar="COLUMN=VALUE", help="The loan's segment. Repeats. Default: every one."),
     ] = None,
+    balloon: Annotated[float, Option(help="Principal repaid with the last instalment.")] = 0.0,
+    interest_only: Annotated[
+        int, Option(metavar="MONTHS", help="The first instalments repay no principal.")
+    ] = 0,
+    schedule: Annotated[
+        Path | None, Option(metavar="FILE", help="Your own instalments, one on each line.")
+    ] = None,
     prepayment_charge: Annotated[float, Option(help="As a share of the amount prepaid.")] = 0.0,
+    upfront_fee: Annotated[float, Option(help="Money received at the start.")] = 0.0,
+    upfront_cost: Annotated[float, Option(min=0, help="Money paid at the start.")] = 0.0,
+    servicing_cost: Annotated[float, Option(help="Money paid for each month on the book.")] = 0.0,
+    loss_chance: Annotated[
+        float | None, Option(help="Add the frontier for this chance of loss, such as 0.05.")
+    ] = None,
     json: Json = False,
 ) -> None:
-    """Value a new loan, or a portfolio of loans like it."""
+    """Value and price a new loan, or a portfolio of loans like it."""
     from rnpv.engine import pricing
-    from rnpv.engine.schedules import Loan
+    from rnpv.engine.loan import Loan
     from rnpv.model import load_model
     from rnpv.params import ValuationParams
 
     fitted, usual = load_model(model), ValuationParams()
-    loan = Loan.level(
-        amount, term, instalment=instalment, rate=rate, prepayment_charge=prepayment_charge
-    )
+    costs = {"upfront_fee": upfront_fee - upfront_cost, "servicing_cost": servicing_cost}
+    if schedule:
+        flows = _read_schedule(schedule)
+        if (instalment, rate) != (None, None) or balloon or interest_only:
+            raise InputError("--schedule gives every instalment. Leave out their other options.")
+        if term not in (None, len(flows)):
+            raise InputError(f"{schedule}: {len(flows)} instalments, but --term is {term}.")
+        loan = Loan(amount, flows, prepayment_charge, **costs)
+    elif term is None:
+        raise InputError("Give --term, or your own instalments with --schedule.")
+    else:
+        loan = Loan.level(
+            amount,
+            term,
+            instalment=instalment,
+            rate=rate,
+            balloon=balloon,
+            interest_only=interest_only,
+            prepayment_charge=prepayment_charge,
+            **costs,
+        )
     rates, sizes = discount_rate or usual.discount_rates, loans or usual.portfolio_sizes
-    quotes = pricing.price(fitted, loan, rates, sizes, _conditions(where or []))
+    conditions = _conditions(where or [])
+    quotes = pricing.price(fitted, loan, rates, sizes, conditions)
+    points = (
+        []
+        if loss_chance is None
+        else pricing.frontier(fitted, loan, sizes, loss_chance, conditions)
+    )
     print_warnings([*fitted.warnings, *loan.warnings])
     if json:
-        print_json([vars(quote) for quote in quotes])
+        edge = {
+            (p.segment, p.start, p.loans): {"frontier_rate": p.discount_rate, "frontier_se": p.se}
+            for p in points
+        }
+        print_json([vars(q) | edge.get((q.segment, q.start, q.loans), {}) for q in quotes])
     else:
         _print_tables(quotes)
+        _print_frontier(points)
+
+
+def _read_schedule(path: Path) -> list[float]:
+    from rnpv.validation import read_text
+
+    flows, lines = [], read_text(path).strip().splitlines()
+    for number, line in enumerate(lines, 1):
+        try:
+            flows.append(float(line))
+        except ValueError:
+            if number > 1 or not line.strip().isalpha():
+                raise InputError(
+                    f'{path}, line {number}: "{line[:40]}" is not an instalment. '
+                    "Write one plain number on each line, and 0 for a month without one."
+                ) from None
+    if not flows:
+        raise InputError(f"{path}: holds no instalment.")
+    return flows
 
 
 def _conditions(pairs: list[str]) -> dict[str, str]:
@@ -81,6 +143,38 @@ def _print_tables(quotes: list["Quote"]) -> None:
                 ["limit of cv", *(fixed(q.cv_limit, 3) for q in first)],
                 ["lost to default, a loan", *(fixed(q.default_loss / q.loans) for q in first)],
                 ["lost to prepayment", *(fixed(q.prepayment_loss / q.loans) for q in first)],
+                ["expected yield", *(percent(q.expected_yield, 2) for q in first)],
+                ["break-even rate", *(percent(q.break_even_rate, 2) for q in first)],
+                *_range_rows(first),
             ]
         )
+        if any(q.break_even_rate is None for q in first):
+            print("A break-even rate does not exist: none from −50% to 1,000% makes the mean 0.")
+        print()
+
+
+def _range_rows(first: list["Quote"]) -> list[list[str]]:
+    if first[0].mean_low is None:
+        return []
+    rates = [f"{percent(q.break_even_low, 2)} to {percent(q.break_even_high, 2)}" for q in first]
+    means = [f"{fixed(q.mean_low)} to {fixed(q.mean_high)}" for q in first]
+    return [["  its 90% range", *rates], [f"90% range of the mean of {first[0].loans:,}", *means]]
+
+
+def _print_frontier(points: list["FrontierPoint"]) -> None:
+    for segment, group in itertools.groupby(points, lambda p: p.segment):
+        by_start = [list(rows) for _, rows in itertools.groupby(group, lambda p: p.start)]
+        print(
+            f"Segment {segment}: the highest discount rate at which the chance of loss is at most "
+            f"{rate(points[0].loss_chance)}\n"
+        )
+        body = [
+            [fixed(row[0].loans)]
+            + [
+                "none" if p.se is None else f"{percent(p.discount_rate, 2)} ± {percent(p.se, 2)}"
+                for p in row
+            ]
+            for row in zip(*by_start, strict=True)
+        ]
+        print_table([["loans", *(f"from {rows[0].start}" for rows in by_start)], *body])
         print()

@@ -6,7 +6,7 @@ import numpy as np
 
 from rnpv.arrays import BAD, GOOD, Floats
 from rnpv.engine.chain import expect_next, start_weights, switch_variance
-from rnpv.engine.schedules import Loan
+from rnpv.engine.loan import Loan
 from rnpv.model import Risks
 
 
@@ -43,6 +43,7 @@ def step_back(
     exposure: Floats,
     payoff: Floats,
     discount: float,
+    servicing: Floats | float = 0.0,
 ) -> Moments:
     """Moments at h − 1 from those at h, given month h's risks (2, …), r_h, φ(h), γ(h)φ(h) and v."""
     stay = month.survival
@@ -57,7 +58,7 @@ def step_back(
         + stay * ((carried - mean) ** 2 + switch + expect_next(later.variance, persistence))
     )
     covariance = stay**2 * (switch + expect_next(later.covariance, persistence))
-    return Moments(discount * mean, discount**2 * variance, discount**2 * covariance)
+    return Moments(discount * (mean - servicing), discount**2 * variance, discount**2 * covariance)
 
 
 def backward_moments(loan: Loan, risks: Risks, persistence: Floats, monthly_rate: float) -> Moments:
@@ -72,6 +73,7 @@ def backward_moments(loan: Loan, risks: Risks, persistence: Floats, monthly_rate
             loan.exposure[h],
             payoff[h],
             1 / (1 + monthly_rate),
+            loan.servicing_cost,
         )
     return moments
 

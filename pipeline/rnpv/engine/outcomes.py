@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rnpv.arrays import Floats
-from rnpv.engine.chain import start_weights, step_forward
-from rnpv.engine.schedules import Loan, discount_factors
+from rnpv.arrays import BAD, GOOD, Floats
+from rnpv.engine.chain import step_forward
+from rnpv.engine.loan import Loan
+from rnpv.engine.schedules import discount_factors
 from rnpv.model import Risks
 
 
-def at_risk(survival: Floats, persistence: Floats, p_bad: float) -> Floats:
+def at_risk(survival: Floats, persistence: Floats, p_bad: Floats | float) -> Floats:
     """Q(h), the chance of being on the book at h = 0, 1, … in each state; shaped as `survival`."""
     mass = np.empty_like(survival)
-    mass[0].T[...] = start_weights(p_bad)
+    mass[0, BAD], mass[0, GOOD] = p_bad, 1 - p_bad
     for h in range(1, len(mass)):
         mass[h] = step_forward(mass[h - 1] * survival[h - 1], persistence[h - 1])
     return mass
@@ -59,11 +60,13 @@ def forward_moments(
 ) -> ForwardMoments:
     """Weigh the value of each outcome by its probability, discounting at y = `monthly_rate`."""
     factors = discount_factors(monthly_rate, loan.term)
-    paid = np.concatenate([[0.0], np.cumsum(loan.instalments * factors)]) - loan.amount
+    cost = loan.servicing_cost * factors
+    paid = np.concatenate([[0.0], np.cumsum(loan.instalments * factors - cost)]) - loan.outlay
     owed = (loan.exposure * factors)[:, None]
     # Shortfalls against v0, so that nothing large cancels.
-    on_default = (paid[-1] - paid[:-1, None]) - risks.recovery_mean * owed
-    on_prepayment = (paid[-1] - paid[:-1] - loan.payoff * factors)[:-1]
+    forgone = paid[-1] - paid[:-1] + cost
+    on_default = forgone[:, None] - risks.recovery_mean * owed
+    on_prepayment = (forgone - loan.payoff * factors)[:-1]
 
     default_loss = float(np.sum(outcomes.default * on_default))
     prepayment_loss = float(outcomes.prepayment @ on_prepayment)

@@ -4,9 +4,17 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from rnpv.arrays import Floats
+from rnpv.engine.break_even import Expectation
+from rnpv.engine.draws import central_range, variants
+from rnpv.engine.frontier import FrontierPoint, segment_frontier
+from rnpv.engine.loan import Loan
 from rnpv.engine.moments import backward_moments, portfolio_variance
 from rnpv.engine.outcomes import forward_moments, outcome_probabilities
-from rnpv.engine.schedules import Loan, monthly_discount_rate
+from rnpv.engine.outlook import Outlook
+from rnpv.engine.schedules import discount_factors, monthly_discount_rate
 from rnpv.errors import InputError
 from rnpv.model import Model, Segment
 from rnpv.params import annual_rate
@@ -34,6 +42,15 @@ class Quote:
     default_loss: float
     prepayment_loss: float
     """With `default_loss`, this makes up contractual_npv − mean."""
+    break_even_rate: float | None
+    """The annual nominal rate that makes the mean 0. None where no rate up to 1,000% does."""
+    expected_yield: float | None
+    """The annual effective discount rate that makes the mean 0."""
+    mean_low: float | None
+    mean_high: float | None
+    break_even_low: float | None
+    break_even_high: float | None
+    """The ends of the 90% ranges. None for a model that does not know its errors."""
 
 
 def starts(model: Model) -> dict[str, float]:
@@ -60,6 +77,25 @@ def price(
     ]
 
 
+def frontier(
+    model: Model,
+    loan: Loan,
+    portfolio_sizes: Sequence[int],
+    loss_chance: float = 0.05,
+    where: Mapping[str, object] | None = None,
+    seed: int = 1,
+) -> list[FrontierPoint]:
+    """For each start and size, the highest discount rate that keeps to a chance of loss."""
+    _check_sizes(portfolio_sizes)
+    return [
+        point
+        for segment in segments_for(model, loan.term, where or {})
+        for point in segment_frontier(
+            model, segment, loan, starts(model), portfolio_sizes, loss_chance, seed
+        )
+    ]
+
+
 def segments_for(model: Model, term: int, where: Mapping[str, object]) -> list[Segment]:
     """The segments that a new loan could be in; an error if there is none."""
     columns = {column for segment in model.segments for column in segment.where}
@@ -83,11 +119,18 @@ def price_segment(
     loan: Loan,
     discount_rates: Sequence[float],
     portfolio_sizes: Sequence[int] = (1,),
+    seed: int = 1,
 ) -> list[Quote]:
     """Quotes for one segment. Both routes are computed, and must agree."""
-    if any(not 1 <= size <= 10**12 for size in portfolio_sizes):
-        raise InputError("A portfolio holds from 1 to a trillion loans.")
-    risks, persistence = segment.risks(loan.term), model.persistence.table(loan.term)
+    _check_sizes(portfolio_sizes)
+    outlook = Outlook.of(model, loan.term, segments=[segment])
+    risks, persistence = outlook.for_new_loan(loan.term), outlook.persistence[..., 0]
+    usual = Expectation.of(loan, risks[..., None], persistence, np.array([*starts(model).values()]))
+    drawn, yields = list(variants(model, outlook, [segment.name], seed)), usual.yields()
+    others = {
+        start: [_expect(loan, batch if start == "now" else batch.starting(p)) for batch in drawn]
+        for start, p in starts(model).items()
+    }
     outcomes = {
         start: outcome_probabilities(risks, persistence, p_bad)
         for start, p_bad in starts(model).items()
@@ -96,9 +139,12 @@ def price_segment(
     for rate in map(annual_rate, discount_rates):
         monthly = monthly_discount_rate(rate)
         backward = backward_moments(loan, risks, persistence, monthly)
-        for start, p_bad in starts(model).items():
+        factors = discount_factors(monthly, loan.term)
+        break_even = usual.break_even(factors)
+        for case, (start, p_bad) in enumerate(starts(model).items()):
+            means, rates = _ranges(others[start], factors, break_even[case])
             present_value, variance, covariance = map(float, backward.blend(p_bad))
-            mean = present_value - loan.amount
+            mean = present_value - loan.outlay
             forward = forward_moments(loan, risks, outcomes[start], monthly)
             scale = loan.amount + abs(loan.contractual_npv(rate))
             _agree(forward.mean, mean, scale)
@@ -121,9 +167,37 @@ def price_segment(
                         cv_limit=math.sqrt(covariance) / mean if gains else None,
                         default_loss=size * forward.default_loss,
                         prepayment_loss=size * forward.prepayment_loss,
+                        break_even_rate=_known(break_even[case]),
+                        expected_yield=yields[case],
+                        mean_low=_known(size * means[0]),
+                        mean_high=_known(size * means[1]),
+                        break_even_low=_known(rates[0]),
+                        break_even_high=_known(rates[1]),
                     )
                 )
     return quotes
+
+
+def _check_sizes(portfolio_sizes: Sequence[int]) -> None:
+    if any(not 1 <= size <= 10**12 for size in portfolio_sizes):
+        raise InputError("A portfolio holds from 1 to a trillion loans.")
+
+
+def _expect(loan: Loan, batch: Outlook) -> Expectation:
+    risks = batch.for_new_loan(loan.term)
+    return Expectation.of(loan, risks, batch.persistence[..., 0], batch.p_bad[:, 0])
+
+
+def _ranges(others: list[Expectation], factors: Floats, break_even: Floats) -> Floats:
+    """The ends of the ranges of the mean and of the break-even rate, shape (2, 2)."""
+    if not others:
+        return np.full((2, 2), np.nan)
+    draws = np.hstack([[e.mean(factors), e.break_even(factors, break_even)] for e in others])
+    return central_range(draws).T
+
+
+def _known(value: Floats) -> float | None:
+    return float(value) if np.isfinite(value) else None
 
 
 def _agree(forward: float, backward: float, scale: float) -> None:

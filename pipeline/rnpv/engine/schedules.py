@@ -1,16 +1,11 @@
 """Instalment schedules, their internal rate and the exposure they leave."""
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rnpv.arrays import Floats
-from rnpv.errors import InputError
 
 MAX_TERM = 1200
-MAX_RATE = 2.0  # above 200% a year, a percentage was surely meant; give the instalment instead
 _LOG_GROWTH_BOUNDS = (-0.5, 10.0)  # log(1 + x): e^(0.5 × MAX_TERM) still fits a float
 
 
@@ -77,105 +72,9 @@ def internal_rate(amount: float, flows: Floats) -> float | None:
     return float(np.expm1(low))
 
 
-def exposure(instalments: Floats, monthly_rate: float) -> Floats:
+def exposure(instalments: Floats, monthly_rate: Floats | float) -> Floats:
     """Amount owed when each instalment falls due, that instalment included: φ(h), shape (term,)."""
     owed = np.array(instalments, float)
     for h in range(len(owed) - 2, -1, -1):
         owed[h] += owed[h + 1] / (1 + monthly_rate)
     return owed
-
-
-@dataclass(frozen=True, eq=False, init=False)
-class Loan:
-    """A contract: `amount` (w) lent at time 0 against `instalments` (r_1 … r_n).
-
-    `prepayment_charge` is γ(h) − 1, as a share of the exposure: one number, or one for each age
-    from 1 with the last repeating.
-    """
-
-    amount: float
-    instalments: Floats
-    prepayment_charge: Floats
-
-    def __init__(
-        self, amount: float, instalments: ArrayLike, prepayment_charge: ArrayLike = 0.0
-    ) -> None:
-        flows = np.array(instalments, float, ndmin=1)
-        charge = np.array(prepayment_charge, float, ndmin=1)
-        _check_terms(amount, len(flows))
-        if flows.ndim != 1 or not np.all(np.isfinite(flows) & (flows >= 0)) or not flows.any():
-            raise InputError("Instalments must be numbers of 0 or more, and not all 0.")
-        if not charge.size or not np.all((charge >= 0) & (charge < 1)):
-            raise InputError("A prepayment charge is a fraction from 0 up to 1: 0.02 for 2%.")
-        object.__setattr__(self, "amount", float(amount))
-        object.__setattr__(self, "instalments", flows)
-        object.__setattr__(
-            self, "prepayment_charge", charge[np.minimum(np.arange(len(flows)), len(charge) - 1)]
-        )
-
-    @classmethod
-    def level(
-        cls,
-        amount: float,
-        term: int,
-        *,
-        instalment: float | None = None,
-        rate: float | None = None,
-        prepayment_charge: ArrayLike = 0.0,
-    ) -> "Loan":
-        """Equal instalments, given directly or by the annual nominal `rate`."""
-        _check_terms(amount, term)
-        if rate is not None and not -0.5 < rate <= MAX_RATE:
-            raise InputError(f"{rate:g} is not an annual rate as a fraction. Write 0.12 for 12%.")
-        if rate is not None and instalment is None:
-            instalment = float(level_instalment(amount, rate / 12, term))
-        elif rate is not None or instalment is None:
-            raise InputError("Give either the instalment or the rate, not both or neither.")
-        return cls(amount, np.full(term, instalment), prepayment_charge)
-
-    @property
-    def term(self) -> int:
-        """n, the number of instalments."""
-        return len(self.instalments)
-
-    @cached_property
-    def monthly_rate(self) -> float:
-        """x, the contractual internal rate."""
-        rate = internal_rate(self.amount, self.instalments)
-        if rate is None:
-            raise InputError(
-                f"Instalments that sum to {self.instalments.sum():,.2f} are out of all proportion "
-                f"to a loan of {self.amount:,.2f}. Check their units."
-            )
-        return rate
-
-    @cached_property
-    def exposure(self) -> Floats:
-        """φ(h), shape (term,)."""
-        return exposure(self.instalments, self.monthly_rate)
-
-    @property
-    def payoff(self) -> Floats:
-        """γ(h)·φ(h), what a borrower who prepays at h hands over; shape (term,)."""
-        return (1 + self.prepayment_charge) * self.exposure
-
-    @property
-    def warnings(self) -> list[str]:
-        """Terms that are possible, but more often a slip."""
-        if self.monthly_rate < -1e-4:
-            return ["The instalments sum to less than the amount lent, so the rate is negative."]
-        if self.monthly_rate > 1 / 12 - 1e-9:
-            return [f"The loan's rate is {12 * self.monthly_rate:,.0%} a year. Is that meant?"]
-        return []
-
-    def contractual_npv(self, discount_rate: float) -> float:
-        """v0, the value if every instalment is paid, at an effective annual rate."""
-        factors = discount_factors(monthly_discount_rate(discount_rate), self.term)
-        return float(self.instalments @ factors) - self.amount
-
-
-def _check_terms(amount: float, term: int) -> None:
-    if not 0 < amount < 1e18:
-        raise InputError(f"The amount lent must be a positive number, not {amount:g}.")
-    if not 1 <= term <= MAX_TERM:
-        raise InputError(f"The term must be 1 to {MAX_TERM:,} months, not {term:,}.")

@@ -48,6 +48,12 @@ def assemble_model(
                 "warnings": [*regimes.warnings, *hazards.warnings, *recoveries.warnings],
             },
             "provenance": provenance,
+            "uncertainty": {
+                "chain": regimes.draws.tolist(),
+                **hazards.errors,
+                "recovery": {state: fit.se for state, fit in recoveries.states.items()}
+                | {"pooled": recoveries.states["B"].pooled},
+            },
         }
     )
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.records import Frame
+from rnpv.uncertainty import HazardError
 
 STATE_EFFECT = "Bad state"
 RATIO_AGE = 12
@@ -51,8 +52,8 @@ class Hazards:
     segments; nelson_aalen and the fitted `cumulative` for the loans that were really at risk."""
     size_effects: dict[str, dict[str, float]]
     """By cause, the `ratio` of the hazard by amount lent to that by count, and its log's `se`."""
-    shocks: dict[str, dict[str, float]]
-    """By cause, the deviations of the `monthly` and the `slow` shocks to the log hazard."""
+    errors: dict[str, HazardError]
+    """By cause."""
     warnings: tuple[str, ...] = ()
 
     @property

@@ -9,6 +9,7 @@ from rnpv.blas import single_threaded
 from rnpv.estimation.cloglog import nelson_aalen
 from rnpv.estimation.curves import RATIO_AGE, STATE_EFFECT, Group, Hazards
 from rnpv.estimation.design import CAUSES, Cause, Profiles, build_profiles, sample_for
+from rnpv.estimation.errors import hazard_error
 from rnpv.estimation.mixed import probability
 from rnpv.estimation.regression import Regression, fit_regression
 from rnpv.estimation.states import Regimes
@@ -34,6 +35,7 @@ def fit_hazards(counts: Counts, regimes: Regimes) -> Hazards:
         for cause, fit in fits.items():
             curves[f"{cause}_{state}_se"] = fit.error(fit.design(index))
     groups = _groups(counts, profiles)
+    sizes = {str(c): _size_effect(c, curves, counts, profiles, p_bad) for c in CAUSES}
     states = range(2) if regimes.two_states else [GOOD]
     return Hazards(
         groups=groups,
@@ -43,13 +45,8 @@ def fit_hazards(counts: Counts, regimes: Regimes) -> Hazards:
             [_by_term(c, s, fits[c], curves, counts, p_bad) for c in CAUSES for s in states],
             ignore_index=True,
         ),
-        size_effects={
-            cause: _size_effect(cause, curves, counts, profiles, p_bad) for cause in CAUSES
-        },
-        shocks={
-            cause: {"monthly": fit.fit.sd("shock"), "slow": fit.fit.sd("slow shock")}
-            for cause, fit in fits.items()
-        },
+        size_effects=sizes,
+        errors={c: hazard_error(fit, groups, sizes[c]["se"]) for c, fit in fits.items()},
         warnings=_cautions(groups),
     )
 

@@ -17,6 +17,7 @@ START_P_BAD = 1 / 3  # the share of Bad months under that prior
 _LOG_SIZE_BOUNDS = (np.log(0.5), np.log(1e5))
 _MAX_ITERATIONS = 500
 _TOLERANCE = 1e-5
+_CHAINS, _SWEEPS = 400, 12
 
 
 def log_density(counts: Floats, means: Floats, size: Floats | float) -> Floats:
@@ -150,3 +151,25 @@ def count_transitions(bad: Bools) -> tuple[Floats, Floats]:
     """How often each state stayed and moved along axis 0, the prior's counts included."""
     was, same = np.stack([bad[:-1], ~bad[:-1]]), bad[:-1] == bad[1:]
     return ((was & same).sum(axis=1).T + PRIOR_STAYS).T, (was & ~same).sum(axis=1) + PRIOR_MOVES
+
+
+def draw_chains(evidence: Floats, persistence: Floats, unfinished: int) -> Floats:
+    """Posterior draws of b, g and P(Bad) `unfinished` months after the evidence: (draws, 3).
+
+    Gibbs sampling, in independent chains: states given persistence, then persistence given states.
+    """
+    rng = np.random.default_rng(0)
+    stay = np.repeat(persistence[:, None], _CHAINS, axis=1)
+    for _ in range(_SWEEPS):
+        filtered = filter_states(evidence, stay)
+        bad = rng.random(filtered.shape)
+        bad[-1] = bad[-1] < filtered[-1]
+        for month in range(len(bad) - 2, -1, -1):
+            from_bad = np.where(bad[month + 1], stay[BAD], 1 - stay[BAD]) * filtered[month]
+            from_good = np.where(bad[month + 1], 1 - stay[GOOD], stay[GOOD]) * (1 - filtered[month])
+            bad[month] = bad[month] * (from_bad + from_good) < from_bad
+        stay = rng.beta(*count_transitions(bad > 0)).clip(1e-6, 1 - 1e-6)
+    p_bad = filter_states(evidence, stay)[-1]
+    for _ in range(unfinished):
+        p_bad = next_p_bad(p_bad, stay)
+    return np.column_stack([*stay, p_bad]).round(5)

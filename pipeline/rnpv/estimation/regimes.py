@@ -67,7 +67,7 @@ def fit_regimes(counts: Counts, params: RegimeParams) -> Regimes:
         ),
         persistence=fit.persistence,
         p_bad_now=float(ahead[-1]),
-        evidence=fit.evidence,
+        draws=hmm.draw_chains(fit.evidence, fit.persistence, len(months) - known),
         test=test,
     )
     return replace(regimes, warnings=_cautions(regimes, fit, observed, expected))
@@ -181,7 +181,7 @@ def _one_state(months: pd.DataFrame, test: StateTest, doubt: str | None) -> Regi
         months=months.assign(p_bad=0.0, p_bad_filtered=0.0),
         persistence=np.array([0.0, 1.0]),
         p_bad_now=0.0,
-        evidence=np.zeros((0, 2)),
+        draws=np.array([[0.0, 1.0, 0.0]]),
         test=test,
         warnings=(
             f"{cause} One state is used, so the deviations hold no market-wide risk and "
@@ -210,7 +210,7 @@ def _supplied(
         months=months.assign(p_bad=bad * 1.0, p_bad_filtered=bad * 1.0),
         persistence=persistence,
         p_bad_now=float(hmm.next_p_bad(float(bad[-1]), persistence)),
-        evidence=np.where(np.stack([bad, ~bad], axis=1), 0.0, -100.0),
+        draws=hmm.draw_chains(np.where(np.stack([bad, ~bad], axis=1), 0.0, -100.0), persistence, 0),
         test=test,
         warnings=(
             "The Bad months are those given in the settings."

@@ -30,8 +30,8 @@ class Regimes:
     p_bad and p_bad_filtered. In unfinished months the probabilities are rolled forward."""
     persistence: Array
     p_bad_now: float
-    evidence: Array
-    """Each known month's log-likelihood in each state, shape (months, 2)."""
+    draws: Array
+    """Posterior draws of b, g and the chance that the last month was Bad, shape (draws, 3)."""
     test: StateTest
     warnings: tuple[str, ...] = ()
 

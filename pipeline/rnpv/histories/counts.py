@@ -35,8 +35,13 @@ class Counts:
 
     def name(self, group: int) -> str:
         """The group in words."""
-        *labels, term = self.where(group).values()
-        return ", ".join([*map(str, labels), f"{term} months"])
+        return group_name(self.groups, group)
+
+
+def group_name(groups: pd.DataFrame, group: int) -> str:
+    """A row of `group_loans`'s table, in words."""
+    *labels, term = groups.iloc[group]
+    return ", ".join([*map(str, labels), f"{term} months"])
 
 
 def group_loans(history: History) -> tuple[pd.DataFrame, Ints]:

@@ -1,6 +1,6 @@
 """One row per loan: what every reader produces and every later stage consumes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -27,6 +27,7 @@ class History:
     recovery       net amount recovered after default; NaN if unknown
     balance        principal outstanding as the lender reports it at `as_of`; NaN if unknown
     cash_received  all cash received by `as_of`, net of fees, recoveries included; NaN if unknown
+    cured          whether it is a default that caught up, and is still on the book at `as_of`
     segment:NAME   text, one column for each of `segment_columns`
     """
 
@@ -36,6 +37,13 @@ class History:
     segment_columns: tuple[str, ...]
     rewound_from: int | None = None
     """The month that the data runs to, where `as_of` is earlier."""
+    roll_rates: tuple[float, ...] = ()
+    """The chance of default with 1, 2, … instalments unpaid, where a panel shows it."""
+
+    def outstanding(self) -> "History":
+        """The loans that are still on the book."""
+        held = self.loans["status"].isin(["active", "late"]) | self.loans["cured"]
+        return replace(self, loans=self.loans[held].reset_index(drop=True))
 
     @property
     def last_finished_month(self) -> int:

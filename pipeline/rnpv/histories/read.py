@@ -29,10 +29,10 @@ from rnpv.months import format_month, parse_month
 from rnpv.params import DataParams
 from rnpv.phrases import count_of
 
-__all__ = ["Reading", "TooManyRejected", "read_history"]
+Inputs = str | Path | Sequence[str | Path]
 
 
-def read_history(inputs: Sequence[str | Path], params: DataParams) -> Reading:
+def read_history(inputs: Inputs, params: DataParams) -> Reading:
     """Read files or folders of one layout into one row per loan, as at `params.as_of`.
 
     Raises InputError for input that cannot be read, and its subclass TooManyRejected when the
@@ -192,6 +192,7 @@ def _loans(
             "recovery": rows["recovery"].where(in_default),
             "balance": rows["balance"],
             "cash_received": rows["cash_received"],
+            "cured": False,
         }
         | {SEGMENT_PREFIX + name: rows[SEGMENT_PREFIX + name] for name in segments}
     )

@@ -17,6 +17,7 @@ from rnpv.histories.read import read_history
 from rnpv.histories.sql import connect, literal
 from rnpv.months import format_month, parse_month
 from rnpv.params import DataParams, Month
+from rnpv.spreadsheet import write_csv
 from rnpv.validation import Checked, read_text, validate
 
 log = logging.getLogger("rnpv")
@@ -29,6 +30,7 @@ class _Record(Checked):
     rewound_from: Month | None
     confirmation_months: int
     segment_columns: tuple[str, ...]
+    roll_rates: tuple[float, ...]
     quality: Quality
 
 
@@ -42,7 +44,7 @@ def read_listing_rejects(
     except TooManyRejected as error:
         if listing is None:
             raise
-        write_rejected(error.rejected, listing)
+        write_csv(error.rejected, listing)
         raise TooManyRejected(f"{error}\nAll are listed in {listing}.", error.rejected) from None
 
 
@@ -61,18 +63,12 @@ def save_reading(reading: Reading, folder: str | Path) -> None:
         rewound_from=None if history.rewound_from is None else format_month(history.rewound_from),
         confirmation_months=history.confirmation_months,
         segment_columns=history.segment_columns,
+        roll_rates=history.roll_rates,
         quality=reading.quality,
     )
     text = json.dumps(record.model_dump(), indent=2) + "\n"
     (folder / "history.json").write_text(text, encoding="utf-8", newline="\n")
-    write_rejected(reading.rejected, folder / "rejected.csv")
-
-
-def write_rejected(rejected: pd.DataFrame, path: str | Path) -> None:
-    """Write rejected rows. An apostrophe guards text that a spreadsheet would run as a formula."""
-    safe = {c: rejected[c].str.replace(r"^(?=[-=+@\t\r'])", "'", regex=True) for c in _TEXT_COLUMNS}
-    Path(path).parent.mkdir(parents=True, exist_ok=True)
-    rejected.assign(**safe).to_csv(path, index=False, lineterminator="\n", errors="replace")
+    write_csv(reading.rejected, folder / "rejected.csv")
 
 
 def load_reading(folder: str | Path) -> Reading:
@@ -99,5 +95,6 @@ def load_reading(folder: str | Path) -> Reading:
         record.confirmation_months,
         record.segment_columns,
         parse_month(record.rewound_from) if record.rewound_from else None,
+        record.roll_rates,
     )
     return Reading(history, record.quality, rejected)

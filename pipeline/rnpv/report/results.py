@@ -10,6 +10,7 @@ from rnpv.histories.quality import Quality
 from rnpv.monitoring.reconciliation import Reconciliation
 from rnpv.params import Params
 from rnpv.report.numbers import Numbers
+from rnpv.valuation.book_value import BookValue
 from rnpv.valuation.new_loans import NewLoans
 
 
@@ -24,6 +25,7 @@ class Results:
     hazards: Hazards
     recoveries: Recoveries
     reconciliation: Reconciliation
+    book: BookValue
     new_loans: NewLoans
 
     @property

@@ -1,12 +1,16 @@
 """The paper's tables for a typical recent loan of each segment."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from rnpv.engine.frontier import segment_frontier
+from rnpv.engine.loan import Loan
 from rnpv.engine.pricing import price_segment
-from rnpv.engine.schedules import Loan
+from rnpv.engine.schedules import level_instalment
+from rnpv.errors import InputError
 from rnpv.histories.history import History
 from rnpv.model import Model
 from rnpv.months import format_month
@@ -28,6 +32,8 @@ class NewLoans:
     """segment, loans, lent, last_lent (month), amount, term, rate and instalment."""
     quotes: Frame
     """The fields of `Quote`."""
+    frontier: Frame
+    """The fields of `FrontierPoint`, from today's state."""
     warnings: tuple[str, ...] = ()
 
     @property
@@ -58,7 +64,7 @@ def typical_loans(model: Model, history: History) -> pd.DataFrame:
                 "amount": amount,
                 "term": term,
                 "rate": rate,
-                "instalment": float(Loan.level(amount, term, rate=rate).instalments[0]),
+                "instalment": float(level_instalment(amount, rate / 12, term)),
             }
         )
     return pd.DataFrame(rows)
@@ -69,17 +75,26 @@ def value_new_loans(model: Model, history: History, params: ValuationParams) -> 
     typical, segments = typical_loans(model, history), {s.name: s for s in model.segments}
     rates = sorted({params.discount_rate, *params.discount_rates})
     sizes = sorted({1, *params.portfolio_sizes})
-    quotes = [
-        vars(quote)
-        for row in typical.itertuples()
-        for quote in price_segment(
-            model,
-            segments[row.segment],
-            Loan.level(row.amount, row.term, rate=row.rate),
-            rates,
-            sizes,
+    quotes, frontier, now = [], [], {"now": model.p_bad_now}
+    for row in typical.itertuples():
+        segment = segments[row.segment]
+        if params.servicing_cost >= row.amount:
+            raise InputError(
+                f'"valuation.servicing_cost" is money for each loan and month, and is more than '
+                f'the typical loan of "{row.segment}", {row.amount:,.2f}.'
+            )
+        loan = Loan.level(
+            row.amount,
+            row.term,
+            instalment=row.instalment,
+            prepayment_charge=params.prepayment_charge,
+            upfront_fee=params.upfront_fee_share * row.amount,
+            servicing_cost=params.servicing_cost,
         )
-    ]
+        quotes += price_segment(model, segment, loan, rates, sizes, params.seed)
+        frontier += segment_frontier(
+            model, segment, loan, now, sizes, params.loss_chance, params.seed
+        )
     stale = typical[typical["last_lent"] <= history.as_of - RECENT_MONTHS]
     warning = (
         f"Nothing was lent after {format_month(stale['last_lent'].max())} in "
@@ -88,5 +103,11 @@ def value_new_loans(model: Model, history: History, params: ValuationParams) -> 
         if len(stale)
         else None
     )
-    frame = pd.DataFrame(quotes).astype(dict.fromkeys(("cv", "correlation", "cv_limit"), float))
-    return NewLoans(params.discount_rate, typical, frame, (warning,) if warning else ())
+    cautions = (warning,) if warning else ()
+    return NewLoans(params.discount_rate, typical, _table(quotes), _table(frontier), cautions)
+
+
+def _table(records: Sequence[object]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {k: np.nan if v is None else v for k, v in vars(r).items()} for r in records
+    )

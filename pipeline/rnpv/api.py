@@ -1,0 +1,26 @@
+"""The commands that need no output folder, as functions from loan files to a result."""
+
+from dataclasses import replace
+
+from rnpv.histories.read import Inputs, read_history
+from rnpv.model import Model
+from rnpv.params import Params
+from rnpv.valuation.book import value_history
+from rnpv.valuation.book_value import BookValue
+
+
+def value_book(
+    inputs: Inputs, model: Model, params: Params | None = None, start: str = "now"
+) -> BookValue:
+    """Value the loans outstanding in `inputs`, from B, G or today's uncertain state.
+
+    The segment columns are those that the model's `where` conditions name.
+    """
+    params = params or Params()
+    needed = dict.fromkeys(c for segment in model.segments for c in segment.where if c != "term")
+    data = params.data.model_copy(
+        update={"segments": (*dict.fromkeys([*needed, *(params.data.segments or ())]),)}
+    )
+    reading = read_history(inputs, data)
+    found = value_history(model, reading.history, params, start)
+    return replace(found, warnings=(*reading.quality.warnings, *model.warnings, *found.warnings))

@@ -1,0 +1,103 @@
+"""`rnpv book`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from rnpv.cli.console import print_json, print_table, print_warnings, progress
+from rnpv.cli.options import (
+    AsOf,
+    DiscountRate,
+    Inputs,
+    Json,
+    ModelFile,
+    ParamsFile,
+    Segments,
+    settings,
+)
+from rnpv.months import format_month
+from rnpv.phrases import count_of
+from rnpv.report.numbers import fixed, percent, rate
+
+if TYPE_CHECKING:
+    from rnpv.valuation.book_value import BookValue
+
+
+def book(
+    inputs: Inputs,
+    model: ModelFile,
+    discount_rate: DiscountRate = None,
+    start: Annotated[str, Option(metavar="B|G|now", help="The state of the next month.")] = "now",
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write loan_values.csv and cash_flows.csv here.")
+    ] = None,
+    params: ParamsFile = None,
+    as_of: AsOf = None,
+    segment: Segments = None,
+    json: Json = False,
+) -> None:
+    """Value the loans still outstanding."""
+    chosen = settings(params, as_of, segment, discount_rate=discount_rate)
+    with progress():
+        from rnpv.api import value_book
+        from rnpv.model import load_model
+        from rnpv.spreadsheet import write_csv
+
+        found = value_book(inputs, load_model(model), chosen, start)
+        if out:
+            write_csv(found.per_loan, out / "loan_values.csv", decimals=6)
+            write_csv(found.cash_flows, out / "cash_flows.csv", decimals=6)
+    print_warnings(found.warnings)
+    if json:
+        print_json(found.to_dict())
+    elif found.loans:
+        _print(found)
+    else:
+        what = "can be valued" if len(found.not_valued) else "is outstanding"
+        print(f"Nothing {what} at the end of {format_month(found.as_of)}.")
+
+
+def _print(found: "BookValue") -> None:
+    print(
+        f"{count_of(found.loans, 'loan')} at the end of {format_month(found.as_of)}, discounted at "
+        f"{rate(found.discount_rate)}, from {found.start}\n"
+    )
+    rows = [["", "", "90% range" * bool(found.ranges)]]
+    for name, key in (
+        ("Balance", "balance"),
+        ("Present value", "present_value"),
+        ("Mean RNPV", "mean"),
+        ("Deviation", "sd"),
+        ("  systematic", "systematic_sd"),
+        ("  diversifiable", "diversifiable_sd"),
+        ("Expected credit loss, 12 months", "ecl_12_months"),
+        ("Expected credit loss, lifetime", "ecl_lifetime"),
+        ("Expected yield", "expected_yield"),
+        ("Chance of loss", "chance_of_loss"),
+    ):
+        show = percent if key in ("expected_yield", "chance_of_loss") else fixed
+        ends = " to ".join(map(show, found.ranges.get(key, ())))
+        rows.append([name, show(getattr(found, key)), ends])
+    for tail in found.tail.to_dict("records"):
+        for key in ("value_at_risk", "expected_shortfall"):
+            ends = " to ".join(fixed(tail[key + e]) for e in ("_low", "_high") if key + e in tail)
+            name = f"{key.replace('_', ' ').capitalize()}, {rate(tail['confidence'])}"
+            rows.append([name, f"{fixed(tail[key])} ± {fixed(tail[key + '_se'])}", ends])
+    print_table(rows)
+    print(
+        f"\n± is the error of {found.paths:,} simulated paths. The tail is measured from the mean."
+    )
+    for key, table in (("status", found.by_status), ("segment", found.by_segment)):
+        columns = ["loans", "balance", "mean", "sd_contribution", "ecl_lifetime"]
+        body = [[name, *map(fixed, row)] for name, *row in table[[key, *columns]].to_numpy()]
+        print()
+        print_table([[key, *(column.replace("_", " ") for column in columns)], *body])
+    if "late" in set(found.by_status["status"]):
+        rates = ", ".join(percent(r, 0) for r in found.roll_rates)
+        print(
+            f"\nChance of default with 1, 2, … instalments unpaid: {rates} ({found.roll_source})."
+        )
+    print()
+    body = [[s.name, fixed(s.mean), fixed(s.change)] for s in found.scenarios.itertuples()]
+    print_table([["scenario", "mean", "change"], *body])

@@ -1,0 +1,58 @@
+"""How far a fitted model may be from the truth: the `uncertainty` key of model.json."""
+
+from typing import Annotated
+
+from pydantic import Field, model_validator
+
+from rnpv.params import Share
+from rnpv.validation import Checked
+
+Spread = Annotated[float, Field(ge=0, le=20)]
+
+
+class SegmentError(Checked):
+    """The error in one segment's log hazard, in terms of independent standard normal factors."""
+
+    ages: Annotated[tuple[int, ...], Field(min_length=1)]
+    loadings: tuple[tuple[float, ...], ...]
+    """For each of `ages`, the loading on each factor. Ages between are interpolated."""
+    own: Spread
+    """The deviation of what the factors leave out."""
+
+
+class HazardError(Checked):
+    """The error in one hazard, and the shocks to it that two states do not explain."""
+
+    state: tuple[float, ...]
+    """The loadings of the log of the Bad-to-Good ratio."""
+    segments: dict[str, SegmentError]
+    monthly_shock: Spread
+    slow_shock: Spread
+    memory: Share
+    """The share of a slow shock that is left a month later."""
+
+    @model_validator(mode="after")
+    def _aligned(self) -> "HazardError":
+        for name, error in self.segments.items():
+            if [len(row) for row in error.loadings] != [len(self.state)] * len(error.ages):
+                raise ValueError(f'segment "{name}" needs a loading for every age and factor.')
+        return self
+
+
+class RecoveryError(Checked):
+    """The standard error of the mean recovery in each state."""
+
+    B: Spread
+    G: Spread
+    pooled: bool
+    """Whether both states share one estimate, and so one error."""
+
+
+class Uncertainty(Checked):
+    """All that the ranges are drawn from."""
+
+    chain: Annotated[tuple[tuple[Share, Share, Share], ...], Field(min_length=1)]
+    """Posterior draws of b, g and the chance that the month `as_of` was Bad."""
+    default: HazardError
+    prepayment: HazardError
+    recovery: RecoveryError

@@ -1,0 +1,98 @@
+"""What a valuation of the outstanding book found."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import Field
+
+from rnpv.months import format_month
+from rnpv.records import Frame, rows_of
+
+
+def _table() -> Any:
+    return field(default_factory=pd.DataFrame)
+
+
+@dataclass(frozen=True)
+class BookValue:
+    """The RNPV of the loans outstanding. With none, figures are 0 or None and tables are empty."""
+
+    as_of: int
+    discount_rate: float
+    start: str
+    """B, G or now."""
+    loans: int = 0
+    """Those valued, late ones included. `not_valued` has the rest."""
+    balance: float = 0.0
+    mean: float = 0.0
+    """The expected present value less `balance`."""
+    sd: float = 0.0
+    systematic_sd: float = 0.0
+    diversifiable_sd: float = 0.0
+    ecl_12_months: float = 0.0
+    ecl_lifetime: float = 0.0
+    expected_yield: float | None = None
+    chance_of_loss: float | None = None
+    """That the present value falls short of `balance`."""
+    chance_of_loss_se: float | None = None
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """90% ranges, by figure. That of `outcome` also carries the market's path and the loans' luck.
+    Empty for a model that does not know its errors."""
+    tail: Frame = _table()
+    """confidence, value_at_risk and expected_shortfall: falls below `mean`, each with its
+    simulation error (_se) and range (_low, _high)."""
+    histogram: Frame = _table()
+    """low, high and share of the simulated RNPV."""
+    paths: int = 0
+    simulated_singly: int = 0
+    by_start: Frame = _table()
+    by_segment: Frame = _table()
+    by_vintage: Frame = _table()
+    by_status: Frame = _table()
+    cash_flows: Frame = _table()
+    scenarios: Frame = _table()
+    sensitivities: Frame = _table()
+    not_valued: Frame = _table()
+    """reason, loans and balance."""
+    roll_rates: tuple[float, ...] = ()
+    roll_source: str = ""
+    reported_balances: int = 0
+    warnings: tuple[str, ...] = ()
+    per_loan: Annotated[Frame, Field(exclude=True)] = _table()
+    """A row for each outstanding loan, valued or not."""
+
+    @property
+    def present_value(self) -> float:
+        """What the loans are expected to be worth."""
+        return self.balance + self.mean
+
+    def headline(self) -> dict[str, Any]:
+        """The figures that stand in metrics.json."""
+        names = (
+            "loans", "balance", "present_value", "mean", "sd", "systematic_sd", "diversifiable_sd",
+            "ecl_12_months", "ecl_lifetime", "expected_yield", "chance_of_loss", "chance_of_loss_se",
+        )  # fmt: skip
+        late = [row for row in rows_of(self.by_status) if row["status"] == "late"]
+        return {name: getattr(self, name) for name in names} | {
+            "ranges": {k: {"low": low, "high": high} for k, (low, high) in self.ranges.items()},
+            "tail": {f"{100 * row.pop('confidence'):g}%": row for row in rows_of(self.tail)},
+            "late": {k: sum(row[k] for row in late) for k in ("loans", "balance", "mean")},
+            "not_valued": {
+                k: sum(row[k] for row in rows_of(self.not_valued)) for k in ("loans", "balance")
+            },
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the per-loan table, as `rnpv book --json` prints it."""
+        tables = ("by_start", "by_segment", "by_vintage", "by_status", "scenarios", "sensitivities")
+        return {
+            "as_of": format_month(self.as_of),
+            "discount_rate": self.discount_rate,
+            "start": self.start,
+            **self.headline(),
+            "not_valued_by_reason": rows_of(self.not_valued),
+            "late_roll_rates": {"rates": list(self.roll_rates), "source": self.roll_source},
+            **{name: rows_of(getattr(self, name)) for name in (*tables, "cash_flows")},
+            "warnings": list(self.warnings),
+        }

@@ -1,0 +1,142 @@
+"""The loans of a history that are still outstanding, as the engine needs them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rnpv.engine.outlook import Outlook
+from rnpv.engine.positions import Costs, Positions
+from rnpv.engine.schedules import annuity
+from rnpv.histories.counts import group_loans, group_name
+from rnpv.histories.history import History
+from rnpv.model import Model
+from rnpv.months import format_month
+from rnpv.params import ValuationParams
+from rnpv.phrases import count_of, listing, quoted
+from rnpv.valuation.matching import UNMATCHED, match_segments
+
+ASSUMED_ROLL_RATES = (0.4, 0.65, 0.8, 0.9)
+PERFORMING, LATE, CURED = "performing", "late", "cured default"
+_FAR_FROM_SCHEDULE = 0.25
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """The loans that can be valued, and an account of those that cannot."""
+
+    positions: Positions
+    labels: pd.DataFrame
+    """loan_id, segment, vintage (year) and status of each position."""
+    apart: pd.DataFrame
+    """loan_id, reason and balance of each loan that cannot be valued."""
+    roll_rates: tuple[float, ...]
+    roll_source: str
+    reported_balances: int
+    warnings: tuple[str, ...]
+
+    def outlook(self, model: Model) -> Outlook:
+        """What the model expects for these loans."""
+        return Outlook.of(model, self.positions.ages, self.roll_rates)
+
+
+def find_holdings(model: Model, history: History, params: ValuationParams) -> Holdings:
+    """Each outstanding loan repays its balance over what is left of its term.
+
+    The balance is the file's where it has one, and otherwise the schedule's. A late loan has at
+    least one instalment left, and the interest that it has missed is not counted.
+    """
+    held = history.outstanding()
+    loans = held.loans
+    late, term = (loans["status"] == "late").to_numpy(), loans["term"].to_numpy()
+    age = history.as_of - loans["origination"].to_numpy()
+    unpaid = np.where(late, np.maximum(history.as_of - loans["event"].to_numpy() + 1, 1), 0)
+    rate, reported = loans["monthly_rate"].to_numpy(), loans["balance"].to_numpy()
+    scheduled = loans["instalment"].to_numpy() * annuity(rate, np.maximum(term - age + unpaid, 1))
+    balance = np.where(np.isnan(reported), scheduled, reported)
+    segment = match_segments(model, held)
+    reasons = {
+        "matches no segment of the model": segment == UNMATCHED,
+        "still active past its term": (segment != UNMATCHED) & (age >= term) & ~late,
+    }
+    valued = ~np.any(list(reasons.values()), axis=0)
+    age = np.minimum(age, term - 1)
+    costs = Costs(params.servicing_cost, params.prepayment_charge)
+    status = np.select([late, (loans["status"] == "default").to_numpy()], [1, 2], 0)
+    labels = pd.DataFrame(
+        {
+            "loan_id": loans["loan_id"],
+            "segment": pd.Categorical.from_codes(segment, [s.name for s in model.segments]),
+            "vintage": loans["origination"] // 12,
+            "status": pd.Categorical.from_codes(status, [PERFORMING, LATE, CURED]),
+        }
+    )
+    apart = pd.concat(
+        pd.DataFrame({"loan_id": loans["loan_id"][hit], "reason": reason, "balance": balance[hit]})
+        for reason, hit in reasons.items()
+    )
+    known = ~np.isnan(reported) & valued
+    return Holdings(
+        Positions(segment, age, term - age, unpaid, balance, rate, costs)[valued],
+        labels[valued].reset_index(drop=True),
+        apart.reset_index(drop=True),
+        *_roll_rates(history, params),
+        reported_balances=int(known.sum()),
+        warnings=(
+            *_left_out(held, reasons, balance),
+            *_against_schedule(reported[known].sum(), scheduled[known].sum()),
+            *_staleness(model, history),
+        ),
+    )
+
+
+def _roll_rates(history: History, params: ValuationParams) -> tuple[tuple[float, ...], str]:
+    if params.late_roll_rates:
+        return params.late_roll_rates, "given in the settings"
+    if history.roll_rates:
+        return history.roll_rates, "estimated from the panel's own spells of arrears"
+    if history.rewound_from:
+        return (1.0,), "hindsight: a rewound tape shows as late only those that never caught up"
+    return ASSUMED_ROLL_RATES, "assumed, since the data does not show how often arrears cure"
+
+
+def _left_out(held: History, reasons: dict[str, np.ndarray], balance: np.ndarray) -> list[str]:
+    unmatched, overdue = reasons.values()
+    found = []
+    if unmatched.any():
+        groups, group = group_loans(held)
+        names = [group_name(groups, g) for g in np.unique(group[unmatched])[:50]]
+        found.append(
+            f"Not valued: {count_of(int(unmatched.sum()), 'loan')} with a balance of "
+            f"{balance[unmatched].sum():,.0f} that no segment of the model matches "
+            f"({quoted(names)})."
+        )
+    if overdue.any():
+        guessed = held.loans["balance"][overdue].isna().any()
+        found.append(
+            f"Not valued: {count_of(int(overdue.sum()), 'loan')} with a balance of "
+            f"{balance[overdue].sum():,.0f} still active past the term."
+            + " Where the file has no balance, one instalment is counted."
+            * bool(guessed)
+        )
+    return found
+
+
+def _against_schedule(reported: float, scheduled: float) -> list[str]:
+    if abs(reported - scheduled) <= _FAR_FROM_SCHEDULE * scheduled:
+        return []
+    return [
+        f"The reported balances sum to {reported:,.0f}, where level instalments would leave "
+        f"{scheduled:,.0f}. The reported ones are valued: check their column and its unit."
+    ]
+
+
+def _staleness(model: Model, history: History) -> list[str]:
+    as_of = format_month(history.as_of)
+    if model.as_of in (None, as_of):
+        return []
+    hindsight = ["its hazards hold hindsight"] * (model.as_of > as_of)
+    return [
+        f"The model is as of {model.as_of} and the loans as of {as_of}, so "
+        f"{listing(['its state of the market is that of another month', *hindsight])}."
+    ]

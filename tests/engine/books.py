@@ -1,0 +1,87 @@
+"""Random books, and slow but plain ways to value them."""
+
+import numpy as np
+
+from builders import random_model, random_segment
+from rnpv.engine.outlook import Outlook
+from rnpv.engine.positions import Costs, Positions
+
+ROLL_RATES = (0.4, 1.0)
+
+
+def random_book(seed, loans=25, months=14, costs=True, top=0.2):
+    rng = np.random.default_rng(seed)
+    segments = [random_segment(rng, months, name, top=top) for name in "abc"]
+    model = random_model(rng, months, segments)
+    positions = Positions(
+        segment=rng.integers(0, 3, loans),
+        age=rng.integers(0, months, loans),
+        remaining=rng.integers(1, months + 1, loans),
+        unpaid=rng.choice([0, 0, 0, 0, 1, 2, 3], loans),
+        balance=rng.lognormal(8, 1, loans),
+        monthly_rate=rng.choice([0, 0.004, 0.01, 0.03, 0.2], loans) * rng.uniform(0.5, 1, loans),
+        costs=Costs(7.0, (0.03, 0.02, 0.01)) if costs else Costs(),
+    )
+    return model, positions, Outlook.of(model, positions.ages, ROLL_RATES)
+
+
+def tables(model, loans):
+    """λ, μ, E[Z], sd[Z] as (months, 2, loans); r, φ, γ, cost as (months, loans)."""
+    months = loans.remaining.max()
+    risks, terms = np.zeros((4, months, 2, len(loans))), np.zeros((4, months, len(loans)))
+    for i in range(len(loans)):
+        age, n, x = loans.age[i], loans.remaining[i], loans.monthly_rate[i]
+        own = model.segments[loans.segment[i]].risks(age + n)[age:]
+        risks[:, :n, :, i] = own.default, own.prepayment, own.recovery_mean, own.recovery_sd
+        roll = (0, *ROLL_RATES)[min(loans.unpaid[i], len(ROLL_RATES))]
+        risks[:2, 0, :, i] *= 1 - roll
+        risks[0, 0, :, i] += roll
+        owed, charges = loans.balance[i], loans.costs.prepayment_charge
+        instalment = owed / sum((1 + x) ** -h for h in range(1, n + 1))
+        for h in range(n):
+            gamma = 1 + charges[min(age + h, len(charges) - 1)]
+            terms[:, h, i] = instalment, owed * (1 + x), gamma, loans.costs.servicing
+            owed = owed * (1 + x) - instalment
+    return risks, terms
+
+
+def pairwise(model, loans, discount, p_bad):
+    """Means and the full covariance matrix, by the paper's recursion for raw product moments."""
+    (lam, mu, z, z_sd), (r, phi, gamma, cost) = tables(model, loans)
+    mean, product = np.zeros((2, len(loans))), np.zeros((2, len(loans), len(loans)))
+    for h, (b, g) in reversed(list(enumerate(model.persistence.table(len(r))))):
+        move = np.array([[b, 1 - b], [1 - g, g]])
+        later, later_product = move @ mean, np.tensordot(move, product, 1)
+        for s in range(2):
+            p = 1 - lam[h, s] - mu[h, s]
+            ends = z[h, s] * phi[h] - cost[h], gamma[h] * phi[h] - cost[h], r[h] - cost[h]
+            now = lam[h, s] * ends[0] + mu[h, s] * ends[1] + p * ends[2]
+            cross = np.outer(now, p * later[s])
+            raw = np.outer(now, now) + cross + cross.T + np.outer(p, p) * later_product[s]
+            own = (
+                lam[h, s] * (ends[0] ** 2 + (z_sd[h, s] * phi[h]) ** 2)
+                + mu[h, s] * ends[1] ** 2
+                + p * (ends[2] ** 2 + 2 * ends[2] * later[s] + np.diag(later_product[s]))
+            )
+            np.fill_diagonal(raw, own)
+            mean[s], product[s] = discount * (now + p * later[s]), discount**2 * raw
+    weights = np.array([p_bad, 1 - p_bad])
+    return weights @ mean, np.tensordot(weights, product, 1) - np.outer(*[weights @ mean] * 2)
+
+
+def roll_dice(model, loans, discount, paths, seed):
+    """Every loan, every month, on every path."""
+    (lam, mu, z, z_sd), (r, phi, gamma, cost) = tables(model, loans)
+    rng, values = np.random.default_rng(seed), np.zeros(paths)
+    state, alive = (rng.random(paths) >= model.p_bad_now) * 1, np.ones((paths, len(loans)), bool)
+    for h, stay in enumerate(model.persistence.table(len(r))):
+        dice = rng.random(alive.shape)
+        failed, left = dice < lam[h, state], dice < lam[h, state] + mu[h, state]
+        cash = np.where(left, gamma[h] * phi[h], r[h])
+        mean, sd = z[h, state][failed], z_sd[h, state][failed]
+        size = mean * (1 - mean) / sd**2 - 1
+        cash[failed] = rng.beta(mean * size, (1 - mean) * size) * phi[h, np.nonzero(failed)[1]]
+        values += discount ** (h + 1) * (alive * (cash - cost[h])).sum(axis=1)
+        alive &= ~left
+        state = np.where(rng.random(paths) < stay[state], state, 1 - state)
+    return values

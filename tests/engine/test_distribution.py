@@ -1,0 +1,69 @@
+"""The simulated distribution against exact moments, plain dice, and closed forms."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from books import random_book, roll_dice
+from scipy import stats
+
+from rnpv.engine import distribution
+from rnpv.engine.book import Book
+
+PATHS = 20_000
+
+
+def sample(model, loans, outlook, seed=1, paths=PATHS):
+    book = Book(loans, outlook, 0.005)
+    found = distribution.simulate_book(book, book.shares(model.p_bad_now), paths, seed)
+    return book.totals(model.p_bad_now), found
+
+
+def assert_has_moments(values, totals):
+    root = np.sqrt(len(values))
+    assert abs(values.mean() - totals.present_value) < 4 * totals.sd / root
+    squares = (values - totals.present_value) ** 2
+    assert abs(squares.mean() - totals.sd**2) < 4 * squares.std() / root
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_small_books_match_plain_dice_and_the_exact_moments(seed):
+    model, loans, outlook = random_book(seed)
+    totals, found = sample(model, loans, outlook)
+    dice = roll_dice(model, loans, 1 / 1.005, PATHS, seed)
+    assert found.singly == len(loans)
+    assert_has_moments(dice, totals)
+    assert_has_moments(found.values, totals)
+    assert stats.ks_2samp(found.values, dice).pvalue > 0.001
+
+
+def test_a_large_book_is_pooled_but_its_one_huge_loan_is_not():
+    model, loans, outlook = random_book(5, loans=2500, months=6, top=0.05)
+    balance = np.where(np.arange(2500) == np.argmin(loans.unpaid), 4e5, 3000.0)
+    loans = replace(loans, balance=balance)
+    totals, found = sample(model, loans, outlook)
+    assert found.singly == 1
+    assert_has_moments(found.values, totals)
+    dice = roll_dice(model, loans, 1 / 1.005, 2000, 0)
+    assert stats.ks_2samp(found.values, dice).pvalue > 0.001
+
+
+def test_a_seed_fixes_the_sample():
+    first, again, other = (sample(*random_book(0), s, 1000)[1].values for s in (1, 1, 2))
+    assert np.array_equal(first, again)
+    assert not np.array_equal(first, other)
+
+
+@pytest.mark.parametrize(
+    ("measure", "truth"),
+    [
+        (lambda v: distribution.value_at_risk(v, 0, 0.99), stats.norm.ppf(0.99)),
+        (lambda v: distribution.expected_shortfall(v, 0, 0.99), 2.665214),
+        (lambda v: distribution.chance_below(v, -1), stats.norm.cdf(-1)),
+    ],
+)
+def test_tail_measures_and_their_errors_on_normal_draws(measure, truth):
+    found = [measure(row) for row in np.random.default_rng(0).normal(size=(200, 10_000))]
+    values, errors = np.array([[f.value, f.se] for f in found]).T
+    assert values.mean() == pytest.approx(truth, rel=0.005)
+    assert errors.mean() == pytest.approx(values.std(), rel=0.15)
