@@ -1,21 +1,16 @@
 """Models and loans that several test files share."""
 
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 from typer.testing import CliRunner
 
 from rnpv.cli import app
 from rnpv.engine.loan import Loan
-from rnpv.estimation.assemble import assemble_model
-from rnpv.estimation.hazards import fit_hazards
-from rnpv.estimation.recovery import fit_recoveries
-from rnpv.estimation.regimes import fit_regimes
-from rnpv.histories.counts import count_cells
+from rnpv.estimation.calibrate import calibrate
 from rnpv.histories.read import read_history
 from rnpv.model import Model, load_model
-from rnpv.params import DataParams, RecoveryParams, RegimeParams
+from rnpv.params import DataParams, Params, RegimeParams
 
 ROOT = Path(__file__).parents[1]
 PAPER_MODEL = ROOT / "data" / "paper-model.json"
@@ -75,19 +70,7 @@ def history_of(tape, folder, **params):
 
 def fit(history, regimes=None):
     """Every fit of a history, and the model they make."""
-    counts = count_cells(history)
-    states = fit_regimes(counts, regimes or RegimeParams())
-    hazards = fit_hazards(counts, states)
-    recoveries = fit_recoveries(history, states, RecoveryParams())
-    model = assemble_model(states, hazards, recoveries, {})
-    return SimpleNamespace(
-        history=history,
-        counts=counts,
-        regimes=states,
-        hazards=hazards,
-        recoveries=recoveries,
-        model=model,
-    )
+    return calibrate(history, Params(regimes=regimes or RegimeParams()))
 
 
 def rnpv(*arguments):

@@ -179,7 +179,7 @@ class Params(Checked):
     regimes: RegimeParams = RegimeParams()
     recovery: RecoveryParams = RecoveryParams()
     valuation: ValuationParams = ValuationParams()
-    scenarios: tuple[Scenario, ...] = Field(SCENARIOS, validate_default=True)  # type: ignore[assignment]
+    scenarios: tuple[Scenario, ...] = Field(SCENARIOS, validate_default=True)
     report: ReportParams = ReportParams()
 
     @model_validator(mode="before")

@@ -64,7 +64,6 @@ class SyntheticBook:
         slipped = (loans["slip"] <= month) & (month < loans["slip"] + loans["slip_months"])
         event = loans["event"].where(~slipped, loans["slip"])
         status[slipped] = "late"
-        collected = np.clip((waited - CONFIRMATION_MONTHS) / (WORKOUT_MONTHS - 3), 0, 1)
         labels = {m: format_month(m) for m in range(self.bad.index[0] - 1, self.bad.index[-1] + 1)}
         return pd.DataFrame(
             {
@@ -76,10 +75,41 @@ class SyntheticBook:
                 "instalment": loans["instalment"].round(2),
                 "status": status,
                 "event_date": event.map(labels).where(status != "active", ""),
-                "recovery": (loans["recovery"] * collected).round(2).where(status == "default"),
+                "recovery": (loans["recovery"] * _collected(waited)).round(2).where(status == "default"),
                 "segment": loans["segment"],
             }
         )
+
+    def panel(self, as_of: str | None = None) -> pd.DataFrame:
+        """The same book as a standard panel, from each loan's origination to its last cash."""
+        tape, end = self.tape(as_of), parse_month(as_of or self.recipe.end)
+        loans = self.loans.loc[tape.index]
+        last = np.minimum(loans["event"] + WORKOUT_MONTHS * (loans["outcome"] == "default"), end)
+        rows = loans.index.repeat(last.where(loans["outcome"] != "active", end) - loans["origination"] + 1)
+        loans = loans.loc[rows, ["origination", "outcome", "event", "recovery", "slip", "slip_months"]]
+        month = loans["origination"] + loans.groupby(level=0).cumcount()
+        waited, slipped = month - loans["event"], month - loans["slip"] + 1
+        failed = (loans["outcome"] == "default") & (waited >= 0)
+        unpaid = (waited + 1).where(failed, slipped.where(slipped <= loans["slip_months"], 0).clip(0))
+        status = loans["outcome"].where(waited >= 0, "active")
+        status[(unpaid > 0) & (unpaid <= CONFIRMATION_MONTHS)] = "late"
+        so_far, before = ((loans["recovery"] * _collected(w)).round(2) for w in (waited, waited - 1))
+        return (
+            tape.drop(columns=["status", "event_date", "recovery"])
+            .loc[rows]
+            .assign(
+                month=month.map({m: format_month(m) for m in range(month.min(), end + 1)}),
+                months_past_due=unpaid,
+                status=status,
+                recovery=(so_far - before).round(2).where(status == "default"),
+            )
+            .reset_index(drop=True)
+        )
+
+
+def _collected(waited: pd.Series) -> pd.Series:
+    """The share of a recovery that has arrived, by months since the first unpaid instalment."""
+    return ((waited - CONFIRMATION_MONTHS) / (WORKOUT_MONTHS - CONFIRMATION_MONTHS)).clip(0, 1)
 
 
 def is_synthetic(path: Path) -> bool:

@@ -20,6 +20,7 @@ def simulate(
     noise: Annotated[float, Option(min=0, max=1, help="Monthly noise in the hazards.")] = 0.1,
     regimes: Annotated[bool, Option(help="Without regimes every month is Good.")] = True,
     crisis_months: Annotated[int, Option(min=0, help="Force the last months Bad.")] = 0,
+    panel: Annotated[bool, Option("--panel", help="A row for each loan and month.")] = False,
     truth: Annotated[
         Path | None, Option(metavar="FILE", help="Also write the true model.json.")
     ] = None,
@@ -38,7 +39,7 @@ def simulate(
     book = synthetic.simulate(recipe)
     tape = book.tape(as_of)
     packing = {"method": "gzip", "mtime": 0} if output.suffix.lower() == ".gz" else None
-    tape.to_csv(output, index=False, lineterminator="\n", compression=packing)
+    (book.panel(as_of) if panel else tape).to_csv(output, index=False, lineterminator="\n", compression=packing)
     if truth:
         truth.write_text(book.truth.to_json(), encoding="utf-8")
     print(f"{len(tape):,} synthetic loans as of {as_of or end}: {output}")

@@ -88,7 +88,7 @@ class Outlook:
     def for_new_loan(self, term: int) -> Risks:
         """The first segment's risks over a new loan's life, shape (term, 2, …)."""
         risks = Risks(*(np.moveaxis(t[..., 0, :term], -1, 0) for t in vars(self.risks).values()))
-        default, prepayment = (self.levels[:term, [cause], ..., 0] for cause in range(2))
+        default, prepayment = np.split(self.levels[:term, ..., 0].copy(), 2, axis=1)
         prepayment[-1] = 0.0
         return risks.scaled(default, prepayment)
 

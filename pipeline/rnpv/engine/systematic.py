@@ -13,7 +13,10 @@ from rnpv.engine.chain import expect_next, step_forward
 from rnpv.engine.cohorts import Cohorts
 from rnpv.engine.outlook import Outlook
 
-_NEGLIGIBLE = 1e-14  # of the largest eigenvalue
+_NEGLIGIBLE = 1e-12  # of the largest eigenvalue
+# Smooth hazards need a rank near 10. Ones that jump about from age to age need far more for their
+# last digits, so in a large book the rank is capped.
+_RANK, _FACTOR_SIZE = 32, 100_000
 
 
 def state_gaps(cohorts: Cohorts, outlook: Outlook, discount: float) -> Floats:
@@ -36,7 +39,7 @@ def loadings(
     Any part of a cohort has the covariance Σ_h c(h)·d(h) with the book, given its own gaps d.
     G_s is carried as L_s L_sᵀ, whose rank stays small, so the cost is linear in the cohorts.
     """
-    found = np.zeros_like(gaps)
+    found, rank = np.zeros_like(gaps), max(_RANK, _FACTOR_SIZE // len(cohorts))
     factors = [np.ones((len(cohorts), int(s == state))) for s in (BAD, GOOD)]
     for ahead in range(cohorts.months - 1 if gaps.any() else 0):
         live, stay = cohorts.live(ahead + 1), outlook.persistence[ahead, :, 0]
@@ -45,12 +48,12 @@ def loadings(
         to_bad = np.repeat([stay[BAD], 1 - stay[GOOD]], [f.shape[1] for f in factors])
         found[ahead + 1, live] = both @ (to_bad * (1 - to_bad) * (gaps[ahead + 1, live] @ both))
         gram = both.T @ both
-        factors = [both @ _directions(gram, np.sqrt(chance)) for chance in (to_bad, 1 - to_bad)]
+        factors = [both @ _directions(gram, np.sqrt(chance))[:, -rank:] for chance in (to_bad, 1 - to_bad)]
     return found
 
 
 def _directions(gram: Floats, scale: Floats) -> Floats:
-    """What turns L into L·diag(scale), less its negligible directions."""
+    """What turns L into L·diag(scale), less its negligible directions; the largest last."""
     sizes, axes = np.linalg.eigh(gram * np.outer(scale, scale))
     return np.asarray(scale[:, None] * axes[:, sizes > _NEGLIGIBLE * sizes.max(initial=0.0)])
 

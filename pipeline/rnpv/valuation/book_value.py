@@ -10,10 +10,6 @@ from rnpv.months import format_month
 from rnpv.records import Frame, rows_of
 
 
-def _table() -> Any:
-    return field(default_factory=pd.DataFrame)
-
-
 @dataclass(frozen=True)
 class BookValue:
     """The RNPV of the loans outstanding. With none, figures are 0 or None and tables are empty."""
@@ -39,27 +35,27 @@ class BookValue:
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
     """90% ranges, by figure. That of `outcome` also carries the market's path and the loans' luck.
     Empty for a model that does not know its errors."""
-    tail: Frame = _table()
+    tail: Frame = field(default_factory=pd.DataFrame)
     """confidence, value_at_risk and expected_shortfall: falls below `mean`, each with its
     simulation error (_se) and range (_low, _high)."""
-    histogram: Frame = _table()
+    histogram: Frame = field(default_factory=pd.DataFrame)
     """low, high and share of the simulated RNPV."""
     paths: int = 0
     simulated_singly: int = 0
-    by_start: Frame = _table()
-    by_segment: Frame = _table()
-    by_vintage: Frame = _table()
-    by_status: Frame = _table()
-    cash_flows: Frame = _table()
-    scenarios: Frame = _table()
-    sensitivities: Frame = _table()
-    not_valued: Frame = _table()
+    by_start: Frame = field(default_factory=pd.DataFrame)
+    by_segment: Frame = field(default_factory=pd.DataFrame)
+    by_vintage: Frame = field(default_factory=pd.DataFrame)
+    by_status: Frame = field(default_factory=pd.DataFrame)
+    cash_flows: Frame = field(default_factory=pd.DataFrame)
+    scenarios: Frame = field(default_factory=pd.DataFrame)
+    sensitivities: Frame = field(default_factory=pd.DataFrame)
+    not_valued: Frame = field(default_factory=pd.DataFrame)
     """reason, loans and balance."""
     roll_rates: tuple[float, ...] = ()
     roll_source: str = ""
     reported_balances: int = 0
     warnings: tuple[str, ...] = ()
-    per_loan: Annotated[Frame, Field(exclude=True)] = _table()
+    per_loan: Annotated[Frame, Field(exclude=True)] = field(default_factory=pd.DataFrame)
     """A row for each outstanding loan, valued or not."""
 
     @property
@@ -71,7 +67,8 @@ class BookValue:
         """The figures that stand in metrics.json."""
         names = (
             "loans", "balance", "present_value", "mean", "sd", "systematic_sd", "diversifiable_sd",
-            "ecl_12_months", "ecl_lifetime", "expected_yield", "chance_of_loss", "chance_of_loss_se",
+            "ecl_12_months", "ecl_lifetime", "expected_yield", "chance_of_loss",
+            "chance_of_loss_se",
         )  # fmt: skip
         late = [row for row in rows_of(self.by_status) if row["status"] == "late"]
         return {name: getattr(self, name) for name in names} | {
