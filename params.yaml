@@ -4,6 +4,7 @@ input: data/raw            # a file or a folder; the example is synthetic
 
 data:
   as_of: null              # YYYY-MM; null is the latest month in the data
+  layout: null             # your own mapping file; null recognises the built-in layouts
   segments: null           # such as [grade]; null is the column "segment", if there is one
   confirmation_months: null
   max_rejected_share: 0.01

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from rnpv.histories.read import Inputs, read_history
+from rnpv.histories.inputs import Inputs
+from rnpv.histories.read import read_history
 from rnpv.model import Model
 from rnpv.params import Params
 from rnpv.valuation.book import value_history

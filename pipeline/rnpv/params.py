@@ -47,6 +47,10 @@ class DataParams(Checked):
     """How the input is read."""
 
     as_of: Month | None = None
+    layout: str | None = None
+    engine: Literal["duckdb", "spark"] = "duckdb"
+    forbearance_defaults: bool = False
+    recovery_rows: Literal["monthly", "cumulative"] | None = None
     segments: Annotated[tuple[str, ...] | None, OneOrMore] = None
     confirmation_months: Annotated[Count, Field(ge=0, le=24)] | None = None
     max_rejected_share: Share = 0.01
@@ -202,4 +206,10 @@ class Params(Checked):
 
 def load_params(path: str | Path | None = None) -> Params:
     """Read and check a params file; without one, the defaults."""
-    return Params() if path is None else validate(Params, read_yaml(Path(path)), path)
+    if path is None:
+        return Params()
+    params = validate(Params, read_yaml(Path(path)), path)
+    if params.data.layout:  # named from the folder of the file that names it
+        layout = str(Path(path).parent / params.data.layout)
+        return params.model_copy(update={"data": params.data.model_copy(update={"layout": layout})})
+    return params

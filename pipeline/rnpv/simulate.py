@@ -75,7 +75,9 @@ class SyntheticBook:
                 "instalment": loans["instalment"].round(2),
                 "status": status,
                 "event_date": event.map(labels).where(status != "active", ""),
-                "recovery": (loans["recovery"] * _collected(waited)).round(2).where(status == "default"),
+                "recovery": (loans["recovery"] * _collected(waited))
+                .round(2)
+                .where(status == "default"),
                 "segment": loans["segment"],
             }
         )
@@ -85,15 +87,23 @@ class SyntheticBook:
         tape, end = self.tape(as_of), parse_month(as_of or self.recipe.end)
         loans = self.loans.loc[tape.index]
         last = np.minimum(loans["event"] + WORKOUT_MONTHS * (loans["outcome"] == "default"), end)
-        rows = loans.index.repeat(last.where(loans["outcome"] != "active", end) - loans["origination"] + 1)
-        loans = loans.loc[rows, ["origination", "outcome", "event", "recovery", "slip", "slip_months"]]
+        rows = loans.index.repeat(
+            last.where(loans["outcome"] != "active", end) - loans["origination"] + 1
+        )
+        loans = loans.loc[
+            rows, ["origination", "outcome", "event", "recovery", "slip", "slip_months"]
+        ]
         month = loans["origination"] + loans.groupby(level=0).cumcount()
         waited, slipped = month - loans["event"], month - loans["slip"] + 1
         failed = (loans["outcome"] == "default") & (waited >= 0)
-        unpaid = (waited + 1).where(failed, slipped.where(slipped <= loans["slip_months"], 0).clip(0))
+        unpaid = (waited + 1).where(
+            failed, slipped.where(slipped <= loans["slip_months"], 0).clip(0)
+        )
         status = loans["outcome"].where(waited >= 0, "active")
         status[(unpaid > 0) & (unpaid <= CONFIRMATION_MONTHS)] = "late"
-        so_far, before = ((loans["recovery"] * _collected(w)).round(2) for w in (waited, waited - 1))
+        so_far, before = (
+            (loans["recovery"] * _collected(w)).round(2) for w in (waited, waited - 1)
+        )
         return (
             tape.drop(columns=["status", "event_date", "recovery"])
             .loc[rows]

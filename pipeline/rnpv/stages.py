@@ -5,7 +5,6 @@ its metrics in `work/NAME.json`. Imports sit inside the stages, so each loads on
 """
 
 import logging
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from rnpv.estimation.curves import Hazards
 from rnpv.estimation.recovery import Recoveries, fit_recoveries
 from rnpv.estimation.states import Regimes
 from rnpv.histories.counts import count_cells
+from rnpv.histories.inputs import Inputs
 from rnpv.histories.store import load_reading, read_listing_rejects, save_reading
 from rnpv.histories.summary import summarise
 from rnpv.model import load_model
@@ -29,7 +29,7 @@ from rnpv.workspace import Workspace, staging
 log = logging.getLogger("rnpv")
 
 
-def ingest(inputs: Sequence[str | Path], work: Workspace, params: Params) -> None:
+def ingest(inputs: Inputs, work: Workspace, params: Params) -> None:
     """Loan files to one row per loan. Bad rows are listed even when they stop the run."""
     reading = read_listing_rejects(inputs, params.data, work.rejected)
     save_reading(reading, work.reading)
@@ -117,16 +117,14 @@ AFTER_INGEST = (regimes, hazards, recovery, model, value, report)
 MEASURED = ("ingest", *(stage.__name__ for stage in AFTER_INGEST[:-1]))
 
 
-def run(
-    inputs: str | Path | Sequence[str | Path], out: str | Path, params: Params | None = None
-) -> dict[str, Any]:
+def run(inputs: Inputs, out: str | Path, params: Params | None = None) -> dict[str, Any]:
     """Every stage, without DVC; returns the metrics.
 
     A run that fails leaves the results already in `out` alone.
     """
     params = params or Params()
     with staging(Path(out)) as work:
-        ingest([inputs] if isinstance(inputs, str | Path) else inputs, work, params)
+        ingest(inputs, work, params)
         for stage in AFTER_INGEST:
             stage(work, params)
         return work.merged_metrics(MEASURED)

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from books import random_book, roll_dice
 from scipy import stats
 
+from books import random_book, roll_dice
 from rnpv.engine import distribution
 from rnpv.engine.book import Book
 

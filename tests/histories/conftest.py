@@ -2,6 +2,7 @@ import pytest
 
 from rnpv.histories.read import read_history
 from rnpv.params import DataParams
+from rnpv.simulate import Recipe, simulate
 
 
 @pytest.fixture
@@ -21,3 +22,8 @@ def read_tape(tmp_path):
         return read_history([path], DataParams(**settings))
 
     return read
+
+
+@pytest.fixture(scope="session")
+def small_book():
+    return simulate(Recipe(loans=600, months=70, seed=5))

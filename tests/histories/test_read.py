@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from rnpv.errors import InputError
-from rnpv.histories.read import TooManyRejected
+from rnpv.histories.quality import TooManyRejected
 from rnpv.histories.rewind import rewind
 from rnpv.histories.store import load_reading, save_reading
 from rnpv.histories.summary import describe, summarise

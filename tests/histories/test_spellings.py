@@ -81,7 +81,7 @@ def test_damage_never_gives_a_traceback(tmp_path_factory, at, cut, junk):
         ("", "empty"),
         (HEADER + "\n", "no loans"),
         ("Dear all,\nhere it is", "no header"),
-        (b"PK\x03\x04rest", "Excel"),
+        (b"PK\x03\x04rest", "damaged"),
         (gzip.compress(f"{HEADER}\n{ROW}\n".encode(), mtime=0)[:-6], "cut short"),
         (f"{HEADER}\n{ROW}\n2,2020-01,1000,12,0.1,act", "cut off"),
         (f'{HEADER}\n{ROW}\n2,2020-01,1000,12,0.1,active,,"A\n{ROW}\n', "line 3.*quotation mark"),

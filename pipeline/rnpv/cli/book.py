@@ -9,8 +9,10 @@ from rnpv.cli.console import print_json, print_table, print_warnings, progress
 from rnpv.cli.options import (
     AsOf,
     DiscountRate,
+    Engine,
     Inputs,
     Json,
+    LayoutFile,
     ModelFile,
     ParamsFile,
     Segments,
@@ -35,10 +37,12 @@ def book(
     params: ParamsFile = None,
     as_of: AsOf = None,
     segment: Segments = None,
+    layout: LayoutFile = None,
+    engine: Engine = None,
     json: Json = False,
 ) -> None:
     """Value the loans still outstanding."""
-    chosen = settings(params, as_of, segment, discount_rate=discount_rate)
+    chosen = settings(params, as_of, segment, None, discount_rate, layout, engine)
     with progress():
         from rnpv.api import value_book
         from rnpv.model import load_model

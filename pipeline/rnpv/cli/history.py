@@ -9,8 +9,10 @@ from rnpv.cli.console import print_json, print_warnings, progress
 from rnpv.cli.options import (
     AsOf,
     DiscountRate,
+    Engine,
     Inputs,
     Json,
+    LayoutFile,
     ParamsFile,
     Recovery,
     Segments,
@@ -25,11 +27,13 @@ def run(
     params: ParamsFile = None,
     as_of: AsOf = None,
     segment: Segments = None,
+    layout: LayoutFile = None,
+    engine: Engine = None,
     recovery: Recovery = None,
     discount_rate: DiscountRate = None,
 ) -> None:
     """Run every stage, from loan files to report.html."""
-    chosen = settings(params, as_of, segment, recovery, discount_rate)
+    chosen = settings(params, as_of, segment, recovery, discount_rate, layout, engine)
     with progress():
         from rnpv import stages
 
@@ -43,19 +47,29 @@ def check(
     params: ParamsFile = None,
     as_of: AsOf = None,
     segment: Segments = None,
+    layout: LayoutFile = None,
+    engine: Engine = None,
     json: Json = False,
     rejected: Annotated[
         Path | None, Option(metavar="FILE", help="List the rejected rows in this CSV file.")
     ] = None,
 ) -> None:
     """Read and validate loan files, and say how they were understood."""
-    chosen = settings(params, as_of, segment)
+    chosen = settings(params, as_of, segment, layout=layout, engine=engine)
     with progress():
+        from rnpv.histories.draft import UnknownLayout
         from rnpv.histories.store import read_listing_rejects
         from rnpv.histories.summary import describe, summarise
         from rnpv.spreadsheet import write_csv
 
-        reading = read_listing_rejects(inputs, chosen.data, rejected)
+        try:
+            reading = read_listing_rejects(inputs, chosen.data, rejected)
+        except UnknownLayout as error:
+            if json:
+                print_json({"error": str(error), "draft_mapping": error.draft})
+            else:
+                print(error.draft, end="", flush=True)
+            raise
     if rejected:
         write_csv(reading.rejected, rejected)
     if json:

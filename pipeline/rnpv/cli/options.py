@@ -24,6 +24,12 @@ Recovery = Annotated[
     float | None,
     Option(metavar="SHARE", help="Assume this share of exposure is recovered, such as 0.3."),
 ]
+LayoutFile = Annotated[
+    Path | None, Option("--layout", metavar="FILE", help="A mapping for a layout of your own.")
+]
+Engine = Annotated[
+    str | None, Option("--engine", metavar="duckdb|spark", help="What reduces a monthly panel.")
+]
 DiscountRate = Annotated[
     float | None, Option(metavar="RATE", help="Annual effective: 0.06 for 6%. Default: 0.06.")
 ]
@@ -37,6 +43,8 @@ def settings(
     segments: list[str] | None = None,
     recovery: float | None = None,
     discount_rate: float | None = None,
+    layout: Path | None = None,
+    engine: str | None = None,
 ) -> "Params":
     """The params file, with the flags on top."""
     from rnpv.params import Params, load_params
@@ -45,6 +53,10 @@ def settings(
     data: dict[str, Any] = load_params(path).model_dump()
     if as_of is not None:
         data["data"]["as_of"] = as_of
+    if layout:
+        data["data"]["layout"] = str(layout)
+    if engine:
+        data["data"]["engine"] = engine
     if segments:
         data["data"]["segments"] = segments
     if recovery is not None:

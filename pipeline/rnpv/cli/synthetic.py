@@ -39,7 +39,9 @@ def simulate(
     book = synthetic.simulate(recipe)
     tape = book.tape(as_of)
     packing = {"method": "gzip", "mtime": 0} if output.suffix.lower() == ".gz" else None
-    (book.panel(as_of) if panel else tape).to_csv(output, index=False, lineterminator="\n", compression=packing)
+    (book.panel(as_of) if panel else tape).to_csv(
+        output, index=False, lineterminator="\n", compression=packing
+    )
     if truth:
         truth.write_text(book.truth.to_json(), encoding="utf-8")
     print(f"{len(tape):,} synthetic loans as of {as_of or end}: {output}")

@@ -48,7 +48,9 @@ def loadings(
         to_bad = np.repeat([stay[BAD], 1 - stay[GOOD]], [f.shape[1] for f in factors])
         found[ahead + 1, live] = both @ (to_bad * (1 - to_bad) * (gaps[ahead + 1, live] @ both))
         gram = both.T @ both
-        factors = [both @ _directions(gram, np.sqrt(chance))[:, -rank:] for chance in (to_bad, 1 - to_bad)]
+        factors = [
+            both @ _directions(gram, np.sqrt(chance))[:, -rank:] for chance in (to_bad, 1 - to_bad)
+        ]
     return found
 
 

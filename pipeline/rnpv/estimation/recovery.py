@@ -69,7 +69,8 @@ def exposure_at_event(loans: pd.DataFrame) -> Floats:
 def workout_is_open(history: History, workout_months: int) -> pd.Series:
     """Whether each loan is a default that may still recover more."""
     loans = history.loans
-    return (loans["status"] == "default") & (history.as_of - loans["event"] < workout_months)
+    recent = history.as_of - loans["event"] < workout_months
+    return (loans["status"] == "default") & (recent | loans["workout_open"])
 
 
 @single_threaded

@@ -6,11 +6,11 @@ import pandas as pd
 from rnpv.engine.schedules import level_instalment, level_rate
 from rnpv.errors import InputError
 from rnpv.histories.faults import Faults
+from rnpv.histories.limits import LONGEST_TERM
 from rnpv.histories.quality import Notes
 from rnpv.histories.typed import TypedFile
 from rnpv.phrases import count_of
 
-LONGEST_TERM = 600
 LARGEST_AMOUNT = 1e15
 HIGHEST_RATE = 10.0  # a year
 RATE_TOLERANCE = 0.0025  # a year; covers a rate that was rounded for display

@@ -10,7 +10,7 @@ from rnpv.errors import InputError
 from rnpv.histories.sql import literal
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_YEARS = (1950, 2149)
+YEARS = (1950, 2149)
 _SERIAL = r"\d{5}(?:[.,]\d+)?"
 _CYCLE = r"(\d{1,2})-(\d{1,2})-(\d{4}|\d{2})"
 
@@ -62,7 +62,8 @@ class DateSpelling:
             text = f"regexp_replace({text}, {literal(pattern)}, {literal(replacement)}, 'g')"
         # The shape is checked too, since strptime would take 2011-03 or 201103 in other ways.
         cases = [
-            f"WHEN regexp_full_match({text}, {literal(shape)}) THEN try_strptime({text}, '{form}')"
+            f"WHEN regexp_full_match({text}, {literal(shape)}) "
+            f"THEN try_strptime({text}, {literal(form)})"
             for shape, form in self.forms
         ]
         if self.serials:
@@ -75,12 +76,26 @@ class DateSpelling:
 
 def month_index(date: str) -> str:
     """SQL for a date's month index, NULL in a year that no loan file can mean."""
-    month = f"year({date}) * 12 + month({date}) - 1"
-    return f"CASE WHEN year({date}) BETWEEN {_YEARS[0]} AND {_YEARS[1]} THEN {month} END"
+    month = f"date_diff('month', DATE '{YEARS[0]}-01-01', {date})"
+    span = 12 * (YEARS[1] - YEARS[0] + 1)
+    # Clamped and then blanked, so that the date is worked out only once.
+    inside = f"nullif(nullif(least(greatest({month}, -1), {span}), -1), {span})"
+    return f"({12 * YEARS[0]} + {inside})"
 
 
-def spell_dates(values: Iterable[str], order: str | None, file: str) -> DateSpelling:
-    """The spelling of all a file's dates. `order` is the user's word on 01/02/2011."""
+def spell_dates(
+    values: Iterable[str], order: str | None, file: str, form: str | None = None
+) -> DateSpelling:
+    """The spelling of all a file's dates. `order` is the user's word on 01/02/2011.
+
+    A mapping's `form` settles everything but the ISO dates that typed cells turn into.
+    """
+    if form:
+        iso = (r"\d{4}-\d\d-\d\d", "%Y-%m-%d")
+        times = () if "%M" in form else _REWRITES[:1]
+        return DateSpelling(
+            times, (*[iso] * (not form.startswith("%Y-")), (".*", form)), False, None
+        )
     texts = {value: value for value in sorted(values)}
     serials = any(re.fullmatch(_SERIAL, value) for value in texts)
     rewrites = []

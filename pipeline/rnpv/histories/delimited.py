@@ -1,155 +1,154 @@
-"""A delimited file's dialect and header, and its rows as a DuckDB table of text."""
+"""A delimited text file as a source."""
 
 import csv
-import glob
 import re
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
 import duckdb
 
 from rnpv.errors import InputError
-from rnpv.histories.files import TextFile
-from rnpv.histories.layout import Layout, list_columns
-from rnpv.histories.sql import literal
+from rnpv.histories.files import TextFile, inspect_file
+from rnpv.histories.limits import LONGEST_LINE
+from rnpv.histories.quality import Notes
+from rnpv.histories.source import LONG, SHORT, TOTAL, Source
+from rnpv.histories.sql import literal, path_literal
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
-SHORT, LONG, CUT = "short", "long", "cut"
-_HEADER_WITHIN = 100  # lines
-_LONGEST_HEADER = 100_000  # characters
+
+csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
 
 
 @dataclass(frozen=True)
-class Delimited:
-    """A text file whose separator, header and layout are known."""
+class Plain:
+    """A strict UTF-8 file that an engine can read for itself."""
+
+    path: Path
+    separator: str
+    has_header: bool
+    gzipped: bool
+    names: Sequence[str]
+    """Of all its columns: c0, c1, …, and `flaw` in a tidy copy."""
+
+
+@dataclass(eq=False)
+class Delimited(Source):
+    """DuckDB reads a clean file directly. Any other is first copied into strict form."""
 
     file: TextFile
     separator: str
-    header: tuple[str, ...]
     header_line: int
-    padded: bool
-    layout: Layout
+    """0 where there is none."""
+    direct: bool
+    scratch: Path
+    _copies: dict[tuple[int, ...], Plain] = field(default_factory=dict)
 
-    @property
-    def name(self) -> str:
-        return self.file.path.name
+    def plain(self, positions: Sequence[int]) -> Plain:
+        """The file itself if it is clean, and otherwise a tidy copy of the wanted columns."""
+        if self.direct:
+            names = [f"c{i}" for i in range(len(self.header))]
+            return Plain(
+                self.file.path, self.separator, bool(self.header_line), self.file.gzipped, names
+            )
+        if tuple(positions) not in self._copies:
+            path = Path(tempfile.mkdtemp(dir=self.scratch)) / "tidy.csv"
+            try:
+                self._write_tidy(positions, path)
+            except UnicodeError:
+                self.file = inspect_file(self.file.path, self.name, None, whole=True)
+                self._write_tidy(positions, path)
+            names = ["flaw", *(f"c{i}" for i in positions)]
+            self._copies[tuple(positions)] = Plain(path, ",", True, False, names)
+        return self._copies[tuple(positions)]
+
+    def select(self, positions: Sequence[int]) -> str:
+        plain = self.plain(positions)
+        types = ", ".join(f"'{name}': 'VARCHAR'" for name in plain.names)
+        return f"""
+            SELECT {"NULL::TEXT AS" * self.direct} flaw, {", ".join(f"c{i}" for i in positions)}
+            FROM read_csv({path_literal(plain.path)}, columns = {{{types}}}, auto_detect = false,
+                hive_partitioning = false, strict_mode = true, quote = '"', escape = '"',
+                header = {plain.has_header}, delim = {literal(plain.separator)},
+                compression = '{"gzip" if plain.gzipped else "none"}',
+                max_line_size = {LONGEST_LINE * (1 if self.direct else 8)})"""
+
+    def recover(self, error: duckdb.Error) -> None:
+        """Footers, ragged rows or mixed line ends: the tidy copy copes, or names the line."""
+        if not self.direct:
+            raise InputError(f"{self.name}: cannot be read. {str(error).splitlines()[0]}") from None
+        self.direct = False
+
+    def describe(self, notes: Notes) -> None:
+        if self.typed:
+            notes.understood.append(f"{self.name}: its header is in row {self.header_line}.")
+            return
+        header = f"its header on line {self.header_line}" if self.header_line else "no header"
+        notes.understood.append(
+            f"{self.name}: {'gzipped ' * self.file.gzipped}{self.file.encoding.upper()} text "
+            f"separated by {SEPARATORS[self.separator]}, with {header}."
+        )
+        if self.file.encoding_guessed:
+            notes.warnings.append(
+                f"{self.name} is not UTF-8 and was read as Windows-1252. "
+                'If names look wrong, set "data.encoding".'
+            )
 
     def records(self) -> Iterator[tuple[int, list[str], bool]]:
         """Each row under the header: its first line, its cells, and whether a line end follows."""
         last = ""
 
-        def lines(stream: Iterable[str]) -> Iterator[str]:
+        def lines() -> Iterator[str]:
             nonlocal last
-            for last in islice(stream, self.header_line, None):
+            for last in islice(self.file.lines(), self.header_line, None):
                 # The csv module refuses the spaces that pad a quoted cell on its right.
                 yield padding.sub('"', last) if '" ' in last else last
 
         padding = re.compile(f'" +(?=[{self.separator}\r\n]|$)')
         line = self.header_line + 1
-        with self.file.open() as stream:
-            reader = csv.reader(
-                lines(stream), delimiter=self.separator, skipinitialspace=True, strict=True
-            )
-            try:
-                for cells in reader:
-                    if cells:
-                        yield line, cells, last.endswith(("\n", "\r"))
-                    line = self.header_line + reader.line_num + 1
-            except csv.Error as error:
-                raise InputError(
-                    f"{self.name}, line {line:,}: this row cannot be split into cells ({error}). "
-                    "Look for a quotation mark that is never closed, or a file cut short."
-                ) from None
+        reader = csv.reader(lines(), delimiter=self.separator, skipinitialspace=True, strict=True)
+        try:
+            for cells in reader:
+                if cells:
+                    yield line, cells, last.endswith(("\n", "\r"))
+                line = self.header_line + reader.line_num + 1
+        except csv.Error as error:
+            raise InputError(
+                f"{self.name}, line {line:,}: this row cannot be split into cells ({error}). "
+                "Look for a quotation mark that is never closed, or a file cut short."
+            ) from None
 
-    def lines_of(self, rows: Iterable[int]) -> dict[int, int]:
-        """The line on which each row starts. DuckDB does not say, so only faults pay for it."""
+    def places(self, rows: Iterable[int], field: str = "") -> dict[int, tuple[str, int]]:
+        """DuckDB does not say on which line a row starts, so only faults pay for finding it."""
         wanted = set(rows)
         records = islice(self.records(), max(wanted, default=-1) + 1)
-        return {row: record[0] for row, record in enumerate(records) if row in wanted}
+        return {row: (self.name, found[0]) for row, found in enumerate(records) if row in wanted}
+
+    def _write_tidy(self, positions: Sequence[int], path: Path) -> None:
+        width, usual = len(self.header), set()
+        with path.open("w", encoding="utf-8", newline="") as stream:
+            writer = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_ALL)
+            writer.writerow(["flaw", *positions])  # DuckDB takes the line end from the first line.
+            for line, cells, ended in self.records():
+                flaw = ""
+                if len(cells) < width:
+                    if not ended and len(cells) not in usual and not _is_remark(cells):
+                        raise InputError(
+                            f"{self.name}, line {line:,}: the file ends in mid-row, after "
+                            f"{len(cells)} of {width} cells. It was cut off, so export or copy it "
+                            "again."
+                        )
+                    usual.add(len(cells))
+                    flaw = SHORT
+                    cells += [""] * (width - len(cells))
+                elif "".join(cells[width:]).strip():
+                    flaw = LONG
+                writer.writerow([flaw, *(cells[i] for i in positions)])
 
 
-def find_header(file: TextFile, layouts: Sequence[Layout]) -> Delimited:
-    """Take as header the early line that names most of some layout's columns."""
-    with file.open() as stream:
-        lines = [stream.readline(_LONGEST_HEADER) for _ in range(_HEADER_WITHIN)]
-    if not "".join(lines).strip():
-        raise InputError(f"{file.path.name}: the file is empty.")
-    best, most, widest = None, 1, [""]
-    for number, line in enumerate(lines, 1):
-        for separator in (s for s in SEPARATORS if s in line):
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            header = [cell.strip().lstrip("\ufeff") for cell in cells]
-            widest = max(widest, header, key=len)
-            for layout in layouts:
-                if (matches := layout.matches(header)) > most:
-                    padded = f"{separator} " in line
-                    best = Delimited(file, separator, tuple(header), number, padded, layout)
-                    most = matches
-        if most >= 6:
-            break
-    if best is None:
-        seen = list_columns(widest) if len(widest) > 1 else "It does not look like a table."
-        raise InputError(
-            f"{file.path.name}: no header of a known layout was found. {seen}\n"
-            "A standard tape has the columns loan_id, origination_date, amount, term, "
-            "instalment or rate, status and event_date."
-        )
-    return best
-
-
-def load_text(
-    db: duckdb.DuckDBPyConnection, source: Delimited, positions: Sequence[int], table: str
-) -> None:
-    """Create `table`: `row` from 0, `flaw`, and the trimmed text c0, c1, ... (NULL if blank)."""
-
-    def create(path: Path, names: Sequence[str], flaw: str, dialect: str) -> None:
-        types = ", ".join(f"'{name}': 'VARCHAR'" for name in names)
-        cells = ", ".join(f"{_trimmed(f'c{i}')} AS c{i}" for i in positions)
-        db.execute(
-            f"CREATE OR REPLACE TABLE {table} AS "
-            f"SELECT row_number() OVER () - 1 AS row, {flaw} AS flaw, {cells} "
-            f"FROM read_csv({literal(glob.escape(str(path.absolute())))}, columns = {{{types}}}, "
-            f"auto_detect = false, hive_partitioning = false, strict_mode = true, "
-            f"""quote = '"', escape = '"', {dialect})"""
-        )
-
-    file = source.file
-    if file.encoding == "utf-8" and source.header_line == 1 and not source.padded:
-        packing = "gzip" if file.gzipped else "none"
-        dialect = f"header = true, delim = {literal(source.separator)}, compression = '{packing}'"
-        try:
-            create(file.path, [f"c{i}" for i in range(len(source.header))], "NULL::TEXT", dialect)
-        except duckdb.Error:
-            pass  # Footers, ragged rows or mixed line ends: the tidy copy copes, or names the line.
-        else:
-            return
-    with tempfile.TemporaryDirectory(prefix="rnpv-") as folder:
-        tidy = Path(folder) / "tidy.csv"
-        _write_tidy(source, positions, tidy)
-        names = ["flaw", *(f"c{i}" for i in positions)]
-        create(tidy, names, "flaw", "header = true, delim = ','")
-
-
-def _trimmed(column: str) -> str:
-    """Trimming costs more than parsing the file, so only cells that may need it are trimmed."""
-    ends = " AND ".join(f"unicode({end}) BETWEEN 33 AND 159" for end in (column, f"{column}[-1]"))
-    return f"CASE WHEN {ends} THEN {column} ELSE nullif(trim({column}, ' \t\r\n\u00a0'), '') END"
-
-
-def _write_tidy(source: Delimited, positions: Sequence[int], path: Path) -> None:
-    """Copy the wanted columns as strict UTF-8 CSV, one row for each record."""
-    width = len(source.header)
-    with path.open("w", encoding="utf-8", newline="") as stream:
-        writer = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_ALL)
-        writer.writerow(["flaw", *positions])  # DuckDB takes the line end from the first line.
-        for _, cells, ended in source.records():
-            flaw = ""
-            if len(cells) < width:
-                flaw = SHORT if ended else CUT
-                cells += [""] * (width - len(cells))
-            elif "".join(cells[width:]).strip():
-                flaw = LONG
-            writer.writerow([flaw, *(cells[i] for i in positions)])
+def _is_remark(cells: list[str]) -> bool:
+    """Whether a short last line is a footer: a total, or a first cell of several words."""
+    text = "".join(cells).strip()
+    return not text or bool(re.match(TOTAL, cells[0]) or re.match(r"\S+ +\S", cells[0]))

@@ -5,16 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from rnpv.histories.quality import REJECTED_COLUMNS, quote
-from rnpv.histories.typed import TypedFile
+from rnpv.errors import InputError
+from rnpv.histories.layout import Layout
+from rnpv.histories.quality import REJECTED_COLUMNS, at, quote
+from rnpv.histories.source import LONG
+from rnpv.histories.typed import DATES, TypedFile
 from rnpv.phrases import count_of
+
+TOO_LONG = "the row has more cells than the header. Quote any cell that holds the separator."
 
 
 class Faults:
     """The faults of `rows`, the files' typed rows end to end, whose `file` indexes `files`."""
 
     def __init__(self, files: Sequence[TypedFile], rows: pd.DataFrame) -> None:
-        self._files = files
+        self._files, self.name = files, files[0].source.name
         self._rows = rows
         self._causes: list[tuple[str, str]] = []
         self._cause = np.full(len(rows), -1)
@@ -25,7 +30,7 @@ class Faults:
         return pd.Series(self._cause < 0, self._rows.index)
 
     def add(self, where: pd.Series, field: str, cause: str) -> None:
-        """Reject rows. `cause` finishes a sentence that starts with the field's value."""
+        """Reject rows. `cause` finishes a sentence that starts with the field's value, if any."""
         self._cause[where.to_numpy(bool) & (self._cause < 0)] = len(self._causes)
         self._causes.append((field, cause))
 
@@ -35,28 +40,60 @@ class Faults:
         records = []
         for number, in_file in bad.groupby("file"):
             file = self._files[number]
-            lines = file.source.lines_of(in_file["row"])
             for index, rows in in_file.groupby("cause"):
                 field, cause = self._causes[index]
                 texts, column = file.text(field, rows["row"].tolist()), file.column(field)
+                places = file.source.places(rows["row"], field)
                 for row, loan in zip(rows["row"], rows["loan_id"].fillna(""), strict=True):
                     value = quote(texts[row]) if texts[row] else "a blank"
-                    reason = f"{value if field else 'the row'} {cause}"
-                    records.append((number, lines[row], file.source.name, loan, column, reason))
-        listed = [(name, line, *rest) for _, line, name, *rest in sorted(records)]
-        return pd.DataFrame(listed, columns=list(REJECTED_COLUMNS)).astype({"line": "int64"})
+                    reason = f"{value} {cause}" if field else cause
+                    records.append((*places[row], loan, column, reason, cause))
+        return rejections(records)
 
-    def explain(self, table: pd.DataFrame, kinds: int) -> str:
-        """The first row of each of the first few kinds of fault, and a count of the others."""
-        causes = pd.Series(self._cause[self._cause >= 0])
-        shown = causes.drop_duplicates().head(kinds)
-        lines = []
-        for position, cause in shown.items():
-            row = table.iloc[position]
-            column = f', column "{row["column"]}"' if row["column"] else ""
-            lines.append(f"{row['file']}, line {row['line']:,}{column}: {row['reason']}")
-            if more := int((causes == cause).sum()) - 1:
-                lines.append(f"{count_of(more, 'more row has', 'more rows have')} this fault.")
-        if others := int((~causes.isin(shown)).sum()):
-            lines.append(f"{count_of(others, 'row has another fault', 'rows have other faults')}.")
-        return "\n".join(lines)
+
+def rejections(records: Sequence[tuple[str, int, str, str, str, str]]) -> pd.DataFrame:
+    """REJECTED_COLUMNS and the `kind` of fault, in file order."""
+    table = pd.DataFrame(sorted(records), columns=[*REJECTED_COLUMNS, "kind"])
+    return table.astype({"line": "int64"})
+
+
+def explain(rejected: pd.DataFrame, kinds: int, typed: bool) -> str:
+    """The first row of each of the first few kinds of fault, and a count of the others."""
+    lines, others = [], len(rejected)
+    for _, rows in list(rejected.groupby(["column", "kind"], sort=False))[:kinds]:
+        row, others = rows.iloc[0], others - len(rows)
+        loan = f" (loan {quote(row['loan_id'])})" * (not row["line"])
+        lines.append(f"{at(row['file'], row['line'], row['column'], typed)}{loan}: {row['reason']}")
+        if more := len(rows) - 1:
+            lines.append(f"{count_of(more, 'more row has', 'more rows have')} this fault.")
+    if others:
+        lines.append(f"{count_of(others, 'row has another fault', 'rows have other faults')}.")
+    return "\n".join(lines)
+
+
+def check_cells(rows: pd.DataFrame, layout: Layout, faults: Faults) -> None:
+    """The faults that a row has on its own, in a tape or among a panel's loan terms."""
+    faults.add(rows["flaw"] == LONG, "", TOO_LONG)
+    ids, status = rows["loan_id"], rows["status"]
+    if "loan_id" in (layout.columns if layout.required is None else layout.required):
+        faults.add(ids.isna(), "loan_id", "is not a loan id.")
+    faults.add(rows["origination_date"].isna(), "origination_date", "is not a possible date.")
+    faults.add(rows["term"].isna(), "term", "is not a number of months.")
+    is_open = status.isin(["active", "late"]) | status.isna()
+    matters = {
+        "event_date": status != "active",
+        "recovery": status.isin(["default", "late"]),
+        "months_past_due": is_open,
+    }
+    for name in rows.columns[rows.columns.str.startswith("unread:")]:
+        field = name.removeprefix("unread:")
+        cause = "is not a possible date." if field in DATES else "is not a number."
+        faults.add(rows[name].fillna(False) & matters.get(field, True), field, cause)
+    faults.add(is_open & (rows["balance"] < 0), "balance", "is a balance below zero.")
+    repeated = ids.notna() & ids.where(faults.sound).duplicated()
+    if not layout.is_panel and repeated.mean() > 0.6:
+        raise InputError(
+            f"{faults.name}: most rows repeat the id of an earlier one. A monthly panel needs the "
+            'columns "month" and "months_past_due"; tapes of several dates are read one at a time.'
+        )
+    faults.add(repeated, "loan_id", "is the id of an earlier row.")

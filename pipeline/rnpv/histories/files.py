@@ -1,15 +1,17 @@
 """Finding the input files, and opening each as text whatever its packing and encoding."""
 
 import codecs
+import functools
 import gzip
 import io
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
 from rnpv.errors import InputError
+from rnpv.histories.limits import LONGEST_LINE, check_unpacked, line_too_long
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,18 +21,21 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1": "a Parquet file",
-    b"%PDF": "a PDF",
+    b"PK\x03\x04": "a gzipped zip archive or workbook. Unpack it first",
+    b"PAR1": "a gzipped Parquet file. Unpack it first",
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as xlsx or CSV",
+    b"%PDF": "a PDF. Export the loans as CSV",
 }
+_SPOT_CHECK = 32 << 20  # characters of a large, plain file
 
 
 @dataclass(frozen=True)
 class TextFile:
-    """A file that is known to unpack and decode from end to end."""
+    """A file that is known to unpack, and to decode at least at its start."""
 
     path: Path
+    name: str
+    """As messages give it."""
     gzipped: bool
     encoding: str
     encoding_guessed: bool
@@ -41,6 +46,15 @@ class TextFile:
         if self.gzipped:
             return io.TextIOWrapper(gzip.GzipFile(self.path), encoding, newline="")
         return self.path.open(encoding=encoding, newline="")
+
+    def lines(self) -> Iterator[str]:
+        """Each line, none beyond the limit."""
+        with self.open() as stream:
+            read = functools.partial(stream.readline, LONGEST_LINE + 1)
+            for number, line in enumerate(iter(read, ""), 1):
+                if len(line) > LONGEST_LINE:
+                    raise line_too_long(self.name, number)
+                yield line
 
 
 def find_files(inputs: Sequence[str | Path]) -> list[Path]:
@@ -64,7 +78,7 @@ def find_files(inputs: Sequence[str | Path]) -> list[Path]:
     return list(found.values())
 
 
-def inspect_file(path: Path, encoding: str | None) -> TextFile:
+def inspect_file(path: Path, name: str, encoding: str | None, whole: bool = False) -> TextFile:
     """Work out a file's packing and encoding. A byte-order mark overrules `encoding`."""
     try:
         with path.open("rb") as stream:
@@ -72,29 +86,33 @@ def inspect_file(path: Path, encoding: str | None) -> TextFile:
         with gzip.open(path) if gzipped else path.open("rb") as stream:
             start = stream.read(4096)
         if kind := _NOT_TEXT.get(start[:4]):
-            raise InputError(f"{path.name}: this is {kind}. Save the loans as CSV.")
+            raise InputError(f"{name}: this is {kind}.")
         known = _marked_encoding(start) or encoding
         if b"\0" in start and not (known or "").startswith(("utf-16", "utf-32")):
-            raise InputError(f"{path.name}: this is not a text file. Save the loans as CSV.")
-        for name in [known] if known else ["utf-8", "cp1252"]:
-            file = TextFile(path, gzipped, name, encoding_guessed=not known and name != "utf-8")
-            if _decodes(file):
+            raise InputError(f"{name}: this is not a text file. Save the loans as CSV.")
+        for tried in [known] if known else ["utf-8", "cp1252"]:
+            file = TextFile(path, name, gzipped, tried, not known and tried != "utf-8")
+            if _decodes(file, whole or gzipped or tried != "utf-8"):
                 return file
     except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError(f"{path.name}: the gzip archive is damaged or cut short.") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+        raise InputError(f"{name}: the gzip archive is damaged or cut short.") from None
     raise InputError(
-        f"{path.name}: this is not {known or 'UTF-8 or Windows-1252'} text throughout. "
+        f"{name}: this is not {known or 'UTF-8 or Windows-1252'} text throughout. "
         'Save it as UTF-8, or set "data.encoding", such as cp1250.'
+    )
+
+
+def is_clutter(name: str) -> bool:
+    """Whether a file in a folder or archive is of a kind that never holds loans."""
+    return name.lower().startswith((".", "~$", "__macosx", "_success", "_metadata", "readme")) or (
+        name.lower().endswith((".md", ".dvc", ".yaml", ".yml", ".pdf", ".docx"))
     )
 
 
 def _data_files(folder: Path) -> list[Path]:
     files = []
     for path in sorted(folder.iterdir()):
-        name = path.name.lower()
-        if not name.startswith((".", "~$", "readme")) and not name.endswith((".md", ".dvc")):
+        if not is_clutter(path.name):
             files += _data_files(path) if path.is_dir() else [path]
     return files
 
@@ -109,12 +127,14 @@ def _marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def _decodes(file: TextFile) -> bool:
+def _decodes(file: TextFile, whole: bool) -> bool:
     """Reading to the end also checks a gzip's checksum, so no cut archive is half read."""
+    size, seen = file.path.stat().st_size, 0
     try:
         with file.open() as stream:
-            while stream.read(1 << 20):
-                pass
+            while (whole or seen < _SPOT_CHECK) and (text := stream.read(1 << 20)):
+                seen += len(text)
+                check_unpacked(file.name, size, seen)
     except UnicodeError:
         return False
     return True

@@ -24,9 +24,11 @@ class History:
     event          month of the first unpaid instalment (late, default), of the payoff (prepaid),
                    of the last instalment (matured) or of the sale (sold); `as_of` if active
     entry_age      the loan is at risk only at ages above this; 0 if seen from origination
-    recovery       net amount recovered after default; NaN if unknown
+    recovery       net amount recovered, discounted to `event` where it has dates; NaN if unknown
     balance        principal outstanding as the lender reports it at `as_of`; NaN if unknown
     cash_received  all cash received by `as_of`, net of fees, recoveries included; NaN if unknown
+    unpaid         instalments in arrears at `as_of`, for a loan that is still on the book
+    workout_open   whether the file shows that a default has more to recover, however old it is
     cured          whether it is a default that caught up, and is still on the book at `as_of`
     segment:NAME   text, one column for each of `segment_columns`
     """

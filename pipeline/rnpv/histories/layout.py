@@ -1,68 +1,207 @@
-"""Layouts: YAML mappings from a lender's columns and status words onto the standard tape."""
+"""Layouts: YAML mappings from a lender's columns and status words onto the standard ones."""
 
-import difflib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from rnpv.errors import InputError
-from rnpv.params import OneOrMore
-from rnpv.validation import Checked, read_yaml, validate
+from rnpv.params import Count, OneOrMore
+from rnpv.validation import Checked, read_yaml, suggestion, validate
 
 FieldName = Literal[
-    "loan_id", "origination_date", "amount", "term", "instalment", "rate", "status", "event_date",
-    "last_payment_date", "instalments_received", "recovery", "balance", "cash_received",
+    "loan_id", "origination_date", "first_payment_date", "amount", "term", "maturity_date",
+    "instalment", "rate", "status", "event_date", "last_payment_date", "instalments_received",
+    "recovery", "recovery_date", "balance", "cash_received", "month", "months_past_due",
+    "days_past_due", "forbearance",
 ]  # fmt: skip
 Status = Literal["active", "late", "default", "prepaid", "matured", "sold"]
+STANDS_FOR = {
+    "first_payment_date": "origination_date",
+    "maturity_date": "term",
+    "days_past_due": "months_past_due",
+}
 ALWAYS_REQUIRED = ("origination_date", "amount", "term", "status")
+Words = Annotated[tuple[str, ...], OneOrMore]
 
 
-class Total(Checked):
-    """A field that is the sum of some columns less others."""
+class Column(Checked):
+    """Where a field comes from. One of `names`, `first_of` and `add` is given."""
 
-    add: tuple[str, ...]
-    subtract: tuple[str, ...] = ()
+    names: Words = ()
+    """Alternative names of one column."""
+    first_of: Words = ()
+    """Columns of which the first that is not blank counts."""
+    add: Words = ()
+    subtract: Words = ()
+    signed: bool = False
+    """Whether `add` and `subtract` already carry opposite signs, either way round."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> "Column":
+        if sum(map(bool, (self.names, self.first_of, self.add or self.subtract))) != 1:
+            raise ValueError('give a column\'s name, or "first_of", or "add" and "subtract".')
+        return self
+
+    @property
+    def all(self) -> tuple[str, ...]:
+        return self.names + self.first_of + self.add + self.subtract
+
+
+def _column(value: Any) -> Any:
+    return {"names": value} if isinstance(value, str | list) else value
+
+
+class Band(Checked):
+    """A number cut into segments. A value on an edge belongs to the band above it."""
+
+    column: str
+    edges: Annotated[tuple[float, ...], Field(min_length=1)]
+    missing: Annotated[tuple[float, ...], OneOrMore] = ()
+    """Codes that mean "not known"."""
+
+    @field_validator("edges")
+    @classmethod
+    def _rising(cls, edges: tuple[float, ...]) -> tuple[float, ...]:
+        if any(low >= high for low, high in pairwise(edges)):
+            raise ValueError("the edges must rise.")
+        return edges
+
+    @property
+    def labels(self) -> list[str]:
+        """Numbered, so that they sort in order."""
+        edges = [f"{edge:.10g}" for edge in self.edges]
+        inner = [f"{low} to under {high}" for low, high in pairwise(edges)]
+        words = [f"under {edges[0]}", *inner, f"{edges[-1]} and over"]
+        return [f"{n:0{len(str(len(words)))}}: {text}" for n, text in enumerate(words, 1)]
+
+
+class Headerless(Checked):
+    """A pipe-delimited file whose fields are known by position, counted from 1."""
+
+    fields: tuple[int, int]
+    """The fewest and the most."""
+    names: dict[int, str]
+    looks_like: dict[int, str] = Field(default_factory=dict)
+    """Regular expressions by which its rows are recognised."""
+
+    def header(self, cells: Sequence[str]) -> tuple[str, ...] | None:
+        """The names of a row's fields, if it is a row of this file."""
+        patterns = self.looks_like.items()
+        if self.fields[0] <= len(cells) <= self.fields[1] and all(
+            0 < n <= len(cells) and re.fullmatch(p, cells[n - 1].strip()) for n, p in patterns
+        ):
+            return tuple(self.names.get(n, f"field {n}") for n in range(1, len(cells) + 1))
+        return None
 
 
 class Layout(Checked):
-    """How one kind of file maps onto the standard tape. A list of names offers alternatives."""
+    """How one kind of file maps onto the standard tape or, if it has a `month`, panel."""
 
-    name: str
-    confirmation_months: int = 3
-    columns: dict[FieldName, Total | str | tuple[str, ...]]
-    required: tuple[FieldName, ...] = ()
-    statuses: dict[Status, Annotated[tuple[str, ...], OneOrMore]]
+    format: Literal[1] = 1
+    name: str = "own mapping"
+    columns: dict[FieldName, Annotated[Column, BeforeValidator(_column)]]
+    required: tuple[FieldName, ...] | None = None
+    """Beside those that every layout needs. By default, all that `columns` names."""
+    statuses: dict[Status, Words]
+    date_format: str | None = None
+    rate_unit: Literal["percent", "fraction"] | None = None
+    term_unit: Literal["months", "years"] = "months"
+    default_lag_months: Annotated[Count, Field(ge=0, le=24)] = 0
+    """From the first unpaid instalment to the date that the file gives for a default."""
+    confirmation_months: Annotated[Count, Field(ge=0, le=24)] | None = None
+    bands: dict[str, Band] = Field(default_factory=dict)
+    segments: Words | None = None
+    """Used unless the settings name others. By default the bands, or the column "segment"."""
+    forbearance_words: Words = ("1", "true", "yes", "y", "t")
+    arrears_unknown: Words = ()
+    arrears_default: Words = ()
+    blank_recovery: Literal["zero", "open"] = "zero"
+    """What it means when a panel shows no recovery for a default."""
     trust: Literal["instalment", "rate"] | None = None
     late_becomes_default: bool = True
+    headerless: tuple[Headerless, ...] = ()
 
-    def names(self, field: FieldName) -> tuple[str, ...]:
-        """Every column name that the field may draw on."""
-        source = self.columns.get(field, ())
-        if isinstance(source, Total):
-            return source.add + source.subtract
-        return (source,) if isinstance(source, str) else source
+    @field_validator("columns", "statuses", mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any, info: Any) -> Any:
+        known = list(get_args(FieldName if info.field_name == "columns" else Status))
+        for name in data if isinstance(data, dict) else ():
+            if name not in known:
+                raise ValueError(f'unknown key "{name}". {suggestion(str(name), known)}')
+        return {k: v for k, v in data.items() if v} if isinstance(data, dict) else data
+
+    @field_validator("date_format")
+    @classmethod
+    def _known_codes(cls, form: str | None) -> str | None:
+        codes = set(re.findall("%(.?)", form or "%Y%m"))
+        if codes - set("YymbBdHMSIpf") or not (codes & set("Yy") and codes & set("mbB")):
+            raise ValueError(f'"{form}" is not a date format such as "%d.%m.%Y" or "%b-%y".')
+        return form
+
+    @model_validator(mode="after")
+    def _complete(self) -> "Layout":
+        fields = [STANDS_FOR.get(name, name) for name in self.columns]
+        for other, field in STANDS_FOR.items():
+            if fields.count(field) > 1:
+                raise ValueError(f'"columns" has both "{field}" and "{other}". Keep one.')
+        needed = ["loan_id", "months_past_due"] if self.is_panel else []
+        for choice in (*ALWAYS_REQUIRED, *needed, "instalment or rate"):
+            if not set(choice.split(" or ")) & set(fields):
+                raise ValueError(f'"columns" must say which column holds the {choice}.')
+        by_cash = {"last_payment_date", "instalments_received"} <= set(fields)
+        if not (self.is_panel or by_cash or "event_date" in fields):
+            raise ValueError('"columns" needs "event_date" for a tape, or "month" for a panel.')
+        for name, column in self.columns.items():
+            if (column.add or column.subtract) and name not in AMOUNTS:
+                raise ValueError(f'"{name}" is not an amount, so it cannot be a sum of columns.')
+        meanings: dict[str, str] = {}
+        for status, words in self.statuses.items():
+            for word in words:
+                if meanings.setdefault(word_key(word), status) != status:
+                    raise ValueError(f'the status "{word}" is listed under two meanings.')
+        return self
+
+    @property
+    def is_panel(self) -> bool:
+        return "month" in self.columns
+
+    @property
+    def confirmation(self) -> int:
+        """More instalments unpaid than this is default."""
+        given = self.confirmation_months
+        return max(3, self.default_lag_months) if given is None else given
+
+    def status_of(self, word: str) -> str | None:
+        """The standard status that a word of the file stands for."""
+        known = self.statuses.items()
+        return next((s for s, words in known if word_key(word) in map(word_key, words)), None)
 
     def matches(self, header: Sequence[str]) -> int:
         """How many of this layout's columns a row names."""
-        return len({key(n) for f in self.columns for n in self.names(f)} & set(map(key, header)))
+        return len({key(n) for c in self.columns.values() for n in c.all} & set(map(key, header)))
 
 
-@dataclass(frozen=True)
-class Binding:
-    """Where one file keeps each field, as (column position, sign), and each segment."""
+AMOUNTS = ("amount", "instalment", "instalments_received", "recovery", "balance", "cash_received")
 
-    fields: dict[str, tuple[tuple[int, int], ...]]
-    segments: dict[str, int]
+
+def load_layout(path: Path) -> Layout:
+    """Read and check a mapping. Its words stay as written: 01 is not 1, nor is NO false."""
+    data = read_yaml(path, as_text=True)
+    if not isinstance(data, dict):
+        raise InputError(f'{path}: a mapping has the keys "columns" and "statuses".')
+    data = {name: value for name, value in data.items() if value not in ("", "null", "~")}
+    return validate(Layout, data | {"format": 1} if data.get("format") == "1" else data, path)
 
 
 @cache
 def built_in_layouts() -> tuple[Layout, ...]:
-    """The layouts that are recognised without a setting."""
-    paths = sorted((Path(__file__).parent / "layouts").glob("*.yaml"), reverse=True)
-    return tuple(validate(Layout, read_yaml(path), path.name) for path in paths)
+    """The layouts that are recognised without a setting. The first wins a tie."""
+    return tuple(map(load_layout, sorted(Path(__file__).with_name("layouts").glob("*.yaml"))[::-1]))
 
 
 def key(name: str) -> str:
@@ -70,55 +209,7 @@ def key(name: str) -> str:
     return re.sub(r"\((months|usd|eur|gbp)\)|[\W_]+", "", name.casefold())
 
 
-def bind(layout: Layout, header: Sequence[str], segments: Sequence[str], file: str) -> Binding:
-    """Find the layout's fields and the segments in a header, or say which are missing."""
-
-    def find(*names: str) -> int | None:
-        found = [i for i, name in enumerate(header) if key(name) in map(key, names)]
-        if len(found) > 1:
-            both = " and ".join(f'{i + 1} ("{header[i]}")' for i in found)
-            raise InputError(f'{file}: columns {both} could each be "{names[0]}". Keep one.')
-        return found[0] if found else None
-
-    fields: dict[str, tuple[tuple[int, int], ...]] = {}
-    missing: list[str] = []
-    for field, source in layout.columns.items():
-        if isinstance(source, Total):
-            parts = [(n, find(n), -1 if n in source.subtract else 1) for n in layout.names(field)]
-        else:
-            parts = [(layout.names(field)[0], find(*layout.names(field)), 1)]
-        found = tuple((i, sign) for _, i, sign in parts if i is not None)
-        if len(found) == len(parts):
-            fields[field] = found
-        elif field in ALWAYS_REQUIRED or field in layout.required:
-            missing += [name for name, i, _ in parts if i is None]
-
-    taken = {i for parts in fields.values() for i, _ in parts}
-    spare = [name for i, name in enumerate(header) if i not in taken and name]
-    faults = [f'there is no column "{name}".{_nearest(name, spare)}' for name in missing]
-    if not {"instalment", "rate"} & set(fields) and "instalment" not in layout.required:
-        one, other = layout.names("instalment")[0], layout.names("rate")[0]
-        hint = _nearest(one, spare) or _nearest(other, spare)
-        faults.append(f'there is no column "{one}" or "{other}"; one of them is needed.{hint}')
-    places = {name: find(name) for name in segments}
-    faults += [
-        f'there is no column "{name}" to segment by.{_nearest(name, spare)}'
-        for name, i in places.items()
-        if i is None
-    ]
-    if faults:
-        lines = [f"{file}: {fault}" for fault in faults]
-        raise InputError("\n".join([*lines, f"Layout: {layout.name}. {list_columns(header)}"]))
-    return Binding(fields, {name: i for name, i in places.items() if i is not None})
-
-
-def list_columns(header: Sequence[str]) -> str:
-    """A sentence that lists a file's columns."""
-    more = f" and {len(header) - 30} more" if len(header) > 30 else ""
-    return f"The file's columns are: {', '.join(name[:40] for name in header[:30])}{more}."
-
-
-def _nearest(name: str, spare: Sequence[str]) -> str:
-    keys = {key(column): column for column in spare}
-    close = difflib.get_close_matches(key(name), keys, n=1) or [k for k in keys if key(name) in k]
-    return f' Did you mean "{keys[close[0]]}"?' if close else ""
+def word_key(word: str) -> str:
+    """A status word without its case or punctuation. Codes 01, 1 and 1.0 are one code."""
+    number = re.fullmatch(r"\s*(-?)0*([0-9]+)(\.0*)?\s*", word)
+    return number[1] + number[2] if number else key(word) or word.strip()

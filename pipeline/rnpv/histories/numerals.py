@@ -1,6 +1,6 @@
 """How a file spells its numbers: decided once for each column, then cast in SQL."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import duckdb
@@ -9,6 +9,7 @@ from rnpv.errors import InputError
 from rnpv.histories.sql import literal
 
 _PLAIN = r"-?\d+(\.\d+)?"
+_ONLY_DECIMAL = r"\.(\d\d?|\d{4,})$|^0\."
 _CURRENCY = r"(?:US|R|C|A)?\p{Sc}|USD|EUR|GBP|CHF|CAD|AUD|JPY|SEK|NOK|DKK|PLN|INR|kr\.?|zł"
 _DECORATION = _CURRENCY + r"|[\s\p{Zs}'’]"
 
@@ -53,14 +54,16 @@ def spell_numbers(
     db: duckdb.DuckDBPyConnection,
     table: str,
     places: Mapping[str, str],
-    rate: str | None,
+    rates: Sequence[str],
     decimal: str | None,
+    usual: str | None,
 ) -> dict[str, NumberSpelling]:
     """The spelling of each column in `places`, which says how a message refers to it.
 
-    1,234 may be either of two numbers. The column's other values decide, then the other columns.
+    1,234 may be either of two numbers. The column's other values decide, then the other columns,
+    then the `usual` mark of a kind of file that has one.
     """
-    evidence = {column: _weigh(db, table, column, column == rate) for column in places}
+    evidence = {column: _weigh(db, table, column, column in rates) for column in places}
     marks = {
         c: "," if e.commas > e.points else "." for c, e in evidence.items() if e.commas or e.points
     }
@@ -72,19 +75,24 @@ def spell_numbers(
                 f"{places[column]}: amounts are in {' and '.join(seen.currencies)}. "
                 "Convert them to one currency, or value each currency's loans apart."
             )
-        mark = decimal or marks.get(column) or (min(in_file) if len(in_file) == 1 else None)
+        mark = decimal or marks.get(column) or (min(in_file) if len(in_file) == 1 else usual)
         if mark is None and seen.either:
             raise InputError(
                 f'{places[column]}: the mark in "{seen.either}" could separate thousands or '
                 'decimals. Set "data.decimal" to "." or ",".'
             )
         mark = mark or "."
-        spellings[column] = NumberSpelling(mark, seen.plain and mark == ".", column == rate)
+        spellings[column] = NumberSpelling(mark, seen.plain and mark == ".", column in rates)
     return spellings
 
 
-def cast_term(column: str) -> str:
+def cast_term(column: str, unit: str) -> str:
     """SQL for a whole number of months. A bare cast would round 1.6 up to 2."""
+    if unit == "years":
+        pattern = r"(?i)^(\d{1,3}(?:[.,]\d+)?)\s*(?:years?|yrs?|y)?$"
+        years = f"replace(regexp_extract({column}, {literal(pattern)}, 1), ',', '.')"
+        months = f"12 * try_cast({years} AS DOUBLE)"
+        return f"CASE WHEN abs({months} - round({months})) < 0.1 THEN round({months}) END"
     pattern = r"(?i)^\+?(\d{1,6})(?:[.,]0{1,2}|\.0{4,})?[\s\p{Zs}]*(?:months?|mths?|mos?|m)?$"
     return f"try_cast(regexp_extract({column}, {literal(pattern)}, 1) AS INTEGER)"
 
@@ -97,6 +105,12 @@ def _bare(column: str, is_rate: bool) -> str:
 
 
 def _weigh(db: duckdb.DuckDBPyConnection, table: str, column: str, is_rate: bool) -> _Evidence:
+    [(odd, marked)] = db.sql(
+        f"SELECT count(*) FILTER (NOT regexp_full_match({column}, '{_PLAIN}')), "
+        f"count(*) FILTER (regexp_matches({column}, '{_ONLY_DECIMAL}')) FROM {table}"
+    ).fetchall()
+    if marked and not odd:  # the usual case, for which the full weighing is slow
+        return _Evidence(marked, 0, None, True, [])
     # No rate has thousands, so any mark in one is decimal.
     point, comma = ("'[-+\\d.]+'", "'[-+\\d,]+'") if is_rate else (_NUMBER["."], _NUMBER[","])
     points, commas, either, plain, currencies = db.sql(

@@ -21,17 +21,24 @@ def settle_outcomes(
     faults: Faults,
     notes: Notes,
 ) -> tuple[pd.DataFrame, int]:
-    """`status` and `event` of the sound rows, and the latest month in the data.
+    """`status`, `event` and `unpaid` of the sound rows, and the latest month in the data.
 
     They stand as at that month, or at `as_of` if it is later.
     """
     status, start, term = rows["status"].copy(), rows["origination_date"], rows["term"]
     maturity = start + term
     unpaid, paid_off = status.isin(["late", "default"]), status.isin(["prepaid", "matured"])
+    lag = layout.default_lag_months * (status == "default")
     by_cash = "event_date" not in layout.columns
     field = "last_payment_date" if by_cash else "event_date"
     date = rows[field] if by_cash else rows[field].where(status != "active")
 
+    faults.add(status.isna(), "status", "is not a status.")
+    arrears = rows["months_past_due"].where(status.isin(["active", "late"]))
+    status[arrears > 0] = "late"
+    # Where a default's date is its charge-off, a late loan has no date yet.
+    counted = (status == "late") & ((arrears > 0) | date.isna() & (layout.required is None))
+    date, unpaid = date.mask(counted), unpaid & ~counted
     faults.add(date < start, field, "is before the loan's origination.")
     faults.add(
         date.isna() & status.isin(["prepaid", "sold"]),
@@ -49,9 +56,10 @@ def settle_outcomes(
             unpaid & (date == start), field, "is the origination month, when no instalment is due."
         )
         faults.add(
-            unpaid & (date > maturity),
+            unpaid & (date - lag > maturity),
             field,
-            "is after the last instalment. Date a default at its first unpaid instalment.",
+            "is after the last instalment. Date a default at its first unpaid instalment, or set "
+            '"default_lag_months" in a mapping.',
         )
     _reject_strays({"origination_date": start, field: date}, as_of, faults)
 
@@ -84,6 +92,7 @@ def settle_outcomes(
             "Defaults are dated at the first unpaid instalment, worked out from the cash received."
         )
     else:
+        event = event.where(lag == 0, np.maximum(event - lag, start + 1))
         note(
             (status == "active") & (rows[field] > end),
             notes.warnings,
@@ -91,6 +100,14 @@ def settle_outcomes(
             'If it is the date of the tape, set "as_of".',
         )
 
+    event = event.mask(
+        counted, (end + 1 - arrears.clip(lower=1).fillna(1)).clip(start + 1, maturity)
+    )
+    note(
+        counted & ~(arrears > 0),
+        notes.warnings,
+        "{} marked late without a date or a count of arrears: one instalment unpaid is assumed.",
+    )
     same_month = paid_off & (event == start)
     note(same_month, notes.understood, "{} paid off in the origination month: counted at age 1.")
     event = event.where(~same_month, start + 1)
@@ -117,7 +134,8 @@ def settle_outcomes(
         )
         status[overdue] = "default"
     event = event.where(~matured, maturity).where(status != "active", end)
-    return pd.DataFrame({"status": status, "event": event}), latest
+    behind = (end - event + 1).clip(lower=1).where(status == "late", 0)
+    return pd.DataFrame({"status": status, "event": event, "unpaid": behind}), latest
 
 
 def _reject_strays(dates: dict[str, pd.Series], as_of: int | None, faults: Faults) -> None:

@@ -29,6 +29,12 @@ class AmountTally(Checked):
     after_as_of: float
 
 
+class RowTally(Tally):
+    """A panel's rows: read = used + rejected + after_as_of + repeated."""
+
+    repeated: int
+
+
 class Quality(Checked):
     """The account of a reading, for `rnpv check` and the report."""
 
@@ -36,6 +42,9 @@ class Quality(Checked):
     files: tuple[str, ...]
     loans: Tally
     amount: AmountTally
+    rows: RowTally | None = None
+    """None for a tape, whose rows are its loans."""
+    definitions: tuple[str, ...] = ()
     understood: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -69,3 +78,9 @@ def quote(value: str) -> str:
     """A cell as a message shows it: short, on one line, with control characters spelt out."""
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in value[:60])
     return f'"{shown}{"..." * (len(value) > 60)}"'
+
+
+def at(file: str, line: int, column: str = "", typed: bool = False) -> str:
+    """A place as messages give it. Line 0 is one that is not known."""
+    parts = [file, f"{'row' if typed else 'line'} {line:,}" * bool(line)]
+    return ", ".join(filter(None, [*parts, f'column "{column}"' * bool(column)]))

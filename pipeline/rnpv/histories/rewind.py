@@ -32,6 +32,8 @@ def rewind(history: History, as_of: int) -> History:
         status=status,
         event=event.clip(upper=as_of),
         recovery=loans["recovery"].where(status == "default"),
+        unpaid=(as_of - event + 1).where(status == "late", 0),
+        cured=False,
         balance=np.nan,
         cash_received=np.nan,
     )

@@ -1,6 +1,11 @@
 """An offline DuckDB connection, and quoting so that a user's text stays text."""
 
+import glob
+from pathlib import Path
+
 import duckdb
+
+SPACES = " \t\r\n\u00a0"
 
 
 def connect() -> duckdb.DuckDBPyConnection:
@@ -15,3 +20,19 @@ def connect() -> duckdb.DuckDBPyConnection:
 def literal(text: str) -> str:
     """`text` as an SQL string."""
     return "'" + text.replace("'", "''").replace("\0", "' || chr(0) || '") + "'"
+
+
+def path_literal(path: Path) -> str:
+    """A file's path for a read function, which would take [ or * in it as a pattern."""
+    return literal(glob.escape(str(path.absolute())))
+
+
+def identifier(name: str) -> str:
+    """`name` as an SQL column name."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def trimmed(column: str) -> str:
+    """Trimming costs more than parsing the file, so only cells that may need it are trimmed."""
+    ends = " AND ".join(f"unicode({end}) BETWEEN 33 AND 159" for end in (column, f"{column}[-1]"))
+    return f"CASE WHEN {ends} THEN {column} ELSE nullif(trim({column}, '{SPACES}'), '') END"

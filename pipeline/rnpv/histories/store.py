@@ -1,9 +1,7 @@
 """A reading on disk: loans.parquet, history.json and rejected.csv, the same bytes every time."""
 
-import glob
 import json
 import logging
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -12,9 +10,10 @@ import pandas as pd
 
 from rnpv.errors import InputError
 from rnpv.histories.history import History
+from rnpv.histories.inputs import Inputs
 from rnpv.histories.quality import Quality, Reading, TooManyRejected
 from rnpv.histories.read import read_history
-from rnpv.histories.sql import connect, literal
+from rnpv.histories.sql import connect, literal, path_literal
 from rnpv.months import format_month, parse_month
 from rnpv.params import DataParams, Month
 from rnpv.spreadsheet import write_csv
@@ -34,9 +33,7 @@ class _Record(Checked):
     quality: Quality
 
 
-def read_listing_rejects(
-    inputs: Sequence[str | Path], params: DataParams, listing: Path | None
-) -> Reading:
+def read_listing_rejects(inputs: Inputs, params: DataParams, listing: Path | None) -> Reading:
     """`read_history`, with the bad rows written to `listing` if there are too many to go on."""
     log.info("Reading the loans")
     try:
@@ -79,7 +76,7 @@ def load_reading(folder: str | Path) -> Reading:
     try:
         data = json.loads(text)
         with connect() as db:
-            source = literal(glob.escape(str(folder.absolute() / "loans.parquet")))
+            source = path_literal(folder / "loans.parquet")
             loans = db.sql(f"FROM read_parquet({source}, hive_partitioning = false)").df()
         rejected = pd.read_csv(folder / "rejected.csv", dtype=str, keep_default_na=False)
         plain = {column: rejected[column].str.removeprefix("'") for column in _TEXT_COLUMNS}

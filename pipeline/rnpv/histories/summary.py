@@ -17,9 +17,14 @@ def summarise(reading: Reading) -> dict[str, Any]:
         "as_of": format_month(history.as_of),
         "layout": quality.layout,
         "loans": quality.loans.model_dump(),
+        "rows": quality.rows and quality.rows.model_dump(),
         "outcomes": {status: int((loans["status"] == status).sum()) for status in STATUSES},
         "loan_months": int((last_age_at_risk(loans, history.as_of) - loans["entry_age"]).sum()),
         "amount": quality.amount.used,
+        "amounts": quality.amount.model_dump(),
+        "cured_on_book": int(loans["cured"].sum()),
+        "roll_rates": list(history.roll_rates) or None,
+        "definitions": list(quality.definitions),
         "confirmation_months": history.confirmation_months,
         "understood": list(quality.understood),
         "warnings": list(quality.warnings),
@@ -43,6 +48,14 @@ def describe(reading: Reading) -> str:
         "Segments": ", ".join(segments) or "none",
         "Default": f"more than {count_of(history.confirmation_months, 'instalment')} unpaid",
     }
+    if rows := quality.rows:
+        counts = (
+            f"{n:,} {part.replace('_', ' ', 1)}" for part, n in rows.model_dump().items() if n
+        )
+        facts["Rows"] = ", ".join(counts)
+    if history.roll_rates:
+        rates = ", ".join(f"{rate:.0%}" for rate in history.roll_rates)
+        facts["Roll rates"] = f"{rates} go on to default with 1, 2, … instalments unpaid"
     lines = [f"{label:<13}{value}" for label, value in facts.items()]
     lines += ["", f"{'':<13}{'Loans':>11}{'Amount lent':>20}"]
     parts = {"read": "Read", "rejected": "Rejected", "after_as_of": "After as_of", "used": "Used"}
@@ -55,6 +68,7 @@ def describe(reading: Reading) -> str:
         lines.append(f"  {status:<11}{number:>11,}{amount:>20,.0f}")
     for title, sentences in (
         ("How it was read", quality.understood),
+        ("Definitions", quality.definitions),
         ("Warnings", quality.warnings),
     ):
         if sentences:

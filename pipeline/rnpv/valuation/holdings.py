@@ -48,9 +48,9 @@ def find_holdings(model: Model, history: History, params: ValuationParams) -> Ho
     """
     held = history.outstanding()
     loans = held.loans
-    late, term = (loans["status"] == "late").to_numpy(), loans["term"].to_numpy()
+    unpaid, term = loans["unpaid"].to_numpy(), loans["term"].to_numpy()
+    late = unpaid > 0
     age = history.as_of - loans["origination"].to_numpy()
-    unpaid = np.where(late, np.maximum(history.as_of - loans["event"].to_numpy() + 1, 1), 0)
     rate, reported = loans["monthly_rate"].to_numpy(), loans["balance"].to_numpy()
     scheduled = loans["instalment"].to_numpy() * annuity(rate, np.maximum(term - age + unpaid, 1))
     balance = np.where(np.isnan(reported), scheduled, reported)

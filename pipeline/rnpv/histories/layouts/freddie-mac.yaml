@@ -1,0 +1,46 @@
+name: Freddie Mac
+headerless:
+  - fields: [31, 32]  # origination
+    looks_like: {2: '\d{6}', 11: '[\d.]+', 13: '\d{1,2}(\.\d*)?', 20: '\S+', 22: '\d+'}
+    names: {
+      1: credit_score, 2: first_payment, 11: original_balance, 12: ltv, 13: original_rate,
+      17: state, 20: loan_id, 21: purpose, 22: term,
+    }
+  - fields: [32, 35]  # performance
+    looks_like: {1: '\S+', 2: '\d{6}', 3: '[\d.]*', 4: '\w{1,3}'}
+    names: {
+      1: loan_id, 2: month, 3: balance, 4: delinquency, 9: zero_balance_code,
+      14: insurance_recoveries, 15: sale_proceeds, 16: other_recoveries, 17: expenses,
+      30: assistance_plan,
+    }
+columns:
+  loan_id: loan_id
+  month: month
+  first_payment_date: first_payment
+  amount: original_balance
+  term: term
+  rate: original_rate
+  balance: balance
+  months_past_due: delinquency
+  status: zero_balance_code
+  forbearance: assistance_plan
+  recovery:  # proceeds were positive and expenses negative until July 2026, and the reverse since
+    add: [insurance_recoveries, sale_proceeds, other_recoveries]
+    subtract: [expenses]
+    signed: true
+date_format: "%Y%m"
+arrears_default: [RA]  # the property was acquired
+statuses:  # the zero-balance code
+  active: [""]
+  prepaid: [01]
+  default: [02, 03, 09, 15]
+  sold: [06, 16, 96]
+rate_unit: percent
+confirmation_months: 5
+arrears_unknown: [XX]
+forbearance_words: [F, R, T]  # forbearance, repayment and trial plans
+blank_recovery: open
+segments: []
+bands:
+  credit_score: {column: credit_score, edges: [660, 700, 740, 780], missing: [9999]}
+  ltv: {column: ltv, edges: [61, 81, 91], missing: [999]}

@@ -1,0 +1,130 @@
+"""What runs the rules: the interface, and DuckDB on this machine."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import duckdb
+import pandas as pd
+
+from rnpv.histories.source import Source
+from rnpv.histories.sql import literal, trimmed
+
+_LEAST_MEMORY, _MEMORY_PER_THREAD = 800 << 20, 200 << 20
+
+
+@dataclass(frozen=True)
+class Part:
+    """One table of a panel, and the positions of the columns that make each column of `panel`."""
+
+    source: Source
+    columns: dict[str, tuple[int, ...]]
+
+    @property
+    def positions(self) -> list[int]:
+        return sorted({i for positions in self.columns.values() for i in positions})
+
+    def projection(self) -> list[str]:
+        """SQL from the source's columns to the panel's."""
+        cells = {
+            n: ", ".join(f"c{i}" for i in at) or "CAST(NULL AS STRING)"
+            for n, at in self.columns.items()
+        }
+        texts = (f"coalesce({c}) AS {n}" if ", " in c else f"{c} AS {n}" for n, c in cells.items())
+        return ["flaw", *texts]
+
+    def select(self) -> str:
+        """DuckDB's SQL for this part of the panel."""
+        return f"SELECT {', '.join(self.projection())} FROM ({self.source.select(self.positions)})"
+
+
+class Engine(Protocol):
+    """Runs SQL over the view `panel`, and hands small results to the local database."""
+
+    knows_lines: bool
+
+    def trimmed(self, column: str) -> str:
+        """SQL for text without the spaces around it, NULL if nothing is left."""
+
+    def scan(self, name: str, query: str) -> None:
+        """Keep the result of a query that reads `panel` itself."""
+
+    def define(self, name: str, query: str, keep: bool = False) -> None:
+        """Name a query, and keep its result if it is used often."""
+
+    def put(self, name: str, query: str) -> None:
+        """Make a small table from the local database."""
+
+    def hand_over(self, name: str) -> None:
+        """Make a table of the same name in the local database."""
+
+    def close(self) -> None:
+        """Free what was kept."""
+
+
+class DuckEngine:
+    """The local database itself, held to a memory limit and spilling to `scratch`."""
+
+    knows_lines = True
+    trimmed = staticmethod(trimmed)
+
+    def __init__(self, db: duckdb.DuckDBPyConnection, parts: Sequence[Part], scratch: Path) -> None:
+        self._db, self._parts = db, parts
+        files = [getattr(part.source, "file", None) for part in parts]
+        size = sum(
+            f.path.stat().st_size * (1 if getattr(f, "gzipped", 1) is False else 8)
+            for f in files
+            if f
+        )
+        memory = min(max(_LEAST_MEMORY, size // 5), max(_LEAST_MEMORY, _physical_memory() // 2))
+        db.execute(f"SET temp_directory = {literal(str(scratch / 'spill'))}")
+        db.execute(f"SET max_expression_depth = {1000 + 10 * len(parts)}")
+        db.execute(f"SET threads = {min(os.cpu_count() or 1, memory // _MEMORY_PER_THREAD)}")
+        db.execute(f"SET memory_limit = '{memory >> 20}MiB'; SET preserve_insertion_order = false")
+
+    def scan(self, name: str, query: str) -> None:
+        try:
+            self._scan(name, query)
+        except (duckdb.InvalidInputException, duckdb.ConversionException, duckdb.IOException):
+            for part in self._parts:
+                try:
+                    self._db.execute(f"SELECT max(hash(*COLUMNS(*))) FROM ({part.select()})")
+                except duckdb.Error as error:
+                    part.source.recover(error)
+            self._scan(name, query)
+
+    def _scan(self, name: str, query: str) -> None:
+        self.define("panel", " UNION ALL ".join(part.select() for part in self._parts))
+        self.define(name, query, keep=True)
+
+    def define(self, name: str, query: str, keep: bool = False) -> None:
+        statement = f"CREATE OR REPLACE {'TABLE' if keep else 'VIEW'} {name} AS {query}"
+        try:
+            self._db.execute(statement)
+        except duckdb.OutOfMemoryException:
+            self._db.execute("RESET memory_limit")
+            self._db.execute(statement)
+
+    def put(self, name: str, query: str) -> None:
+        self.define(name, query, keep=True)
+
+    def hand_over(self, name: str) -> None:
+        """It is there already."""
+
+    def close(self) -> None:
+        for name in ("runs", "marks"):
+            self._db.execute(f"DROP TABLE IF EXISTS {name}")
+        self._db.execute("RESET memory_limit; RESET preserve_insertion_order")
+
+
+def _physical_memory() -> int:
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 0
+
+
+def fetch(engine: Engine, db: duckdb.DuckDBPyConnection, name: str, query: str) -> pd.DataFrame:
+    """The result of a query that gives few rows."""
+    engine.define(name, query, keep=True)
+    engine.hand_over(name)
+    return db.table(name).df()

@@ -1,0 +1,197 @@
+"""Monthly panels: against the same book as a tape, and loan by loan against the definitions."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from builders import fit
+from exports import TERMS, months, read, troubled, write
+from rnpv import InputError
+from rnpv.histories.summary import summarise
+from rnpv.months import format_month, parse_month
+
+SAME = [
+    "loan_id",
+    "origination",
+    "amount",
+    "term",
+    "instalment",
+    "status",
+    "event",
+    "entry_age",
+    "unpaid",
+]
+START = parse_month("2020-01")
+
+
+def assert_same_loans(panel, tape):
+    pd.testing.assert_frame_equal(panel.history.loans[SAME], tape.history.loans[SAME])
+    for key in ("as_of", "outcomes", "loan_months", "amount"):
+        assert summarise(panel)[key] == summarise(tape)[key]
+
+
+def test_a_shuffled_panel_gives_the_tapes_counts_and_hazards(book, fitted, tmp_path):
+    panel = read(write(book.panel().sample(frac=1, random_state=0), tmp_path / "panel.csv"))
+    assert_same_loans(panel, read(book.tape()))
+    pd.testing.assert_frame_equal(fit(panel.history).hazards.curves, fitted.hazards.curves)
+    # The simulator's slips last 1, 2 and 3 months at 1.6, 0.576 and 0.272 times the default rate.
+    assert panel.history.roll_rates == pytest.approx((1 / 2.6, 1 / 1.576, 1 / 1.272), abs=0.05)
+
+
+def test_many_files_with_the_terms_apart(small_book, tmp_path):
+    panel = small_book.panel()
+    write(panel[["loan_id", *TERMS]].drop_duplicates(), tmp_path / "terms.csv")
+    for year, rows in panel.drop(columns=TERMS).groupby(panel["month"].str[:4]):
+        write(rows, tmp_path / f"{year}.csv.gz")
+    assert_same_loans(read(tmp_path), read(small_book.tape()))
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_a_final_status_on_every_row_or_beside_the_terms(small_book, apart):
+    panel, tape = small_book.panel(), small_book.tape().set_index("loan_id")
+    panel = panel.assign(status=panel["loan_id"].map(tape["status"]))
+    terms = panel[["loan_id", *TERMS, "status"]].drop_duplicates()
+    inputs = [terms, panel.drop(columns=[*TERMS, "status"])] if apart else [panel]
+    assert_same_loans(read(*inputs), read(small_book.tape()))
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%b-%y", "%Y-%m-%d 00:00:00", "%Y%m"])
+def test_months_in_any_spelling_under_a_title_and_over_a_total(small_book, tmp_path, form):
+    panel = small_book.panel()
+    text = panel.assign(month=months(panel["month"], form=form)).to_csv(index=False, sep=";")
+    (tmp_path / "p.csv").write_text(f"Synthetic export\n\n{text}\nTotal;;123", "utf-16")
+    assert_same_loans(read(tmp_path), read(small_book.tape()))
+
+
+def test_as_of_sees_exactly_what_was_known_then(small_book):
+    cut, then = read(small_book.panel(), as_of="2024-03"), read(small_book.panel("2024-03"))
+    pd.testing.assert_frame_equal(cut.history.loans, then.history.loans)
+    assert cut.history.roll_rates == then.history.roll_rates
+    assert cut.quality.rows.used == then.quality.rows.read
+    assert cut.quality.loans.after_as_of == 600 - then.quality.loans.read
+
+
+def test_every_row_and_loan_is_accounted_for(small_book, tmp_path):
+    panel = troubled(small_book)
+    reading = read(write(panel, tmp_path / "p.csv"), max_rejected_share=0.05)
+    rows, loans, amount = reading.quality.rows, reading.quality.loans, reading.quality.amount
+    assert rows.read == len(panel) == rows.used + rows.repeated + rows.rejected
+    assert (loans.read, loans.rejected) == (panel["loan_id"].nunique(), 3)
+    assert amount.read == amount.used + amount.rejected
+    found = panel.iloc[reading.rejected["line"] - 2]
+    assert found["loan_id"].fillna("").tolist() == reading.rejected["loan_id"].tolist()
+    assert reading.rejected["column"].value_counts().to_dict() == {
+        "loan_id": 6, "month": 3, "months_past_due": 3,
+    }  # fmt: skip
+
+
+def story(*rows, first=1, **settings):
+    """One interest-free loan of 2,400 over 24 months, a row a month, beside one that sets as_of.
+
+    A row is its arrears, or (arrears, status, further cells); None is a missing month.
+    """
+    terms = {
+        "origination_date": "2020-01",
+        "amount": 2400,
+        "term": 24,
+        "rate": settings.pop("rate", 0),
+    }
+    end = settings.pop("end", first + len(rows) - 1)
+    table = [{"loan_id": "other", "age": end, "months_past_due": 0, "status": "active"}]
+    for age, row in enumerate(rows, first):
+        if row is not None:
+            unpaid, status, *more = row if isinstance(row, tuple) else (row, "active")
+            cells = {"loan_id": "it", "age": age, "months_past_due": unpaid, "status": status}
+            table.append(cells | dict(*more))
+    frame = pd.DataFrame(table).assign(**terms)
+    reading = read(frame.assign(month=(START + frame["age"]).map(format_month)), **settings)
+    loan = reading.history.loans.set_index("loan_id").loc["it"].copy()
+    loan["event"] -= START
+    return loan
+
+
+@pytest.mark.parametrize(
+    ("rows", "status", "event"),
+    [
+        ((0, 1, 2, 0, 0, 1, 2, 3, 4), "default", 6),
+        ((0, 1, 1, 1, 2, 3, 4), "default", 4),
+        ((0, 1, 2, 3, 0, 0), "active", 6),
+        ((0, 0, 1, 2), "late", 3),
+        ((0, 1, 2, (None, "default")), "default", 2),
+        ((0, 1, 0, 0, (0, "default")), "default", 5),
+        ((0, None, None, 3, None, 5), "default", 2),
+        ((0, 1, (0, "prepaid"), (0, "prepaid")), "prepaid", 3),
+        ((0, 0, (0, "sold")), "sold", 3),
+        ((0,) * 23 + ((0, "prepaid"),), "matured", 24),
+    ],
+)
+def test_outcomes(rows, status, event):
+    loan = story(*rows)
+    assert (loan["status"], loan["event"]) == (status, event)
+
+
+def test_a_loan_is_at_risk_only_while_it_is_seen():
+    loan = story(0, 0, 0, first=10, end=20)
+    assert (loan["entry_age"], loan["status"], loan["event"]) == (9, "sold", 12)
+
+
+def test_forbearance_is_not_default_unless_asked():
+    rows = [(unpaid, "active", {"forbearance": "Y"}) for unpaid in range(7)] + [0]
+    assert story(*rows)["status"] == "active"
+    assert story(*rows, forbearance_defaults=True)["status"] == "default"
+    assert story(*rows[:-1], 7)[["status", "event"]].tolist() == ["default", 2]
+
+
+def test_recoveries_are_discounted_to_the_default():
+    cash = [(5, "default", {"recovery": 300}), (6, "default", {"recovery": -20})]
+    loan = story(0, 1, 2, 3, 4, *cash, rate=0.12)
+    assert loan["recovery"] == pytest.approx(300 / 1.01**4 - 20 / 1.01**5)
+    assert not loan["workout_open"]
+    assert story(0, 1, 2, 3, 4, 5)["workout_open"]
+
+
+def test_a_cured_default_recovers_what_it_goes_on_to_pay():
+    cured = story(0, 1, 2, 3, 4, 0, 0)
+    assert cured[["status", "event", "recovery", "cured"]].tolist() == ["default", 2, 2300, True]
+    twice = story(0, 1, 2, 3, 4, 0, 0, 1, 2, 3, (4, "default", {"recovery": 50}))
+    assert twice[["event", "recovery", "cured"]].tolist() == [2, 600 + 50, False]
+
+
+def test_running_totals_of_recovery_need_the_setting(book):
+    panel = book.panel().head(60_000)
+    totals = panel.assign(recovery=panel.groupby("loan_id")["recovery"].cumsum())
+    with pytest.raises(InputError, match="recovery_rows"):
+        read(totals, as_of="2020-01")
+    found, usual = (
+        reading.history.loans["recovery"]
+        for reading in (
+            read(totals, as_of="2020-01", recovery_rows="cumulative"),
+            read(panel, as_of="2020-01"),
+        )
+    )
+    assert np.allclose(found, usual, equal_nan=True)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"month": "2026-05"}, "Is a month incomplete"),
+        ({"status": "frozen"}, 'line 2, column "status": "frozen" is not a known status'),
+    ],
+)
+def test_one_cell_that_would_bend_the_whole_book_stops_the_run(
+    small_book, tmp_path, change, message
+):
+    panel = small_book.panel().iloc[::-1].copy()
+    panel.loc[panel.index[0], list(change)] = list(change.values())
+    with pytest.raises(InputError, match=message):
+        read(write(panel, tmp_path / "p.csv"))
+
+
+def test_loans_in_only_one_of_the_two_files_are_rejected(small_book):
+    panel = small_book.panel()
+    terms = panel[["loan_id", *TERMS]].drop_duplicates()
+    months_alone = panel.drop(columns=TERMS)[panel["loan_id"] != "SYN0000002"]
+    reasons = read(terms[1:], months_alone).rejected.set_index("loan_id")["reason"]
+    assert "not in the file of loan terms" in reasons["SYN0000001"]
+    assert "no row in the monthly panel" in reasons["SYN0000002"]
