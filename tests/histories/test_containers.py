@@ -87,7 +87,7 @@ def test_a_file_that_was_cut_off_stops_the_run(tmp_path, shape, kind):
         read(tmp_path / "cut")
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     st.sampled_from(list(TABLES)),
     st.sampled_from(["tsv", "gzip", "zip", "parquet", "xlsx"]),

@@ -34,8 +34,9 @@ def test_a_shuffled_panel_gives_the_tapes_counts_and_hazards(book, fitted, tmp_p
     panel = read(write(book.panel().sample(frac=1, random_state=0), tmp_path / "panel.csv"))
     assert_same_loans(panel, read(book.tape()))
     pd.testing.assert_frame_equal(fit(panel.history).hazards.curves, fitted.hazards.curves)
-    # The simulator's slips last 1, 2 and 3 months at 1.6, 0.576 and 0.272 times the default rate.
-    assert panel.history.roll_rates == pytest.approx((1 / 2.6, 1 / 1.576, 1 / 1.272), abs=0.05)
+    failed = (book.loans["outcome"] == "default").sum()
+    truth = [failed / (failed + (book.loans["slip_months"] >= k).sum()) for k in (1, 2, 3)]
+    assert panel.history.roll_rates == pytest.approx(truth, abs=0.02)
 
 
 def test_many_files_with_the_terms_apart(small_book, tmp_path):

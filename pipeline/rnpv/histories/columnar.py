@@ -91,7 +91,7 @@ class Columnar(Source):
         text = f"{identifier(name)}::TEXT"
         if self.file.columns[name] in ("DOUBLE", "FLOAT"):
             # pandas holds whole numbers as floats once one is missing.
-            whole = f"CASE WHEN suffix({text}, '.0') THEN {text}[:-3] ELSE {text} END"
+            whole = f"CASE WHEN suffix({text}, '.0') THEN ({text})[:-3] ELSE {text} END"
             return f"nullif({whole}, 'nan')"
         if self.file.columns[name] == "TIMESTAMP WITH TIME ZONE":
             # Stored in UTC, where a local midnight on the 1st may fall in the month before.
@@ -101,6 +101,8 @@ class Columnar(Source):
         return f"nullif({text}, '')"
 
     def recover(self, error: duckdb.Error) -> None:
+        if isinstance(error, duckdb.ParserException | duckdb.BinderException):
+            raise error
         raise _damaged(self.name) from None
 
     def describe(self, notes: Notes) -> None:

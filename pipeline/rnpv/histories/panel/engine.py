@@ -81,13 +81,15 @@ class DuckEngine:
         memory = min(max(_LEAST_MEMORY, size // 5), max(_LEAST_MEMORY, _physical_memory() // 2))
         db.execute(f"SET temp_directory = {literal(str(scratch / 'spill'))}")
         db.execute(f"SET max_expression_depth = {1000 + 10 * len(parts)}")
+        # An unsniffed file is taken to be tiny, and would become the hashed side of each join.
+        db.execute("SET disabled_optimizers = 'join_order,build_side_probe_side'")
         db.execute(f"SET threads = {min(os.cpu_count() or 1, memory // _MEMORY_PER_THREAD)}")
         db.execute(f"SET memory_limit = '{memory >> 20}MiB'; SET preserve_insertion_order = false")
 
     def scan(self, name: str, query: str) -> None:
         try:
             self._scan(name, query)
-        except (duckdb.InvalidInputException, duckdb.ConversionException, duckdb.IOException):
+        except duckdb.Error:
             for part in self._parts:
                 try:
                     self._db.execute(f"SELECT max(hash(*COLUMNS(*))) FROM ({part.select()})")

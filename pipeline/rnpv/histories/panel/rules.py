@@ -22,6 +22,7 @@ class Shape:
     terms: Sequence[str]
     """Those that describe the loan, and should not change."""
     recoveries: Sequence[str]
+    has_balance: bool
 
 
 def _each(template: str, columns: Sequence[str]) -> str:
@@ -29,18 +30,25 @@ def _each(template: str, columns: Sequence[str]) -> str:
 
 
 def runs(shape: Shape, as_of: int) -> str:
-    """From `panel`, and from `calendar`, which knows some spellings of months."""
+    """From `panel`, and from `calendar`, which knows some spellings of months.
+
+    This is the one step whose cost grows with the rows, so it groups by and keeps all it must and
+    no more.
+    """
     eventful = "".join(f" OR {c} NOT IN {_NOTHING}" for c in ("arrears", *shape.recoveries))
+    balance = "max_by(balance, coalesce(known, 0))" if shape.has_balance else "CAST(NULL AS STRING)"
     return f"""
-        SELECT loan_id, arrears, status, plan, flaw, loan_id IS NULL AS nameless, block,
-            CASE WHEN known IS NULL OR flaw IS NOT NULL OR loan_id IS NULL {eventful}
-                THEN coalesce(period, '') END AS own_month,
-            known > {as_of} AS beyond {_each("{}", [*shape.terms, *shape.recoveries])},
-            count(*) AS copies, bit_or(flag) AS months, min(known) AS earliest,
-            max(known) AS latest, max_by(balance, known) AS last_balance,
-            max(CASE WHEN known IS NULL THEN balance END) AS stray_balance
-        FROM panel LEFT JOIN calendar ON period = spelling
-        GROUP BY ALL"""
+        SELECT *, loan_id IS NULL AS nameless,
+            block * {BITS} + bit_count((months & -months) - 1) AS earliest,
+            block * {BITS} + length(bin(months)) - 1 AS latest
+        FROM (
+            SELECT loan_id, arrears, status, plan, flaw, block, known > {as_of} AS beyond,
+                CASE WHEN known IS NULL OR flaw IS NOT NULL OR loan_id IS NULL {eventful}
+                    THEN coalesce(period, '') END AS own_month
+                {_each("{}", [*shape.terms, *shape.recoveries])},
+                count(*) AS copies, bit_or(flag) AS months, {balance} AS last_balance
+            FROM panel LEFT JOIN calendar ON period = spelling
+            GROUP BY ALL) grouped"""
 
 
 SPELLINGS = f"""
@@ -56,7 +64,7 @@ def explained(shape: Shape, loan_id: str, as_of: int) -> str:
         SELECT {loan_id} AS loan, r.loan_id
             {_each("r.{}", [*KEYS, *shape.terms, *shape.recoveries])},
             r.copies, m.unpaid, m.state, m.forborne, m.defaults, m.fault,
-            coalesce(r.last_balance, r.stray_balance) AS balance,
+            r.last_balance AS balance,
             coalesce(r.block, m.block) AS block, coalesce(r.months, m.flag) AS months,
             coalesce(r.earliest, m.known) AS earliest, coalesce(r.latest, m.known) AS latest,
             coalesce(r.earliest, m.known) <= {as_of} AS seen

@@ -83,7 +83,7 @@ class SparkFrame(Source):
         return known(cls(name, tuple(frame.columns), layout, True, frame, copy), name, matches)
 
     def select(self, positions: Sequence[int]) -> str:
-        file = store_frame(_as_text(self.frame, self.header, positions).toPandas(), self.copy)
+        file = store_frame(_collect(_as_text(self.frame, self.header, positions)), self.copy)
         local = Columnar(self.name, file.header, self.layout, True, file)
         names = ", ".join(["flaw", *(f"c{i}" for i in positions)])
         return f"FROM ({local.select(range(1, len(file.header)))}) AS t({names})"
@@ -177,9 +177,7 @@ class SparkEngine:
 
     def hand_over(self, name: str) -> None:
         table = self._names[name]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            self._db.register("arrived", table.toPandas())
+        self._db.register("arrived", _collect(table))
         columns = (f"{identifier(c)}::{_BACK.get(t, 'BIGINT')} AS {c}" for c, t in table.dtypes)
         self._db.execute(
             f"CREATE OR REPLACE TABLE {name} AS SELECT {', '.join(columns)} FROM arrived"
@@ -191,6 +189,12 @@ class SparkEngine:
             table.unpersist()
         for name in self._names:
             self._spark.catalog.dropTempView(self._prefix + name)
+
+
+def _collect(table: Any) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # that pyarrow would be quicker
+        return table.toPandas()
 
 
 def _uri(path: Path) -> str:
