@@ -41,6 +41,23 @@ scenarios:
   - {name: Recoveries halve, recovery_haircut: 0.5}
   - {name: Discount rate up 2 points, discount_shift: 0.02}
 
+backtest:
+  dates: []                # such as [2022-12, 2023-12]; empty picks Decembers
+  most_dates: 6
+
+limits:                    # of the monthly drift checks
+  false_alarm: 0.01        # the chance in a month that a sound forecast is flagged
+  min_events: 10
+  event_ratio: 1.25
+  recovery_gap: 0.05
+  hazard_shift: 0.2
+  persistence_shift: 0.05
+  recovery_shift: 0.05
+  mix_shift: 0.1
+  relabelled_months: 6
+  restated_share: 0.005
+  missing_share: 0.001
+
 report:
   title: Loan book valuation
   currency: ""

@@ -2,9 +2,14 @@
 
 from dataclasses import replace
 
+from rnpv.histories.history import History
 from rnpv.histories.inputs import Inputs
+from rnpv.histories.quality import Reading
 from rnpv.histories.read import read_history
+from rnpv.histories.rewind import rewind
 from rnpv.model import Model
+from rnpv.monitoring.track_record import Backtest
+from rnpv.months import format_month
 from rnpv.params import Params
 from rnpv.valuation.book import value_history
 from rnpv.valuation.book_value import BookValue
@@ -25,3 +30,24 @@ def value_book(
     reading = read_history(inputs, data)
     found = value_history(model, reading.history, params, start)
     return replace(found, warnings=(*reading.quality.warnings, *model.warnings, *found.warnings))
+
+
+def backtest(inputs: Inputs, params: Params | None = None) -> Backtest:
+    """Refit at past dates, and compare the forecasts with what followed."""
+    params = params or Params()
+    return backtest_reading(read_history(inputs, params.data), inputs, params)
+
+
+def backtest_reading(reading: Reading, inputs: Inputs, params: Params) -> Backtest:
+    """A tape is rewound to each date. A panel is read again, which leaks no hindsight."""
+    from rnpv.monitoring.backtest import Past, run_backtest
+
+    history, is_panel = reading.history, reading.quality.rows is not None
+
+    def at(month: int) -> History:
+        if not is_panel:
+            return rewind(history, month)
+        data = params.data.model_copy(update={"as_of": format_month(month)})
+        return read_history(inputs, data).history
+
+    return run_backtest(Past(history, at, dated_recoveries=is_panel), params)

@@ -19,7 +19,7 @@ from pydantic import (
 
 from rnpv.arrays import STATES, Floats
 from rnpv.errors import InputError
-from rnpv.params import Month, Share
+from rnpv.params import Month, OneOrMore, Share
 from rnpv.uncertainty import Uncertainty
 from rnpv.validation import Checked, read_json, validate
 
@@ -203,6 +203,20 @@ class ByCount(Checked):
     prepayment: Annotated[float, Field(gt=0)] = 1.0
 
 
+_Multipliers = Annotated[tuple[Annotated[float, Field(ge=0)], ...], OneOrMore, Field(min_length=1)]
+
+
+class Levels(Checked):
+    """What multiplies every segment's hazards in each month ahead. The last value repeats."""
+
+    default: _Multipliers = (1.0,)
+    prepayment: _Multipliers = (1.0,)
+
+    def table(self, months: int) -> Floats:
+        """Shape (months, 2): default, then prepayment."""
+        return _stretch([self.default, self.prepayment], months)
+
+
 class Model(_Open):
     """The credit market's chain, and each segment's hazards and recoveries in its two states."""
 
@@ -212,6 +226,7 @@ class Model(_Open):
     p_bad_now: Share
     segments: Annotated[tuple[Segment, ...], Field(min_length=1)]
     by_count: ByCount = ByCount()
+    levels: Levels = Levels()
     diagnostics: dict[str, Any] = {}
     provenance: dict[str, Any] = {}
     uncertainty: Uncertainty | None = None

@@ -166,6 +166,32 @@ SCENARIOS = (
 )
 
 
+class BacktestParams(Checked):
+    """The dates that forecasts are made from."""
+
+    dates: Annotated[tuple[Month, ...], OneOrMore] = ()
+    most_dates: Annotated[Count, Field(ge=1)] = 6
+
+
+Positive = Annotated[Number, Field(gt=0)]
+
+
+class LimitParams(Checked):
+    """When a monthly drift check is breached."""
+
+    false_alarm: Annotated[Number, Field(gt=0, lt=0.5)] = 0.01
+    min_events: Positive = 10
+    event_ratio: Annotated[Number, Field(ge=1)] = 1.25
+    recovery_gap: Positive = 0.05
+    hazard_shift: Positive = 0.2
+    persistence_shift: Positive = 0.05
+    recovery_shift: Positive = 0.05
+    mix_shift: Positive = 0.1
+    relabelled_months: Annotated[Count, Field(ge=0)] = 6
+    restated_share: Share = 0.005
+    missing_share: Share = 0.001
+
+
 class ReportParams(Checked):
     """The report's labels."""
 
@@ -184,6 +210,8 @@ class Params(Checked):
     recovery: RecoveryParams = RecoveryParams()
     valuation: ValuationParams = ValuationParams()
     scenarios: tuple[Scenario, ...] = Field(SCENARIOS, validate_default=True)
+    backtest: BacktestParams = BacktestParams()
+    limits: LimitParams = LimitParams()
     report: ReportParams = ReportParams()
 
     @model_validator(mode="before")

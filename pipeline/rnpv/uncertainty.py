@@ -27,9 +27,11 @@ class HazardError(Checked):
     """The loadings of the log of the Bad-to-Good ratio."""
     segments: dict[str, SegmentError]
     monthly_shock: Spread
-    slow_shock: Spread
-    memory: Share
-    """The share of a slow shock that is left a month later."""
+    drift: Annotated[
+        tuple[tuple[Share, Spread, Annotated[float, Field(ge=-20, le=20)]], ...],
+        Field(min_length=1),
+    ]
+    """Draws of the wandering log level: its memory, its monthly step, and its value at `as_of`."""
 
     @model_validator(mode="after")
     def _aligned(self) -> "HazardError":

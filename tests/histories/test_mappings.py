@@ -72,7 +72,9 @@ def test_the_draft_for_a_tape_works_once_its_question_is_answered(small_book, tm
     assert "Account No, Start Date" in result.stderr
     (mapping := tmp_path / "mapping.yaml").write_text(result.stdout)
     assert "default_lag_months" in rnpv("check", path, "--layout", mapping).stderr
-    mapping.write_text(result.stdout.replace("default_lag_months: UNKNOWN", "default_lag_months: 0"))
+    mapping.write_text(
+        result.stdout.replace("default_lag_months: UNKNOWN", "default_lag_months: 0")
+    )
     found, usual = read(path, layout=str(mapping)), read(tape)
     pd.testing.assert_frame_equal(found.history.loans[COLUMNS], usual.history.loans[COLUMNS])
 

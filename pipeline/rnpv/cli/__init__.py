@@ -3,7 +3,7 @@
 import typer
 
 from rnpv import __version__
-from rnpv.cli import book, history, pricing, synthetic
+from rnpv.cli import backtest, book, history, pricing, synthetic
 from rnpv.cli.console import guarded
 
 app = typer.Typer(
@@ -35,6 +35,7 @@ for command in (
     history.check,
     pricing.price,
     book.book,
+    backtest.backtest,
     synthetic.simulate,
     history.stage,
 ):

@@ -45,6 +45,7 @@ def settings(
     discount_rate: float | None = None,
     layout: Path | None = None,
     engine: str | None = None,
+    dates: list[str] | None = None,
 ) -> "Params":
     """The params file, with the flags on top."""
     from rnpv.params import Params, load_params
@@ -57,6 +58,8 @@ def settings(
         data["data"]["layout"] = str(layout)
     if engine:
         data["data"]["engine"] = engine
+    if dates:
+        data["backtest"]["dates"] = dates
     if segments:
         data["data"]["segments"] = segments
     if recovery is not None:

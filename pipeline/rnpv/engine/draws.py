@@ -55,7 +55,7 @@ def variants(
             risks=Risks(base.default, base.prepayment, mean, sd).scaled(default, prepayment),
             persistence=np.repeat(persistence[None, :, part, None], months, axis=0),
             p_bad=p_bad[part, None],
-            levels=outlook.levels[:, :, None] * shocks[:, :, part, None],
+            levels=shocks[:, :, part, None],
         )
 
 
@@ -90,10 +90,11 @@ def _log_errors(
 
 
 def _shocks(cause: HazardError, months: int, count: int, rng: np.random.Generator) -> Floats:
-    """Multipliers that average 1, shape (months, count)."""
-    found, slow = np.empty((months, count)), _mirrored((count,), rng)
+    """The drifting level times passing shocks that average 1, shape (months, count)."""
+    memory, step, level = np.array(cause.drift)[np.arange(count) % len(cause.drift)].T
+    found = np.empty((months, count))
     for month in range(months):
         fresh, passing = _mirrored((count, 2), rng).T
-        slow = cause.memory * slow + np.sqrt(1 - cause.memory**2) * fresh
-        found[month] = cause.slow_shock * slow + cause.monthly_shock * passing
-    return np.asarray(np.exp(found - (cause.slow_shock**2 + cause.monthly_shock**2) / 2))
+        level = memory * level + step * fresh
+        found[month] = level + cause.monthly_shock * passing
+    return np.asarray(np.exp(found - cause.monthly_shock**2 / 2))

@@ -43,7 +43,7 @@ class Outlook:
             risks=Risks(**risks),
             persistence=model.persistence.table(ages)[..., None],
             p_bad=np.array([model.p_bad_now]),
-            levels=np.ones((ages, 2, 1)),
+            levels=model.levels.table(ages)[..., None],
             roll_rates=np.array([0.0, *roll_rates]),
         )
 

@@ -39,6 +39,7 @@ def assemble_model(
             "p_bad_now": regimes.p_bad_now,
             "segments": segments,
             "by_count": {cause: 1 / ratio for cause, ratio in ratios.items()},
+            "levels": hazards.levels,
             "diagnostics": {
                 "regimes_supported": regimes.supported,
                 "states": regimes.source,

@@ -54,6 +54,8 @@ class Hazards:
     """By cause, the `ratio` of the hazard by amount lent to that by count, and its log's `se`."""
     errors: dict[str, HazardError]
     """By cause."""
+    levels: dict[str, tuple[float, ...]]
+    """By cause, what multiplies the hazard in each month ahead."""
     warnings: tuple[str, ...] = ()
 
     @property

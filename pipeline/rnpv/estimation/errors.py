@@ -7,14 +7,17 @@ from scipy import linalg
 
 from rnpv.arrays import BAD, GOOD, Floats
 from rnpv.estimation.curves import Group
-from rnpv.estimation.regression import SLOW_MEMORY, Regression
+from rnpv.estimation.drift import Drift
+from rnpv.estimation.regression import Regression
 from rnpv.uncertainty import HazardError, SegmentError
 
 FACTORS = 24
 _LIFE = np.array([0, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 1])
 
 
-def hazard_error(fit: Regression, groups: Sequence[Group], size_error: float) -> HazardError:
+def hazard_error(
+    fit: Regression, groups: Sequence[Group], size_error: float, drift: Drift
+) -> HazardError:
     """The leading factors of the log hazard's covariance, at a few ages of each segment.
 
     Factors are ranked with each segment weighted partly by its size, so that those which move the
@@ -45,8 +48,7 @@ def hazard_error(fit: Regression, groups: Sequence[Group], size_error: float) ->
             for index, group in enumerate(groups)
         },
         monthly_shock=fit.fit.sd("shock"),
-        slow_shock=fit.fit.sd("slow shock"),
-        memory=SLOW_MEMORY,
+        drift=drift.draws,
     )
 
 

@@ -9,6 +9,7 @@ from rnpv.blas import single_threaded
 from rnpv.estimation.cloglog import nelson_aalen
 from rnpv.estimation.curves import RATIO_AGE, STATE_EFFECT, Group, Hazards
 from rnpv.estimation.design import CAUSES, Cause, Profiles, build_profiles, sample_for
+from rnpv.estimation.drift import Drift, fit_drift
 from rnpv.estimation.errors import hazard_error
 from rnpv.estimation.mixed import probability
 from rnpv.estimation.regression import Regression, fit_regression
@@ -19,6 +20,7 @@ from rnpv.phrases import count_of, listing, quoted
 MIN_AT_RISK = 30
 THIN_DEFAULTS = 10
 SIZE_EFFECT_SD = 0.1
+NOTABLE_DRIFT = 0.05
 
 
 @single_threaded
@@ -35,7 +37,10 @@ def fit_hazards(counts: Counts, regimes: Regimes) -> Hazards:
         for cause, fit in fits.items():
             curves[f"{cause}_{state}_se"] = fit.error(fit.design(index))
     groups = _groups(counts, profiles)
-    sizes = {str(c): _size_effect(c, curves, counts, profiles, p_bad) for c in CAUSES}
+    in_cells = {cause: _cell_hazards(cause, curves, counts, profiles, p_bad) for cause in CAUSES}
+    sizes = {str(cause): _size_effect(cause, in_cells[cause], counts) for cause in CAUSES}
+    drifts = {str(cause): _drift(cause, in_cells[cause], counts) for cause in CAUSES}
+    levels = {cause: drift.forecast for cause, drift in drifts.items()}
     states = range(2) if regimes.two_states else [GOOD]
     return Hazards(
         groups=groups,
@@ -46,22 +51,38 @@ def fit_hazards(counts: Counts, regimes: Regimes) -> Hazards:
             ignore_index=True,
         ),
         size_effects=sizes,
-        errors={c: hazard_error(fit, groups, sizes[c]["se"]) for c, fit in fits.items()},
-        warnings=_cautions(groups),
+        errors={c: hazard_error(fit, groups, sizes[c]["se"], drifts[c]) for c, fit in fits.items()},
+        levels=levels,
+        warnings=_cautions(groups, levels),
     )
 
 
-def _size_effect(
+def _cell_hazards(
     cause: Cause, curves: pd.DataFrame, counts: Counts, profiles: Profiles, p_bad: Floats
-) -> dict[str, float]:
+) -> Floats:
+    """The fitted hazard of each finished cell, in its month's smoothed state."""
+    cells = counts.finished
+    bad, good = (curves[f"{cause}_{state}"].to_numpy()[profiles.rows(cells)] for state in STATES)
+    return np.asarray(good + (bad - good) * p_bad[cells["month"] - counts.cells["month"].min()])
+
+
+def _drift(cause: Cause, hazard: Floats, counts: Counts) -> Drift:
+    cells = counts.finished
+    month = cells["month"] - cells["month"].min()
+    actual, expected = (
+        np.bincount(month, events).astype(float)
+        for events in (cells[cause + "s"], hazard * cells["at_risk"])
+    )
+    return fit_drift(actual, expected, counts.as_of - int(cells["month"].max()))
+
+
+def _size_effect(cause: Cause, hazard: Floats, counts: Counts) -> dict[str, float]:
     """How much more the average unit of money is exposed than the average loan.
 
     Value is money, so where large loans behave unlike small ones a hazard by count misvalues the
     book. The ratio is shrunk towards 1, so that a few very large loans cannot set it.
     """
     cells = counts.finished
-    bad, good = (curves[f"{cause}_{state}"].to_numpy()[profiles.rows(cells)] for state in STATES)
-    hazard = good + (bad - good) * p_bad[cells["month"] - counts.cells["month"].min()]
     events = cells[cause + "s"].sum()
     if not events:
         return {"ratio": 1.0, "se": 0.0}
@@ -148,8 +169,14 @@ def _by_term(
     return table
 
 
-def _cautions(groups: tuple[Group, ...]) -> tuple[str, ...]:
-    cautions = []
+def _cautions(groups: tuple[Group, ...], levels: dict[str, tuple[float, ...]]) -> tuple[str, ...]:
+    cautions = [
+        f"Lately {cause}s have run {abs(path[0] - 1):.0%} {'above' if path[0] > 1 else 'below'} "
+        "the fitted hazards, by more than age, mix and state explain. Forecasts start from that "
+        "level."
+        for cause, path in levels.items()
+        if abs(path[0] - 1) >= NOTABLE_DRIFT
+    ]
     reach = sorted({(int(group.where["term"]), group.observed_age) for group in groups})
     short = [
         f"past age {age} for {term}-month loans" if age else f"at every age for {term}-month loans"

@@ -51,7 +51,7 @@ def fit_regimes(counts: Counts, params: RegimeParams) -> Regimes:
     if params.bad_periods:
         return _supplied(months, params, test, doubt)
     if doubt or params.states == "one":
-        return _one_state(months, test, doubt)
+        return one_state(months, test, doubt)
 
     expected = months[["expected_defaults", "expected_prepayments"]].to_numpy()[:known]
     fit = _with_prepayments(fit, observed, expected)
@@ -169,7 +169,8 @@ def _cautions(
     return tuple(cautions)
 
 
-def _one_state(months: pd.DataFrame, test: StateTest, doubt: str | None) -> Regimes:
+def one_state(months: pd.DataFrame, test: StateTest, doubt: str | None) -> Regimes:
+    """Every month Good, for the reason in `doubt` or else by choice."""
     cause = (
         f"The data does not support two market states: {doubt}."
         if doubt

@@ -150,7 +150,12 @@ def gather(
         for source in monthly
     ]
     engine = _engine(db, parts, params, scratch)
-    panel = Panel(db, engine, parts, Shape([column[s] for s in terms], [column[s] for s in flows], "balance" in in_panel))
+    panel = Panel(
+        db,
+        engine,
+        parts,
+        Shape([column[s] for s in terms], [column[s] for s in flows], "balance" in in_panel),
+    )
     try:
         reduction = panel.reduce(params, confirmation, notes)
     finally:

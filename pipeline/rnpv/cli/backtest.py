@@ -1,0 +1,79 @@
+"""`rnpv backtest`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from rnpv.cli.console import print_json, print_table, progress
+from rnpv.cli.options import (
+    AsOf,
+    Engine,
+    Inputs,
+    Json,
+    LayoutFile,
+    ParamsFile,
+    Recovery,
+    Segments,
+    settings,
+)
+from rnpv.report.numbers import fixed, percent
+
+if TYPE_CHECKING:
+    from rnpv.monitoring.track_record import Backtest
+
+
+def backtest(
+    inputs: Inputs,
+    date: Annotated[
+        list[str] | None,
+        Option(metavar="YYYY-MM", help="Forecast from here. Repeats. Default: some Decembers."),
+    ] = None,
+    params: ParamsFile = None,
+    as_of: AsOf = None,
+    segment: Segments = None,
+    layout: LayoutFile = None,
+    engine: Engine = None,
+    recovery: Recovery = None,
+    json: Json = False,
+) -> None:
+    """Refit at past dates, and compare the forecasts with what followed."""
+    chosen = settings(params, as_of, segment, recovery, layout=layout, engine=engine, dates=date)
+    with progress():
+        from rnpv import api
+        from rnpv.errors import InputError
+
+        found = api.backtest(inputs, chosen)
+    if found.forecasts.empty:
+        raise InputError("\n".join(found.notes))
+    if json:
+        print_json(found.to_dict())
+    else:
+        _print(found)
+
+
+def _print(found: "Backtest") -> None:
+    from rnpv.monitoring.track_record import METHODS
+
+    print("Errors are forecast less actual, as a share of the performing loans' balance.")
+    for mean in found.summary.to_dict("records"):
+        table = found.errors.groupby(["horizon", "measure"]).get_group(
+            (mean["horizon"], mean["measure"])
+        )
+        print(f"\n{mean['measure'].capitalize()}, {mean['horizon']}")
+        rows = [["from", "months", "balance", "actual", "90% range", "held", *METHODS.values()]]
+        rows += [
+            [
+                row["date"],
+                f"{'first ' * (not row['complete'])}{row['months']}",
+                *(fixed(row[name]) for name in ("balance", "actual")),
+                f"{fixed(row['low'])} to {fixed(row['high'])}",
+                "yes" if row["held"] else "no",
+                *(percent(row[f"{method}_error"], 2, signed=True) for method in METHODS),
+            ]
+            for row in table.to_dict("records")
+        ]
+        misses = (percent(mean[method], 2) for method in METHODS)
+        print_table(
+            [*rows, ["mean size", *[""] * 4, f"{mean['held']} of {mean['dates']}", *misses]]
+        )
+    print("", *found.notes, sep="\n")

@@ -1,0 +1,141 @@
+"""Forecasts from past dates, each fitted on what was known then, against what followed."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rnpv.blas import single_threaded
+from rnpv.engine.cash import expected_cash
+from rnpv.engine.cohorts import Cohorts
+from rnpv.engine.outlook import Outlook
+from rnpv.engine.positions import StandIns
+from rnpv.errors import InputError
+from rnpv.estimation.calibrate import Calibration, calibrate, constant_model, one_state_model
+from rnpv.histories.history import History
+from rnpv.monitoring.forecasts import MEASURES, forecast_ranges, totals, what_happened
+from rnpv.monitoring.track_record import LIFE, YEAR, Backtest
+from rnpv.months import format_month, parse_month
+from rnpv.params import Params, ValuationParams
+from rnpv.phrases import count_of
+from rnpv.valuation.holdings import find_holdings
+
+log = logging.getLogger("rnpv")
+_SEED = 1
+
+
+@dataclass(frozen=True)
+class Past:
+    """A history, and the way to see it as it stood in an earlier month."""
+
+    history: History
+    at: Callable[[int], History]
+    dated_recoveries: bool
+
+
+def choose_dates(history: History, params: Params) -> list[int]:
+    """Those in the settings, or the Decembers with most lent and not yet repaid."""
+    latest = _known_through(history) - 12
+    if params.backtest.dates:
+        dates = sorted(set(map(parse_month, params.backtest.dates)))
+        if dates[-1] > latest:
+            raise InputError(
+                f"A backtest from {format_month(dates[-1])} needs 12 finished months after it. "
+                f"The latest possible date is {format_month(latest)}."
+            )
+        return dates
+    loans = history.loans
+    first = int((loans["origination"] + loans["entry_age"]).min()) + 24
+    held = {
+        month: loans["amount"][(loans["origination"] <= month) & (loans["event"] > month)].sum()
+        for month in range(first, latest + 1)
+        if month % 12 == 11
+    }
+    return sorted(sorted(held, key=lambda month: -held[month])[: params.backtest.most_dates])
+
+
+def _known_through(history: History) -> int:
+    running = history.loans["status"].isin(["active", "late"]).any()
+    return history.last_finished_month if running else history.as_of
+
+
+@single_threaded
+def run_backtest(past: Past, params: Params) -> Backtest:
+    """Forecast the loans that were performing at each date. Nothing is discounted."""
+    rows, notes, modelled = [], [], 0
+    for cut in choose_dates(past.history, params):
+        log.info("Backtesting from %s", format_month(cut))
+        try:
+            found, guessed = _from(
+                calibrate(past.at(cut), _known_at(params, cut)), past.history, params
+            )
+        except InputError as error:
+            notes.append(f"No forecast from {format_month(cut)}. {error}")
+        else:
+            rows, modelled = rows + found, max(modelled, guessed)
+    if not rows:
+        notes.append(
+            "The history is too short for a backtest: a date needs about two years before it and "
+            "twelve finished months after it."
+        )
+    elif not past.dated_recoveries:
+        notes.append(
+            "A tape leaks some hindsight. Its recoveries have no dates, so each fit sees the final "
+            "recovery of the defaults that it uses, and loans that were late but caught up count as "
+            "performing. A monthly panel leaks neither."
+        )
+    if modelled:
+        notes.append(
+            f"For up to {count_of(modelled, 'loan')} at a date, part of the outcome is not known "
+            "and counts as the model expects: what followed a sale, or an unfinished recovery."
+        )
+    return Backtest(pd.DataFrame(rows), tuple(notes))
+
+
+def _known_at(params: Params, cut: int) -> Params:
+    """Bad periods that the user names are hindsight beyond the cut."""
+    month = format_month(cut)
+    periods = tuple((a, min(b, month)) for a, b in params.regimes.bad_periods if a <= month)
+    regimes = params.regimes.model_copy(update={"bad_periods": periods})
+    return params.model_copy(update={"regimes": regimes})
+
+
+def _from(fits: Calibration, later: History, params: Params) -> tuple[list[dict[str, object]], int]:
+    cut, held = fits.history.as_of, find_holdings(fits.model, fits.history, ValuationParams())
+    rows = pd.Index(later.loans["loan_id"]).get_indexer(held.labels["loan_id"])
+    chosen = (held.labels["status"] == "performing").to_numpy() & (rows >= 0)
+    if not held.positions.balance[chosen].any():
+        raise InputError("No loan was performing then.")
+    loans = held.positions[chosen]
+    cohorts, life = Cohorts.of(StandIns(loans)), int(loans.remaining.max())
+    horizons = {YEAR: 12, LIFE: min(life, _known_through(later) - cut)}
+    models = {
+        "forecast": fits.model,
+        "one_state": one_state_model(fits, params),
+        "constant": constant_model(fits),
+    }
+    cash = {name: expected_cash(cohorts, Outlook.of(m, loans.ages)) for name, m in models.items()}
+    low, high = forecast_ranges(fits.model, loans, cohorts, list(horizons.values()), _SEED)
+    found, modelled = [], 0
+    for index, (horizon, months) in enumerate(horizons.items()):
+        actual, modelled = what_happened(
+            fits.model, loans, later, rows[chosen], cut, months, params.recovery.workout_months
+        )
+        figures = {name: totals(flows, months) for name, flows in cash.items()}
+        figures |= {"actual": actual, "low": low[index], "high": high[index]}
+        common = {
+            "date": format_month(cut),
+            "horizon": horizon,
+            "months": months,
+            "complete": horizon == YEAR or months == life,
+            "states": 1 + fits.regimes.two_states,
+            "loans": len(loans),
+            "balance": float(np.sum(loans.balance)),
+        }
+        found += [
+            common | {"measure": measure} | {k: float(v[m]) for k, v in figures.items()}
+            for m, measure in enumerate(MEASURES)
+        ]
+    return found, modelled
