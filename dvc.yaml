@@ -120,6 +120,29 @@ stages:
     outs: ["${work}/value"]
     metrics: ["${work}/value.json": {cache: false}]
 
+  backtest:
+    desc: Forecasts from past dates against what followed
+    cmd: rnpv stage backtest
+    deps:
+      - ${input}
+      - ${work}/ingest
+      - ${code}/histories
+      - ${code}/estimation
+      - ${code}/engine
+      - ${code}/valuation
+      - ${code}/monitoring
+      - ${code}/api.py
+      - ${code}/model.py
+      - ${code}/uncertainty.py
+      - ${code}/stages.py
+      - ${code}/params.py
+      - ${code}/records.py
+      - ${code}/months.py
+      - ${code}/phrases.py
+    params: [data, regimes, recovery, backtest]
+    outs: ["${work}/backtest"]
+    metrics: ["${work}/backtest.json": {cache: false}]
+
   report:
     desc: The HTML report, its workbook and the headline figures
     cmd: rnpv stage report
@@ -136,8 +159,9 @@ stages:
       - ${work}/model.json
       - ${work}/value
       - ${work}/value.json
+      - ${work}/backtest
       - ${code}
-    params: [report]
+    params: [report, valuation]
     outs:
       - reports/report.html
       - reports/tables.xlsx

@@ -7,7 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rnpv.api import value_book
+    from rnpv.api import backtest, value_book
+    from rnpv.archive.job import recalibrate
     from rnpv.engine.loan import Loan
     from rnpv.engine.pricing import frontier, price
     from rnpv.errors import InputError
@@ -20,10 +21,12 @@ __all__ = [
     "InputError",
     "Loan",
     "Params",
+    "backtest",
     "frontier",
     "load_model",
     "load_params",
     "price",
+    "recalibrate",
     "run",
     "value_book",
 ]
@@ -38,6 +41,8 @@ _HOMES = {
     "run": "stages",
     "frontier": "engine.pricing",
     "value_book": "api",
+    "backtest": "api",
+    "recalibrate": "archive.job",
 }
 
 

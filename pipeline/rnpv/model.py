@@ -262,6 +262,17 @@ class Model(_Open):
         found = self.diagnostics.get("warnings")
         return [str(warning) for warning in found] if isinstance(found, list) else []
 
+    def rolled(self, months: int) -> "Model":
+        """What this model expects to be true `months` later, with nothing new seen."""
+        p_bad = self.p_bad_now
+        for stay_bad, stay_good in self.persistence.table(months):
+            p_bad = p_bad * stay_bad + (1 - p_bad) * (1 - stay_good)
+        later = {
+            name: part.model_copy(update={k: curve[months:] or curve[-1:] for k, curve in part})
+            for name, part in (("persistence", self.persistence), ("levels", self.levels))
+        }
+        return self.model_copy(update={**later, "p_bad_now": float(p_bad), "as_of": None})
+
     def candidates(self, loan: Mapping[str, object]) -> list[Segment]:
         """The segments that a loan could be in. The first match wins, so one hides all after it."""
         found = []

@@ -18,6 +18,8 @@ from rnpv.histories.store import load_reading, read_listing_rejects, save_readin
 from rnpv.histories.summary import summarise
 from rnpv.model import load_model
 from rnpv.monitoring.reconciliation import Reconciliation, reconcile
+from rnpv.monitoring.review import Review
+from rnpv.monitoring.track_record import Backtest
 from rnpv.params import Params
 from rnpv.records import load, save, write_json
 from rnpv.spreadsheet import write_csv
@@ -29,9 +31,9 @@ from rnpv.workspace import Workspace, staging
 log = logging.getLogger("rnpv")
 
 
-def ingest(inputs: Inputs, work: Workspace, params: Params) -> None:
+def ingest(work: Workspace, params: Params) -> None:
     """Loan files to one row per loan. Bad rows are listed even when they stop the run."""
-    reading = read_listing_rejects(inputs, params.data, work.rejected)
+    reading = read_listing_rejects(work.inputs, params.data, work.rejected)
     save_reading(reading, work.reading)
     write_json(summarise(reading), work.metrics("ingest"))
 
@@ -93,6 +95,15 @@ def value(work: Workspace, params: Params) -> None:
     write_json(metrics.of_valuation(book, new_loans), work.metrics("value"))
 
 
+def backtest(work: Workspace, params: Params) -> None:
+    """The history to forecasts from past dates, set against what followed."""
+    from rnpv.api import backtest_reading
+
+    found = backtest_reading(load_reading(work.reading), work.inputs, params)
+    save(found, work.backtest)
+    write_json(found.metrics(), work.metrics("backtest"))
+
+
 def report(work: Workspace, params: Params) -> None:
     """Every result to report.html, tables.xlsx, model.json, regimes.csv and metrics.json."""
     log.info("Writing the report")
@@ -101,7 +112,7 @@ def report(work: Workspace, params: Params) -> None:
 
     results = Results(
         params=params,
-        metrics=work.merged_metrics(MEASURED),
+        metrics=work.merged_metrics([*MEASURED, *["review"] * work.review.exists()]),
         quality=load_reading(work.reading).quality,
         regimes=load(Regimes, work.regimes),
         hazards=load(Hazards, work.hazards),
@@ -109,22 +120,26 @@ def report(work: Workspace, params: Params) -> None:
         reconciliation=load(Reconciliation, work.reconciliation),
         book=load(BookValue, work.book),
         new_loans=load(NewLoans, work.new_loans),
+        backtest=load(Backtest, work.backtest) if work.backtest.exists() else None,
+        review=load(Review, work.review) if work.review.exists() else None,
     )
     publish(results, work.out, copies=[work.model, work.loan_values, work.reading / "rejected.csv"])
 
 
-AFTER_INGEST = (regimes, hazards, recovery, model, value, report)
-MEASURED = ("ingest", *(stage.__name__ for stage in AFTER_INGEST[:-1]))
+FITS = (regimes, hazards, recovery, model, value)
+STAGES = {stage.__name__: stage for stage in (ingest, *FITS, backtest, report)}
+MEASURED = ("ingest", *(stage.__name__ for stage in FITS))
 
 
-def run(inputs: Inputs, out: str | Path, params: Params | None = None) -> dict[str, Any]:
-    """Every stage, without DVC; returns the metrics.
+def run(
+    inputs: Inputs, out: str | Path, params: Params | None = None, *, backtest: bool = False
+) -> dict[str, Any]:
+    """Every stage, without DVC; returns the metrics. The backtest is slower, and so optional.
 
     A run that fails leaves the results already in `out` alone.
     """
-    params = params or Params()
-    with staging(Path(out)) as work:
-        ingest(inputs, work, params)
-        for stage in AFTER_INGEST:
-            stage(work, params)
+    with staging(inputs, Path(out)) as work:
+        for name, stage in STAGES.items():
+            if backtest or name != "backtest":
+                stage(work, params or Params())
         return work.merged_metrics(MEASURED)

@@ -19,6 +19,8 @@ class Workspace:
     out: Path
     rejected: Path
     """Where bad rows are listed when they stop the run."""
+    inputs: Any
+    """The loan files or DataFrames."""
 
     @property
     def reading(self) -> Path:
@@ -56,6 +58,14 @@ class Workspace:
     def loan_values(self) -> Path:
         return self.stages / "value" / "loan_values.csv"
 
+    @property
+    def backtest(self) -> Path:
+        return self.stages / "backtest" / "backtest.json"
+
+    @property
+    def review(self) -> Path:
+        return self.stages / "review" / "review.json"
+
     def metrics(self, stage: str) -> Path:
         return self.stages / f"{stage}.json"
 
@@ -70,12 +80,12 @@ class Workspace:
 
 
 @contextmanager
-def staging(out: Path) -> Iterator[Workspace]:
+def staging(inputs: Any, out: Path) -> Iterator[Workspace]:
     """A hidden workspace whose files move into `out` only once the block has succeeded."""
     out.mkdir(parents=True, exist_ok=True)
     hidden = Path(tempfile.mkdtemp(prefix=".rnpv-", dir=out))
     try:
-        yield Workspace(hidden / "stages", hidden, out / "rejected.csv")
+        yield Workspace(hidden / "stages", hidden, out / "rejected.csv", inputs)
         for path in sorted(path for path in hidden.rglob("*") if path.is_file()):
             target = out / path.relative_to(hidden)
             target.parent.mkdir(parents=True, exist_ok=True)

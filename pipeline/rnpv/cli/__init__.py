@@ -3,7 +3,7 @@
 import typer
 
 from rnpv import __version__
-from rnpv.cli import backtest, book, history, pricing, synthetic
+from rnpv.cli import backtest, book, history, monthly, pricing, synthetic
 from rnpv.cli.console import guarded
 
 app = typer.Typer(
@@ -26,7 +26,7 @@ def _root(
 ) -> None:
     """Value loan books under default, prepayment and a changing credit market.
 
-    Exit codes: 0 done, 1 internal error, 2 bad input or usage.
+    Exit codes: 0 done, 1 internal error, 2 bad input or usage, 3 a monitoring limit breached.
     """
 
 
@@ -36,6 +36,8 @@ for command in (
     pricing.price,
     book.book,
     backtest.backtest,
+    monthly.recalibrate,
+    monthly.init,
     synthetic.simulate,
     history.stage,
 ):

@@ -16,6 +16,7 @@ from rnpv.cli.options import (
     ParamsFile,
     Recovery,
     Segments,
+    WithBacktest,
     settings,
 )
 from rnpv.errors import InputError
@@ -31,13 +32,14 @@ def run(
     engine: Engine = None,
     recovery: Recovery = None,
     discount_rate: DiscountRate = None,
+    backtest: WithBacktest = False,
 ) -> None:
     """Run every stage, from loan files to report.html."""
     chosen = settings(params, as_of, segment, recovery, discount_rate, layout, engine)
     with progress():
         from rnpv import stages
 
-        metrics = stages.run(inputs, out, chosen)
+        metrics = stages.run(inputs, out, chosen, backtest=backtest)
     print_warnings(metrics["warnings"])
     print(f"{metrics['loans']['used']:,} loans as of {metrics['as_of']}: {out / 'report.html'}")
 
@@ -91,11 +93,15 @@ def stage(
         from rnpv.validation import suggestion
         from rnpv.workspace import Workspace
 
-        workspace = Workspace(work, out, work / "rejected.csv")
-        later = {function.__name__: function for function in stages.AFTER_INGEST}
-        if name == "ingest":
-            stages.ingest([chosen.input], workspace, chosen)
-        elif name in later:
-            later[name](workspace, chosen)
-        else:
-            raise InputError(f'There is no stage "{name}". {suggestion(name, ["ingest", *later])}')
+        if name not in stages.STAGES:
+            raise InputError(f'There is no stage "{name}". {suggestion(name, [*stages.STAGES])}')
+        mapping = chosen.data.layout
+        if (
+            name == "ingest"
+            and mapping
+            and not Path(mapping).resolve().is_relative_to(Path(chosen.input).resolve())
+        ):
+            print_warnings(
+                [f"DVC will not notice changes to {mapping}. Keep it in the input folder."]
+            )
+        stages.STAGES[name](Workspace(work, out, work / "rejected.csv", [chosen.input]), chosen)

@@ -33,6 +33,7 @@ Engine = Annotated[
 DiscountRate = Annotated[
     float | None, Option(metavar="RATE", help="Annual effective: 0.06 for 6%. Default: 0.06.")
 ]
+WithBacktest = Annotated[bool, Option("--backtest", help="Add the backtest, which takes longer.")]
 ModelFile = Annotated[Path, Option("--model", metavar="FILE", help="A model.json.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 

@@ -17,7 +17,9 @@ from rnpv.arrays import Floats
 MIN_ODDS = 3.0
 """For a drift against none, before the forecast follows it."""
 _MEMORIES = (0.95, 0.98, 1.0)  # half-lives of one year, three years, and for ever
-_STEPS = (0.0, 0.005, 0.01, 0.02, 0.04, 0.08)
+# Each monthly step with its prior weight. Most lies on steps that, over a few years, move a hazard
+# as far as a change of state does: calm has to be shown by the data.
+_STEPS = {0.0: 0.1, 0.005: 0.05, 0.01: 0.05, 0.02: 0.2, 0.04: 0.3, 0.08: 0.3}
 _NOISES = (0.01, 0.05, 0.1, 0.15, 0.22, 0.33, 0.5)
 _MONTHS, _DRAWS, _LOWEST = 120, 200, 0.1
 
@@ -27,7 +29,7 @@ class Drift:
     """One hazard's level, as a multiple of the fitted one."""
 
     odds: float
-    """The log of the odds that the level moves at all."""
+    """The log of the Bayes factor for a level that moves at all."""
     forecast: tuple[float, ...]
     """For each month ahead; just 1 where the odds are too low."""
     draws: tuple[tuple[float, float, float], ...]
@@ -46,9 +48,12 @@ def fit_drift(actual: Floats, expected: Floats, unfinished: int) -> Drift:
             total = variance + noise**2 + np.maximum(1 + level, 0.3) / usual
             fit -= (np.log(total) + miss**2 / total) / 2
             level, variance = level + variance / total * miss, variance * (1 - variance / total)
-    moves = step > 0
-    fit -= np.log(np.where(moves, moves.sum(), (~moves).sum()))  # even odds before the data
-    odds = float(np.logaddexp.reduce(fit[moves]) - np.logaddexp.reduce(fit[~moves]))
+    moves, prior = step > 0, np.array([_STEPS[size] for size in step])
+    fit += np.log(prior)
+    with_drift, without = (
+        np.logaddexp.reduce(fit[m]) - np.log(prior[m].sum()) for m in (moves, ~moves)
+    )
+    odds = float(with_drift - without)
     weight = np.exp(fit - np.logaddexp.reduce(fit))
     followed = odds > np.log(MIN_ODDS)
     start = np.log(np.maximum(1 + level, _LOWEST)) * followed

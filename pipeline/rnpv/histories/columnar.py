@@ -35,7 +35,7 @@ def open_parquet(path: Path, name: str) -> ParquetFile:
     try:
         with connect() as db:
             columns = {row[0]: row[1] for row in db.sql(f"DESCRIBE FROM {_scan(path)}").fetchall()}
-    except (duckdb.Error, UnicodeError):
+    except (duckdb.Error, OSError, UnicodeError):
         raise _damaged(name) from None
     pairs = (part.split("=", 1) for part in path.parent.parts if re.match(r"\w+=", part))
     return ParquetFile(path, name, columns, {k: unquote(v) for k, v in pairs if k not in columns})

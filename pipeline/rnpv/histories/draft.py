@@ -77,7 +77,7 @@ def draft_mapping(source: Source) -> str:
     years = any(re.search("year|yrs", key(source.header[i])) for i in found.get("term", ()))
     lines += [
         "# Months from the first unpaid instalment to the date that the file gives for a default.",
-        "default_lag_months: UNKNOWN  # needed, since this looks like a charge-off date; often 3 to 6"
+        "default_lag_months: UNKNOWN  # needed, for a charge-off date; often 3 to 6"
         if re.search("charge|writ|clos", dated)
         else "default_lag_months: 0",
         f"term_unit: {'years' if years else 'months'}",

@@ -13,6 +13,8 @@ from typing import TextIO
 from rnpv.errors import InputError
 from rnpv.histories.limits import LONGEST_LINE, check_unpacked, line_too_long
 
+EXAMPLE = "synthetic-loans.csv"
+"""Passed over in a folder with other loan files, so that it never mixes with real ones."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -114,7 +116,7 @@ def _data_files(folder: Path) -> list[Path]:
     for path in sorted(folder.iterdir()):
         if not is_clutter(path.name):
             files += _data_files(path) if path.is_dir() else [path]
-    return files
+    return [path for path in files if path.name != EXAMPLE] or files
 
 
 def _marked_encoding(start: bytes) -> str | None:

@@ -1,6 +1,8 @@
 """An offline DuckDB connection, and quoting so that a user's text stays text."""
 
 import glob
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
@@ -8,13 +10,16 @@ import duckdb
 SPACES = " \t\r\n\u00a0"
 
 
-def connect() -> duckdb.DuckDBPyConnection:
+@contextmanager
+def connect() -> Iterator[duckdb.DuckDBPyConnection]:
     """An in-memory database that downloads nothing and prints nothing."""
-    db = duckdb.connect(
-        config={"autoinstall_known_extensions": False, "autoload_known_extensions": False}
-    )
-    db.execute("SET enable_progress_bar = false")
-    return db
+    offline = dict.fromkeys(("autoinstall_known_extensions", "autoload_known_extensions"), False)
+    with duckdb.connect(config={**offline}) as db:
+        db.execute("SET enable_progress_bar = false")
+        try:
+            yield db
+        except duckdb.IOException as error:  # such as a full disk
+            raise OSError(str(error).splitlines()[0]) from None
 
 
 def literal(text: str) -> str:

@@ -64,7 +64,8 @@ def _known_through(history: History) -> int:
 @single_threaded
 def run_backtest(past: Past, params: Params) -> Backtest:
     """Forecast the loans that were performing at each date. Nothing is discounted."""
-    rows, notes, modelled = [], [], 0
+    rows: list[dict[str, object]] = []
+    notes, modelled = [], 0
     for cut in choose_dates(past.history, params):
         log.info("Backtesting from %s", format_month(cut))
         try:
@@ -83,8 +84,8 @@ def run_backtest(past: Past, params: Params) -> Backtest:
     elif not past.dated_recoveries:
         notes.append(
             "A tape leaks some hindsight. Its recoveries have no dates, so each fit sees the final "
-            "recovery of the defaults that it uses, and loans that were late but caught up count as "
-            "performing. A monthly panel leaks neither."
+            "recovery of the defaults that it uses, and loans that were late but caught up count "
+            "as performing. A monthly panel leaks neither."
         )
     if modelled:
         notes.append(

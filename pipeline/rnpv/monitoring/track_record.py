@@ -22,7 +22,7 @@ class Backtest:
 
     @property
     def errors(self) -> pd.DataFrame:
-        """`forecasts`, with each method's error as a share of the balance, and whether it `held`."""
+        """Adds each method's error as a share of the balance, and whether the range `held`."""
         table = self.forecasts
         if table.empty:
             return table
@@ -31,7 +31,7 @@ class Backtest:
 
     @property
     def summary(self) -> pd.DataFrame:
-        """By horizon and measure: each method's mean absolute error, and how often the range held."""
+        """By horizon and measure: each method's mean absolute error, and the ranges that held."""
         if self.forecasts.empty:
             return self.forecasts
         table = self.errors

@@ -1,5 +1,6 @@
 """What a section is made of. The page and the workbook are both drawn from these."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -8,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rnpv.months import format_month
-from rnpv.report.numbers import fixed, percent
+from rnpv.report.numbers import Numbers, fixed, percent, rate
 
 
 @dataclass(frozen=True)
@@ -18,17 +19,42 @@ class Style:
     show: Callable[[Any], str]
     excel: str | None
     """None for text."""
+    unit: str = ""
+    """What the page has divided by. The workbook holds the full amount."""
 
 
-TEXT = Style(str, None)
+class Link(str):
+    """A cell that leads to a file beside the page."""
+
+    href: str
+
+    @classmethod
+    def to(cls, href: str, text: str) -> "Link":
+        """The text, with its target."""
+        link = cls(text)
+        link.href = href
+        return link
+
+
+TEXT = Style(lambda value: value if isinstance(value, Link) else str(value), None)
 MONTH = Style(format_month, None)
 WHOLE = Style(fixed, "#,##0")
+RATE = Style(rate, "0.00%")
 SIGNED = Style(lambda value: fixed(value, 0, signed=True), "+#,##0;-#,##0;0")
 
 
 def decimals(count: int) -> Style:
     """A plain number."""
     return Style(lambda value: fixed(value, count), "#,##0." + "0" * count)
+
+
+def amounts(numbers: Numbers, size: float, signed: bool = False) -> Style:
+    """Money in one unit, to about four significant figures of `size`."""
+    unit, name = numbers.unit(size)
+    places = min(max(3 - math.floor(math.log10(max(abs(size) / unit, 1))), 0), 2)
+    return Style(
+        lambda v: fixed(v / unit, places, signed), (SIGNED if signed else WHOLE).excel, name
+    )
 
 
 def percents(count: int, signed: bool = False) -> Style:
@@ -52,6 +78,11 @@ class Table:
     note: str = ""
     total: bool = False
     """Whether the last row sums the others."""
+
+    @property
+    def unit(self) -> str:
+        """Of the amounts on the page."""
+        return next((style.unit for _, style in self.columns.values() if style.unit), "")
 
 
 @dataclass(frozen=True)
@@ -101,7 +132,35 @@ class Fold:
     blocks: Sequence["Block"]
 
 
-Block = Table | Chart | Text | Bullets | Cautions | Fold
+@dataclass(frozen=True)
+class Figure:
+    """A headline figure, with what qualifies it."""
+
+    label: str
+    text: str
+    detail: str
+    metric: str
+    """Its path in metrics.json."""
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Headline figures in a row."""
+
+    kind: ClassVar = "figures"
+    items: Sequence[Figure]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Two runs of blocks, side by side where there is room."""
+
+    kind: ClassVar = "columns"
+    left: Sequence["Block"]
+    right: Sequence["Block"]
+
+
+Block = Table | Chart | Text | Bullets | Cautions | Fold | Figures | Columns
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,9 @@ from rnpv.report.blocks import Chart
 STATE_COLOURS = {"B": "#d55e00", "G": "#0072b2"}
 STATE_NAMES = {"B": "Bad", "G": "Good"}
 INK, GREY, PALE = "#1d2733", "#66707c", "#c9cfd6"
-GREEN, AMBER, PURPLE, SKY = "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
+GREEN, AMBER, PURPLE = "#009e73", "#e69f00", "#cc79a7"
+SERIES = ((INK, "o"), (GREEN, "s"), (AMBER, "^"), (PURPLE, "D"))
+"""Colours and markers for things that are not states."""
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -114,9 +116,10 @@ def plain_numbers(axis: Any, whole: bool = False) -> None:
     )
 
 
-def label(name: str, most: int = 24) -> str:
+def label(name: str, most: int = 28) -> str:
     """A user's name for a tick: on one line, and cut in the middle if long, since ends differ."""
     name = "".join(c if c.isprintable() else " " for c in name)
+    name = name.replace("_", "\N{ZERO WIDTH SPACE}_", name.startswith("_"))  # or a legend hides it
     return name if len(name) <= most else f"{name[: most - 13]}…{name[-12:]}"
 
 
@@ -134,3 +137,14 @@ def named_rows(axes: Axes, names: list[str]) -> np.ndarray:
 def rows_height(count: int) -> float:
     """The height of a chart with `count` named rows."""
     return max(1.9, 1.1 + 0.25 * count)
+
+
+def signed_bars(axes: Axes, names: list[str], values: Any, texts: list[str], xlabel: str) -> None:
+    """A bar for each name, with its figure in a column of its own at the right."""
+    rows = named_rows(axes, names)
+    axes.barh(rows, values, 0.62, color=[GREEN if value > 0 else GREY for value in values])
+    axes.axvline(0, color=INK, linewidth=0.8)
+    axes.set_xlabel(xlabel)
+    axes.locator_params(axis="x", nbins=4)
+    axes.secondary_yaxis("right").set_ticks(rows, texts)
+    axes.child_axes[-1].spines["right"].set_visible(False)

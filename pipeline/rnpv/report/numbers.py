@@ -51,18 +51,36 @@ class Numbers:
 
     currency: str
 
-    def money(self, value: float, digits: int = 3, signed: bool = False) -> str:
-        """To `digits` significant figures: $50.3m, EUR 8,500."""
-        unit, suffix = scale_of(value)
-        size = math.floor(math.log10(abs(value / unit))) + 1 if abs(value) >= 0.5 else digits
-        decimals = max(digits - size, 0) if suffix else 0
-        text = fixed(round(value / unit, digits - size), decimals, signed)
+    def _spelt(self, text: str, suffix: str) -> str:
         sign = text[0] if text[0] in "+−" else ""
         gap = "\N{NO-BREAK SPACE}" if self.currency[-1:].isalpha() else ""
         return f"{sign}{self.currency}{gap}{text.removeprefix(sign)}{suffix}"
 
+    def money(self, value: float, digits: int = 3, signed: bool = False) -> str:
+        """To `digits` significant figures: $50.3m, EUR 8,500."""
+        return self.within(value, abs(value) / 10 ** (digits - 2), signed)
+
+    def within(self, value: float, spread: float, signed: bool = False) -> str:
+        """Rounded to two significant figures of `spread`, which is how well the value is known."""
+        unit, suffix = scale_of(value)
+        places = 1 - math.floor(math.log10(max(spread, 1e-4 * abs(value), 1) / unit))
+        text = fixed(round(value / unit, places), max(places, 0) if suffix else 0, signed)
+        return self._spelt(text, suffix)
+
+    def span(self, ends: tuple[float, float]) -> str:
+        """A range, no more exactly than its width allows."""
+        return " to ".join(self.within(end, ends[1] - ends[0]) for end in ends)
+
+    def unit(self, size: float) -> tuple[float, str]:
+        """The divisor for amounts up to `size`, and its name."""
+        unit, suffix = (
+            scale_of(size) if abs(size) >= 3e6 else (1e3, "k") if abs(size) > 3e4 else (1, "")
+        )
+        word = {"tn": "trillion", "bn": "billion", "m": "million", "k": "thousand", "": ""}[suffix]
+        name = f"{self.currency} {word}".strip() if self.currency else word and f"{word}s"
+        return unit, name or "currency units"
+
     def axis(self, what: str, size: float) -> tuple[float, str]:
         """The divisor for an axis of amounts up to `size`, and its label."""
-        unit, suffix = scale_of(size) if abs(size) >= 3e6 else (1e3, "k") if size > 1e4 else (1, "")
-        word = {"tn": "trillion", "bn": "billion", "m": "million", "k": "thousand", "": ""}[suffix]
-        return unit, f"{what}, {f'{self.currency} {word}'.strip() or 'currency units'}"
+        unit, name = self.unit(size)
+        return unit, f"{what}, {name}"

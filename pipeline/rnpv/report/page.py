@@ -16,7 +16,7 @@ MAX_ROWS = 250
 OPEN_ROWS = 16
 
 
-def render(template: str, **context: Any) -> str:
+def render(template: str, open_rows: int = OPEN_ROWS, **context: Any) -> str:
     """Fill a template. Everything but the charts' own SVG is escaped."""
     numbers = itertools.count(1)
 
@@ -30,7 +30,7 @@ def render(template: str, **context: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(svg=svg, cells=_cells, runs=_runs, OPEN_ROWS=OPEN_ROWS)
+    environment.globals.update(svg=svg, cells=_cells, runs=_runs, OPEN_ROWS=open_rows)
     return environment.get_template(template).render(**context)
 
 

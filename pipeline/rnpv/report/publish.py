@@ -11,23 +11,36 @@ from rnpv.report.numbers import month_name
 from rnpv.report.page import render
 from rnpv.report.results import Results
 from rnpv.report.sections import (
+    backtest,
+    cash,
+    checks,
+    contributions,
     data,
     hazards,
+    method,
     new_loans,
+    pricing,
     reconciliation,
     recoveries,
     regimes,
+    scenarios,
     summary,
+    value,
+    walk,
 )
 from rnpv.report.workbook import build_workbook
 
-SECTIONS = (summary, regimes, hazards, recoveries, reconciliation, new_loans, data)
+SECTIONS = (
+    summary, regimes, hazards, recoveries, value, cash, pricing, new_loans, contributions,
+    scenarios, walk, checks, backtest, reconciliation, data, method,
+)  # fmt: skip
 
 
 def publish(results: Results, out: Path, copies: Sequence[Path]) -> None:
     """Write the report, its workbook, regimes.csv and metrics.json, and add `copies` to them."""
     out.mkdir(parents=True, exist_ok=True)
-    title, sections = results.params.report.title, [m.section(results) for m in SECTIONS]
+    title = results.params.report.title
+    sections = [found for module in SECTIONS if (found := module.section(results))]
     page = render(
         "report.html",
         title=title,

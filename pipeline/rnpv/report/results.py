@@ -8,6 +8,8 @@ from rnpv.estimation.recovery import Recoveries
 from rnpv.estimation.states import Regimes
 from rnpv.histories.quality import Quality
 from rnpv.monitoring.reconciliation import Reconciliation
+from rnpv.monitoring.review import Review
+from rnpv.monitoring.track_record import Backtest
 from rnpv.params import Params
 from rnpv.report.numbers import Numbers
 from rnpv.valuation.book_value import BookValue
@@ -27,6 +29,9 @@ class Results:
     reconciliation: Reconciliation
     book: BookValue
     new_loans: NewLoans
+    backtest: Backtest | None
+    review: Review | None
+    """Only in the monthly job, from its second month."""
 
     @property
     def numbers(self) -> Numbers:

@@ -20,6 +20,8 @@ from rnpv.records import Frame
 from rnpv.valuation.matching import UNMATCHED, match_segments
 
 RECENT_MONTHS = 12
+FRONTIERS = 24
+"""Each is a simulation, so only the segments that lent most get one."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,7 @@ def value_new_loans(model: Model, history: History, params: ValuationParams) -> 
     rates = sorted({params.discount_rate, *params.discount_rates})
     sizes = sorted({1, *params.portfolio_sizes})
     quotes, frontier, now = [], [], {"now": model.p_bad_now}
+    largest = typical["lent"].nlargest(FRONTIERS).index
     for row in typical.itertuples():
         segment = segments[row.segment]
         if params.servicing_cost >= row.amount:
@@ -92,9 +95,10 @@ def value_new_loans(model: Model, history: History, params: ValuationParams) -> 
             servicing_cost=params.servicing_cost,
         )
         quotes += price_segment(model, segment, loan, rates, sizes, params.seed)
-        frontier += segment_frontier(
-            model, segment, loan, now, sizes, params.loss_chance, params.seed
-        )
+        if row.Index in largest:
+            frontier += segment_frontier(
+                model, segment, loan, now, sizes, params.loss_chance, params.seed
+            )
     stale = typical[typical["last_lent"] <= history.as_of - RECENT_MONTHS]
     warning = (
         f"Nothing was lent after {format_month(stale['last_lent'].max())} in "

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from rnpv.phrases import count_of, listing
-from rnpv.report.blocks import TEXT, WHOLE, Bullets, Cautions, Section, Table, Text
+from rnpv.report.blocks import TEXT, WHOLE, Bullets, Cautions, Fold, Section, Table, Text
 from rnpv.report.results import Results
 
 
@@ -25,12 +25,27 @@ def section(results: Results) -> Section:
     )
     outcomes = pd.DataFrame(metrics["outcomes"].items(), columns=["status", "loans"])
     loans = ("Loans", WHOLE)
+    workouts = results.recoveries
     definitions = [
-        "A loan is in default once its arrears pass "
-        f"{count_of(metrics['confirmation_months'], 'instalment')}, and its default is dated at "
-        "the first unpaid one.",
-        f"A workout counts as open for {count_of(results.recoveries.workout_months, 'month')}.",
+        *quality.definitions,
+        f"A workout counts as open for at least {count_of(workouts.workout_months, 'month')}. Of the "
+        f"defaults, {workouts.closed:,} are closed, {workouts.open:,} open, and {workouts.unknown:,} "
+        "have no known recovery.",
     ]
+    monthly = []
+    if rows := quality.rows:
+        labels = (
+            {"repeated": "Repeated, and counted once"}
+            | parts
+            | {"after_as_of": "After the as-of month"}
+        )
+        counts = pd.DataFrame(
+            [(v, getattr(rows, k)) for k, v in labels.items()], columns=["part", "rows"]
+        )
+        columns = {"part": ("Rows", TEXT), "rows": ("Count", WHOLE)}
+        monthly.append(
+            Table("Every monthly row accounted for", counts, columns, "Rows read", total=True)
+        )
     return Section(
         "data",
         "Data quality",
@@ -48,12 +63,15 @@ def section(results: Results) -> Section:
                 "Loans read",
                 total=True,
             ),
+            *monthly,
             Table(
                 "The loans used, by status",
                 outcomes.assign(status=outcomes["status"].str.capitalize()),
                 {"status": ("Status", TEXT), "loans": loans},
                 "Statuses",
             ),
-            Bullets([*definitions, *quality.understood]),
+            Text("The definitions in force:"),
+            Bullets(definitions),
+            Fold("How the files were read", [Bullets(quality.understood[:60])]),
         ],
     )

@@ -21,7 +21,7 @@ from rnpv.report.blocks import (
     decimals,
     percents,
 )  # fmt: skip
-from rnpv.report.drawing import INK, STATE_COLOURS, STATE_NAMES
+from rnpv.report.drawing import INK, SERIES, STATE_COLOURS, STATE_NAMES
 from rnpv.report.numbers import fixed, percent
 from rnpv.report.results import Results
 
@@ -49,6 +49,7 @@ def section(results: Results) -> Section:
         ),
         Cautions(hazards.warnings),
         *(_curve_chart(results, cause, term) for cause, term in pairs),
+        *_vintage_chart(results),
         _segments(results),
         Fold(
             "The fitted curves against the raw counts",
@@ -57,7 +58,9 @@ def section(results: Results) -> Section:
     ]
     if len(hazards.ratios):
         blocks.append(Fold("Hazard ratios and their standard errors", [_ratios(results)]))
-    return Section("hazards", "Default and prepayment", blocks, [_curves(results)])
+    return Section(
+        "hazards", "Default and prepayment", blocks, [_curves(results), _vintages(results)]
+    )
 
 
 def _states(results: Results, cause: str, term: int) -> list[tuple[str, str, pd.DataFrame]]:
@@ -113,6 +116,57 @@ def _steps_chart(results: Results, cause: str, term: int) -> Chart:
         draw,
         "Broad lines are the fit; thin steps are the Nelson-Aalen estimate from the counts.",
     )
+
+
+def _cumulative_by_vintage(results: Results) -> pd.DataFrame:
+    table = results.reconciliation.by_age
+    sums = table.groupby("year")[["actual", "model"]].cumsum()
+    return table.assign(**sums.div(table["loans"], axis=0), year=table["year"].astype(str))
+
+
+def _vintage_chart(results: Results) -> list[Chart]:
+    table = _cumulative_by_vintage(results)
+    sizes = table.groupby("year").agg(loans=("loans", "first"), ages=("age", "size"))
+    years = sizes.index[
+        (sizes["ages"] >= min(6, sizes["ages"].max()))
+        & (sizes["loans"] >= 0.05 * sizes["loans"].max())
+    ]
+    shown = (
+        list(years[np.unique(np.linspace(0, len(years) - 1, len(SERIES)).round().astype(int))])
+        if len(years)
+        else []
+    )
+
+    def draw(axes: Axes) -> None:
+        for year, (colour, _) in zip(shown, SERIES, strict=False):
+            own = table[table["year"] == year]
+            axes.plot(own["age"], 100 * own["actual"], color=colour, label=year)
+            axes.plot(own["age"], 100 * own["model"], "--", color=colour, linewidth=1.1)
+        axes.set(xlabel="Age, months", ylabel="% of loans made", ylim=(0, None), xlim=(0, None))
+
+    ends = table.groupby("year").last()
+    figures = (
+        f"{y}: {percent(ends['actual'][y])} against {percent(ends['model'][y])}" for y in shown
+    )
+    note = (
+        "Solid lines are actual and dashed ones fitted. A recent year's line flattens where its "
+        "later loans have not reached that age. The workbook has every year."
+    )
+    title = "Defaults so far by year of lending, against the fit"
+    return [
+        Chart(title, f"Actual against fitted. {'; '.join(figures)}.", draw, note, wide=True)
+    ] * bool(shown)
+
+
+def _vintages(results: Results) -> Table:
+    columns = {
+        "year": ("Year of lending", TEXT),
+        "age": ("Age, months", WHOLE),
+        "loans": ("Loans made", WHOLE),
+        "actual": ("Defaulted so far", percents(2)),
+        "model": ("Fitted", percents(2)),
+    }
+    return Table("Vintage curves", _cumulative_by_vintage(results), columns, "Vintages")
 
 
 def _rate_columns(results: Results) -> dict[str, str]:

@@ -3,10 +3,10 @@
 import pandas as pd
 
 from rnpv.report.blocks import (
+    RATE,
     TEXT,
     WHOLE,
     Block,
-    Cautions,
     Fold,
     Section,
     Style,
@@ -19,7 +19,6 @@ from rnpv.report.numbers import rate
 from rnpv.report.results import Results
 
 SEGMENTS_IN_FULL = 16
-RATE = Style(rate, "0.00%")
 _STARTS = {"B": "Bad", "G": "Good", "now": "Today"}
 
 
@@ -35,7 +34,6 @@ def section(results: Results) -> Section:
             "cost and by the margin that prepayments cut short. A typical loan has its segment's "
             "median amount and mean rate over the last twelve months in which it lent."
         ),
-        Cautions(new.warnings),
         _headline(results),
         Fold(
             "Every discount rate and portfolio size"
@@ -64,10 +62,12 @@ def _headline(results: Results) -> Table:
         "default_loss": ("Lost to default", WHOLE),
         "prepayment_loss": ("Lost to prepayment", WHOLE),
         "mean": ("Mean RNPV", WHOLE),
+        "mean_low": ("90% range, from", WHOLE),
+        "mean_high": ("to", WHOLE),
         "sd": ("Deviation", WHOLE),
     }
     if results.regimes.two_states:
-        columns |= {"B": ("Mean from Bad", WHOLE), "G": ("Mean from Good", WHOLE)}
+        columns |= {"B": ("Mean, Bad", WHOLE), "G": ("Mean, Good", WHOLE)}
     title = f"One typical loan of each segment today, discounted at {rate(new.discount_rate)}"
     note = "A negative loss is a gain: that loan's rate is below the discount rate."
     return Table(

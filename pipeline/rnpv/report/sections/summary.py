@@ -1,30 +1,109 @@
-"""The first screen."""
+"""The first screen: what the book is worth, and what should give a reader pause."""
 
-from rnpv.phrases import count_of, quoted
-from rnpv.report.blocks import Cautions, Section, Text
-from rnpv.report.numbers import rate
+from matplotlib.axes import Axes
+
+from rnpv.phrases import count_of
+from rnpv.report import drawing
+from rnpv.report.blocks import Block, Cautions, Chart, Columns, Figure, Figures, Section, Text
+from rnpv.report.drawing import GREY, INK, PALE
+from rnpv.report.numbers import chance, month_name, percent, rate
 from rnpv.report.results import Results
-from rnpv.report.sections import reconciliation, regimes
+from rnpv.report.sections import backtest, pricing, reconciliation, regimes, value, walk
+
+_SCENARIOS = 3
 
 
 def section(results: Results) -> Section:
-    """The market, the segments that lose money, the model's fit, and every warning."""
-    new = results.new_loans.headline
-    losing = new["segment"][new["mean"] < 0]
-    verdict = (
-        f"loses money on average in {len(losing)} of {count_of(len(new), 'segment')}: "
-        f"{quoted(losing)}"
-        if len(losing)
-        else "has a positive expected value in every segment"
-    )
-    discount = rate(results.new_loans.discount_rate)
+    """Each warning stands under the sentence, or the chart, whose figure it undermines."""
+    book, review = results.book, results.review
+    on_value = [
+        *book.warnings,
+        *results.quality.warnings,
+        *results.reconciliation.warnings,
+        *results.hazards.warnings,
+        *results.recoveries.warnings,
+        *backtest.cautions(results),
+    ]
+    left: list[Block] = [
+        Text(value.verdict(results)),
+        Text(regimes.verdict(results)),
+        Cautions(results.regimes.warnings),
+    ]
+    if review:
+        breaches = review.breaches["finding"].tolist()
+        more = [f"{count_of(len(breaches) - 3, 'more drift check')} failed."] * (len(breaches) > 3)
+        left += [
+            Text(walk.verdict(results)),
+            Cautions([*(f"Limit breached. {text}" for text in breaches[:3]), *more]),
+        ]
+    left += [Text(pricing.verdict(results)), Cautions(results.new_loans.warnings)]
+    if not book.loans:
+        left.insert(1, Text(reconciliation.verdict(results)))
+        return Section(
+            "summary", "Summary", [Columns(left, [pricing.chart(results, 10), Cautions(on_value)])]
+        )
     return Section(
         "summary",
         "Summary",
-        [
-            Text(regimes.verdict(results)),
-            Text(f"Discounted at {discount} a year, a typical new loan {verdict}."),
-            Text(reconciliation.verdict(results)),
-            Cautions(results.metrics["warnings"]),
-        ],
+        [_figures(results), Columns(left, [_chart(results), Cautions(on_value)])],
+    )
+
+
+def _figures(results: Results) -> Figures:
+    book, numbers = results.book, results.numbers
+
+    def ranged(label: str, name: str) -> Figure:
+        low, high = book.ranges[name]
+        text = numbers.within(getattr(book, name), high - low)
+        return Figure(label, text, f"90% range {numbers.span((low, high))}", f"book.{name}")
+
+    held = f"{count_of(book.loans, 'loan')} outstanding"
+    figures = [
+        ranged(f"Present value at {rate(book.discount_rate)}", "present_value"),
+        Figure("Balance", numbers.money(book.balance, 4), held, "book.balance"),
+        ranged("Lifetime credit loss", "ecl_lifetime"),
+    ]
+    if results.regimes.two_states:
+        month = f"in {month_name(results.as_of + 1)}"
+        return Figures(
+            [
+                *figures,
+                Figure(
+                    "Chance of a Bad market", chance(results.regimes.p_bad_now), month, "p_bad_now"
+                ),
+            ]
+        )
+    return Figures([*figures, ranged("12-month credit loss", "ecl_12_months")])
+
+
+def _chart(results: Results) -> Chart:
+    book, numbers = results.book, results.numbers
+    stressed = book.scenarios[1:].dropna().nsmallest(_SCENARIOS, "change")
+    names = ["Expected", *stressed["name"]]
+    unit, label = numbers.axis("Present value", book.balance)
+    outcome = [book.balance + end for end in book.ranges["outcome"]]
+
+    def draw(axes: Axes) -> None:
+        rows = drawing.named_rows(axes, names)
+        axes.hlines(0, *(end / unit for end in outcome), PALE, linewidth=13, label="Outcomes")
+        ends = (end / unit for end in book.ranges["present_value"])
+        axes.hlines(0, *ends, INK, linewidth=2.5, label="90% range")
+        values = [book.present_value, *stressed["present_value"]]
+        axes.plot([v / unit for v in values], rows, "o", color=INK, mec="white", ms=8)
+        axes.axvline(book.balance / unit, color=GREY, linestyle="--", linewidth=1, label="Balance")
+        axes.set_xlabel(label)
+        axes.locator_params(axis="x", nbins=4)
+
+    worst = (
+        f" The worst scenario changes it by {percent(stressed['change'].min() / book.balance, signed=True)} of the balance."
+        if len(stressed) and book.balance
+        else ""
+    )
+    return Chart(
+        "The book's value against its balance"
+        + ", and in the worst scenarios" * bool(len(stressed)),
+        f"The present value is {numbers.money(book.present_value)} and the balance {numbers.money(book.balance)}.{worst}",
+        draw,
+        "The range is for the expected value. Nine outcomes in ten should fall in the pale band.",
+        height=drawing.rows_height(len(names)),
     )

@@ -1,0 +1,1 @@
+"""The monthly job, and the folder of months that it publishes."""

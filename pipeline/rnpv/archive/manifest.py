@@ -1,0 +1,101 @@
+"""What a published month was made from."""
+
+import datetime
+import hashlib
+import platform
+import subprocess
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Literal
+
+from rnpv import __version__
+from rnpv.histories.files import find_files
+from rnpv.params import Month, Params
+from rnpv.validation import Checked, read_json, validate
+
+NAME = "manifest.json"
+_PACKAGES = ("duckdb", "hmmlearn", "lifelines", "numpy", "pandas", "scipy", "matplotlib")
+
+
+class FileHash(Checked):
+    """One file's contents."""
+
+    name: str
+    bytes: int
+    sha256: str
+
+
+class Manifest(Checked):
+    """Enough to make the month again, and to tell whether its files are as published."""
+
+    format: Literal[1] = 1
+    as_of: Month
+    previous: Month | None
+    """The month that the walk and the checks start from."""
+    created: str
+    inputs: tuple[FileHash, ...]
+    """The loan files, and the mapping if there is one."""
+    outputs: tuple[FileHash, ...]
+    params: Params
+    seed: int
+    versions: dict[str, str]
+    git_commit: str | None
+    git_dirty: bool | None
+
+    def made_from(self, inputs: Sequence[FileHash], params: Params) -> bool:
+        """Whether the contents and settings are these. Names and places do not count."""
+        hashes = [sorted(file.sha256 for file in files) for files in (self.inputs, inputs)]
+        return hashes[0] == hashes[1] and _deciding(self.params) == _deciding(params)
+
+
+def _deciding(params: Params) -> dict[str, Any]:
+    return params.model_dump(exclude={"input": True, "data": {"layout", "engine", "as_of"}})
+
+
+def hash_file(path: Path, name: str) -> FileHash:
+    """Read a file through."""
+    with path.open("rb") as stream:
+        digest = hashlib.file_digest(stream, "sha256").hexdigest()
+        return FileHash(name=name, bytes=stream.tell(), sha256=digest)
+
+
+def input_files(inputs: Sequence[str | Path], params: Params) -> list[Path]:
+    """Every file that the reading depends on."""
+    return find_files([*inputs, *filter(None, [params.data.layout])])
+
+
+def write_manifest(
+    folder: Path, as_of: str, previous: str | None, inputs: Sequence[FileHash], params: Params
+) -> None:
+    """Describe the finished month in `folder`."""
+    files = sorted(path for path in folder.rglob("*") if path.is_file())
+    commit = _git("rev-parse", "HEAD")
+    manifest = Manifest(
+        as_of=as_of,
+        previous=previous,
+        created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        inputs=tuple(inputs),
+        outputs=tuple(hash_file(path, path.relative_to(folder).as_posix()) for path in files),
+        params=params,
+        seed=params.valuation.seed,
+        versions={"rnpv": __version__, "python": platform.python_version()}
+        | {name: metadata.version(name) for name in _PACKAGES},
+        git_commit=commit,
+        git_dirty=bool(_git("status", "--porcelain", "--untracked-files=no")) if commit else None,
+    )
+    (folder / NAME).write_text(manifest.model_dump_json(indent=1) + "\n", encoding="utf-8")
+
+
+def load_manifest(folder: Path) -> Manifest:
+    """That of a published month."""
+    return validate(Manifest, read_json(folder / NAME), folder / NAME)
+
+
+def _git(*arguments: str) -> str | None:
+    """Of the folder that the job runs in, if that is a repository."""
+    try:
+        done = subprocess.run(["git", *arguments], capture_output=True, text=True, timeout=30)
+    except (OSError, subprocess.TimeoutExpired):
+        return None
+    return done.stdout.strip() if done.returncode == 0 else None

@@ -1,0 +1,170 @@
+"""Drift checks on the forecast: last month's model against what the loans then did.
+
+A check is breached only by a miss that is both too large to be chance and large enough to matter.
+Half of the allowed chance of a false alarm goes to the whole book, and half to its segments.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from rnpv.arrays import BAD, GOOD, Floats
+from rnpv.engine.outlook import Outlook
+from rnpv.estimation.recovery import exposure_at_event, workout_is_open
+from rnpv.histories.counts import last_age_at_risk
+from rnpv.monitoring.review import BREACH, OK, TOO_FEW, WHOLE_BOOK, Check
+from rnpv.monitoring.snapshot import Snapshot
+from rnpv.params import LimitParams
+from rnpv.valuation.matching import UNMATCHED, match_segments
+
+PLAUSIBLE = 0.2
+"""A state at least this likely is one that the forecast allowed for."""
+_KINDS = 4  # defaults, new arrears, prepayments and recoveries
+_USUAL_SHOCK = 0.1
+
+
+def outturn_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
+    """Defaults are checked in the months newly finished, which last month's fit had not seen."""
+    segment = match_segments(then.model, now.history)
+    loans = now.history.loans.assign(segment=segment)[segment != UNMATCHED]
+    was = then.history.loans.set_index("loan_id")["status"].reindex(loans["loan_id"]).to_numpy()
+    finished, as_of = (
+        (getattr(s.history, name) for s in (then, now)) for name in ("last_finished_month", "as_of")
+    )
+    for cause, status, (after, through) in (
+        ("default", "default", finished),
+        ("prepayment", "prepaid", as_of),
+    ):
+        seen = pd.notna(was) | (loans["event"] > after)
+        actual = (loans["status"] == status) & (was != status) & seen
+        yield from _events(cause, then, now, loans, actual, range(after + 1, through + 1))
+    yield _new_arrears(then, now)
+    yield from _recoveries(then, now, loans)
+
+
+def _subjects(
+    then: Snapshot, now: Snapshot, table: pd.DataFrame
+) -> Iterator[tuple[str, pd.Series, float]]:
+    """The whole book and each segment: a name, its sums, and the chance allowed in each tail."""
+    tail = now.params.limits.false_alarm / (2 * 2 * _KINDS)
+    yield WHOLE_BOOK, table.sum(), tail
+    sums = table.groupby("segment").sum()
+    for position, row in sums.iterrows() if len(then.model.segments) > 1 else ():
+        yield then.model.segments[position].name, row, tail / len(sums)
+
+
+def _p_bad(then: Snapshot, month: int) -> float:
+    ahead = month - then.history.as_of
+    if ahead > 0:
+        return then.model.rolled(ahead - 1).p_bad_now
+    return float(then.months["p_bad"].get(month, 0.0))
+
+
+def _shock(then: Snapshot, cause: str) -> float:
+    known = then.model.uncertainty
+    return max(getattr(known, cause).monthly_shock, _USUAL_SHOCK) if known else _USUAL_SHOCK
+
+
+def _events(
+    cause: str, then: Snapshot, now: Snapshot, loans: pd.DataFrame, actual: pd.Series, window: range
+) -> Iterator[Check]:
+    hazards = getattr(Outlook.of(then.model, int(now.history.loans["term"].max())).risks, cause)
+    scale = getattr(then.model.by_count, cause) * getattr(then.model.levels, cause)[0]
+    last, chances = last_age_at_risk(loans, now.history.as_of), [_p_bad(then, m) for m in window]
+    by_state, expected = np.zeros((2, len(loans))), np.zeros(len(loans))
+    for month, p_bad in zip(window, chances, strict=True):
+        age = (month - loans["origination"]).to_numpy()
+        exposed = (loans["entry_age"].to_numpy() < age) & (age <= last)
+        hazard = hazards[:, loans["segment"], np.where(exposed, age - 1, 0)] * exposed * scale
+        by_state += hazard
+        expected += p_bad * hazard[BAD] + (1 - p_bad) * hazard[GOOD]
+    p_bad = float(np.mean(chances)) if chances else 0.0
+    table = loans[["segment"]].assign(
+        actual=actual, expected=expected, bad=by_state[BAD], good=by_state[GOOD]
+    )
+    allowed = ["expected", *["bad"] * (p_bad >= PLAUSIBLE), *["good"] * (1 - p_bad >= PLAUSIBLE)]
+    for subject, row, tail in _subjects(then, now, table[(expected > 0) | actual]):
+        means, size = row[allowed].to_numpy(float), _shock(then, cause) ** -2
+        yield _count_check(
+            f"{cause}s", subject, int(row["actual"]), means, size, tail, now.params.limits
+        )
+
+
+def _count_check(
+    name: str,
+    subject: str,
+    actual: int,
+    means: Floats,
+    size: float,
+    tail: float,
+    limits: LimitParams,
+) -> Check:
+    """A negative binomial count, against the lowest and highest of the plausible `means`."""
+    low, high = means.min(), means.max()
+    fewest = min(
+        stats.nbinom.ppf(tail, size, size / (size + low)), np.ceil(low / limits.event_ratio)
+    )
+    most = max(
+        stats.nbinom.isf(tail, size, size / (size + high)), np.floor(high * limits.event_ratio)
+    )
+    result = OK if fewest <= actual <= most else BREACH
+    if max(actual, means[0]) < limits.min_events or (result == OK and means[0] < limits.min_events):
+        result = TOO_FEW
+    finding = f"{subject}: {actual:,} {name} against {means[0]:,.1f} expected."
+    limit = f"{max(fewest, 0):,.0f} to {max(most, 0):,.0f}"
+    return Check(name.capitalize(), subject, result, actual, float(means[0]), limit, finding)
+
+
+def _new_arrears(then: Snapshot, now: Snapshot) -> Check:
+    """The earliest sign of defaults. The model has no arrears, so last month's rate is the guide."""
+    (before, held), (actual, holding) = (
+        (int((unpaid == 1).sum()), len(unpaid))
+        for unpaid in (then.holdings.positions.unpaid, now.holdings.positions.unpaid)
+    )
+    limits, mean = now.params.limits, np.array([(before + 0.5) * holding / max(held, 1)])
+    size = 1 / (2 / (before + 0.5) + 2 * _shock(then, "default") ** 2)
+    return _count_check(
+        "new arrears", WHOLE_BOOK, actual, mean, size, limits.false_alarm / (4 * _KINDS), limits
+    )
+
+
+def _recoveries(then: Snapshot, now: Snapshot, loans: pd.DataFrame) -> Iterator[Check]:
+    def closed(snapshot: Snapshot) -> pd.Series:
+        found = snapshot.history.loans
+        still_open = workout_is_open(snapshot.history, now.params.recovery.workout_months)
+        return found["loan_id"][found["recovery"].notna() & ~still_open]
+
+    fresh = loans[loans["loan_id"].isin(closed(now)) & ~loans["loan_id"].isin(closed(then))]
+    owed, limits = exposure_at_event(fresh), now.params.limits
+    p_bad = np.array([_p_bad(then, month) for month in fresh["event"]])
+    risks = then.outlook.risks[:, fresh["segment"].to_numpy(), 0]
+    mean, sd = (
+        p_bad * z[BAD] + (1 - p_bad) * z[GOOD] for z in (risks.recovery_mean, risks.recovery_sd)
+    )
+    table = fresh[["segment"]].assign(
+        workouts=1,
+        owed=owed,
+        actual=np.clip(fresh["recovery"], 0, owed),
+        expected=mean * owed,
+        variance=(sd * owed) ** 2,
+    )
+    for subject, row, tail in _subjects(then, now, table):
+        count = int(row["workouts"])
+        if count < limits.min_events:
+            finding = f"{subject}: workouts newly closed: {count}."
+            yield Check("Recoveries", subject, TOO_FEW, None, None, "", finding)
+            continue
+        actual, expected = (float(row[name] / row["owed"]) for name in ("actual", "expected"))
+        chance = stats.t.isf(tail, max(count - 1, 1)) * row["variance"] ** 0.5 / row["owed"]
+        room = max(chance, limits.recovery_gap)
+        yield Check(
+            "Recoveries",
+            subject,
+            OK if abs(actual - expected) <= room else BREACH,
+            actual,
+            expected,
+            f"{max(expected - room, 0):.1%} to {expected + room:.1%}",
+            f"{subject}: {count:,} workouts recovered {actual:.1%} against {expected:.1%} expected.",
+        )

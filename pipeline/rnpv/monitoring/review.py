@@ -1,0 +1,51 @@
+"""What the monthly job says about the change since the month before."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from rnpv.months import format_month
+from rnpv.records import Frame, rows_of
+
+OK, BREACH, TOO_FEW = "ok", "breach", "too few events"
+WHOLE_BOOK = "Whole book"
+
+
+@dataclass(frozen=True)
+class Check:
+    """One drift check. `finding` gives its figures in a sentence."""
+
+    check: str
+    subject: str
+    result: str
+    actual: float | None
+    expected: float | None
+    limit: str
+    finding: str
+
+
+@dataclass(frozen=True)
+class Review:
+    """The walk and the drift checks against the latest earlier month."""
+
+    previous: int
+    opening: float
+    closing: float
+    walk: dict[str, float]
+    checks: Frame
+    """The fields of `Check`."""
+
+    @property
+    def breaches(self) -> pd.DataFrame:
+        """The checks that failed."""
+        return self.checks[self.checks["result"] == BREACH]
+
+    def metrics(self) -> dict[str, Any]:
+        """As they stand in metrics.json."""
+        ends = {"previous": format_month(self.previous), "opening": self.opening}
+        return {
+            "walk": ends | {"steps": self.walk, "closing": self.closing},
+            "checks": rows_of(self.checks),
+            "breaches": self.breaches["finding"].tolist(),
+        }

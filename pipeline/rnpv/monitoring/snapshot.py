@@ -1,0 +1,34 @@
+"""One month's calibration, as far as the next month needs to know it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from rnpv.engine.outlook import Outlook
+from rnpv.histories.history import History
+from rnpv.model import Model
+from rnpv.params import Params
+from rnpv.valuation.holdings import Holdings, find_holdings
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The loans, the model fitted to them, and the value that was published."""
+
+    history: History
+    model: Model
+    params: Params
+    months: pd.DataFrame
+    """p_bad and finished, indexed by month."""
+    present_value: float
+
+    @cached_property
+    def holdings(self) -> Holdings:
+        """The loans outstanding."""
+        return find_holdings(self.model, self.history, self.params.valuation)
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        """For loans of any term in the history."""
+        return Outlook.of(self.model, int(self.history.loans["term"].max()))

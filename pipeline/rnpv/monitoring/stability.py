@@ -1,0 +1,184 @@
+"""Drift checks on the calibration: parameters, mix, states and the history itself."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from rnpv.arrays import BAD, GOOD
+from rnpv.histories.history import SEGMENT_PREFIX
+from rnpv.monitoring.review import BREACH, OK, TOO_FEW, WHOLE_BOOK, Check
+from rnpv.monitoring.snapshot import Snapshot
+from rnpv.phrases import count_of, quoted
+from rnpv.valuation.matching import match_segments
+
+_NAMES = {BAD: "Bad", GOOD: "Good"}
+_EVENTS_TO_FIT = 10  # times `min_events`, before a fitted hazard is steady enough to watch
+
+
+def stability_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
+    """Everything that should stay nearly the same from one month to the next."""
+    yield from _states(then, now)
+    yield from _hazards(then, now)
+    yield from _mix(then, now)
+    yield from _history(then, now)
+
+
+def _shift(name: str, subject: str, old: float, new: float, limit: float, relative: bool) -> Check:
+    room = limit * old if relative else limit
+    result = OK if abs(new - old) <= room else BREACH
+    digits = 3 if relative else 1
+    finding = f"{subject}: {name.lower()} moved from {old:.{digits}%} to {new:.{digits}%}."
+    return Check(
+        name,
+        subject,
+        result,
+        float(new),
+        float(old),
+        f"±{limit:.0%}" if relative else f"±{100 * limit:g} points",
+        finding,
+    )
+
+
+def _states(then: Snapshot, now: Snapshot) -> Iterator[Check]:
+    limits, (was, now_is) = now.params.limits, (1 + s.outlook.two_states for s in (then, now))
+    finding = f"The model had {count_of(was, 'state')}, and has {now_is}."
+    yield Check(
+        "Number of states",
+        WHOLE_BOOK,
+        OK if was == now_is else BREACH,
+        now_is,
+        was,
+        "no change",
+        finding,
+    )
+    both = was == now_is == 2
+    for state in (BAD, GOOD) if both else (GOOD,):
+        subject = f"{_NAMES[state]} state" if both else WHOLE_BOOK
+        if both:
+            old, new = (s.outlook.persistence[0, state, 0] for s in (then, now))
+            yield _shift("Persistence", subject, old, new, limits.persistence_shift, False)
+        old, new = (s.outlook.risks.recovery_mean[state].mean() for s in (then, now))
+        yield _shift("Mean recovery", subject, old, new, limits.recovery_shift, False)
+    if both:
+        before = then.months["p_bad"][then.months["finished"]]
+        after = now.months["p_bad"].reindex(before.index).fillna(before)
+        flipped = int(((before > 0.5) != (after > 0.5)).sum())
+        yield Check(
+            "Relabelled months",
+            WHOLE_BOOK,
+            OK if flipped <= limits.relabelled_months else BREACH,
+            flipped,
+            0,
+            f"at most {limits.relabelled_months}",
+            f"{count_of(flipped, 'past month')} changed between Bad and Good.",
+        )
+
+
+def _hazards(then: Snapshot, now: Snapshot) -> Iterator[Check]:
+    """Each model's hazard for today's loans, with Bad and Good mixed as over its own history."""
+    loans, limits = now.holdings.positions, now.params.limits
+    earlier = {segment.name: i for i, segment in enumerate(then.model.segments)}
+    same = np.array([earlier.get(segment.name, -1) for segment in now.model.segments])[
+        loans.segment
+    ]
+    loans, same = loans[same >= 0], same[same >= 0]
+    segment = match_segments(now.model, now.history)
+    for cause, status in (("default", "default"), ("prepayment", "prepaid")):
+        table = pd.DataFrame({"segment": loans.segment, "balance": loans.balance})
+        for name, snapshot, rows in (("old", then, same), ("new", now, loans.segment)):
+            bad, good = getattr(snapshot.outlook.risks, cause)[:, rows, loans.age]
+            share = snapshot.months["p_bad"][snapshot.months["finished"]].mean()
+            table[name] = (share * bad + (1 - share) * good) * loans.balance
+        events = pd.Series(segment[now.history.loans["status"] == status]).value_counts()
+        subjects = [(WHOLE_BOOK, table.sum(), events.sum())] + [
+            (now.model.segments[position].name, row, events.get(position, 0))
+            for position, row in table.groupby("segment").sum().iterrows()
+            if len(now.model.segments) > 1
+        ]
+        for subject, row, count in subjects:
+            if row["balance"] > 0:
+                old, new = row[["old", "new"]] / row["balance"]
+                check = _shift(
+                    f"{cause.capitalize()} hazard", subject, old, new, limits.hazard_shift, True
+                )
+                yield (
+                    check
+                    if count >= _EVENTS_TO_FIT * limits.min_events
+                    else replace(check, result=TOO_FEW)
+                )
+
+
+def _mix(then: Snapshot, now: Snapshot) -> Iterator[Check]:
+    """The population stability index over segments, less what sampling alone would give."""
+    loans, limits = now.history.loans, now.params.limits
+    segment, age = (
+        pd.Series(match_segments(now.model, now.history)),
+        then.history.as_of - loans["origination"],
+    )
+    pairs = {
+        "Loans outstanding": [s.holdings.labels["segment"].astype(str) for s in (then, now)],
+        "New loans": [segment[age.between(0, 11)], segment[age < 0]],
+    }
+    for subject, pair in pairs.items():
+        if min(map(len, pair)) < 3 * limits.min_events:
+            yield Check("Mix", subject, TOO_FEW, None, None, "", f"{subject}: too few to compare.")
+            continue
+        counts = (
+            pd.concat([labels.value_counts() for labels in pair], axis=1).fillna(0).to_numpy() + 0.5
+        )
+        old, new = (counts / counts.sum(axis=0)).T
+        index = float((new - old) @ np.log(new / old))
+        noise = stats.chi2.isf(limits.false_alarm / 20, max(len(old) - 1, 1)) * sum(
+            1 / len(p) for p in pair
+        )
+        limit = max(limits.mix_shift, noise if subject == "New loans" else 0)
+        finding = f"{subject}: the mix of segments has a stability index of {index:.3f}."
+        yield Check(
+            "Mix",
+            subject,
+            OK if index <= limit else BREACH,
+            index,
+            0,
+            f"at most {limit:.2f}",
+            finding,
+        )
+
+
+def _history(then: Snapshot, now: Snapshot) -> Iterator[Check]:
+    old, new = (s.history.loans.set_index("loan_id") for s in (then, now))
+    missing, common = old.index.difference(new.index), old.index.intersection(new.index)
+    added = new.drop(common)
+    backdated = added.index[(added["origination"] + added["entry_age"] < then.history.as_of - 1)]
+    before, after = old.loc[common], new.loc[common]
+    exact = ["origination", "term", *(c for c in old if c.startswith(SEGMENT_PREFIX) and c in new)]
+    changed = (before[exact] != after[exact]).any(axis=1)
+    for amount in ("amount", "instalment"):
+        changed |= (before[amount] - after[amount]).abs() > 0.005 * before[amount]
+    settled = ~before["status"].isin(["active", "late"])
+    changed |= settled & (before[["status", "event"]] != after[["status", "event"]]).any(axis=1)
+    ended = ~after["status"].isin(["active", "late"])
+    changed |= (before["status"] == "active") & ended & (after["event"] < then.history.as_of)
+    limits = now.params.limits
+    for name, ids, verb, limit in (
+        ("Missing history", missing, "in the last run and not in this one", limits.missing_share),
+        (
+            "Restated history",
+            common[changed].append(backdated),
+            "changed or added in the past",
+            limits.restated_share,
+        ),
+    ):
+        share, examples = len(ids) / len(old), f", such as {quoted(ids[:3])}" * bool(len(ids))
+        finding = f"{count_of(len(ids), 'loan')} ({share:.2%}) {verb}{examples}."
+        yield Check(
+            name,
+            WHOLE_BOOK,
+            OK if share <= limit else BREACH,
+            share,
+            0,
+            f"at most {limit:.2%}",
+            finding,
+        )

@@ -1,0 +1,48 @@
+"""A DVC project for the installed package."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+from rnpv import __version__
+from rnpv.errors import InputError
+from rnpv.histories.files import EXAMPLE
+from rnpv.simulate import Recipe, simulate
+
+_EXAMPLE_LOANS = 12_000
+_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
+_IGNORED = "/data/raw/\n/data/stages/\n/reports/*\n!/reports/metrics.json\n"
+
+
+def write_project(folder: Path) -> None:
+    """Nothing that exists is overwritten. Loan data is kept out of git."""
+    here = Path(__file__).parent
+    files = {
+        name: (here / name).read_text("utf-8") for name in ("dvc.yaml", "params.yaml", "README.md")
+    }
+    files["rnpv-version.txt"] = f"rnpv {__version__}\n"
+    if taken := [name for name in files if name != "README.md" and (folder / name).exists()]:
+        raise InputError(f"{folder / taken[0]} exists, so nothing was written. Name a new folder.")
+    raw = folder / "data" / "raw"
+    raw.mkdir(parents=True, exist_ok=True)
+    if not any(raw.iterdir()):
+        simulate(Recipe(_EXAMPLE_LOANS)).tape().to_csv(
+            raw / EXAMPLE, index=False, lineterminator="\n"
+        )
+    has_git = _git(folder, "rev-parse") or _git(folder, "init", "--quiet")
+    files |= {
+        ".dvc/config": _CONFIG + "    no_scm = true\n" * (not has_git),
+        ".dvc/.gitignore": "/config.local\n/tmp\n/cache\n",
+    }
+    (folder / ".dvc").mkdir(exist_ok=True)
+    for name, text in files.items():
+        if not (folder / name).exists():
+            (folder / name).write_text(text, encoding="utf-8")
+    with (folder / ".gitignore").open("a", encoding="utf-8") as ignored:
+        ignored.write("\n" * bool(ignored.tell()) + _IGNORED)
+
+
+def _git(folder: Path, *arguments: str) -> bool:
+    if not shutil.which("git"):
+        return False
+    return subprocess.run(["git", *arguments], cwd=folder, capture_output=True).returncode == 0

@@ -1,0 +1,106 @@
+vars:
+  - work: data/stages
+
+stages:
+  ingest:
+    desc: Loan files to one row per loan
+    cmd: rnpv stage ingest
+    deps:
+      - ${input}
+      - rnpv-version.txt
+    params: [input, data]
+    outs: ["${work}/ingest"]
+    metrics: ["${work}/ingest.json": {cache: false}]
+
+  regimes:
+    desc: Monthly counts to Bad and Good months
+    cmd: rnpv stage regimes
+    deps:
+      - ${work}/ingest
+      - rnpv-version.txt
+    params: [regimes]
+    outs: ["${work}/regimes"]
+    metrics: ["${work}/regimes.json": {cache: false}]
+
+  hazards:
+    desc: Default and prepayment hazards by state, age, term and segment
+    cmd: rnpv stage hazards
+    deps:
+      - ${work}/ingest
+      - ${work}/regimes
+      - rnpv-version.txt
+    outs: ["${work}/hazards"]
+    metrics: ["${work}/hazards.json": {cache: false}]
+
+  recovery:
+    desc: Beta recovery moments by state
+    cmd: rnpv stage recovery
+    deps:
+      - ${work}/ingest
+      - ${work}/regimes
+      - rnpv-version.txt
+    params: [recovery]
+    outs: ["${work}/recovery"]
+    metrics: ["${work}/recovery.json": {cache: false}]
+
+  model:
+    desc: The fits as model.json, reconciled with what the loans paid
+    cmd: rnpv stage model
+    deps:
+      - ${work}/ingest
+      - ${work}/regimes
+      - ${work}/hazards
+      - ${work}/recovery
+      - rnpv-version.txt
+    outs: ["${work}/model"]
+    metrics: ["${work}/model.json": {cache: false}]
+
+  value:
+    desc: The RNPV of the book, and of each segment's typical new loan
+    cmd: rnpv stage value
+    deps:
+      - ${work}/ingest
+      - ${work}/model
+      - rnpv-version.txt
+    params: [valuation, scenarios]
+    outs: ["${work}/value"]
+    metrics: ["${work}/value.json": {cache: false}]
+
+  backtest:
+    desc: Forecasts from past dates against what followed
+    cmd: rnpv stage backtest
+    deps:
+      - ${input}
+      - ${work}/ingest
+      - rnpv-version.txt
+    params: [data, regimes, recovery, backtest]
+    outs: ["${work}/backtest"]
+    metrics: ["${work}/backtest.json": {cache: false}]
+
+  report:
+    desc: The HTML report, its workbook and the headline figures
+    cmd: rnpv stage report
+    deps:
+      - ${work}/ingest
+      - ${work}/ingest.json
+      - ${work}/regimes
+      - ${work}/regimes.json
+      - ${work}/hazards
+      - ${work}/hazards.json
+      - ${work}/recovery
+      - ${work}/recovery.json
+      - ${work}/model
+      - ${work}/model.json
+      - ${work}/value
+      - ${work}/value.json
+      - ${work}/backtest
+      - rnpv-version.txt
+    params: [report, valuation]
+    outs:
+      - reports/report.html
+      - reports/tables.xlsx
+      - reports/model.json
+      - reports/regimes.csv
+      - reports/loan_values.csv
+      - reports/rejected.csv
+    metrics: [reports/metrics.json: {cache: false}]

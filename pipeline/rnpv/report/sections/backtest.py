@@ -1,0 +1,127 @@
+"""Forecasts from past dates against what followed."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from rnpv.monitoring.track_record import LIFE, METHODS, YEAR
+from rnpv.phrases import count_of
+from rnpv.report import drawing
+from rnpv.report.blocks import (
+    TEXT,
+    WHOLE,
+    Block,
+    Bullets,
+    Cautions,
+    Chart,
+    Section,
+    Style,
+    Table,
+    Text,
+    amounts,
+    percents,
+)
+from rnpv.report.drawing import GREY, INK, PALE, SERIES
+from rnpv.report.numbers import percent
+from rnpv.report.results import Results
+
+_WORD = Style(lambda text: str(text).capitalize(), None)
+
+
+def cautions(results: Results) -> list[str]:
+    """A warning where the ranges failed far more often than one time in ten."""
+    if results.backtest is None or results.backtest.forecasts.empty:
+        return []
+    held = results.backtest.errors["held"]
+    text = f"In the backtest the 90% ranges held only {held.sum()} times in {len(held)}. Read them as too narrow."
+    return [text] * bool(held.mean() < 0.7)
+
+
+def section(results: Results) -> Section:
+    """The model beside two simpler ones, and how often its ranges held."""
+    found = results.backtest
+    if found is None:
+        text = "No backtest was run, so these forecasts have no track record here. Add --backtest."
+        return Section("backtest", "Backtest", [Text(text)])
+    if found.forecasts.empty:
+        return Section("backtest", "Backtest", [Bullets(found.notes)])
+    errors, summary = found.errors, found.summary
+    cash = summary.set_index(["horizon", "measure"]).loc[(LIFE, "cash")]
+    misses = {method: percent(cash[method]) for method in METHODS}
+    columns = {
+        "horizon": ("Horizon", _WORD),
+        "measure": ("Forecast of", _WORD),
+        **{method: (name, percents(1)) for method, name in METHODS.items()},
+        "held": ("Ranges that held", WHOLE),
+        "dates": ("Of", WHOLE),
+    }
+    blocks: list[Block] = [
+        Text(
+            f"At {count_of(int(cash['dates']), 'past date')} the model was refitted on what was known "
+            "then. Its forecast of the performing loans' remaining cash was off by "
+            f"{misses['forecast']} of their balance on average, against {misses['one_state']} with "
+            f"one state and {misses['constant']} with constant rates. Over all measures, its 90% "
+            f"ranges held {errors['held'].sum()} times in {len(errors)}; neighbouring dates share "
+            "loans and months, so these are not independent trials."
+        ),
+        Cautions(cautions(results)),
+        _chart(errors, LIFE, "cash", "Error in the forecast of remaining cash"),
+        _chart(errors, YEAR, "defaults", "Error in the forecast of 12 months' defaults"),
+        Table(
+            "Mean size of the error, as a share of the balance",
+            summary,
+            columns,
+            "Backtest summary",
+        ),
+        _detail(results, errors),
+        Bullets(found.notes),
+    ]
+    return Section("backtest", "Backtest", blocks)
+
+
+def _chart(errors: pd.DataFrame, horizon: str, measure: str, title: str) -> Chart:
+    table = errors[(errors["horizon"] == horizon) & (errors["measure"] == measure)]
+
+    def draw(axes: Axes) -> None:
+        rows = drawing.named_rows(axes, list(table["date"]))
+        low, high = (
+            100 * (table[end] - table["actual"]) / table["balance"] for end in ("low", "high")
+        )
+        axes.hlines(rows, low, high, PALE, linewidth=7)
+        axes.axvline(0, color=GREY, linewidth=1)
+        for (method, name), (colour, marker) in zip(METHODS.items(), SERIES, strict=False):
+            axes.plot(
+                100 * table[f"{method}_error"],
+                rows,
+                marker,
+                color=colour,
+                ms=7 if colour == INK else 4.5,
+                label=name,
+            )
+        axes.set_xlabel("Forecast less actual, % of balance")
+
+    return Chart(
+        title,
+        f"The model's largest error was {percent(np.abs(table['forecast_error']).max())} of the balance.",
+        draw,
+        "Bars are the model's 90% ranges. One that crosses 0 held.",
+        height=drawing.rows_height(len(table)) + 0.2,
+    )
+
+
+def _detail(results: Results, errors: pd.DataFrame) -> Table:
+    money = amounts(results.numbers, errors["balance"].max() / 10)
+    columns = {
+        "date": ("From", TEXT),
+        "months": ("Months", WHOLE),
+        "measure": ("Forecast of", _WORD),
+        "balance": ("Balance", money),
+        "actual": ("Actual", money),
+        "forecast": ("Model", money),
+        "low": ("90% range, from", money),
+        "high": ("to", money),
+        "one_state": (METHODS["one_state"], money),
+        "constant": (METHODS["constant"], money),
+    }
+    note = "Undiscounted. Defaults and prepayments are principal. Life is cut short where the data ends."
+    return Table("Every forecast", errors, columns, "Backtest", note)

@@ -1,0 +1,106 @@
+"""Expected cash flows, and the run-off."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rnpv.report import drawing
+from rnpv.report.blocks import TEXT, Chart, Section, Table, Text, amounts
+from rnpv.report.drawing import AMBER, GREEN, GREY, INK, PALE, PURPLE
+from rnpv.report.numbers import month_name
+from rnpv.report.results import Results
+
+_HEADINGS = {
+    "interest": "Interest",
+    "principal": "Principal",
+    "prepayments": "Prepayments",
+    "charges": "Charges",
+    "recoveries": "Recoveries",
+    "servicing": "Servicing",
+    "net": "Net cash",
+    "discounted": "Discounted",
+    "losses": "Losses",
+    "balance": "Closing balance",
+}
+
+
+def section(results: Results) -> Section | None:
+    """By year on the page, and by month in a fold."""
+    book, numbers, flows = results.book, results.numbers, results.book.cash_flows
+    if not book.loans:
+        return None
+    half = int(np.argmax(flows["balance"].to_numpy() <= book.balance / 2)) + 1
+    used = {
+        k: v for k, v in _HEADINGS.items() if k not in ("charges", "servicing") or flows[k].any()
+    }
+    sums = dict.fromkeys(used, "sum") | {"balance": "last"}
+    years = flows.groupby(flows["month"].str[:4]).agg(sums)
+    years.loc["Total"] = years.sum().drop("balance")
+    money = amounts(numbers, book.balance / 10)
+    columns = {name: (heading, money) for name, heading in used.items()}
+    note = "Recoveries count in the month of default. Losses are defaulted principal not recovered."
+    return Section(
+        "cash",
+        "Cash flows",
+        [
+            Text(
+                f"The book is expected to pay {numbers.money(flows['net'].sum())} in all, of which "
+                f"{numbers.money(flows['net'][:12].sum())} within twelve months. Without new lending, "
+                f"half of the balance is gone by {month_name(book.as_of + half)}."
+            ),
+            _chart(results, "Expected cash by month", _draw_cash),
+            _chart(results, "The balance running off, and the losses building up", _draw_run_off),
+            Table(
+                "Expected cash flows by year",
+                years.reset_index(),
+                {"month": ("Year", TEXT)} | columns,
+                "Cash by year",
+                note,
+                total=True,
+            ),
+            Table(
+                "Expected cash flows by month",
+                flows,
+                {"month": ("Month", TEXT)} | columns,
+                "Cash by month",
+                note,
+            ),
+        ],
+    )
+
+
+def _chart(results: Results, title: str, draw: Callable[[Axes, Results], None]) -> Chart:
+    last = month_name(results.as_of + len(results.book.cash_flows))
+    alt = f"{title}, until {last}. The table below gives the figures."
+    return Chart(title, alt, lambda axes: draw(axes, results))
+
+
+def _draw_cash(axes: Axes, results: Results) -> None:
+    flows = results.book.cash_flows
+    unit, label = results.numbers.axis("A month", flows["net"].max())
+    edges, bottom = results.as_of + 0.5 + np.arange(len(flows) + 1), np.zeros(len(flows))
+    for name, colour in (
+        ("principal", PALE),
+        ("interest", GREEN),
+        ("prepayments", PURPLE),
+        ("recoveries", AMBER),
+    ):
+        top = bottom + flows[name].to_numpy() / unit
+        axes.stairs(top, edges, baseline=bottom, fill=True, color=colour, label=_HEADINGS[name])
+        bottom = top
+    axes.set(ylabel=label, ylim=(0, None))
+    drawing.plain_numbers(axes.yaxis)
+    drawing.calendar_axis(axes, results.as_of + 1, results.as_of + len(flows))
+
+
+def _draw_run_off(axes: Axes, results: Results) -> None:
+    book, flows = results.book, results.book.cash_flows
+    unit, label = results.numbers.axis("Amount", book.balance)
+    months = results.as_of + np.arange(len(flows) + 1)
+    axes.plot(months, np.append(book.balance, flows["balance"]) / unit, color=INK, label="Balance")
+    lost = np.append(0, flows["losses"].cumsum()) / unit
+    axes.plot(months, lost, "--", color=GREY, label="Losses so far")
+    axes.set(ylabel=label, ylim=(0, None))
+    drawing.plain_numbers(axes.yaxis)
+    drawing.calendar_axis(axes, months[0], months[-1])

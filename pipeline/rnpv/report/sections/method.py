@@ -1,0 +1,66 @@
+"""The method, its limits, and where the figures came from."""
+
+import pandas as pd
+import yaml
+
+from rnpv import __version__
+from rnpv.phrases import listing
+from rnpv.report.blocks import TEXT, Bullets, Section, Table, Text
+from rnpv.report.results import Results
+
+
+def section(results: Results) -> Section:
+    """Enough to judge the figures without the manual."""
+    settings = results.params.model_dump(mode="json", exclude={"input", "format"})
+    rows = [
+        (
+            f"{part}.{name}",
+            yaml.safe_dump(
+                [value], default_flow_style=True, width=10**6, allow_unicode=True
+            ).strip()[1:-1],
+        )
+        for part, values in settings.items()
+        if isinstance(values, dict)
+        for name, value in values.items()
+    ]
+    table = Table(
+        "Settings",
+        pd.DataFrame(rows, columns=["name", "value"]),
+        {"name": ("Setting", TEXT), "value": ("Value", TEXT)},
+        "Settings",
+    )
+    return Section(
+        "method",
+        "Method and limits",
+        [
+            Text(
+                "Each month a loan pays its instalment, prepays or defaults. The chances depend on "
+                "its age, term and segment, and on whether the credit market is Bad or Good. The "
+                "market moves between those states at random, and all loans share it. States, "
+                "hazards and recoveries are fitted to this book's own history. Means and "
+                "deviations are then exact for the model; tails and ranges are simulated."
+            ),
+            Text(
+                "A 90% range says where a figure would lie if the parameters and today's state were "
+                "known. It carries the uncertainty in the states, their persistence, the hazards "
+                "and the recoveries, and shocks and drift still to come. It does not carry these:"
+            ),
+            Bullets(
+                [
+                    "A downturn worse than any in the history. The scenarios are for that.",
+                    "Changes in interest rates, and the refinancing that they would cause. The "
+                    "discount rate is flat, and every loan has a fixed rate and level instalments.",
+                    "Links between loans other than the market, such as one borrower or region.",
+                    "Errors in what is assumed: late loans' chances of default, and any recovery "
+                    "stated in the settings.",
+                    "Accounting rules. The credit losses have no staging and no economic forecast.",
+                ]
+            ),
+            Text(
+                f"Made by rnpv {__version__} from {listing(results.quality.files)}, with seed "
+                f"{results.params.valuation.seed}. Beside this page, tables.xlsx has every table "
+                "unrounded, loan_values.csv every loan, and model.json the fitted model."
+            ),
+            table,
+        ],
+    )

@@ -1,0 +1,211 @@
+"""What the outstanding book is worth, and how wrong that can be."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from rnpv.months import format_month
+from rnpv.phrases import count_of, listing
+from rnpv.report import drawing
+from rnpv.report.blocks import (
+    TEXT,
+    WHOLE,
+    Block,
+    Cautions,
+    Chart,
+    Section,
+    Table,
+    Text,
+    amounts,
+    percents,
+)
+from rnpv.report.drawing import AMBER, GREY, INK, PALE, STATE_NAMES
+from rnpv.report.numbers import chance, percent, rate
+from rnpv.report.results import Results
+
+
+def verdict(results: Results) -> str:
+    """The value against the balance, and the chance of falling short of it."""
+    book, numbers = results.book, results.numbers
+    if not book.loans:
+        what = "can be valued" if len(book.not_valued) else "is outstanding: the book has run off"
+        return f"At the end of {format_month(book.as_of)} nothing {what}."
+    low, high = book.ranges["mean"]
+    side = "more" if book.mean >= 0 else "less"
+    doubt = " The range takes in both a gain and a loss." * (low < 0 < high)
+    return (
+        f"Discounted at {rate(book.discount_rate)} a year, the book is worth "
+        f"{numbers.within(book.present_value, high - low)}, which is "
+        f"{numbers.within(abs(book.mean), high - low)} {side} than its balance.{doubt}"
+    )
+
+
+def section(results: Results) -> Section:
+    """The figures with their ranges, the distribution, and the late loans apart."""
+    book = results.book
+    blocks: list[Block] = [Text(verdict(results)), Cautions(book.warnings)]
+    if book.loans:
+        blocks += [
+            Text(_risk(results)),
+            _distribution(results),
+            _figures(results),
+            *([_by_start(results)] if results.regimes.two_states else []),
+            *_late(results),
+        ]
+    if len(book.not_valued):
+        columns = {
+            "reason": ("Reason", TEXT),
+            "loans": ("Loans", WHOLE),
+            "balance": ("Balance", WHOLE),
+        }
+        blocks.append(Table("Outstanding, but not valued", book.not_valued, columns, "Not valued"))
+    histogram = {
+        "low": ("RNPV from", WHOLE),
+        "high": ("to", WHOLE),
+        "share": ("Share of paths", percents(2)),
+    }
+    annex = [Table("The simulated RNPV", book.histogram, histogram, "Distribution")] * bool(
+        book.loans
+    )
+    return Section("value", "The book's value", blocks, annex)
+
+
+def _risk(results: Results) -> str:
+    book, numbers = results.book, results.numbers
+    market = percent(book.systematic_sd**2 / book.sd**2, 0) if book.sd else "none"
+    source = (
+        f"The market's path causes {market} of that variance, which no number of loans would remove."
+        if results.regimes.two_states
+        else "With one state, all of that comes from single loans."
+    )
+    low, high = map(chance, book.ranges["chance_of_loss"])
+    return (
+        "That difference is the mean of the random net present value (RNPV). If the model is "
+        f"exactly right, its deviation is {numbers.money(book.sd, 2)}. {source} The chance of a "
+        f"loss, meaning a value below the balance, is {chance(book.chance_of_loss or 0)}"
+        + f", with a 90% range from {low} to {high}"
+        * (low != high)
+        + ". Allowing for the model's own uncertainty too, nine times in ten the RNPV should come "
+        f"out at {numbers.span(book.ranges['outcome'])}."
+    )
+
+
+def _distribution(results: Results) -> Chart:
+    book, numbers, bins = results.book, results.numbers, results.book.histogram
+    tail = book.tail.iloc[-1]
+    edge, level = book.mean - tail["value_at_risk"], rate(1 - tail["confidence"])
+    unit, label = numbers.axis("RNPV", bins[["low", "high"]].abs().max().max())
+
+    def draw(axes: Axes) -> None:
+        edges, heights = [*bins["low"] / unit, bins["high"].iloc[-1] / unit], 100 * bins["share"]
+        axes.stairs(heights, edges, fill=True, color=PALE)
+        inside = [min(x, edge / unit) for x in edges]
+        axes.stairs(
+            heights * (bins["low"] < edge), inside, fill=True, color=AMBER, label=f"Worst {level}"
+        )
+        axes.axvline(edge / unit, color=AMBER, linewidth=1)
+        axes.axvline(book.mean / unit, color=INK, linewidth=1.2, label="Mean")
+        if edges[0] < 0 < edges[-1]:
+            axes.axvline(0, color=GREY, linestyle="--", linewidth=1, label="Break even")
+        axes.set(xlabel=label, ylabel="% of paths")
+        drawing.plain_numbers(axes.xaxis)
+
+    how = (
+        "Every loan is simulated singly."
+        if book.simulated_singly == book.loans
+        else "Loans are pooled"
+        + f", but for {count_of(book.simulated_singly, 'large one')}" * bool(book.simulated_singly)
+        + "."
+    )
+    return Chart(
+        "The distribution of the RNPV under the fitted model, with its tail",
+        f"The mean is {numbers.money(book.mean)}, and the worst {level} lie below {numbers.money(edge)}.",
+        draw,
+        f"From {book.paths:,} simulated market paths. {how}",
+        wide=True,
+        height=2.7,
+    )
+
+
+def _figures(results: Results) -> Table:
+    book, none = results.book, (None, None)
+    names = {
+        "balance": "Balance",
+        "present_value": "Present value",
+        "mean": "Mean RNPV",
+        "sd": "Deviation, exact",
+        "systematic_sd": "Its systematic part",
+        "diversifiable_sd": "Its diversifiable part",
+        "ecl_12_months": "Expected credit loss, 12 months",
+        "ecl_lifetime": "Expected credit loss, lifetime",
+    }
+    rows = [
+        (label, getattr(book, k), *book.ranges.get(k, none), None) for k, label in names.items()
+    ]
+    rows += [
+        (
+            f"{label}, {rate(tail['confidence'])}",
+            *(tail[key + end] for end in ("", "_low", "_high", "_se")),
+        )
+        for tail in book.tail.to_dict("records")
+        for key, label in (
+            ("value_at_risk", "Value at risk"),
+            ("expected_shortfall", "Expected shortfall"),
+        )
+    ]
+    frame = pd.DataFrame(rows, columns=["figure", "value", "low", "high", "se"])
+    money = amounts(results.numbers, book.balance / 10)
+    columns = {
+        "figure": ("Figure", TEXT),
+        "value": ("Estimate", money),
+        "low": ("90% range, from", money),
+        "high": ("to", money),
+        "se": ("Simulation error", money),
+    }
+    earned = ""
+    if "expected_yield" in book.ranges:
+        ends = " to ".join(map(percent, book.ranges["expected_yield"]))
+        earned = f" The expected yield is {percent(book.expected_yield)} a year ({ends})."
+    note = (
+        "The parts of the deviation add as squares. Value at risk and expected shortfall are falls "
+        "below the mean. Credit losses are discounted at each loan's own rate, and leave out the "
+        "margin lost to prepayment. The simulation error of the chance of loss is "
+        f"{100 * (book.chance_of_loss_se or 0):.2f} points.{earned}"
+    )
+    return Table("Value, risk and credit loss", frame, columns, "Book", note)
+
+
+def _by_start(results: Results) -> Table:
+    frame = results.book.by_start.replace({"start": STATE_NAMES | {"now": "As likely as today"}})
+    money = amounts(results.numbers, results.book.balance / 10)
+    columns = {
+        "start": ("Next month", TEXT),
+        "mean": ("Mean RNPV", money),
+        "sd": ("Deviation", money),
+        "systematic_sd": ("Systematic", money),
+        "diversifiable_sd": ("Diversifiable", money),
+    }
+    return Table("By the state that the market starts in", frame, columns, "Starting state")
+
+
+def _late(results: Results) -> list[Block]:
+    book = results.book
+    frame = book.by_status.assign(status=book.by_status["status"].str.capitalize())
+    if list(frame["status"]) == ["Performing"]:
+        return [Text("No loan is late.")]
+    rates = [percent(roll, 0) for roll in book.roll_rates]
+    counts = listing([str(n) for n in range(1, len(rates) + 1)], 30)
+    odds = (
+        f"{listing(rates, 30)} with {counts} or more instalments unpaid"
+        if len(rates) > 1
+        else rates[0]
+    )
+    money = amounts(results.numbers, book.balance / 10)
+    columns = {
+        "status": ("Loans", TEXT),
+        "loans": ("Count", WHOLE),
+        "balance": ("Balance", money),
+        "present_value": ("Present value", money),
+        "ecl_lifetime": ("Lifetime credit loss", money),
+    }
+    note = f"A late loan's chance of rolling into default is {odds} ({book.roll_source})."
+    return [Table("Late loans, shown apart", frame, columns, "Late loans", note)]
