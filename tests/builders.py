@@ -13,6 +13,7 @@ from rnpv.model import Model, load_model
 from rnpv.params import DataParams, Params, RegimeParams
 
 ROOT = Path(__file__).parents[1]
+HOSTILE = ("=1+1", "<b>", "$x$")
 PAPER_MODEL = ROOT / "data" / "paper-model.json"
 
 

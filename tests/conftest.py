@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from builders import ROOT, fit, history_of, rnpv
+from builders import HOSTILE, ROOT, fit, history_of, rnpv
 from rnpv.simulate import Recipe, simulate
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -40,7 +40,20 @@ def _run(tmp_path_factory, *arguments):
 
 @pytest.fixture(scope="session")
 def example_run(tmp_path_factory):
-    return _run(tmp_path_factory, ROOT / "data" / "raw")
+    return _run(tmp_path_factory, ROOT / "data" / "raw", "--backtest")
+
+
+@pytest.fixture(scope="session")
+def awkward_run(tmp_path_factory):
+    """A book without regimes, whose segments have names that could pass for code."""
+    folder, tape = (
+        tmp_path_factory.mktemp("awkward"),
+        simulate(Recipe(3000, 80, regimes=False)).tape(),
+    )
+    tape["segment"] = tape["segment"].cat.rename_categories(HOSTILE)
+    tape.to_csv(folder / "tape.csv", index=False)
+    (folder / "params.yaml").write_text("report: {title: <b>Book, currency: EUR}")
+    return _run(tmp_path_factory, folder / "tape.csv", "--params", folder / "params.yaml")
 
 
 @pytest.fixture(scope="session")

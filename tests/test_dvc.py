@@ -1,5 +1,6 @@
 """The DVC pipeline, in a copy of the project."""
 
+import json
 import os
 import re
 import shutil
@@ -61,9 +62,30 @@ def test_repro_matches_run_and_reruns_only_what_changed(tmp_path, example_run):
     assert repro(project) == ["value", "report"]
 
 
+def test_init_writes_the_same_pipeline_for_the_installed_package(tmp_path):
+    project = tmp_path / "project"
+    assert rnpv("init", project).exit_code == 0
+    assert rnpv("init", project).exit_code == 2
+    assert (project / "params.yaml").read_text() == (ROOT / "params.yaml").read_text()
+    for name, stage in yaml.safe_load((project / "dvc.yaml").read_text())["stages"].items():
+        deps = [dep for dep in STAGES[name]["deps"] if "${code}" not in dep]
+        assert stage == STAGES[name] | {"deps": [*deps, "rnpv-version.txt"]}
+
+    assert (
+        rnpv("simulate", project / "data/raw/mine.csv", "--loans", 900, "--months", 48).exit_code
+        == 0
+    )
+    assert repro(project) == list(STAGES)
+    assert json.loads((project / "reports/metrics.json").read_text())["loans"]["read"] == 900
+    assert "reports/metrics.json" in call(project, "git", "status", "--porcelain", "-uall")
+    assert "mine.csv" not in call(project, "git", "status", "--porcelain", "-uall")
+
+
 def test_each_stage_lists_the_code_that_it_runs(tmp_path, monkeypatch):
     package = ROOT / "pipeline" / "rnpv"
-    monkeypatch.chdir(ROOT)
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "params.yaml", tmp_path)
+    assert rnpv("simulate", "data/raw/loans.csv", "--loans", 1500, "--months", 48).exit_code == 0
     for name, stage in STAGES.items():
         listed = [Path(d.replace("${code}", str(package))) for d in stage["deps"] if "${code}" in d]
         listed += [package / part for part in PLUMBING]

@@ -179,7 +179,7 @@ Positive = Annotated[Number, Field(gt=0)]
 class LimitParams(Checked):
     """When a monthly drift check is breached."""
 
-    false_alarm: Annotated[Number, Field(gt=0, lt=0.5)] = 0.01
+    false_alarm: Annotated[Number, Field(gt=0, lt=0.5)] = 0.05
     min_events: Positive = 10
     event_ratio: Annotated[Number, Field(ge=1)] = 1.25
     recovery_gap: Positive = 0.05

@@ -30,6 +30,7 @@ from rnpv.workspace import Workspace
 
 log = logging.getLogger("rnpv")
 _HISTORY = "history"
+_ARREARS_MONTHS = 5
 _NEEDED = ("model.json", "regimes.csv", "metrics.json", f"{_HISTORY}/")
 
 
@@ -153,13 +154,15 @@ def _published(folder: Path) -> Snapshot:
             f"{folder / name} is missing or has changed since it was published, and this month is "
             "compared with it. Restore it, or publish that month again with --replace."
         )
+    metrics = read_json(folder / "metrics.json")
     months = pd.read_csv(folder / "regimes.csv", converters={"month": parse_month})
     return Snapshot(
         load_reading(folder / _HISTORY).history,
         load_model(folder / "model.json"),
         load_manifest(folder).params,
         months.set_index("month"),
-        read_json(folder / "metrics.json")["book"]["present_value"],
+        metrics["book"]["present_value"],
+        [(count, held) for count, held in metrics.get("earlier_arrears", [])],
     )
 
 
@@ -173,8 +176,9 @@ def _review(then: Snapshot, work: Workspace, params: Params) -> None:
         read_json(work.metrics("value"))["book"]["present_value"],
     )
     checks = pd.DataFrame(map(vars, [*outturn_checks(then, now), *stability_checks(then, now)]))
+    arrears = (*then.earlier_arrears, then.new_arrears)[-_ARREARS_MONTHS:]
     ends = then.present_value, now.present_value
-    review = Review(then.history.as_of, *ends, walk(then, now), checks)
+    review = Review(then.history.as_of, *ends, walk(then, now), checks, arrears)
     save(review, work.review)
     write_json(review.metrics(), work.metrics("review"))
 

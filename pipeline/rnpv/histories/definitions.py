@@ -11,7 +11,7 @@ def definitions(layout: Layout, params: DataParams, history: History) -> tuple[s
     """What counted as default, how it was dated, and what counted as recovered."""
     unpaid, lag = count_of(history.confirmation_months, "instalment"), layout.default_lag_months
     by_arrears = f"more than {unpaid} are unpaid, or " * (
-        layout.is_panel or layout.late_becomes_default
+        layout.is_panel or layout.late_becomes_default or bool(history.rewound_from)
     )
     found = [
         f"A loan is in default once {by_arrears}the file says so. It defaults once, and the "

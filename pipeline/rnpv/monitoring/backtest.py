@@ -106,7 +106,7 @@ def _known_at(params: Params, cut: int) -> Params:
 def _from(fits: Calibration, later: History, params: Params) -> tuple[list[dict[str, object]], int]:
     cut, held = fits.history.as_of, find_holdings(fits.model, fits.history, ValuationParams())
     rows = pd.Index(later.loans["loan_id"]).get_indexer(held.labels["loan_id"])
-    chosen = (held.labels["status"] == "performing").to_numpy() & (rows >= 0)
+    chosen = (held.labels["status"] == "performing").to_numpy()
     if not held.positions.balance[chosen].any():
         raise InputError("No loan was performing then.")
     loans = held.positions[chosen]

@@ -57,7 +57,8 @@ def what_happened(
 ) -> tuple[Floats, int]:
     """The MEASURES in the `months` after `cut`, and for how many loans they are partly modelled.
 
-    `rows` finds each position in `later.loans`. Loans are taken to pay their schedule until they
+    `rows` finds each position in `later.loans`; one at −1 is not there, and counts as sold at once.
+    Loans are taken to pay their schedule until they
     leave, unless the file has the cash of their whole life. What follows a sale, and a recovery
     that is not known yet, count as the model expects.
     """
@@ -66,6 +67,7 @@ def what_happened(
         fate["status"].to_numpy(),
         np.clip(fate["event"].to_numpy() - cut, 1, loans.remaining),
     )
+    status, month = np.where(rows < 0, "sold", status), month * (rows >= 0)
     inside = (status != "active") & (status != "late") & (month <= months)
     failed, prepaid, sold = (inside & (status == kind) for kind in ("default", "prepaid", "sold"))
     paid = np.where(inside, month - failed, np.minimum(months, loans.remaining))
@@ -74,7 +76,9 @@ def what_happened(
         failed & (fate["recovery"].isna() | workout_is_open(later, workout).iloc[rows]).to_numpy()
     )
     outlook = Outlook.of(model, loans.ages)
-    usual = outlook.risks.recovery_mean[:, loans.segment, loans.age + month - 1].mean(axis=0)
+    usual = outlook.risks.recovery_mean[
+        :, loans.segment, loans.age + np.maximum(month - 1, 0)
+    ].mean(axis=0)
     recovery = np.where(unsure, usual * owed * (1 + rate), fate["recovery"])
     cash = instalment * paid + owed * prepaid + np.where(failed, recovery, 0)
     received = fate["cash_received"].to_numpy() - fate["instalment"].to_numpy() * loans.age

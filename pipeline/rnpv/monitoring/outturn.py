@@ -1,7 +1,7 @@
 """Drift checks on the forecast: last month's model against what the loans then did.
 
 A check is breached only by a miss that is both too large to be chance and large enough to matter.
-Half of the allowed chance of a false alarm goes to the whole book, and half to its segments.
+Most of the allowed chance of a false alarm goes to too many events in the whole book.
 """
 
 from collections.abc import Iterator
@@ -21,7 +21,8 @@ from rnpv.valuation.matching import UNMATCHED, match_segments
 
 PLAUSIBLE = 0.2
 """A state at least this likely is one that the forecast allowed for."""
-_KINDS = 4  # defaults, new arrears, prepayments and recoveries
+# Shares of the false alarm rate for each of the four kinds of check. They sum to under 1.
+_BOOK, _SEGMENTS, _TOO_FEW = 1 / 6, 1 / 36, 1 / 8
 _USUAL_SHOCK = 0.1
 
 
@@ -47,12 +48,12 @@ def outturn_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
 def _subjects(
     then: Snapshot, now: Snapshot, table: pd.DataFrame
 ) -> Iterator[tuple[str, pd.Series, float]]:
-    """The whole book and each segment: a name, its sums, and the chance allowed in each tail."""
-    tail = now.params.limits.false_alarm / (2 * 2 * _KINDS)
-    yield WHOLE_BOOK, table.sum(), tail
+    """The whole book and each segment: a name, its sums, and the chance allowed in its main tail."""
+    allowed = now.params.limits.false_alarm
+    yield WHOLE_BOOK, table.sum(), allowed * _BOOK
     sums = table.groupby("segment").sum()
     for position, row in sums.iterrows() if len(then.model.segments) > 1 else ():
-        yield then.model.segments[position].name, row, tail / len(sums)
+        yield then.model.segments[position].name, row, allowed * _SEGMENTS / len(sums)
 
 
 def _p_bad(then: Snapshot, month: int) -> float:
@@ -104,7 +105,8 @@ def _count_check(
     """A negative binomial count, against the lowest and highest of the plausible `means`."""
     low, high = means.min(), means.max()
     fewest = min(
-        stats.nbinom.ppf(tail, size, size / (size + low)), np.ceil(low / limits.event_ratio)
+        stats.nbinom.ppf(tail * _TOO_FEW, size, size / (size + low)),
+        np.ceil(low / limits.event_ratio),
     )
     most = max(
         stats.nbinom.isf(tail, size, size / (size + high)), np.floor(high * limits.event_ratio)
@@ -118,16 +120,13 @@ def _count_check(
 
 
 def _new_arrears(then: Snapshot, now: Snapshot) -> Check:
-    """The earliest sign of defaults. The model has no arrears, so last month's rate is the guide."""
-    (before, held), (actual, holding) = (
-        (int((unpaid == 1).sum()), len(unpaid))
-        for unpaid in (then.holdings.positions.unpaid, now.holdings.positions.unpaid)
-    )
-    limits, mean = now.params.limits, np.array([(before + 0.5) * holding / max(held, 1)])
-    size = 1 / (2 / (before + 0.5) + 2 * _shock(then, "default") ** 2)
-    return _count_check(
-        "new arrears", WHOLE_BOOK, actual, mean, size, limits.false_alarm / (4 * _KINDS), limits
-    )
+    """The earliest sign of defaults. The model has no arrears, so recent months are the guide."""
+    counts, held = np.array([*then.earlier_arrears, then.new_arrears], float).T
+    (actual, holding), limits = now.new_arrears, now.params.limits
+    rates = np.array([counts.sum() + 0.5, counts[-1] + 0.5]) / np.maximum([held.sum(), held[-1]], 1)
+    size = 1 / (1 / (counts.sum() + 0.5) + (1 + 1 / len(counts)) * _shock(then, "default") ** 2)
+    tail = limits.false_alarm * _BOOK
+    return _count_check("new arrears", WHOLE_BOOK, actual, rates * holding, size, tail, limits)
 
 
 def _recoveries(then: Snapshot, now: Snapshot, loans: pd.DataFrame) -> Iterator[Check]:
@@ -157,7 +156,7 @@ def _recoveries(then: Snapshot, now: Snapshot, loans: pd.DataFrame) -> Iterator[
             yield Check("Recoveries", subject, TOO_FEW, None, None, "", finding)
             continue
         actual, expected = (float(row[name] / row["owed"]) for name in ("actual", "expected"))
-        chance = stats.t.isf(tail, max(count - 1, 1)) * row["variance"] ** 0.5 / row["owed"]
+        chance = stats.t.isf(tail / 2, max(count - 1, 1)) * row["variance"] ** 0.5 / row["owed"]
         room = max(chance, limits.recovery_gap)
         yield Check(
             "Recoveries",
@@ -166,5 +165,6 @@ def _recoveries(then: Snapshot, now: Snapshot, loans: pd.DataFrame) -> Iterator[
             actual,
             expected,
             f"{max(expected - room, 0):.1%} to {expected + room:.1%}",
-            f"{subject}: {count:,} workouts recovered {actual:.1%} against {expected:.1%} expected.",
+            f"{subject}: {count:,} workouts recovered {actual:.1%} against {expected:.1%} "
+            "expected.",
         )

@@ -35,6 +35,8 @@ class Review:
     walk: dict[str, float]
     checks: Frame
     """The fields of `Check`."""
+    earlier_arrears: tuple[tuple[int, int], ...]
+    """Handed on to the next month's `Snapshot`."""
 
     @property
     def breaches(self) -> pd.DataFrame:
@@ -47,5 +49,6 @@ class Review:
         return {
             "walk": ends | {"steps": self.walk, "closing": self.closing},
             "checks": rows_of(self.checks),
+            "earlier_arrears": list(map(list, self.earlier_arrears)),
             "breaches": self.breaches["finding"].tolist(),
         }

@@ -1,5 +1,6 @@
 """One month's calibration, as far as the next month needs to know it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,6 +23,14 @@ class Snapshot:
     months: pd.DataFrame
     """p_bad and finished, indexed by month."""
     present_value: float
+    earlier_arrears: Sequence[tuple[int, int]] = ()
+    """`new_arrears` of a few months before, oldest first."""
+
+    @property
+    def new_arrears(self) -> tuple[int, int]:
+        """The loans with just one instalment unpaid, and all those outstanding."""
+        unpaid = self.holdings.positions.unpaid
+        return int((unpaid == 1).sum()), len(unpaid)
 
     @cached_property
     def holdings(self) -> Holdings:

@@ -46,7 +46,7 @@ backtest:
   most_dates: 6
 
 limits:                    # of the monthly drift checks
-  false_alarm: 0.01        # the chance in a month that a sound forecast is flagged
+  false_alarm: 0.05        # the chance in a month that a sound forecast is flagged
   min_events: 10
   event_ratio: 1.25
   recovery_gap: 0.05

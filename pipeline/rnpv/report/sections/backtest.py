@@ -33,7 +33,10 @@ def cautions(results: Results) -> list[str]:
     if results.backtest is None or results.backtest.forecasts.empty:
         return []
     held = results.backtest.errors["held"]
-    text = f"In the backtest the 90% ranges held only {held.sum()} times in {len(held)}. Read them as too narrow."
+    text = (
+        f"In the backtest the 90% ranges held only {held.sum()} times in {len(held)}. Read them "
+        "as too narrow."
+    )
     return [text] * bool(held.mean() < 0.7)
 
 
@@ -57,8 +60,8 @@ def section(results: Results) -> Section:
     }
     blocks: list[Block] = [
         Text(
-            f"At {count_of(int(cash['dates']), 'past date')} the model was refitted on what was known "
-            "then. Its forecast of the performing loans' remaining cash was off by "
+            f"At {count_of(int(cash['dates']), 'past date')} the model was refitted on what was "
+            "known then. Its forecast of the performing loans' remaining cash was off by "
             f"{misses['forecast']} of their balance on average, against {misses['one_state']} with "
             f"one state and {misses['constant']} with constant rates. Over all measures, its 90% "
             f"ranges held {errors['held'].sum()} times in {len(errors)}; neighbouring dates share "
@@ -102,7 +105,8 @@ def _chart(errors: pd.DataFrame, horizon: str, measure: str, title: str) -> Char
 
     return Chart(
         title,
-        f"The model's largest error was {percent(np.abs(table['forecast_error']).max())} of the balance.",
+        f"The model's largest error was {percent(np.abs(table['forecast_error']).max())} of the "
+        "balance.",
         draw,
         "Bars are the model's 90% ranges. One that crosses 0 held.",
         height=drawing.rows_height(len(table)) + 0.2,
@@ -123,5 +127,8 @@ def _detail(results: Results, errors: pd.DataFrame) -> Table:
         "one_state": (METHODS["one_state"], money),
         "constant": (METHODS["constant"], money),
     }
-    note = "Undiscounted. Defaults and prepayments are principal. Life is cut short where the data ends."
+    note = (
+        "Undiscounted. Defaults and prepayments are principal. Life is cut short where the data "
+        "ends."
+    )
     return Table("Every forecast", errors, columns, "Backtest", note)

@@ -46,8 +46,8 @@ def section(results: Results) -> Section | None:
         [
             Text(
                 f"The book is expected to pay {numbers.money(flows['net'].sum())} in all, of which "
-                f"{numbers.money(flows['net'][:12].sum())} within twelve months. Without new lending, "
-                f"half of the balance is gone by {month_name(book.as_of + half)}."
+                f"{numbers.money(flows['net'][:12].sum())} within twelve months. Without new "
+                f"lending, half of the balance is gone by {month_name(book.as_of + half)}."
             ),
             _chart(results, "Expected cash by month", _draw_cash),
             _chart(results, "The balance running off, and the losses building up", _draw_run_off),

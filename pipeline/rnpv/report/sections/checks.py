@@ -25,8 +25,9 @@ def section(results: Results) -> Section | None:
         "result": ("Result", TEXT),
     }
     text = (
-        f"Against {month_name(review.previous)}: {count_of(int(tally.get(OK, 0)), 'check')} passed, "
-        f"{tally.get(BREACH, 0)} breached, and {tally.get(TOO_FEW, 0)} had too few events to tell."
+        f"Against {month_name(review.previous)}: {count_of(int(tally.get(OK, 0)), 'check')} "
+        f"passed, {tally.get(BREACH, 0)} breached, and {tally.get(TOO_FEW, 0)} had too few events "
+        "to tell."
     )
     if results.regimes.two_states and (review.breaches["check"] == "Defaults").any():
         text += (

@@ -28,9 +28,9 @@ def section(results: Results) -> Section:
     workouts = results.recoveries
     definitions = [
         *quality.definitions,
-        f"A workout counts as open for at least {count_of(workouts.workout_months, 'month')}. Of the "
-        f"defaults, {workouts.closed:,} are closed, {workouts.open:,} open, and {workouts.unknown:,} "
-        "have no known recovery.",
+        f"A workout counts as open for at least {count_of(workouts.workout_months, 'month')}. Of "
+        f"the defaults, {workouts.closed:,} are closed, {workouts.open:,} open, and "
+        f"{workouts.unknown:,} have no known recovery.",
     ]
     monthly = []
     if rows := quality.rows:

@@ -119,7 +119,9 @@ def _steps_chart(results: Results, cause: str, term: int) -> Chart:
 
 
 def _cumulative_by_vintage(results: Results) -> pd.DataFrame:
-    table = results.reconciliation.by_age
+    """Each year up to the age that all of its loans have reached."""
+    check = results.reconciliation
+    table = check.by_age[12 * check.by_age["year"] + 11 + check.by_age["age"] <= check.through]
     sums = table.groupby("year")[["actual", "model"]].cumsum()
     return table.assign(**sums.div(table["loans"], axis=0), year=table["year"].astype(str))
 
@@ -148,10 +150,7 @@ def _vintage_chart(results: Results) -> list[Chart]:
     figures = (
         f"{y}: {percent(ends['actual'][y])} against {percent(ends['model'][y])}" for y in shown
     )
-    note = (
-        "Solid lines are actual and dashed ones fitted. A recent year's line flattens where its "
-        "later loans have not reached that age. The workbook has every year."
-    )
+    note = "Solid lines are actual and dashed ones fitted. The workbook has every year."
     title = "Defaults so far by year of lending, against the fit"
     return [
         Chart(title, f"Actual against fitted. {'; '.join(figures)}.", draw, note, wide=True)

@@ -41,9 +41,10 @@ def section(results: Results) -> Section:
                 "deviations are then exact for the model; tails and ranges are simulated."
             ),
             Text(
-                "A 90% range says where a figure would lie if the parameters and today's state were "
-                "known. It carries the uncertainty in the states, their persistence, the hazards "
-                "and the recoveries, and shocks and drift still to come. It does not carry these:"
+                "A 90% range says where a figure would lie if the parameters and today's state "
+                "were known. It carries the uncertainty in the states, their persistence, the "
+                "hazards and the recoveries, and shocks and drift still to come. It does not "
+                "carry these:"
             ),
             Bullets(
                 [

@@ -206,7 +206,8 @@ def _frontier_chart(results: Results) -> list[Chart]:
 
     return [
         Chart(
-            f"The highest discount rate at which the chance of loss is {rate(points['loss_chance'].iloc[0])} at most",
+            "The highest discount rate at which the chance of loss is "
+            f"{rate(points['loss_chance'].iloc[0])} at most",
             "The frontier against the number of loans. The table below gives the figures.",
             draw,
             "Below a line, a loss is less likely than that. Dashed: the rate in use.",
@@ -226,7 +227,10 @@ def _frontier(results: Results) -> Table:
         **sizes,
         "se": ("Largest simulation error", percents(1)),
     }
-    title = f"The frontier: the highest discount rate for a {rate(points['loss_chance'].iloc[0])} chance of loss"
+    title = (
+        f"The frontier: the highest discount rate for a {rate(points['loss_chance'].iloc[0])} "
+        "chance of loss"
+    )
     note = "From today's state. A dash: the chance is higher even when nothing is discounted."
     if len(wide) < len(results.new_loans.typical):
         note += f" For the {len(wide)} segments that lent most; the price command gives any other."

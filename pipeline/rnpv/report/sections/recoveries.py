@@ -86,4 +86,4 @@ def _draw(axes: Axes, z: StateRecovery, colour: str) -> None:
     if z.beta:
         shares = 100 * np.diff(betainc(*z.beta, edges))
         axes.plot(middles, shares, "o-", color=INK, linewidth=1, markersize=3, label="Beta")
-    axes.set(xlabel="Recovered, % of exposure", ylabel="% of defaulted exposure", xlim=(0, 100))
+    axes.set(xlabel="Recovered, % of exposure", ylabel="% of all exposure", xlim=(0, 100))

@@ -1,11 +1,10 @@
 """Named scenarios, and one input at a time."""
 
-from matplotlib.axes import Axes
+import pandas as pd
 
 from rnpv.phrases import quoted
 from rnpv.report import drawing
 from rnpv.report.blocks import TEXT, Block, Chart, Section, Table, Text, amounts
-from rnpv.report.drawing import INK, PALE
 from rnpv.report.results import Results
 
 _ROWS = 12
@@ -28,18 +27,8 @@ def section(results: Results) -> Section | None:
             f"{numbers.money(worst['change'], 2, signed=True)} and leaves it "
             f"{'above' if worst['mean'] >= 0 else 'below'} the balance. {text}"
         )
-        shown = run.nsmallest(_ROWS, "change")
-        unit, label = numbers.axis("Change", shown["change"].abs().max())
-        texts = [numbers.money(change, 2, signed=True) for change in shown["change"]]
-        scenarios = Chart(
-            "The change in value under each scenario",
-            "The table below gives the figures.",
-            lambda axes: drawing.signed_bars(
-                axes, list(shown["name"]), shown["change"] / unit, texts, label
-            ),
-            height=max(drawing.rows_height(len(shown)), charts[0].height),
-        )
-        charts.insert(0, scenarios)
+        shown = run.set_index("name")["change"].nsmallest(_ROWS)
+        charts.insert(0, _bars(results, "The change in value under each scenario", shown))
     money, change = (amounts(numbers, book.balance / 10, signed) for signed in (False, True))
     blocks: list[Block] = [
         Text(text),
@@ -56,7 +45,8 @@ def section(results: Results) -> Section | None:
                 "ecl_lifetime": ("Credit loss, lifetime", money),
             },
             "Scenarios",
-            "Multipliers and haircuts last for the book's whole life. A scenario has no probability.",
+            "Multipliers and haircuts last for the book's whole life. A scenario has no "
+            "probability.",
         ),
         Table(
             "One input at a time",
@@ -76,20 +66,18 @@ def section(results: Results) -> Section | None:
 
 def _sensitivities(results: Results) -> Chart:
     table = results.book.sensitivities
-    unit, label = results.numbers.axis(
-        "Change", table[["change_down", "change_up"]].abs().max().max()
-    )
+    case = table["up"].where(table["change_up"] < table["change_down"], table["down"])
+    change = table[["change_down", "change_up"]].min(axis=1).set_axis(table["input"] + " " + case)
+    title = "The change in value when one input moves the wrong way"
+    return _bars(results, title, change.sort_values(kind="stable"))
 
-    def draw(axes: Axes) -> None:
-        rows = drawing.named_rows(axes, list(table["input"]))
-        axes.barh(rows - 0.19, table["change_down"] / unit, 0.38, color=PALE, label="First case")
-        axes.barh(rows + 0.19, table["change_up"] / unit, 0.38, color=INK, label="Second case")
-        axes.axvline(0, color=INK, linewidth=0.8)
-        axes.set_xlabel(label)
 
+def _bars(results: Results, title: str, change: pd.Series) -> Chart:
+    unit, label = results.numbers.axis("Change", change.abs().max())
+    texts = [results.numbers.money(value, 2, signed=True) for value in change]
     return Chart(
-        "The change in value when one input moves",
-        "The second table below gives the cases and the figures.",
-        draw,
-        height=drawing.rows_height(len(table)),
+        title,
+        "; ".join(f"{name}: {text}" for name, text in zip(change.index, texts, strict=True)),
+        lambda axes: drawing.signed_bars(axes, list(change.index), change / unit, texts, label),
+        height=drawing.rows_height(max(len(change), 8)),
     )

@@ -6,7 +6,7 @@ from rnpv.phrases import count_of
 from rnpv.report import drawing
 from rnpv.report.blocks import Block, Cautions, Chart, Columns, Figure, Figures, Section, Text
 from rnpv.report.drawing import GREY, INK, PALE
-from rnpv.report.numbers import chance, month_name, percent, rate
+from rnpv.report.numbers import chance, month_name, rate
 from rnpv.report.results import Results
 from rnpv.report.sections import backtest, pricing, reconciliation, regimes, value, walk
 
@@ -85,24 +85,23 @@ def _chart(results: Results) -> Chart:
 
     def draw(axes: Axes) -> None:
         rows = drawing.named_rows(axes, names)
-        axes.hlines(0, *(end / unit for end in outcome), PALE, linewidth=13, label="Outcomes")
-        ends = (end / unit for end in book.ranges["present_value"])
-        axes.hlines(0, *ends, INK, linewidth=2.5, label="90% range")
+        bands = (
+            (outcome, PALE, 13, "Outcomes"),
+            (book.ranges["present_value"], INK, 2.5, "90% range"),
+        )
+        for (low, high), colour, width, name in bands:
+            axes.hlines(0, low / unit, high / unit, colour, linewidth=width, label=name)
         values = [book.present_value, *stressed["present_value"]]
         axes.plot([v / unit for v in values], rows, "o", color=INK, mec="white", ms=8)
         axes.axvline(book.balance / unit, color=GREY, linestyle="--", linewidth=1, label="Balance")
         axes.set_xlabel(label)
         axes.locator_params(axis="x", nbins=4)
 
-    worst = (
-        f" The worst scenario changes it by {percent(stressed['change'].min() / book.balance, signed=True)} of the balance."
-        if len(stressed) and book.balance
-        else ""
-    )
     return Chart(
         "The book's value against its balance"
         + ", and in the worst scenarios" * bool(len(stressed)),
-        f"The present value is {numbers.money(book.present_value)} and the balance {numbers.money(book.balance)}.{worst}",
+        f"The present value is {numbers.money(book.present_value)} and the balance "
+        f"{numbers.money(book.balance)}. Scenarios has the rest.",
         draw,
         "The range is for the expected value. Nine outcomes in ten should fall in the pale band.",
         height=drawing.rows_height(len(names)),

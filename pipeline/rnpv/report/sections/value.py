@@ -73,7 +73,8 @@ def _risk(results: Results) -> str:
     book, numbers = results.book, results.numbers
     market = percent(book.systematic_sd**2 / book.sd**2, 0) if book.sd else "none"
     source = (
-        f"The market's path causes {market} of that variance, which no number of loans would remove."
+        f"The market's path causes {market} of that variance, which no number of loans would "
+        "remove."
         if results.regimes.two_states
         else "With one state, all of that comes from single loans."
     )
@@ -118,7 +119,8 @@ def _distribution(results: Results) -> Chart:
     )
     return Chart(
         "The distribution of the RNPV under the fitted model, with its tail",
-        f"The mean is {numbers.money(book.mean)}, and the worst {level} lie below {numbers.money(edge)}.",
+        f"The mean is {numbers.money(book.mean)}, and the worst {level} lie below "
+        f"{numbers.money(edge)}.",
         draw,
         f"From {book.paths:,} simulated market paths. {how}",
         wide=True,

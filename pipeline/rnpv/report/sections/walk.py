@@ -29,7 +29,10 @@ def verdict(results: Results) -> str:
     step = max((s for s in review.walk if s not in _ROUTINE), key=lambda s: abs(review.walk[s]))
     if not review.walk[step]:
         return f"{text}."
-    return f"{text}; the largest other cause was {_CAUSES[step]}, at {money(review.walk[step], 2, signed=True)}."
+    return (
+        f"{text}; the largest other cause was {_CAUSES[step]}, at "
+        f"{money(review.walk[step], 2, signed=True)}."
+    )
 
 
 _CAUSES = {
@@ -76,8 +79,8 @@ def section(results: Results) -> Section | None:
                 pd.DataFrame(rows, columns=["step", "amount"]),
                 {"step": ("Step", TEXT), "amount": ("Amount", amounts(numbers, largest))},
                 "Walk",
-                "Steps are taken in this order and sum exactly. Each is a change in what is left on "
-                "the book: run-off and prepayments lower it, but bring in cash.",
+                "Steps are taken in this order and sum exactly. Each is a change in what is left "
+                "on the book: run-off and prepayments lower it, but bring in cash.",
                 total=True,
             ),
         ],

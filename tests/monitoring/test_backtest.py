@@ -1,0 +1,109 @@
+"""The backtest: no hindsight, sound arithmetic, and the real book's record."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from builders import paper_model, rnpv
+from exports import read
+from rnpv import InputError, Params, backtest
+from rnpv.estimation.drift import fit_drift
+from rnpv.monitoring.forecasts import what_happened
+from rnpv.months import parse_month
+from rnpv.params import ValuationParams
+from rnpv.simulate import Recipe, simulate
+from rnpv.valuation.holdings import find_holdings
+
+CUT = "2023-12"
+AT_CUT = Params(backtest={"dates": CUT})
+FORECASTS = ["forecast", "one_state", "constant", "low", "high", "balance"]
+
+
+@pytest.fixture(scope="module")
+def young_book():
+    return simulate(Recipe(loans=3000, months=72, seed=4))
+
+
+def assert_same_forecasts(one, other):
+    pd.testing.assert_frame_equal(one.forecasts[FORECASTS], other.forecasts[FORECASTS])
+    assert (one.forecasts["actual"] != other.forecasts["actual"]).any()
+
+
+def test_nothing_after_the_cut_changes_a_tapes_forecast(young_book):
+    tape = young_book.tape()
+    later = (tape["event_date"] > CUT) & (tape["status"] == "prepaid")
+    changed = tape.assign(
+        status=tape["status"].mask(later, "default"), recovery=tape["recovery"].mask(later, 1)
+    )
+    changed = changed[(changed["origination_date"] <= CUT) | (changed.index % 2 == 0)]
+    found = backtest(tape, AT_CUT)
+    assert_same_forecasts(found, backtest(changed, AT_CUT))
+    assert "hindsight" in found.notes[0]
+
+
+def test_nothing_after_the_cut_changes_a_panels_forecast(young_book):
+    panel = young_book.panel()
+    later = panel["month"] > CUT
+    changed = panel.assign(recovery=panel["recovery"].mask(later, panel["recovery"] / 2))
+    changed.loc[later & (panel["status"] == "late"), "months_past_due"] = 4
+    changed = changed[(changed["origination_date"] <= CUT)]
+    found = backtest(panel, AT_CUT)
+    assert_same_forecasts(
+        found, backtest(changed, Params(backtest={"dates": CUT}, data={"max_rejected_share": 0.5}))
+    )
+    assert not any("hindsight" in note for note in found.notes)
+
+
+def test_what_happened_by_hand():
+    terms = {"origination_date": "2020-01", "amount": 1200, "term": 12, "rate": 0}
+    fates = [("matured", "2021-01", None), ("prepaid", "2020-06", None), ("default", "2020-07", 90)]
+    tape = pd.DataFrame(fates, columns=["status", "event_date", "recovery"]).assign(
+        loan_id=list("abc"), **terms
+    )
+    then, later = read(tape, as_of="2020-03").history, read(tape).history
+    loans = find_holdings(paper_model(), then, ValuationParams()).positions
+    found, modelled = what_happened(
+        paper_model(), loans, later, np.arange(3), parse_month("2020-03"), 6, 0
+    )
+    assert found.tolist() == pytest.approx([700, 700, 600 + 1000 + 390])
+    assert modelled == 0
+
+
+def test_a_date_without_a_year_after_it_is_refused(young_book):
+    with pytest.raises(InputError, match="latest possible date is 2024-09"):
+        backtest(young_book.tape(), Params(backtest={"dates": "2025-01"}))
+
+
+def test_a_lasting_fall_is_followed_and_noise_is_not():
+    rng, expected = np.random.default_rng(0), np.full(96, 200.0)
+    calm = fit_drift(rng.poisson(expected * rng.lognormal(0, 0.1, 96)), expected, 3)
+    fallen = fit_drift(rng.poisson(expected * np.repeat([1.1, 0.7], [72, 24])), expected, 3)
+    assert calm.forecast == (1.0,)
+    assert fallen.forecast[0] == pytest.approx(0.7, abs=0.06)
+
+
+def test_a_thin_history_leaves_more_room_for_drift():
+    rng = np.random.default_rng(1)
+    thin, long = (fit_drift(rng.poisson(e), e, 3) for e in (np.full(24, 15.0), np.full(200, 150.0)))
+    assert np.mean(thin.draws, axis=0)[1] > 4 * np.mean(long.draws, axis=0)[1]
+
+
+def test_lending_clubs_remaining_cash(real_data):
+    dates = [part for year in (2011, 2012, 2013) for part in ("--date", f"{year}-12")]
+    result = rnpv(
+        "backtest",
+        real_data / "lending-club-2007-2011.csv.gz",
+        "--segment",
+        "grade",
+        "--json",
+        *dates,
+    )
+    [cash] = [
+        r
+        for r in json.loads(result.stdout)["summary"]
+        if (r["horizon"], r["measure"]) == ("life", "cash")
+    ]
+    assert cash["forecast"] < 0.012
+    assert cash["constant"] == pytest.approx(0.016, abs=0.001)  # as computed apart from this code

@@ -1,0 +1,112 @@
+"""The walk and the drift checks, with the true model standing in for each month's fit."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from exports import read
+from rnpv import Params
+from rnpv.monitoring.outturn import outturn_checks
+from rnpv.monitoring.review import BREACH, TOO_FEW
+from rnpv.monitoring.snapshot import Snapshot
+from rnpv.monitoring.stability import stability_checks
+from rnpv.monitoring.walk import walk
+from rnpv.simulate import Recipe, simulate
+from rnpv.valuation.book import value_history
+
+QUICK = Params(valuation={"paths": 1000}, scenarios=[])
+BOOK = simulate(Recipe(loans=30_000, months=72, seed=6, surge_months=4))
+
+
+def snapshot(month, tape=None, params=QUICK, **changes):
+    history = read(BOOK.tape(month) if tape is None else tape).history
+    bad = BOOK.bad.loc[: history.as_of]
+    changes = {"as_of": month, "p_bad_now": 0.92 if bad.iloc[-1] else 0.04} | changes
+    model = BOOK.truth.model_copy(update=changes)
+    months = pd.DataFrame(
+        {"p_bad": bad * 1.0, "finished": bad.index <= history.last_finished_month}
+    )
+    return Snapshot(
+        history, model, params, months, value_history(model, history, params).present_value
+    )
+
+
+@pytest.fixture(scope="module")
+def then():
+    return snapshot("2025-01")
+
+
+@pytest.fixture(scope="module")
+def now():
+    return snapshot("2025-02")
+
+
+def breaches(then, now):
+    checks = [*outturn_checks(then, now), *stability_checks(then, now)]
+    return {check.check for check in checks if check.result == BREACH}
+
+
+@pytest.mark.parametrize("month", ["2025-02", "2025-03"])
+def test_the_walk_sums_exactly_and_finds_no_surprise_in_the_truth(then, month):
+    now = snapshot(month)
+    steps = walk(then, now)
+    assert then.present_value + sum(steps.values()) == pytest.approx(now.present_value, rel=1e-13)
+    assert steps["method"] == steps["parameters"] == steps["discount_rate"] == 0
+    assert steps["run_off"] < 0 < steps["time"] < steps["new_loans"]
+    for name in ("defaults", "prepayments", "other"):
+        assert abs(steps[name]) < 0.05 * abs(steps["run_off"]), name
+
+
+def test_each_change_lands_in_its_own_step(then, now):
+    usual = walk(then, now)
+    dearer = Params(valuation={"paths": 1000, "discount_rate": 0.08}, scenarios=[])
+    riskier = BOOK.truth.levels.model_copy(update={"default": (1.5,)})
+    tape = BOOK.tape("2025-02")
+    open_loans = tape.index[(tape["status"] == "active") & (tape["origination_date"] < "2025")][
+        -300:
+    ]
+    cases = {
+        "discount_rate": snapshot("2025-02", params=dearer),
+        "parameters": snapshot("2025-02", levels=riskier),
+        "state": snapshot("2025-02", p_bad_now=1.0),
+    }
+    for name, status in (("prepayments", "prepaid"), ("other", "sold"), ("defaults", "late")):
+        changed = tape.copy()
+        changed.loc[open_loans, ["status", "event_date"]] = status, "2025-02"
+        cases[name] = snapshot("2025-02", changed)
+    for name, changed in cases.items():
+        moved = pd.Series(walk(then, changed)) - pd.Series(usual)
+        assert moved.idxmin() == name
+        assert moved[name] < 0.65 * moved.sum() < 0
+
+
+def test_a_sound_month_passes_and_thin_segments_say_so(then, now):
+    assert not breaches(then, now)
+    assert TOO_FEW in {check.result for check in outturn_checks(then, now)}
+
+
+def test_doubled_defaults_show_first_in_arrears_and_then_as_defaults():
+    assert "Defaults" in breaches(snapshot("2025-11"), snapshot("2025-12"))
+    assert "New arrears" in breaches(snapshot("2025-08"), snapshot("2025-09"))
+
+
+def test_history_that_changes_or_goes_missing_is_noticed(then):
+    tape = BOOK.tape("2025-02")
+    assert "Missing history" in breaches(then, snapshot("2025-02", tape[200:]))
+    restated = tape.assign(term=tape["term"].mask(tape.index % 50 == 0, 60), instalment=np.nan)
+    assert "Restated history" in breaches(then, snapshot("2025-02", restated))
+
+
+def test_shifts_in_states_parameters_and_mix_are_noticed(then, now):
+    flipped = now.months.assign(p_bad=1 - now.months["p_bad"])
+    assert "Relabelled months" in breaches(then, replace(now, months=flipped))
+    chain = BOOK.truth.persistence.model_copy(update={"B": (0.8,)})
+    assert breaches(then, snapshot("2025-02", persistence=chain)) == {"Persistence"}
+    first, second, *rest = BOOK.truth.segments
+    segments = (first.model_copy(update={"default": rest[-1].default}), second, *rest)
+    assert "Default hazard" in breaches(then, snapshot("2025-02", segments=segments))
+    tape = BOOK.tape("2025-02")
+    tape.loc[tape["origination_date"] == "2025-02", "segment"] = "subprime"
+    assert breaches(then, snapshot("2025-02", tape)) == {"Mix"}
