@@ -3,7 +3,7 @@ VENV := .venv
 READY := $(VENV)/.installed
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: report test lint install requirements
+.PHONY: report test lint bench accuracy install requirements
 
 # A ZIP download has no git, and DVC must be told so.
 report: $(READY)
@@ -18,6 +18,16 @@ lint: $(READY)
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
+
+bench: $(READY)
+	$(VENV)/bin/python -m pip install --quiet --requirement requirements-extra.txt
+	$(VENV)/bin/python benchmarks/speed.py
+
+accuracy: $(READY)
+	$(VENV)/bin/python benchmarks/truth.py
+	$(VENV)/bin/python benchmarks/coverage.py
+	$(VENV)/bin/python benchmarks/alarms.py
 
 install: $(READY)
 
@@ -32,3 +42,6 @@ $(READY): requirements.txt pyproject.toml
 requirements:
 	uv pip compile pyproject.toml --extra dvc --extra dev --universal --python-version 3.11 \
 		--no-annotate --custom-compile-command "make requirements" --quiet -o requirements.txt
+	uv pip compile pyproject.toml --extra spark --extra bench --constraint requirements.txt \
+		--universal --python-version 3.11 --no-annotate --quiet \
+		--custom-compile-command "make requirements" -o requirements-extra.txt

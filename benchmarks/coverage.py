@@ -5,9 +5,7 @@ that its last month was really in.
 """
 
 import argparse
-import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import pandas as pd
 
@@ -25,9 +23,7 @@ def trial(seed: int) -> dict[str, float]:
     """Whether each range of one history held."""
     loans, months = SIZES[seed % len(SIZES)]
     book, params = simulate(Recipe(loans, months, seed=seed)), Params(valuation={"paths": 1000})
-    with tempfile.TemporaryDirectory() as folder:
-        book.tape().to_csv(Path(folder) / "tape.csv", index=False)
-        history = read_history(folder, params.data).history
+    history = read_history(book.tape(), params.data).history
     fits = calibrate(history, params)
     found, truth = (value_history(model, history, params) for model in (fits.model, book.truth))
     held = {k: found.ranges[k][0] <= getattr(truth, k) <= found.ranges[k][1] for k in FIGURES}

@@ -1,5 +1,7 @@
 """The `rnpv` command. Each command imports what it needs when it runs, to keep start-up quick."""
 
+import gc
+
 import typer
 
 from rnpv import __version__
@@ -46,4 +48,5 @@ for command in (
 
 def main() -> None:
     """The entry point."""
+    gc.set_threshold(50_000, 20, 20)  # the default spends a tenth of a run looking for cycles
     app(prog_name="rnpv")

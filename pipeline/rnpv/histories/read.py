@@ -187,7 +187,7 @@ def _panel(
 
 def _total(amounts: pd.Series) -> float:
     """Summed exactly, so that the order of the rows cannot change a digit."""
-    return round(math.fsum(amounts[amounts.abs() < 1e100].abs()), 2)
+    return round(math.fsum(amounts[amounts.abs() < 1e100].abs().tolist()), 2)
 
 
 def _judge(found: _Settled, limit: float, typed: bool, notes: Notes) -> None:
@@ -264,7 +264,9 @@ def _loans(
             f"{sources[0].name}: segmenting by {quoted(segments)} gives {count:,} segments, and "
             f'the limit is {MOST_SEGMENTS:,}. Use fewer columns, or "bands" in a mapping.'
         )
-    return loans.sort_values(["origination", "loan_id"], kind="stable", ignore_index=True)
+    if not loans["loan_id"].is_monotonic_increasing:
+        loans = loans.sort_values("loan_id", kind="stable")
+    return loans.sort_values("origination", kind="stable", ignore_index=True)
 
 
 def _remark_on_dates(history: History, latest: int, as_of: int | None, notes: Notes) -> None:

@@ -18,7 +18,7 @@ def summarise(reading: Reading) -> dict[str, Any]:
         "layout": quality.layout,
         "loans": quality.loans.model_dump(),
         "rows": quality.rows and quality.rows.model_dump(),
-        "outcomes": {status: int((loans["status"] == status).sum()) for status in STATUSES},
+        "outcomes": loans["status"].value_counts().reindex(STATUSES, fill_value=0).to_dict(),
         "loan_months": int((last_age_at_risk(loans, history.as_of) - loans["entry_age"]).sum()),
         "amount": quality.amount.used,
         "amounts": quality.amount.model_dump(),

@@ -48,7 +48,7 @@ def outturn_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
 def _subjects(
     then: Snapshot, now: Snapshot, table: pd.DataFrame
 ) -> Iterator[tuple[str, pd.Series, float]]:
-    """The whole book and each segment: a name, its sums, and the chance allowed in its main tail."""
+    """The whole book and each segment: a name, its sums, and the chance of its main tail."""
     allowed = now.params.limits.false_alarm
     yield WHOLE_BOOK, table.sum(), allowed * _BOOK
     sums = table.groupby("segment").sum()

@@ -221,7 +221,7 @@ def _join(
         f"loans l FULL JOIN ({' UNION ALL '.join(selects)}) t USING (loan) "
         "ORDER BY file, line, loan"
         if selects
-        else f"loans l, ({none}) t"
+        else f"loans l, ({none}) t ORDER BY loan"
     )
     texts = ", ".join(f"{cell} AS c{n}" for n, cell in enumerate(cells.values()))
     db.execute(

@@ -12,6 +12,7 @@ BITS = 62
 KEYS = ("own_month", "arrears", "status", "plan", "flaw", "nameless")
 """The columns of `runs` whose distinct values `meanings` explains."""
 OPEN, DEFAULT, PREPAID, MATURED, SOLD = range(5)
+_NO_TEXT = "CAST(NULL AS STRING)"
 _NOTHING = "('0', '00', '000', '0.0', '0.00', '0,00')"
 
 
@@ -36,7 +37,7 @@ def runs(shape: Shape, as_of: int) -> str:
     no more.
     """
     eventful = "".join(f" OR {c} NOT IN {_NOTHING}" for c in ("arrears", *shape.recoveries))
-    balance = "max_by(balance, coalesce(known, 0))" if shape.has_balance else "CAST(NULL AS STRING)"
+    balance = "max_by(balance, coalesce(known, 0))" if shape.has_balance else _NO_TEXT
     return f"""
         SELECT *, loan_id IS NULL AS nameless,
             block * {BITS} + bit_count((months & -months) - 1) AS earliest,
@@ -63,8 +64,7 @@ def explained(shape: Shape, loan_id: str, as_of: int) -> str:
     return f"""
         SELECT {loan_id} AS loan, r.loan_id
             {_each("r.{}", [*KEYS, *shape.terms, *shape.recoveries])},
-            r.copies, m.unpaid, m.state, m.forborne, m.defaults, m.fault,
-            r.last_balance AS balance,
+            r.copies, m.unpaid, m.state, m.forborne, m.defaults, m.fault, r.last_balance AS balance,
             coalesce(r.block, m.block) AS block, coalesce(r.months, m.flag) AS months,
             coalesce(r.earliest, m.known) AS earliest, coalesce(r.latest, m.known) AS latest,
             coalesce(r.earliest, m.known) <= {as_of} AS seen
@@ -82,13 +82,15 @@ def marks(shape: Shape) -> str:
         "max(CASE WHEN {0} IS NOT NULL THEN hash({0}) END) AS varies_{0}",
         shape.terms,
     )
+    balance = "max_by(coalesce(balance, ''), CASE WHEN seen THEN latest END)"
     held, closed = f"seen AND state = {OPEN}", f"seen AND state >= {PREPAID}"
     return f"""
         SELECT loan {terms} {varies}, min(earliest) AS first_month,
             sum(CASE WHEN seen THEN copies ELSE 0 END) AS rows_seen,
             sum(CASE WHEN seen THEN 0 ELSE copies END) AS rows_later,
             max(CASE WHEN seen THEN latest END) AS last_month,
-            max_by(coalesce(balance, ''), CASE WHEN seen THEN latest END) AS balance,
+            bit_count(bit_or(CASE WHEN seen THEN months END)) AS least_months,
+            {balance if shape.has_balance else _NO_TEXT} AS balance,
             max(CASE WHEN {held} THEN latest END) AS last_open,
             max(CASE WHEN {held} AND unpaid = 0 THEN latest END) AS last_current,
             max(CASE WHEN {held} AND forborne THEN latest END) AS last_forborne,
@@ -132,21 +134,28 @@ def spells(lag: int) -> str:
 
 
 def coverage(shape: Shape) -> str:
-    """How many distinct months each loan has, and whether two rows of one month disagree."""
+    """How many distinct months each loan has, and whether two rows of one month disagree.
+
+    Only for loans in doubt: one with as many distinct flags as rows repeats no month.
+    """
     return f"""
-        SELECT loan, sum(distinct_months) AS months_seen, sum(said) > sum(distinct_months) AS clash
+        SELECT loan, sum(distinct_months) AS months_found, sum(said) > sum(distinct_months) AS clash
         FROM (
             SELECT loan, block, bit_count(bit_or(months)) AS distinct_months,
                 sum(bit_count(months)) AS said
             FROM (
                 SELECT loan, block, unpaid, state, forborne {_each("{}", shape.recoveries)},
                     bit_or(months) AS months
-                FROM explained WHERE fault = 0 AND seen GROUP BY ALL) sayings
+                FROM explained
+                JOIN (SELECT loan FROM marks WHERE least_months < rows_seen) doubtful USING (loan)
+                WHERE fault = 0 AND seen GROUP BY ALL) sayings
             GROUP BY loan, block) blocks
         GROUP BY loan"""
 
 
-LOANS = "SELECT * FROM marks LEFT JOIN spells USING (loan) LEFT JOIN coverage USING (loan)"
+LOANS = """
+    SELECT *, coalesce(months_found, rows_seen) AS months_seen
+    FROM marks LEFT JOIN spells USING (loan) LEFT JOIN coverage USING (loan)"""
 
 
 def recoveries(shape: Shape) -> str:

@@ -49,6 +49,7 @@ def spark_session() -> Any:
             "The Spark engine needs Java 17 or later, and none was found. Install it, as with "
             "`apt-get install default-jre-headless`, or point JAVA_HOME at it."
         )
+    os.environ.setdefault("SPARK_DRIVER_MEMORY", "4g")  # the user's configuration overrules this
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     try:
         SparkContext._ensure_initialized()  # loads spark-defaults.conf and spark-submit's options

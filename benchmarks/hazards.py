@@ -1,0 +1,108 @@
+"""One side of the hazard benchmark: `hazards.py same|full|statsmodels`.
+
+`same` and `statsmodels` fit one model: rnpv's columns for age, term, segment and state, without
+priors or shocks. `full` is what the pipeline really fits. Each starts from one row per loan.
+"""
+
+import json
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from rnpv.blas import single_threaded
+from rnpv.estimation.cloglog import fit_cloglog
+from rnpv.estimation.design import CAUSES, Profiles, build_profiles, sample_for
+from rnpv.estimation.hazards import fit_hazards
+from rnpv.estimation.mixed import Effect, Factor, fit_mixed
+from rnpv.estimation.regimes import fit_regimes
+from rnpv.histories.counts import count_cells, group_loans, last_age_at_risk
+from rnpv.histories.history import History
+from rnpv.histories.read import read_history
+from rnpv.params import DataParams, RegimeParams
+from rnpv.simulate import Recipe, simulate
+
+FLAT = 1e4
+
+
+def columns(profiles: Profiles) -> np.ndarray:
+    """By group and age, a basis for the effects that the data can tell apart without priors."""
+    matrix = Factor(profiles.age, profiles.effects).matrix().toarray()
+    _, sizes, axes = linalg.svd(matrix[profiles.age < profiles.term], full_matrices=False)
+    kept = sizes > 1e-3 * sizes[0]
+    return matrix @ axes[kept].T / sizes[kept] * np.sqrt(len(matrix))
+
+
+@single_threaded
+def on_cells(history: History, bad: pd.Series) -> dict[str, list[float]]:
+    """Count, start from the pilot, and finish with lifelines."""
+    counts = count_cells(history)
+    profiles, found = build_profiles(counts), []
+    basis, state = columns(profiles), bad.loc[counts.cells["month"].min() :].to_numpy(int)
+    design = np.column_stack([np.tile(basis, (2, 1)), np.repeat([0, 1], len(basis))])
+    for cause in CAUSES:
+        sample = sample_for(cause, counts, profiles)
+        cell = sample.row + len(basis) * state[sample.month]
+        events, trials = (
+            np.bincount(cell, part, len(design)) for part in (sample.events, sample.trials)
+        )
+        used = np.flatnonzero(trials)
+        factor = Factor(used, [Effect("all", design, FLAT, learn=False)])
+        start = fit_mixed([factor], events[used], trials[used], -5.0).coefficients
+        offset, prior = np.full(len(used), -5.0), np.full(len(start), FLAT)
+        found += fit_cloglog(
+            design[used], events[used], trials[used], offset, prior, start
+        ).tolist()
+    return {"coefficients": found}
+
+
+def on_loan_months(history: History, bad: pd.Series, profiles: Profiles) -> dict[str, list[float]]:
+    """A row for every loan and month, and a GLM for each cause."""
+    import statsmodels.api as sm
+
+    loans, last = history.loans, last_age_at_risk(history.loans, history.last_finished_month)
+    loan = np.repeat(np.arange(len(loans)), last)
+    age = np.arange(len(loan)) - np.repeat(np.cumsum(last) - last, last) + 1
+    month, row = (
+        loans["origination"].to_numpy()[loan] + age,
+        profiles.first_row[group_loans(history)[1][loan]] + age - 1,
+    )
+    design = np.column_stack([columns(profiles)[row], bad.loc[month]])
+    ends = loans["event"].to_numpy()[loan] == month
+    failed, prepaid = (
+        ends & (loans["status"] == s).to_numpy()[loan] for s in ("default", "prepaid")
+    )
+    could_prepay = ~failed & (age < loans["term"].to_numpy()[loan])
+    family, found = (
+        sm.families.Binomial(sm.families.links.CLogLog()),
+        {"coefficients": [], "errors": []},
+    )
+    for event, rows in ((failed, slice(None)), (prepaid, could_prepay)):
+        fit = sm.GLM(
+            event[rows] * 1.0, design[rows], family, offset=np.full(len(event[rows]), -5.0)
+        ).fit()
+        found["coefficients"] += fit.params.tolist()
+        found["errors"] += fit.bse.tolist()
+        del fit
+    return found
+
+
+if __name__ == "__main__":
+    side, book = sys.argv[1], simulate(Recipe(loans=50_000))
+    history = read_history(book.tape(), DataParams()).history
+    regimes, profiles = (
+        fit_regimes(count_cells(history), RegimeParams()),
+        build_profiles(count_cells(history)),
+    )
+    start, found = time.perf_counter(), {}
+    if side == "full":
+        fit_hazards(count_cells(history), regimes)
+    else:
+        found = (
+            on_cells(history, book.bad)
+            if side == "same"
+            else on_loan_months(history, book.bad, profiles)
+        )
+    print(json.dumps({"seconds": time.perf_counter() - start, **found}))

@@ -1,0 +1,228 @@
+"""rnpv beside its peers, in one run. Prints the table that docs/evidence.md carries.
+
+Each side runs in a process of its own, so that its peak memory is its own. The run stops if two
+sides disagree on an answer. It needs about 12 GB of memory and 15 GB of temporary disk.
+"""
+
+import argparse
+import importlib.util
+import json
+import os
+import platform
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).parent
+Row = tuple[str, str, str, str, str, bool | None]
+
+
+@dataclass(frozen=True)
+class Run:
+    """A process's time, peak memory and output."""
+
+    seconds: float
+    gigabytes: float
+    output: Any
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.3g} s, {self.gigabytes:.2f} GB"
+
+
+def measure(*arguments: object, repeats: int = 1) -> Run:
+    """The median of some runs of Python. A script that times its own work prints `seconds`."""
+    runs = []
+    for _ in range(repeats):
+        with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as log:
+            start = time.perf_counter()
+            child = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=out, stderr=log)
+            _, status, usage = os.wait4(child.pid, 0)
+            seconds = time.perf_counter() - start
+            out.seek(0), log.seek(0)
+            if status:
+                sys.exit(f"{arguments} failed:\n{log.read()[-3000:]}")
+            text = out.read()
+        output = json.loads(text) if text.startswith("{") else {}
+        peak = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+        runs.append(Run(output.get("seconds", seconds), peak, output))
+    middle = statistics.median_low(run.seconds for run in runs)
+    return next(run for run in runs if run.seconds == middle)
+
+
+def agree(what: str, gap: float, tolerance: float) -> None:
+    """Stop unless two answers are the same."""
+    print(f"{what}: the sides differ by {gap:.2g}", file=sys.stderr)
+    if not gap <= tolerance:
+        sys.exit(f"{what}: that is more than {tolerance:g}.")
+
+
+def valuation(_: Path) -> Iterator[Row]:
+    """Against QuantLib, and at ten times the size."""
+    script, sample = HERE / "valuation.py", 20_000
+    peer, same = (measure(script, side, sample) for side in ("quantlib", "rnpv"))
+    agree("Present value", abs(same.output["value"] / peer.output["value"] - 1), 1e-9)
+    ours, large = (measure(script, "rnpv", n, repeats=3) for n in (10**6, 10**7))
+    ratio, growth = 10**6 / ours.seconds / (sample / peer.seconds), large.seconds / ours.seconds
+    beside = f"QuantLib, mean only: {sample / peer.seconds:,.0f} loans/s"
+    yield (
+        "Mean and deviation, 1m loans",
+        str(ours),
+        beside,
+        f"{ratio:,.0f}× faster",
+        "100×, 2 GB",
+        ratio >= 100 and ours.gigabytes < 2,
+    )
+    yield (
+        "The same, 10m loans",
+        str(large),
+        "1m loans",
+        f"{growth:.1f}× the time",
+        "12×, 4 GB",
+        growth <= 12 and large.gigabytes < 4,
+    )
+    long = measure(script, "mortgages", 10**6)
+    yield (
+        "The same, 1m mortgages of up to 360 months",
+        str(long),
+        "",
+        "",
+        "10 s, 2 GB",
+        long.seconds < 10 and long.gigabytes < 2,
+    )
+
+
+def hazards(_: Path) -> Iterator[Row]:
+    """Against a GLM on loan-months."""
+    peer, same, full = (measure(HERE / "hazards.py", s) for s in ("statsmodels", "same", "full"))
+    columns = zip(
+        same.output["coefficients"], peer.output["coefficients"], peer.output["errors"], strict=True
+    )
+    agree("Coefficients, in standard errors", max(abs(a - b) / se for a, b, se in columns), 0.02)
+    for name, run in (
+        ("Both hazards, 50,000 loans, the same model", same),
+        ("The same, with rnpv's priors and shocks", full),
+    ):
+        ratio = peer.seconds / run.seconds
+        yield (
+            name,
+            str(run),
+            f"statsmodels: {peer}",
+            f"{ratio:.0f}× faster",
+            "30×, 1 GB",
+            ratio >= 30 and run.gigabytes < 1,
+        )
+
+
+def panels(folder: Path) -> Iterator[Row]:
+    """Against bare group-bys, at ten times the size, and on Spark."""
+    script, path = HERE / "panels.py", folder / "panel.csv"
+    check = ("-m", "rnpv", "check", path, "--json")
+    measure(script, "write", path, 1)
+    ours = measure(*check, repeats=3)
+    counts = (
+        ours.output["loans"]["read"],
+        ours.output["rows"]["read"],
+        ours.output["outcomes"]["default"],
+    )
+    for kind, columns in (("narrow", "3 columns"), ("wide", "all 11 columns")):
+        peer = measure(script, kind, path, repeats=3)
+        agree("Loans, rows and defaults", float(list(counts) != peer.output["counts"]), 0)
+        ratio = ours.seconds / peer.seconds
+        yield (
+            "`rnpv check`, 10m rows, shuffled",
+            str(ours),
+            f"DuckDB group-by of {columns}: {peer}",
+            f"{ratio:.1f}× the time",
+            "4×, 1.5 GB",
+            ratio <= 4 and ours.gigabytes < 1.5,
+        )
+    if importlib.util.find_spec("pyspark") and shutil.which("java"):
+        spark = measure(*check, "--engine", "spark")
+        same = all(
+            spark.output[key] == ours.output[key]
+            for key in ("loans", "rows", "outcomes", "loan_months")
+        )
+        agree("Spark's counts", float(not same), 0)
+        yield (
+            "The same on local Spark",
+            f"{spark.seconds:.3g} s",
+            "DuckDB",
+            f"{spark.seconds / ours.seconds:.1f}× the time",
+            "",
+            None,
+        )
+    measure(script, "write", path, 10)
+    large = measure(*check)
+    agree("Loan-months", abs(large.output["loan_months"] - 10 * ours.output["loan_months"]), 0)
+    growth = large.seconds / ours.seconds
+    yield (
+        "`rnpv check`, 100m rows, shuffled",
+        str(large),
+        "10m rows",
+        f"{growth:.1f}× the time",
+        "12×, 4 GB",
+        growth <= 12 and large.gigabytes < 4,
+    )
+
+
+def commands(folder: Path) -> Iterator[Row]:
+    """Whole commands, start-up included."""
+    loan = ("--amount", 8500, "--term", 60, "--instalment", 190)
+    work: list[tuple[str, tuple[object, ...], float]] = [
+        ("`rnpv --help`", ("--help",), 0.5),
+        (
+            "`rnpv price`",
+            ("price", "--model", HERE.parent / "data" / "paper-model.json", *loan),
+            1.5,
+        ),
+        ("`rnpv run`, the example", ("run", HERE.parent / "data" / "raw", "--out", folder), 30),
+    ]
+    if real := os.environ.get("RNPV_REAL_DATA"):
+        run = (
+            "run",
+            Path(real) / "lending-club-2007-2011.csv.gz",
+            "--segment",
+            "grade",
+            "--out",
+            folder,
+        )
+        work += [
+            ("`rnpv run`, Lending Club", run, 20),
+            ("The same at 2011-12", (*run, "--as-of", "2011-12"), 20),
+            ("Lending Club with `--backtest`", (*run, "--backtest"), 60),
+        ]
+    else:
+        print("RNPV_REAL_DATA is not set, so Lending Club is left out.", file=sys.stderr)
+    for name, arguments, limit in work:
+        found = measure("-m", "rnpv", *arguments, repeats=5 if limit < 5 else 1)
+        yield name, str(found), "", "", f"{limit} s", found.seconds < limit
+
+
+def main() -> None:
+    """Run the parts that are named, or all."""
+    parts = {part.__name__: part for part in (valuation, hazards, panels, commands)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, action="append")
+    chosen = parser.parse_args().only or parts
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    print("| Work | rnpv | Beside | Ratio | Target | Met |\n|---|---|---|---|---|---|")
+    for name in chosen:
+        with tempfile.TemporaryDirectory() as folder:
+            for *cells, met in parts[name](Path(folder)):
+                print(
+                    "|",
+                    " | ".join([*cells, {True: "yes", False: "no", None: ""}[met]]),
+                    "|",
+                    flush=True,
+                )
+
+
+if __name__ == "__main__":
+    main()
