@@ -161,7 +161,7 @@ stages:
       - ${work}/value.json
       - ${work}/backtest
       - ${code}
-    params: [report, valuation]
+    params: [data, regimes, recovery, valuation, scenarios, backtest, limits, report]
     outs:
       - reports/report.html
       - reports/tables.xlsx

@@ -1,7 +1,7 @@
 """One side of the valuation benchmark: `valuation.py rnpv|quantlib|mortgages LOANS`.
 
-QuantLib has no prepayment, and recovers in mid-period. So the loans here neither prepay nor recover,
-which makes both sides' means the same number and saves rnpv no work.
+QuantLib has no prepayment, and recovers in mid-period. So the loans here neither prepay nor
+recover, which makes both sides' means the same number and saves rnpv no work.
 """
 
 import functools

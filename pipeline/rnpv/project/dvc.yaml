@@ -95,7 +95,7 @@ stages:
       - ${work}/value.json
       - ${work}/backtest
       - rnpv-version.txt
-    params: [report, valuation]
+    params: [data, regimes, recovery, valuation, scenarios, backtest, limits, report]
     outs:
       - reports/report.html
       - reports/tables.xlsx
