@@ -1,6 +1,7 @@
 """From a tape to the book's value: what is valued, what is set apart, and what adds up."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -121,3 +122,9 @@ def test_a_bad_run_without_a_bad_state_gives_no_figure(tape):
     assert np.isnan(row["mean"])
     assert "no Bad state" in row["settings"]
     assert found.systematic_sd == 0
+
+
+def test_a_run_off_book_under_a_segmented_model(fitted):
+    loans = fitted.history.loans
+    ended = replace(fitted.history, loans=loans[~loans["status"].isin(["active", "late"])])
+    assert value_history(fitted.model, ended, QUICK).loans == 0

@@ -73,7 +73,8 @@ def run_backtest(past: Past, params: Params) -> Backtest:
                 calibrate(past.at(cut), _known_at(params, cut)), past.history, params
             )
         except InputError as error:
-            notes.append(f"No forecast from {format_month(cut)}. {error}")
+            reason = str(error).partition(". ")[0].removesuffix(".")
+            notes.append(f"No forecast from {format_month(cut)}. {reason}.")
         else:
             rows, modelled = rows + found, max(modelled, guessed)
     if not rows:

@@ -30,7 +30,7 @@ def _shift(name: str, subject: str, old: float, new: float, limit: float, relati
     room = limit * old if relative else limit
     result = OK if abs(new - old) <= room else BREACH
     digits = 3 if relative else 1
-    finding = f"{subject}: {name.lower()} moved from {old:.{digits}%} to {new:.{digits}%}."
+    finding = f"{subject}: {name.lower()} was {old:.{digits}%}, and is {new:.{digits}%}."
     return Check(
         name,
         subject,

@@ -3,6 +3,7 @@
 import io
 import re
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.style
@@ -116,17 +117,23 @@ def plain_numbers(axis: Any, whole: bool = False) -> None:
     )
 
 
-def label(name: str, most: int = 28) -> str:
-    """A user's name for a tick: on one line, and cut in the middle if long, since ends differ."""
-    name = "".join(c if c.isprintable() else " " for c in name)
-    name = name.replace("_", "\N{ZERO WIDTH SPACE}_", name.startswith("_"))  # or a legend hides it
-    return name if len(name) <= most else f"{name[: most - 13]}…{name[-12:]}"
+def labels(names: Sequence[str], most: int = 28) -> list[str]:
+    """Users' names for ticks or a legend: on one line, short, and still all different."""
+    lines = ["".join(c if c.isprintable() else " " for c in name) for name in names]
+    for tail in (12, most // 2 + 5, most - 2, 1):
+        cut = [n if len(n) <= most else f"{n[: most - tail - 1]}…{n[-tail:]}" for n in lines]
+        if len(set(cut)) == len(cut):
+            break
+    else:
+        cut = [f"{number}. {name}" for number, name in enumerate(cut, 1)]
+    # A legend hides a name that starts with an underscore.
+    return ["\N{ZERO WIDTH SPACE}" * name.startswith("_") + name for name in cut]
 
 
 def named_rows(axes: Axes, names: list[str]) -> np.ndarray:
     """Set up a chart with a row for each name, first at the top; return the rows' positions."""
     rows = np.arange(len(names))
-    axes.set_yticks(rows, [label(name) for name in names])
+    axes.set_yticks(rows, labels(names))
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.grid(False, axis="y")
     axes.grid(True, axis="x")

@@ -48,7 +48,7 @@ def value_history(model: Model, history: History, params: Params, start: str = "
         warnings=held.warnings,
         per_loan=_with_apart(held.labels.reindex(columns=[*held.labels, *ADDITIVE]), held),
     )
-    if not len(held.positions):
+    if not held.positions.balance.any():
         return found
 
     monthly = monthly_discount_rate(settings.discount_rate)
@@ -61,7 +61,7 @@ def value_history(model: Model, history: History, params: Params, start: str = "
     sample = distribution.simulate_book(book, shares, settings.paths, settings.seed)
     rnpv, mean = sample.values - balance, totals.present_value - balance
     loss = distribution.chance_below(rnpv, -1e-9 * balance)
-    earned = internal_rate(balance, cash.net) if balance > 0 else None
+    earned = internal_rate(balance, cash.net)
     found = replace(
         found,
         loans=len(loans),

@@ -24,6 +24,6 @@ def match_segments(model: Model, history: History) -> Ints:
                 fits[:] = False
                 break
             codes, distinct = values[column]
-            fits &= np.array([segment.admits({column: value}) for value in distinct])[codes]
+            fits &= np.array([segment.admits({column: value}) for value in distinct], bool)[codes]
         found[fits] = position
     return found[group]

@@ -37,10 +37,8 @@ def section(results: Results) -> Section | None:
 
 def _chart(results: Results, key: str, table: pd.DataFrame) -> Chart:
     shown = table.set_index(key)[["balance", "sd_contribution"]]
-    if len(shown) > _ROWS:
-        kept = shown.index.isin(shown["sd_contribution"].nlargest(_ROWS - 1).index)
-        shown = pd.concat([shown[kept], shown[~kept].sum().to_frame(f"{(~kept).sum()} others").T])
-    shares = 100 * shown / shown.sum()
+    largest = shown.index.isin(shown["sd_contribution"].nlargest(_ROWS).index)
+    shares = (100 * shown / shown.sum())[largest]
 
     def draw(axes: Axes) -> None:
         rows = drawing.named_rows(axes, list(shares.index))
@@ -52,6 +50,7 @@ def _chart(results: Results, key: str, table: pd.DataFrame) -> Chart:
         f"Each {key}'s share of the balance and of the risk",
         f"Shares by {key}. The table below gives the figures.",
         draw,
+        f"The {_ROWS} of {len(table)} with most risk are shown." * (len(table) > _ROWS),
         height=drawing.rows_height(len(shares)),
     )
 

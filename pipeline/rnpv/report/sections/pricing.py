@@ -27,6 +27,8 @@ def verdict(results: Results) -> str:
             new["mean_low"].iloc[0] < 0 < new["mean_high"].iloc[0]
         )
         return f"{start} is expected to {'lose' if len(losing) else 'make'} money{doubt}."
+    if len(losing) == len(new):
+        return f"{start} is expected to lose money in every segment."
     if losing.empty:
         doubt = f" In {unsure} of the {len(new)}, a loss is within the 90% range." * bool(unsure)
         return f"{start} is expected to make money in every segment.{doubt}"
@@ -133,16 +135,10 @@ def _largest(results: Results) -> pd.DataFrame:
 def _by_size(
     results: Results, axes: Axes, draw: Callable[[pd.Series, dict[str, Any]], None]
 ) -> None:
-    for (_, loan), (colour, marker) in zip(_largest(results).iterrows(), SERIES, strict=False):
-        draw(
-            loan,
-            {
-                "color": colour,
-                "marker": marker,
-                "ms": 4,
-                "label": drawing.label(loan["segment"], 22),
-            },
-        )
+    loans = _largest(results)
+    names = drawing.labels(list(loans["segment"]), 24)
+    for (_, loan), name, (colour, marker) in zip(loans.iterrows(), names, SERIES, strict=False):
+        draw(loan, {"color": colour, "marker": marker, "ms": 4, "label": name})
     sizes = np.unique(results.new_loans.quotes["loans"])
     ticks = sizes[:: -(-len(sizes) // 5)]
     axes.set(xscale="log", xlabel="Loans in the portfolio", xlim=(sizes[0] / 1.3, sizes[-1] * 1.3))

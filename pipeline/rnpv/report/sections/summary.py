@@ -57,10 +57,11 @@ def _figures(results: Results) -> Figures:
         text = numbers.within(getattr(book, name), high - low)
         return Figure(label, text, f"90% range {numbers.span((low, high))}", f"book.{name}")
 
+    low, high = book.ranges["present_value"]
     held = f"{count_of(book.loans, 'loan')} outstanding"
     figures = [
         ranged(f"Present value at {rate(book.discount_rate)}", "present_value"),
-        Figure("Balance", numbers.money(book.balance, 4), held, "book.balance"),
+        Figure("Balance", numbers.within(book.balance, high - low), held, "book.balance"),
         ranged("Lifetime credit loss", "ecl_lifetime"),
     ]
     if results.regimes.two_states:

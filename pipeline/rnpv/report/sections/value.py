@@ -3,7 +3,6 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rnpv.months import format_month
 from rnpv.phrases import count_of, listing
 from rnpv.report import drawing
 from rnpv.report.blocks import (
@@ -19,23 +18,23 @@ from rnpv.report.blocks import (
     percents,
 )
 from rnpv.report.drawing import AMBER, GREY, INK, PALE, STATE_NAMES
-from rnpv.report.numbers import chance, percent, rate
+from rnpv.report.numbers import chance, month_name, percent, rate
 from rnpv.report.results import Results
 
 
 def verdict(results: Results) -> str:
     """The value against the balance, and the chance of falling short of it."""
     book, numbers = results.book, results.numbers
-    if not book.loans:
+    if not book.balance:
         what = "can be valued" if len(book.not_valued) else "is outstanding: the book has run off"
-        return f"At the end of {format_month(book.as_of)} nothing {what}."
+        return f"At the end of {month_name(book.as_of)} nothing {what}."
     low, high = book.ranges["mean"]
-    side = "more" if book.mean >= 0 else "less"
+    side = "above" if book.mean >= 0 else "below"
     doubt = " The range takes in both a gain and a loss." * (low < 0 < high)
     return (
         f"Discounted at {rate(book.discount_rate)} a year, the book is worth "
         f"{numbers.within(book.present_value, high - low)}, which is "
-        f"{numbers.within(abs(book.mean), high - low)} {side} than its balance.{doubt}"
+        f"{percent(abs(book.mean) / book.balance)} {side} its balance.{doubt}"
     )
 
 
@@ -80,7 +79,8 @@ def _risk(results: Results) -> str:
     )
     low, high = map(chance, book.ranges["chance_of_loss"])
     return (
-        "That difference is the mean of the random net present value (RNPV). If the model is "
+        f"The difference, {numbers.money(book.mean, 2)}, is the mean of the random net present "
+        "value (RNPV). If the model is "
         f"exactly right, its deviation is {numbers.money(book.sd, 2)}. {source} The chance of a "
         f"loss, meaning a value below the balance, is {chance(book.chance_of_loss or 0)}"
         + f", with a 90% range from {low} to {high}"
