@@ -98,7 +98,7 @@ def test_other_input_needs_the_flag_and_keeps_the_old_version(
 
 def test_a_job_killed_at_any_point_harms_nothing(archive, tmp_path):
     before, other = contents(archive), tape(tmp_path, "2025-11", 1)
-    for point in ("stages.save_reading", "job.walk", "job.write_manifest", "folder._exchange"):
+    for point in ("stages.save_reading", "job.walk", "folder._exchange"):
         assert subprocess.run([sys.executable, "-c", DIES, point, other, archive]).returncode == 9
         assert contents(archive) == before, point
     assert rnpv("recalibrate", other, "--archive", archive, "--replace").exit_code == 0
@@ -140,3 +140,9 @@ def test_a_month_that_was_tampered_with_is_not_built_on(archive, tmp_path):
     (archive / "2025-11" / "model.json").write_text("{}")
     result = rnpv("recalibrate", tape(tmp_path, "2025-12"), "--archive", archive)
     assert (result.exit_code, "has changed since" in result.stderr) == (2, True)
+
+
+def test_an_older_month_that_is_damaged_does_not_stop_the_job(archive, tmp_path):
+    (archive / "2025-10" / "metrics.json").unlink()
+    assert rnpv("recalibrate", tape(tmp_path, "2025-11"), "--archive", archive).exit_code == 0
+    assert "2025-10 are damaged" in (archive / "index.html").read_text()

@@ -103,3 +103,10 @@ def test_the_frontier_rises_with_size_and_stays_under_the_expected_yield():
     # At 64 loans the value is nearly normal, so the exact moments put the same point near 5%.
     quote = price(model, loan, [rates[0]], [64])[0]
     assert stats.norm.cdf(-quote.mean / quote.sd) == pytest.approx(0.05, abs=0.02)
+
+
+@pytest.mark.parametrize("term", [240, 360, 1200])
+def test_break_even_of_one_distant_payment(term):
+    loan = Loan(10_000, [0] * (term - 1) + [10_000 * 1.007**term])
+    quote = price(model_with(0.01, 0.02, 0.4), loan, [0.06])[0]
+    assert quote.break_even_rate == pytest.approx(12 * (1.06 ** (1 / 12) / (1 - 0.006) - 1))

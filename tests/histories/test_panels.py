@@ -196,3 +196,35 @@ def test_loans_in_only_one_of_the_two_files_are_rejected(small_book):
     reasons = read(terms[1:], months_alone).rejected.set_index("loan_id")["reason"]
     assert "not in the file of loan terms" in reasons["SYN0000001"]
     assert "no row in the monthly panel" in reasons["SYN0000002"]
+
+
+def owing(balance, status="active", **cells):
+    return 0, status, {"balance": balance, **cells}
+
+
+def test_blank_rows_after_a_write_off_are_not_a_cure():
+    loan = story(owing(2300), owing(0, "default", recovery="-"), owing(0, None, recovery=500))
+    assert loan[["status", "recovery", "cured"]].tolist() == ["default", 500, False]
+
+
+@pytest.mark.parametrize("status", ["active", None, "prepaid"])
+def test_a_closed_loan_that_stays_is_dated_by_its_balance(status):
+    loan = story(*(owing(balance, status) for balance in (2300, 2200, 0, 0, 0)))
+    assert loan[["status", "event"]].tolist() == ["prepaid", 3]
+
+
+def test_a_loan_marked_late_is_never_healthy():
+    assert story(0, 0, (0, "late"))[["status", "unpaid"]].tolist() == ["late", 1]
+
+
+def test_doubtful_cells_are_named(small_book):
+    panel = small_book.panel().assign(balance=100.0, forbearance="COVID")
+    again = panel.tail(1).assign(balance=200.0)
+    reading = read(pd.concat([panel, again]))
+    assert reading.rejected["loan_id"].tolist() == again["loan_id"].tolist()
+    assert any('"COVID" read as no' in warning for warning in reading.quality.warnings)
+
+
+def test_a_tape_with_a_report_month_and_arrears_stays_a_tape(small_book):
+    tape = small_book.tape()
+    assert_same_loans(read(tape.assign(month="2025-12", months_past_due=0)), read(tape))

@@ -181,3 +181,8 @@ def test_a_saved_reading_loads_back_and_saves_the_same_bytes(read_tape, tmp_path
     for name in ("loans.parquet", "history.json", "rejected.csv"):
         assert (first / name).read_bytes() == (second / name).read_bytes()
     assert ",=" not in (first / "rejected.csv").read_text()
+
+
+def test_a_whole_column_that_cannot_be_read_is_named(read_tape):
+    with pytest.raises(InputError, match='column "term": "4 years"'):
+        read_tape(*[{"term": "4 years"}] * 5)

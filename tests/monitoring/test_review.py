@@ -110,3 +110,15 @@ def test_shifts_in_states_parameters_and_mix_are_noticed(then, now):
     tape = BOOK.tape("2025-02")
     tape.loc[tape["origination_date"] == "2025-02", "segment"] = "subprime"
     assert breaches(then, snapshot("2025-02", tape)) == {"Mix"}
+
+
+def test_loans_keep_their_segments_when_the_column_goes(then, now):
+    loans = now.history.loans.drop(columns="segment:segment")
+    blind = replace(now, history=replace(now.history, loans=loans, segment_columns=()))
+    assert walk(then, blind)["defaults"] == pytest.approx(walk(then, now)["defaults"])
+    assert "Segments" in breaches(then, blind)
+
+
+def test_a_rewound_month_raises_no_alarm_on_arrears(then, now):
+    rewound = replace(then, history=read(BOOK.tape(), as_of="2025-01").history)
+    assert "New arrears" not in breaches(rewound, now)

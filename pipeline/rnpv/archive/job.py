@@ -79,7 +79,7 @@ def recalibrate(
             _require_unchanged(paths, params, stamps, hashes)
             raise
         month = read_json(work.metrics("ingest"))["as_of"]
-        needed = _is_new(held, month, hashes, params, replace)
+        needed = _is_new(held, month, hashes, params, replace, backtest)
         if needed:
             previous = max((m for m in held.months() if m < month), default=None)
             then = _published(root / previous) if previous else None
@@ -91,7 +91,7 @@ def recalibrate(
                 _review(then, work, params)
             stages.report(work, params)
             shutil.move(work.reading, work.out / _HISTORY)
-            write_manifest(work.out, month, previous, hashes, params)
+            write_manifest(work.out, month, previous, hashes, params, backtest)
             _require_unchanged(paths, params, stamps, hashes)
             log.info("Publishing %s", month)
             held.publish(work.out, month)
@@ -117,7 +117,7 @@ def _require_unchanged(
 
 
 def _is_new(
-    held: Archive, month: str, hashes: list[FileHash], params: Params, replace: bool
+    held: Archive, month: str, hashes: list[FileHash], params: Params, replace: bool, backtest: bool
 ) -> bool:
     if month not in held.months():
         return True
@@ -125,9 +125,8 @@ def _is_new(
     if manifest.made_from(hashes, params):
         previous = max((m for m in held.months() if m < month), default=None)
         moved = previous and load_manifest(held.root / previous).created > manifest.created
-        return replace and bool(
-            moved or manifest.versions["rnpv"] != __version__ or _damaged(held.root / month)
-        )
+        stale = manifest.versions["rnpv"] != __version__ or (backtest and not manifest.backtest)
+        return replace and bool(moved or stale or _damaged(held.root / month))
     if not replace:
         what = "settings" if manifest.made_from(hashes, manifest.params) else "input"
         raise InputError(
@@ -176,7 +175,7 @@ def _review(then: Snapshot, work: Workspace, params: Params) -> None:
         read_json(work.metrics("value"))["book"]["present_value"],
     )
     checks = pd.DataFrame(map(vars, [*outturn_checks(then, now), *stability_checks(then, now)]))
-    arrears = (*then.earlier_arrears, then.new_arrears)[-_ARREARS_MONTHS:]
+    arrears = (*then.earlier_arrears, then.new_arrears)[-_ARREARS_MONTHS:] * then.arrears_like(now)
     ends = then.present_value, now.present_value
     review = Review(then.history.as_of, *ends, walk(then, now), checks, arrears)
     save(review, work.review)
@@ -186,12 +185,17 @@ def _review(then: Snapshot, work: Workspace, params: Params) -> None:
 def _write_index(held: Archive) -> None:
     from rnpv.report.index import Entry, index_page
 
-    entries = [
-        Entry(
-            read_json(held.root / month / "metrics.json"),
-            [path.relative_to(held.root).as_posix() for path in held.superseded(month)],
-        )
-        for month in held.months()
-    ]
-    labels = load_manifest(held.root / held.months()[-1]).params.report
-    held.write("index.html", index_page(entries, labels))
+    entries, unreadable = [], []
+    for month in held.months():
+        try:
+            metrics, labels = (
+                read_json(held.root / month / "metrics.json"),
+                load_manifest(held.root / month).params.report,
+            )
+        except InputError as error:
+            log.warning("%s", error)
+            unreadable.append(month)
+        else:
+            earlier = [path.relative_to(held.root).as_posix() for path in held.superseded(month)]
+            entries.append(Entry(metrics, earlier))
+    held.write("index.html", index_page(entries, unreadable, labels))

@@ -38,6 +38,7 @@ class Manifest(Checked):
     """The loan files, and the mapping if there is one."""
     outputs: tuple[FileHash, ...]
     params: Params
+    backtest: bool
     seed: int
     versions: dict[str, str]
     git_commit: str | None
@@ -66,7 +67,12 @@ def input_files(inputs: Sequence[str | Path], params: Params) -> list[Path]:
 
 
 def write_manifest(
-    folder: Path, as_of: str, previous: str | None, inputs: Sequence[FileHash], params: Params
+    folder: Path,
+    as_of: str,
+    previous: str | None,
+    inputs: Sequence[FileHash],
+    params: Params,
+    backtest: bool,
 ) -> None:
     """Describe the finished month in `folder`."""
     files = sorted(path for path in folder.rglob("*") if path.is_file())
@@ -78,6 +84,7 @@ def write_manifest(
         inputs=tuple(inputs),
         outputs=tuple(hash_file(path, path.relative_to(folder).as_posix()) for path in files),
         params=params,
+        backtest=backtest,
         seed=params.valuation.seed,
         versions={"rnpv": __version__, "python": platform.python_version()}
         | {name: metadata.version(name) for name in _PACKAGES},

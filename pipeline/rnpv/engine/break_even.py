@@ -54,21 +54,32 @@ class Expectation:
         if near is not None:
             here, there = (self.mean(factors, cases * (near + d) / 12) for d in (0.0, 1e-3))
             return np.asarray(near - 1e-3 * here / np.maximum(there - here, 1e-300))
-        low, high = cases * LOWEST_RATE / 12, cases * HIGHEST_RATE / 12
-        below, above = self.mean(factors, low), self.mean(factors, high)
-        exists = (below < 0) & (above > 0)
-        below, above = np.where(exists, below, -1.0), np.where(exists, above, 1.0)
+        # The mean can grow astronomically with the rate, so the bracket starts low and is narrowed.
+        low, high = cases * LOWEST_RATE / 12, cases * 0.0
+        for top in (0.125, 0.25, 0.5, 1.0, 2.0, 4.0, HIGHEST_RATE):
+            short = self.mean(factors, high) <= 0
+            low, high = np.where(short, high, low), np.where(short, top / 12, high)
+            if not short.any():
+                break
+        exists = (self.mean(factors, low) <= 0) & (self.mean(factors, high) > 0)
+        for _ in range(4):
+            middle = (low + high) / 2
+            short = self.mean(factors, middle) <= 0
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        below, above = (
+            np.where(exists, self.mean(factors, x), s) for x, s in ((low, -1), (high, 1))
+        )
         for _ in range(200):  # the Illinois method: `high` is the latest guess, `low` brackets it
             guess = high - above * (high - low) / (above - below)
             found = self.mean(factors, guess) * exists
-            going = np.abs(found) > 1e-13 * self.loan.amount
+            going = (np.abs(found) > 1e-13 * self.loan.amount) & (np.abs(high - low) > 1e-16)
             if not going.any():
-                break
+                return np.where(exists, 12 * guess, np.nan)
             crossed = found * above < 0
             low = np.where(going & crossed, high, low)
             below = np.where(going, np.where(crossed, above, below / 2), below)
             high, above = np.where(going, guess, high), np.where(going, found, above)
-        return np.where(exists, 12 * guess, np.nan)
+        raise ArithmeticError("The search for a break-even rate did not converge.")
 
     def yields(self) -> list[float | None]:
         """The effective annual rate at which each case's expected cash is worth the outlay."""

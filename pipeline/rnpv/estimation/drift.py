@@ -60,7 +60,7 @@ def fit_drift(actual: Floats, expected: Floats, unfinished: int) -> Drift:
     path = np.exp(start * memory ** np.arange(1, _MONTHS + 1)[:, None]) @ weight
     rng = np.random.default_rng(0)
     picks = np.searchsorted(np.cumsum(weight), (rng.permutation(_DRAWS) + 0.5) / _DRAWS)
-    starts = start[picks] + np.sqrt(variance[picks]) * rng.standard_normal(_DRAWS)
+    starts = start[picks] + (np.sqrt(variance) / np.exp(start))[picks] * rng.standard_normal(_DRAWS)
     return Drift(
         odds=odds,
         forecast=tuple(path.round(4).tolist()) if followed else (1.0,),

@@ -54,6 +54,7 @@ def draft_mapping(source: Source) -> str:
         if field in found:
             found.pop(other, None)
     is_panel = "month" in found and bool({"months_past_due", "days_past_due"} & found.keys())
+    is_panel = is_panel and not ("event_date" in found and len(values[found["month"][0]]) < 2)
     found.pop("event_date" if is_panel else "month", None)
     needed = ["loan_id", "origination_date", "amount", "term", "rate", "status"]
     lines = [

@@ -90,7 +90,7 @@ def check_cells(rows: pd.DataFrame, layout: Layout, faults: Faults) -> None:
         cause = "is not a possible date." if field in DATES else "is not a number."
         faults.add(rows[name].fillna(False) & matters.get(field, True), field, cause)
     faults.add(is_open & (rows["balance"] < 0), "balance", "is a balance below zero.")
-    repeated = ids.notna() & ids.where(faults.sound).duplicated()
+    repeated = ids.notna() & faults.sound & ids.where(faults.sound).duplicated()
     if not layout.is_panel and repeated.mean() > 0.6:
         raise InputError(
             f"{faults.name}: most rows repeat the id of an earlier one. A monthly panel needs the "

@@ -107,7 +107,9 @@ def inspect_file(path: Path, name: str, encoding: str | None, whole: bool = Fals
 def is_clutter(name: str) -> bool:
     """Whether a file in a folder or archive is of a kind that never holds loans."""
     return name.lower().startswith((".", "~$", "__macosx", "_success", "_metadata", "readme")) or (
-        name.lower().endswith((".md", ".dvc", ".yaml", ".yml", ".pdf", ".docx"))
+        name.lower().endswith(
+            (".md", ".dvc", ".yaml", ".yml", ".pdf", ".docx", "thumbs.db", "desktop.ini")
+        )
     )
 
 

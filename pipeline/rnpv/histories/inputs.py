@@ -109,3 +109,14 @@ def choose_segments(
         usual = ["segment"] * any("segment" in map(key, source.header) for source in sources)
         asked = list(layout.bands) or usual
     return tuple({key(name): name.strip() for name in asked if key(name) != "term"}.values())
+
+
+def become_tapes(sources: Sequence[Source]) -> bool:
+    """Take a standard panel of one month for a tape with a report date, if it dates its events."""
+    tape, *_ = built_in_layouts()
+    dated = all("eventdate" in map(key, source.header) for source in sources)
+    if not dated or sources[0].layout not in built_in_layouts():
+        return False
+    for source in sources:
+        source.layout = tape
+    return True

@@ -29,6 +29,8 @@ class NumberSpelling:
     decimal: str
     plain: bool
     is_rate: bool
+    evident: bool
+    """Whether the column's own values show the mark."""
 
     def cast(self, column: str) -> str:
         """SQL for the column as DOUBLE, NULL where it is not a number."""
@@ -82,7 +84,9 @@ def spell_numbers(
                 'decimals. Set "data.decimal" to "." or ",".'
             )
         mark = mark or "."
-        spellings[column] = NumberSpelling(mark, seen.plain and mark == ".", column in rates)
+        spellings[column] = NumberSpelling(
+            mark, seen.plain and mark == ".", column in rates, column in marks
+        )
     return spellings
 
 

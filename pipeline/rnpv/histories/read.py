@@ -15,7 +15,7 @@ from rnpv.histories.contracts import annual_rates, settle_contracts
 from rnpv.histories.definitions import definitions
 from rnpv.histories.faults import Faults, check_cells, explain
 from rnpv.histories.history import SEGMENT_PREFIX, History
-from rnpv.histories.inputs import Inputs, choose_segments, explained, open_sources
+from rnpv.histories.inputs import Inputs, become_tapes, choose_segments, explained, open_sources
 from rnpv.histories.limits import MOST_SEGMENTS
 from rnpv.histories.outcomes import settle_outcomes
 from rnpv.histories.panel.gather import gather
@@ -99,12 +99,12 @@ def read_history(inputs: Inputs, params: DataParams) -> Reading:
         "after_as_of": rows["amount"][sound & later],
     }
     quality = Quality(
-        layout=layout.name,
+        layout=sources[0].layout.name,
         files=tuple(source.name for source in sources),
         loans=Tally(**{part: len(lent) for part, lent in amounts.items()}),
         amount=AmountTally(**{part: _total(lent) for part, lent in amounts.items()}),
         rows=found.tally,
-        definitions=definitions(layout, params, history),
+        definitions=definitions(sources[0].layout, params, history),
         understood=tuple(dict.fromkeys(notes.understood)),
         warnings=tuple(notes.warnings),
     )
@@ -162,6 +162,13 @@ def _panel(
 ) -> _Settled:
     found = gather(db, sources, segments, params, confirmation, scratch, notes)
     facts, reduction = found.facts, found.reduction
+    if facts["first_month"].min() == reduction.latest:
+        if become_tapes(sources):
+            return _tape(db, sources, segments, params, confirmation, notes)
+        notes.warnings.append(
+            "The panel has one month only, so every default and payoff is dated from it. If this "
+            'is a tape with a report date, leave "month" out of its mapping.'
+        )
     rows, faults = _contracts([found.loans], params, notes, termless=~facts["terms"])
     rows = rows.assign(**settle_panel(rows, found, sources[0].layout, params, faults, notes))
     sound = faults.sound
@@ -232,6 +239,10 @@ def _loans(
             f"{count_of(len(made_up), 'loan')} without an id: named by file and row."
         )
     in_default = rows["status"] == "default"
+    share = (rows["recovery"] / rows["amount"])[in_default].dropna()
+    for odd, what in ((share < 0, "negative"), (share > 1.5, "far above the amount lent")):
+        if odd.mean() > 0.3:
+            notes.warnings.append(f"{odd.mean():.0%} of recoveries are {what}. Check that column.")
     if stray := int((~in_default & (rows["recovery"].abs() > 0)).sum()):
         notes.warnings.append(
             f"The recovery of {count_of(stray, 'loan')} not in default was ignored."

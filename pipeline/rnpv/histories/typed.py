@@ -40,6 +40,8 @@ class TypedFile:
     rows: pd.DataFrame
     db: duckdb.DuckDBPyConnection
     table: str
+    decimal: str | None
+    """The decimal mark, if the numbers show it."""
 
     def _positions(self, field: str) -> tuple[int, ...]:
         if field.startswith(SEGMENT_PREFIX):
@@ -65,9 +67,11 @@ def cast_table(
     binding: Binding,
     params: DataParams,
     notes: Notes,
+    decimal: str | None = None,
 ) -> TypedFile:
-    """Cast `table`, which holds the text that `Source.load` gives."""
-    cells = _cast_cells(db, table, source, binding, params, notes)
+    """Cast `table`, which holds the text that `Source.load` gives. `decimal` settles a doubt."""
+    usual = decimal or ("." if source.typed or source.layout.headerless else None)
+    cells, decimal = _cast_cells(db, table, source, binding, params, notes, usual)
     casts = _fields(db, table, source, binding)
     inner = "".join(f", {cast} AS {column}_cast" for column, cast in cells.items())
     query = f"SELECT row, flaw, {', '.join(casts.values())} FROM (SELECT * {inner} FROM {table})"
@@ -86,7 +90,7 @@ def cast_table(
     for name in binding.segments:
         if band := band_for(layout, name):
             rows[SEGMENT_PREFIX + name] = _banded(rows[SEGMENT_PREFIX + name], band)
-    return TypedFile(source, binding, rows, db, table)
+    return TypedFile(source, binding, rows, db, table, decimal)
 
 
 def days_to_instalments(days: pd.Series) -> pd.Series:
@@ -112,8 +116,9 @@ def _cast_cells(
     binding: Binding,
     params: DataParams,
     notes: Notes,
-) -> dict[str, str]:
-    """SQL that casts each column of dates or numbers, its spelling decided once."""
+    usual: str | None,
+) -> tuple[dict[str, str], str | None]:
+    """SQL that casts each column of dates or numbers, and the decimal mark that they show."""
     layout, sound = source.layout, _aligned(table)
     by_date = "maturity_date" in layout.columns
     dated = [f"c{i}" for f in (*DATES, *["term"] * by_date) for i in binding.fields.get(f, ())]
@@ -124,7 +129,6 @@ def _cast_cells(
     counted = [*(i for field in NUMBERS for i in binding.fields.get(field, ())), *banded]
     places = {f"c{i}": f'{source.name}, column "{source.header[i]}"' for i in counted}
     rates = [f"c{i}" for i in (*binding.fields.get("rate", ()), *banded)]
-    usual = "." if source.typed or layout.headerless else None
     numbers = spell_numbers(db, sound, places, rates, params.decimal, usual)
     if dates.order:
         notes.understood.append(f"{source.name}: dates are written {ORDERS[dates.order]}.")
@@ -132,11 +136,13 @@ def _cast_cells(
         notes.understood.append(f"{source.name}: five-digit dates are Excel day numbers.")
     if any(spelling.decimal == "," for spelling in numbers.values()):
         notes.understood.append(f"{source.name}: numbers have a decimal comma.")
-    return (
+    casts = (
         {f"c{i}": cast_term(f"c{i}", layout.term_unit) for i in binding.fields.get("term", ())}
         | {column: spelling.cast(column) for column, spelling in numbers.items()}
         | {column: month_index(dates.cast(column)) for column in dated}
     )
+    shown = {spelling.decimal for spelling in numbers.values() if spelling.evident}
+    return casts, shown.pop() if len(shown) == 1 else None
 
 
 def _fields(

@@ -36,7 +36,7 @@ class Past:
 
 
 def choose_dates(history: History, params: Params) -> list[int]:
-    """Those in the settings, or the Decembers with most lent and not yet repaid."""
+    """Those in the settings, or the Decembers at which the open loans had lent most."""
     latest = _known_through(history) - 12
     if params.backtest.dates:
         dates = sorted(set(map(parse_month, params.backtest.dates)))
@@ -77,12 +77,12 @@ def run_backtest(past: Past, params: Params) -> Backtest:
             notes.append(f"No forecast from {format_month(cut)}. {reason}.")
         else:
             rows, modelled = rows + found, max(modelled, guessed)
-    if not rows:
+    if not rows and not notes:
         notes.append(
             "The history is too short for a backtest: a date needs about two years before it and "
             "twelve finished months after it."
         )
-    elif not past.dated_recoveries:
+    elif rows and not past.dated_recoveries:
         notes.append(
             "A tape leaks some hindsight. Its recoveries have no dates, so each fit sees the final "
             "recovery of the defaults that it uses, and loans that were late but caught up count "

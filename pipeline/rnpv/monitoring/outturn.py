@@ -28,7 +28,7 @@ _USUAL_SHOCK = 0.1
 
 def outturn_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
     """Defaults are checked in the months newly finished, which last month's fit had not seen."""
-    segment = match_segments(then.model, now.history)
+    segment = match_segments(then.model, now.segmented_as(then))
     loans = now.history.loans.assign(segment=segment)[segment != UNMATCHED]
     was = then.history.loans.set_index("loan_id")["status"].reindex(loans["loan_id"]).to_numpy()
     finished, as_of = (
@@ -72,12 +72,14 @@ def _events(
     cause: str, then: Snapshot, now: Snapshot, loans: pd.DataFrame, actual: pd.Series, window: range
 ) -> Iterator[Check]:
     hazards = getattr(Outlook.of(then.model, int(now.history.loans["term"].max())).risks, cause)
-    scale = getattr(then.model.by_count, cause) * getattr(then.model.levels, cause)[0]
+    levels = getattr(then.model.levels, cause)
     last, chances = last_age_at_risk(loans, now.history.as_of), [_p_bad(then, m) for m in window]
     by_state, expected = np.zeros((2, len(loans))), np.zeros(len(loans))
     for month, p_bad in zip(window, chances, strict=True):
         age = (month - loans["origination"]).to_numpy()
         exposed = (loans["entry_age"].to_numpy() < age) & (age <= last)
+        level = np.take(levels, month - then.history.as_of - 1, mode="clip")
+        scale = getattr(then.model.by_count, cause) * level
         hazard = hazards[:, loans["segment"], np.where(exposed, age - 1, 0)] * exposed * scale
         by_state += hazard
         expected += p_bad * hazard[BAD] + (1 - p_bad) * hazard[GOOD]
@@ -121,6 +123,9 @@ def _count_check(
 
 def _new_arrears(then: Snapshot, now: Snapshot) -> Check:
     """The earliest sign of defaults. The model has no arrears, so recent months are the guide."""
+    if not then.arrears_like(now):
+        finding = "A rewound tape's arrears cannot be compared with a real month's."
+        return Check("New arrears", WHOLE_BOOK, TOO_FEW, None, None, "", finding)
     counts, held = np.array([*then.earlier_arrears, then.new_arrears], float).T
     (actual, holding), limits = now.new_arrears, now.params.limits
     rates = np.array([counts.sum() + 0.5, counts[-1] + 0.5]) / np.maximum([held.sum(), held[-1]], 1)

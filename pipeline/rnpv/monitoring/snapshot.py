@@ -1,13 +1,13 @@
 """One month's calibration, as far as the next month needs to know it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
 
 from rnpv.engine.outlook import Outlook
-from rnpv.histories.history import History
+from rnpv.histories.history import SEGMENT_PREFIX, History
 from rnpv.model import Model
 from rnpv.params import Params
 from rnpv.valuation.holdings import Holdings, find_holdings
@@ -31,6 +31,20 @@ class Snapshot:
         """The loans with just one instalment unpaid, and all those outstanding."""
         unpaid = self.holdings.positions.unpaid
         return int((unpaid == 1).sum()), len(unpaid)
+
+    def arrears_like(self, other: "Snapshot") -> bool:
+        """Whether two months count arrears alike. A rewound tape hides those that were cured."""
+        return (self.history.rewound_from is None) == (other.history.rewound_from is None)
+
+    def segmented_as(self, then: "Snapshot") -> History:
+        """The history, with each loan in the segment that it had then."""
+        loans, before = self.history.loans, then.history.loans.set_index("loan_id")
+        columns = {}
+        for name in (SEGMENT_PREFIX + column for column in then.history.segment_columns):
+            known = loans["loan_id"].map(before[name])
+            columns[name] = known.where(known.notna(), loans.get(name, ""))
+        names = then.history.segment_columns
+        return replace(self.history, loans=loans.assign(**columns), segment_columns=names)
 
     @cached_property
     def holdings(self) -> Holdings:

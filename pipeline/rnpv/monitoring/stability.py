@@ -20,6 +20,10 @@ _EVENTS_TO_FIT = 10  # times `min_events`, before a fitted hazard is steady enou
 
 def stability_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
     """Everything that should stay nearly the same from one month to the next."""
+    was, now_is = (quoted(s.history.segment_columns) or "none" for s in (then, now))
+    if was != now_is:
+        finding = f"The segment columns were {was}, and are {now_is}."
+        yield Check("Segments", WHOLE_BOOK, BREACH, None, None, "no change", finding)
     yield from _states(then, now)
     yield from _hazards(then, now)
     yield from _mix(then, now)
@@ -90,8 +94,9 @@ def _hazards(then: Snapshot, now: Snapshot) -> Iterator[Check]:
         table = pd.DataFrame({"segment": loans.segment, "balance": loans.balance})
         for name, snapshot, rows in (("old", then, same), ("new", now, loans.segment)):
             bad, good = getattr(snapshot.outlook.risks, cause)[:, rows, loans.age]
+            level = getattr(snapshot.model.levels, cause)[0]
             share = snapshot.months["p_bad"][snapshot.months["finished"]].mean()
-            table[name] = (share * bad + (1 - share) * good) * loans.balance
+            table[name] = (share * bad + (1 - share) * good) * level * loans.balance
         events = pd.Series(segment[now.history.loans["status"] == status]).value_counts()
         subjects = [(WHOLE_BOOK, table.sum(), events.sum())] + [
             (now.model.segments[position].name, row, events.get(position, 0))

@@ -44,7 +44,7 @@ def walk(then: Snapshot, now: Snapshot) -> dict[str, float]:
     opening, expected = (_discounted(net[skip:], rate) for skip in (0, months))
     grown = opening * (1 + rate) ** months
 
-    held = find_holdings(rolled, now.history, then.params.valuation)
+    held = find_holdings(rolled, now.segmented_as(then), then.params.valuation)
     if held.roll_source == old.roll_source:  # a new estimate of them is a change of parameters
         held = replace(held, roll_rates=old.roll_rates)
     values = pd.Series(_each(held.positions, held, rolled, rate), held.labels["loan_id"])
@@ -126,6 +126,8 @@ def _surprises(
     chance = np.take([0.0, *held.roll_rates], held.positions.unpaid, mode="clip")
     rolling = pd.Series(chance, values.index).reindex(ids).to_numpy()
     failed = np.where(np.isnan(rolling), status == "default", rolling)
+    # What became of a loan that was sold or went missing is no surprise either way.
+    failed = np.where((status == "sold") | pd.isna(status), failing, failed)
     late = ids.isin(held.labels["loan_id"][held.labels["status"] == LATE]).to_numpy()
     awaited = (values.reindex(ids).to_numpy() - (1 - failed) * worth)[late].sum()
-    return (failing - failed) @ worth, (prepaying - (status == "prepaid")) @ worth, awaited
+    return float((failing - failed) @ worth), (prepaying - (status == "prepaid")) @ worth, awaited

@@ -17,9 +17,9 @@ _IGNORED = "/data/raw/\n/data/stages/\n/reports/*\n!/reports/metrics.json\n"
 def write_project(folder: Path) -> None:
     """Nothing that exists is overwritten. Loan data is kept out of git."""
     here = Path(__file__).parent
-    files = {
-        name: (here / name).read_text("utf-8") for name in ("dvc.yaml", "params.yaml", "README.md")
-    }
+    # DVC would run a template named dvc.yaml as a pipeline of the repository that holds it.
+    templates = {"dvc.yaml": "stages.yaml", "params.yaml": "params.yaml", "README.md": "README.md"}
+    files = {name: (here / template).read_text("utf-8") for name, template in templates.items()}
     files["rnpv-version.txt"] = f"rnpv {__version__}\n"
     if taken := [name for name in files if name != "README.md" and (folder / name).exists()]:
         raise InputError(f"{folder / taken[0]} exists, so nothing was written. Name a new folder.")

@@ -26,7 +26,7 @@ class Entry:
     """The folders of its earlier versions."""
 
 
-def index_page(entries: Sequence[Entry], labels: ReportParams) -> str:
+def index_page(entries: Sequence[Entry], unreadable: Sequence[str], labels: ReportParams) -> str:
     """For months in order, oldest first."""
     numbers, table = Numbers(labels.currency), pd.DataFrame(map(_row, entries))
     money = amounts(numbers, table["balance"].max())
@@ -78,6 +78,9 @@ def index_page(entries: Sequence[Entry], labels: ReportParams) -> str:
         charts.append(Chart(title, "The table below has each month's chance.", draw_state))
     blocks: list[Block] = [
         Cautions(entries[-1].metrics.get("breaches", [])),
+        Cautions(
+            [f"The files of {month} are damaged, so it is not listed." for month in unreadable]
+        ),
         *(charts if len(table) > 1 else ()),
         Table("Published months, newest first", table[::-1], columns),
     ]

@@ -15,8 +15,8 @@ from rnpv.histories.panel.rules import Shape
 from rnpv.histories.quality import Notes
 from rnpv.histories.remarks import load_loans
 from rnpv.histories.source import Source
-from rnpv.histories.sql import trimmed
-from rnpv.histories.typed import TypedFile, cast_table
+from rnpv.histories.sql import literal, trimmed
+from rnpv.histories.typed import DASHES, TypedFile, cast_table
 from rnpv.params import DataParams
 from rnpv.phrases import count_of
 
@@ -34,7 +34,7 @@ _RECOVERY = ("recovery", "recovery_date")
 _FACTS = (
     "first_month", "last_month", "rows_seen", "rows_later", "months_seen", "clash", "last_open",
     "last_current", "last_forborne", "last_unpaid", "defaulted", "written_off", "ended", "ending",
-    "first_unpaid", "relapse",
+    "first_unpaid", "relapse", "last_funded", "two_balances", "last_late",
 )  # fmt: skip
 Slot = tuple[str, int]
 """A field and which of its columns, or a segment and −1."""
@@ -172,23 +172,31 @@ def gather(
         db, cells, [(s, bound[s], [given[s].get(slot) for slot in outside]) for s in others], notes
     )
 
-    def cast(table: str, slots: Sequence[Slot]) -> TypedFile:
+    def cast(table: str, slots: Sequence[Slot], decimal: str | None = None) -> TypedFile:
         header, typed = tuple(names[slot] for slot in slots), all(s.typed for s in sources)
         name = others[0].name if others and table == "joined" else panel.name
         source = _Joined(name, header, layout, typed, panel, others, table)
-        return cast_table(db, table, source, _binding(slots), params, notes)
+        return cast_table(db, table, source, _binding(slots), params, notes, decimal)
 
     facts = ", ".join(f"{fact}::FLOAT AS {fact}" for fact in _FACTS)
     found = db.sql(f"SELECT {facts}, file IS NOT NULL OR {not others} AS terms FROM joined").df()
-    recoveries = None
+    loans, recoveries = cast("joined", list(cells)), None
     if flows:
-        texts = ", ".join(f"{trimmed(column[s])} AS c{n}" for n, s in enumerate(flows, 1))
+        texts = ", ".join(f"{_undashed(column[s])} AS c{n}" for n, s in enumerate(flows, 1))
         db.execute(
             "CREATE TABLE flows AS SELECT earliest AS row, NULL::TEXT AS flaw, loan AS c0, "
             f"{texts} FROM recoveries ORDER BY ALL"
         )
-        recoveries = cast("flows", [("loan_id", 0), *flows]).rows.rename(columns={"row": "month"})
-    return Gathered(cast("joined", list(cells)), found, recoveries, reduction)
+        recoveries = cast("flows", [("loan_id", 0), *flows], loans.decimal).rows.rename(
+            columns={"row": "month"}
+        )
+    return Gathered(loans, found, recoveries, reduction)
+
+
+def _undashed(column: str) -> str:
+    """Among a panel's months, a dash means that nothing arrived."""
+    text = trimmed(column)
+    return f"CASE WHEN {text} NOT IN ({', '.join(map(literal, DASHES))}) THEN {text} END"
 
 
 def _engine(

@@ -38,8 +38,9 @@ _STATES = {
     "sold": SOLD,
 }
 _MOST_UNPAID = 998
+_NO_PLAN = ("", "0", "false", "f", "no", "n", "7", "9")  # 7 and 9 are the agencies' codes
 _TYPES = dict.fromkeys(KEYS, "TEXT") | dict.fromkeys(
-    ("nameless", "forborne", "overdue", "defaults"), "BOOLEAN"
+    ("nameless", "forborne", "overdue", "defaults", "stated", "marked_late"), "BOOLEAN"
 )
 
 
@@ -148,8 +149,18 @@ def explain(
         state=state.fillna(OPEN).astype("int64"),
         forborne=forborne,
         overdue=overdue,
+        stated=meaning.notna(),
+        marked_late=meaning == "late",
         defaults=(state == DEFAULT) | (state == OPEN) & overdue,
         fault=np.select(list(conditions.values()), list(conditions)),
+    )
+
+
+def unclear_plans(spellings: pd.DataFrame, layout: Layout) -> list[str]:
+    """Values of the forbearance column that are neither a yes nor a usual no."""
+    known = set(map(word_key, (*layout.forbearance_words, *_NO_PLAN, *BLANKS, *DASHES)))
+    return sorted(
+        text for text in spellings["plan"].dropna().unique() if word_key(text) not in known
     )
 
 

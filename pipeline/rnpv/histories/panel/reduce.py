@@ -19,7 +19,7 @@ from rnpv.histories.sql import trimmed
 from rnpv.histories.typed import unknown_statuses
 from rnpv.months import format_month, parse_month
 from rnpv.params import DataParams
-from rnpv.phrases import count_of
+from rnpv.phrases import count_of, quoted
 
 _NO_END = 10**6
 _SAMPLE = 2000
@@ -132,6 +132,12 @@ class Panel:
         if skipped := int(spellings["copies"][remark].sum()):
             notes.understood.append(
                 f"{self.name}: skipped {count_of(skipped, 'line')} without a loan's month."
+            )
+        sound = spellings[spellings["fault"] == 0]
+        if unclear := meanings.unclear_plans(sound, self.parts[0].source.layout):
+            notes.warnings.append(
+                f'{self.name}, column "{self.column_name("plan")}": {quoted(unclear)} read as no '
+                'forbearance. Write yes, or list it under "forbearance_words" in a mapping.'
             )
         short = spellings["copies"][(spellings["flaw"] == SHORT) & ~remark].sum()
         note_short_rows(self.name, int(short), notes)

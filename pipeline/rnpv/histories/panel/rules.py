@@ -26,6 +26,18 @@ class Shape:
     has_balance: bool
 
 
+_STAMP = "CAST(abs(hash(coalesce(balance, '')) % 999983) AS BIGINT)"
+# The two stamps are mirror images, unless the last month's rows disagree on the balance.
+_BALANCES = f"""
+    max_by(coalesce(balance, ''), coalesce(known, 0)) AS last_balance,
+    max(CASE WHEN balance NOT IN {_NOTHING} THEN coalesce(known, 0) END) AS funded,
+    max(CAST(known AS BIGINT) * 1000000 + {_STAMP}) AS stamp_high,
+    max(CAST(known AS BIGINT) * 1000000 - {_STAMP}) AS stamp_low"""
+_NO_BALANCES = f"{_NO_TEXT} AS last_balance, " + ", ".join(
+    f"CAST(NULL AS BIGINT) AS {name}" for name in ("funded", "stamp_high", "stamp_low")
+)
+
+
 def _each(template: str, columns: Sequence[str]) -> str:
     return "".join(", " + template.format(column) for column in columns)
 
@@ -37,7 +49,7 @@ def runs(shape: Shape, as_of: int) -> str:
     no more.
     """
     eventful = "".join(f" OR {c} NOT IN {_NOTHING}" for c in ("arrears", *shape.recoveries))
-    balance = "max_by(balance, coalesce(known, 0))" if shape.has_balance else _NO_TEXT
+    balances = _BALANCES if shape.has_balance else _NO_BALANCES
     return f"""
         SELECT *, loan_id IS NULL AS nameless,
             block * {BITS} + bit_count((months & -months) - 1) AS earliest,
@@ -47,7 +59,7 @@ def runs(shape: Shape, as_of: int) -> str:
                 CASE WHEN known IS NULL OR flaw IS NOT NULL OR loan_id IS NULL {eventful}
                     THEN coalesce(period, '') END AS own_month
                 {_each("{}", [*shape.terms, *shape.recoveries])},
-                count(*) AS copies, bit_or(flag) AS months, {balance} AS last_balance
+                count(*) AS copies, bit_or(flag) AS months, {balances}
             FROM panel LEFT JOIN calendar ON period = spelling
             GROUP BY ALL) grouped"""
 
@@ -65,6 +77,7 @@ def explained(shape: Shape, loan_id: str, as_of: int) -> str:
         SELECT {loan_id} AS loan, r.loan_id
             {_each("r.{}", [*KEYS, *shape.terms, *shape.recoveries])},
             r.copies, m.unpaid, m.state, m.forborne, m.defaults, m.fault, r.last_balance AS balance,
+            m.stated, m.marked_late, r.funded, r.stamp_high, r.stamp_low,
             coalesce(r.block, m.block) AS block, coalesce(r.months, m.flag) AS months,
             coalesce(r.earliest, m.known) AS earliest, coalesce(r.latest, m.known) AS latest,
             coalesce(r.earliest, m.known) <= {as_of} AS seen
@@ -91,7 +104,12 @@ def marks(shape: Shape) -> str:
             max(CASE WHEN seen THEN latest END) AS last_month,
             bit_count(bit_or(CASE WHEN seen THEN months END)) AS least_months,
             {balance if shape.has_balance else _NO_TEXT} AS balance,
-            max(CASE WHEN {held} THEN latest END) AS last_open,
+            max(CASE WHEN seen THEN CASE funded WHEN 0 THEN earliest ELSE funded END END)
+                AS last_funded,
+            (max(CASE WHEN seen THEN stamp_high END) + max(CASE WHEN seen THEN stamp_low END))
+                % 1000000 <> 0 AS two_balances,
+            max(CASE WHEN {held} AND stated THEN latest END) AS last_open,
+            max(CASE WHEN seen AND marked_late THEN latest END) AS last_late,
             max(CASE WHEN {held} AND unpaid = 0 THEN latest END) AS last_current,
             max(CASE WHEN {held} AND forborne THEN latest END) AS last_forborne,
             max(CASE WHEN {held} AND unpaid >= 0 THEN latest * 1000 + unpaid END) % 1000

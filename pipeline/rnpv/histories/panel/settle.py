@@ -9,6 +9,7 @@ from rnpv.histories.faults import Faults
 from rnpv.histories.history import STATUSES
 from rnpv.histories.layout import Layout
 from rnpv.histories.panel.gather import Gathered
+from rnpv.histories.panel.recoveries import total_recoveries
 from rnpv.histories.panel.rules import MATURED, PREPAID, SOLD
 from rnpv.histories.quality import Notes
 from rnpv.months import format_month
@@ -37,7 +38,11 @@ def settle_panel(
     just_made = unseen & (start == end) & ~(facts["first_month"] > end + 1)
     later = unseen & ~just_made & (facts["first_month"].notna() | (start > end))
     faults.add(unseen & ~just_made & ~later, "loan_id", "has no row in the monthly panel.")
-    faults.add(facts["clash"] > 0, "loan_id", "has two rows for one month that disagree.")
+    faults.add(
+        (facts["clash"] > 0) | (facts["two_balances"] > 0),
+        "loan_id",
+        "has two rows for one month that disagree.",
+    )
     faults.add(
         facts["first_month"] < start - 6 * early,
         "origination_date",
@@ -52,18 +57,30 @@ def settle_panel(
     ending = facts["ending"].fillna(
         final.map({"prepaid": PREPAID, "matured": MATURED, "sold": SOLD}).astype(float)
     )
-    ended = facts["ended"].fillna(last).where(ending.notna())
-    behind = facts["last_unpaid"].fillna(0)
+    # Closed loans often stay in a panel. Their balance tells when they left.
+    emptied = (facts["last_funded"] + 1).where(rows["balance"] == 0)
+    left = np.fmin(emptied, last)
+    if not params.as_of:
+        _check_closings(
+            ending.notna() & facts["ended"].isna(), (last == end) & emptied.isna(), faults.name
+        )
+    ended = facts["ended"].fillna(left).where(ending.notna())
+    behind = np.maximum(
+        facts["last_unpaid"].fillna(0), (facts["last_late"] == last) | (final == "late")
+    )
     booked = (final == "default") & facts["defaulted"].isna()
     first_unpaid = facts["first_unpaid"].mask(
-        booked, (last - behind + 1).where(behind > 0, last - layout.default_lag_months)
+        booked, (last - behind + 1).where(behind > 0, left - layout.default_lag_months)
     )
     failed = first_unpaid.notna() & ~(facts["defaulted"] > ended)
-    written_off = (facts["written_off"] >= facts["last_open"].fillna(0)) | (final == "default")
+    # Only a row that says so, with a balance, brings a loan back from a write-off.
+    revived = (facts["last_open"] > facts["written_off"]) & emptied.isna()
+    written_off = facts["written_off"].notna() & ~revived | (final == "default")
     vanished = ending.isna() & ~written_off & (last < end)
     repaid = vanished & ((last >= maturity) & (behind == 0) | (rows["balance"] == 0))
+    repaid |= ending.isna() & ~written_off & emptied.notna() & (behind == 0)
     paid_off, sold = ending.isin([PREPAID, MATURED]) | repaid, (ending == SOLD) | vanished & ~repaid
-    ended, on_book = ended.fillna(last), ~(paid_off | sold | written_off)
+    ended, on_book = ended.fillna(left), ~(paid_off | sold | written_off)
     late = on_book & ~failed & (behind > 0)
     first_unpaid = first_unpaid.mask(late, end - behind + 1)
     if not early:
@@ -83,6 +100,7 @@ def settle_panel(
     status = np.select(which, list(map(STATUSES.index, outcomes)), STATUSES.index("active"))
     event = pd.Series(np.select(which, [month for _, month in outcomes.values()], end), rows.index)
     caught_up = failed & (facts["last_current"] > facts["defaulted"])
+    caught_up &= ~(written_off & (facts["last_current"] > facts["written_off"].fillna(left)))
     relapsed = caught_up & (facts["relapse"].notna() | written_off)
     cured = failed & (caught_up & ~relapsed | paid_off & ~written_off)
     entry = (facts["first_month"] - start - 1).clip(0, term).fillna(0)
@@ -100,6 +118,7 @@ def settle_panel(
         notes.understood,
         "{} first seen when seasoned: at risk only from then.",
     )
+    note(repaid, notes.understood, "{} without a closing status: paid off, by the balance or term.")
     note(gaps, notes.understood, "{} with months missing: taken to be on the book through the gap.")
     note(
         cured,
@@ -114,14 +133,12 @@ def settle_panel(
         f"The rows of {{}} stop before {format_month(end)} without an outcome: counted as sold. "
         "If they were paid off or written off, the hazards are too low.",
     )
-    loans = rows.assign(origination_date=start, event=event)
-    recovery, awaited = _recoveries(loans, found, layout, params, failed & ~cured, notes)
+    owed = rows["instalment"] * (1 + annuity(rows["monthly_rate"], maturity - event))
+    loans = rows.assign(origination_date=start, event=event, owed=owed)
+    recovery, awaited = total_recoveries(loans, found, layout, params, failed & ~cured, notes)
     relapse = facts["relapse"].fillna(last).clip(event, maturity).where(relapsed, event)
     discount = (1 + rows["monthly_rate"]) ** (event - relapse)
-    owed, owed_again = (
-        rows["instalment"] * (1 + annuity(rows["monthly_rate"], maturity - month))
-        for month in (event, relapse)
-    )
+    owed_again = rows["instalment"] * (1 + annuity(rows["monthly_rate"], maturity - relapse))
     recovery = (recovery + owed - discount * owed_again).mask(cured, owed)
     return pd.DataFrame(
         {
@@ -140,6 +157,14 @@ def settle_panel(
     )
 
 
+def _check_closings(closed: pd.Series, undated: pd.Series, name: str) -> None:
+    if closed.sum() >= _FEWEST_TO_JUDGE and undated[closed].mean() > 0.5:
+        raise InputError(
+            f"{name}: each loan has one status in all its months, and closed loans stay to the "
+            "last month, so nothing says when they closed. Give each month's status or balance."
+        )
+
+
 def _check_last_month(vanished: pd.Series, still_open: int, end: int, name: str) -> None:
     counts = vanished.value_counts()
     if len(counts) and counts.iloc[0] > max(still_open, _FEWEST_TO_JUDGE):
@@ -149,74 +174,3 @@ def _check_last_month(vanished: pd.Series, still_open: int, end: int, name: str)
             f"{still_open:,} go on to {format_month(end)}. Is a month incomplete or a date "
             f"mistyped? Set as_of to {month}, or to {format_month(end)} if they really left."
         )
-
-
-def _recoveries(
-    loans: pd.DataFrame,
-    found: Gathered,
-    layout: Layout,
-    params: DataParams,
-    lost: pd.Series,
-    notes: Notes,
-) -> tuple[pd.Series, pd.Series]:
-    """What each loan recovered, discounted to its default, and whether that is still awaited."""
-    nothing = pd.Series(False, loans.index)
-    if found.recoveries is None:
-        return loans["recovery"], nothing
-    terms = loans.loc[lost, ["loan_id", "event", "monthly_rate", "amount"]].reset_index(
-        names="loan"
-    )
-    flows = found.recoveries[["loan_id", "month", "recovery", "recovery_date", "unread:recovery"]]
-    if stray := flows["loan_id"][
-        (flows["recovery"].abs() > 0) & ~flows["loan_id"].isin(terms["loan_id"])
-    ].nunique():
-        notes.warnings.append(
-            f"The recovery of {count_of(stray, 'loan')} not in default was ignored."
-        )
-    flows = flows.merge(terms, on="loan_id")
-    unread = loans.index.isin(flows["loan"][flows["unread:recovery"]])
-    if unread.any():
-        notes.warnings.append(
-            f"The recovery of {count_of(int(unread.sum()), 'loan')} is not a number: left unknown."
-        )
-    if "recovery_date" in layout.columns:
-        flows = flows.assign(month=flows["recovery_date"]).dropna(subset="month")
-        flows = flows[flows["month"] <= (found.reduction.end if params.as_of else np.inf)]
-    flows = flows.dropna(subset="recovery").sort_values(["loan", "month"], kind="stable")
-    if _cumulative(flows[flows["recovery"] != 0], params, notes):
-        flows = flows[flows["recovery"] != 0]
-        flows = flows.assign(
-            recovery=flows.groupby("loan")["recovery"].diff().fillna(flows["recovery"])
-        )
-    delay = (flows["month"] - flows["event"]).clip(lower=0)
-    today = (flows["recovery"] / (1 + flows["monthly_rate"]) ** delay).groupby(flows["loan"]).sum()
-    total = today.reindex(loans.index).astype(float)
-    if layout.blank_recovery == "open":
-        return total.mask(unread), total.isna() & ~unread
-    return (total.fillna(0) if len(flows) else total).mask(unread), nothing
-
-
-def _cumulative(flows: pd.DataFrame, params: DataParams, notes: Notes) -> bool:
-    """Whether a loan's recovery is its total so far, and not the month's cash."""
-    if params.recovery_rows:
-        return params.recovery_rows == "cumulative"
-    flows = flows[flows["loan"].duplicated(keep=False)]
-    if flows.empty:
-        return False
-    if (flows["month"] < flows["event"]).groupby(flows["loan"]).any().mean() > 0.5:
-        notes.understood.append("Recoveries stand in the rows before default too: read as totals.")
-        return True
-    by_loan = flows.groupby("loan")["recovery"]
-    never_falls = ~(by_loan.diff() < 0).groupby(flows["loan"]).any()
-    grows = (by_loan.last() > 1.05 * by_loan.first()).mean() > 0.5
-    excessive = (by_loan.sum() > flows.groupby("loan")["amount"].first()).mean() > 0.1
-    if len(never_falls) >= _FEWEST_TO_JUDGE and never_falls.mean() > 0.95 and (grows or excessive):
-        raise InputError(
-            "Each loan's recovery never falls from month to month, so it could be a running total "
-            'or the month\'s cash. Set "data.recovery_rows" to cumulative or monthly.'
-        )
-    notes.understood.append(
-        "Each row's recovery is read as that month's cash. If it is a running total, set "
-        '"data.recovery_rows" to cumulative.'
-    )
-    return False
