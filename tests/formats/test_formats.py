@@ -1,4 +1,4 @@
-"""A sample of every stored format still opens whole. The samples are synthetic, and never change."""
+"""A sample of every stored format still opens whole. They are synthetic, and never change."""
 
 import json
 import shutil
