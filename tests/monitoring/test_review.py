@@ -13,6 +13,7 @@ from rnpv.monitoring.review import BREACH, TOO_FEW
 from rnpv.monitoring.snapshot import Snapshot
 from rnpv.monitoring.stability import stability_checks
 from rnpv.monitoring.walk import walk
+from rnpv.months import parse_month
 from rnpv.simulate import Recipe, simulate
 from rnpv.valuation.book import value_history
 
@@ -122,3 +123,10 @@ def test_loans_keep_their_segments_when_the_column_goes(then, now):
 def test_a_rewound_month_raises_no_alarm_on_arrears(then, now):
     rewound = replace(then, history=read(BOOK.tape(), as_of="2025-01").history)
     assert "New arrears" not in breaches(rewound, now)
+
+
+def test_defaults_are_expected_in_the_state_of_the_month_just_confirmed():
+    # July and the months after it are Good, but the month confirmed in July is April, which is Bad.
+    check = next(outturn_checks(snapshot("2025-06", p_bad_now=0.0), snapshot("2025-07")))
+    assert BOOK.bad[parse_month("2025-04")]
+    assert check.actual == pytest.approx(check.expected, rel=0.3)

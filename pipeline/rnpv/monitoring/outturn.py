@@ -31,9 +31,8 @@ def outturn_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
     segment = match_segments(then.model, now.segmented_as(then))
     loans = now.history.loans.assign(segment=segment)[segment != UNMATCHED]
     was = then.history.loans.set_index("loan_id")["status"].reindex(loans["loan_id"]).to_numpy()
-    finished, as_of = (
-        (getattr(s.history, name) for s in (then, now)) for name in ("last_finished_month", "as_of")
-    )
+    finished = then.history.last_finished_month, now.history.last_finished_month
+    as_of = then.history.as_of, now.history.as_of
     for cause, status, (after, through) in (
         ("default", "default", finished),
         ("prepayment", "prepaid", as_of),
