@@ -27,7 +27,10 @@ def trial(seed: int) -> dict[str, object]:
             book.tape(format_month(month)).to_csv(path := Path(folder) / "tape.csv", index=False)
             if breaches := rnpv.recalibrate(path, Path(folder) / "archive").breaches:
                 print(f"seed {seed}, {format_month(month)}:", *breaches)
-                alarms.append(month)
+                if month <= last_sound or any(
+                    " defaults " in b or " arrears " in b for b in breaches
+                ):
+                    alarms.append(month)
     # A turn of the market takes some months to be confirmed, and then to be believed.
     sound = [
         book.bad.loc[m - 2 * CONFIRMATION_MONTHS : m].nunique() for m in alarms if m <= last_sound

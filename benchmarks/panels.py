@@ -36,7 +36,7 @@ def group_by(path: str, aggregates: str) -> list[int]:
         return list(
             db.sql(
                 "SELECT count(*), sum(months), count(*) FILTER (worst > 3) FROM loans"
-            ).fetchone()
+            ).fetchall()[0]
         )
 
 

@@ -9,7 +9,9 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from rnpv.months import format_month
@@ -24,6 +26,8 @@ SERIES = ((INK, "o"), (GREEN, "s"), (AMBER, "^"), (PURPLE, "D"))
 """Colours and markers for things that are not states."""
 
 _STYLE: dict[Any, Any] = {
+    "figure.facecolor": "none",
+    "axes.facecolor": "none",
     "svg.fonttype": "none",
     "svg.hashsalt": "rnpv",
     "text.parse_math": False,  # a segment may be named $x$
@@ -60,13 +64,17 @@ def to_svg(chart: Chart, width: float, prefix: str) -> str:
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         # The browser draws the text, with fonts of its own.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure((width, chart.height), layout="constrained")
+        figure = Figure((width, chart.height), dpi=72, layout="constrained")
         axes = figure.add_subplot()
         chart.draw(axes)
         _legend(figure, width)
         text = io.StringIO()
+        # Laid out here, once: savefig would draw the whole chart an extra time to do it.
+        canvas = FigureCanvasSVG(figure)
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine("none")
         metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        figure.savefig(text, format="svg", metadata=metadata, transparent=True)
+        canvas.print_svg(text, metadata=metadata)
     svg = text.getvalue()
     svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], flags=re.DOTALL)
     svg = re.sub(
