@@ -1,4 +1,4 @@
-"""The panel benchmark's file and its peers: `panels.py write PATH TENS`, or `narrow|wide PATH`."""
+"""The panel benchmark's file and peers: `panels.py write PATH TENS ORDER`, `narrow|wide PATH`."""
 
 import json
 import sys
@@ -13,17 +13,21 @@ _WIDE = (
 )
 
 
-def write(path: str, tens: int) -> None:
-    """A synthetic panel in random order, repeated under new ids for each ten million rows."""
+def write(path: str, tens: int, order: str) -> None:
+    """A synthetic panel, repeated under new ids for each ten million rows."""
     from rnpv.simulate import Recipe, simulate
 
     with duckdb.connect(config={"temp_directory": str(Path(path).with_suffix(".spill"))}) as db:
         db.register("panel", simulate(Recipe(LOANS)).panel())
-        db.execute("CREATE TABLE shuffled AS FROM panel ORDER BY hash(loan_id, month)")
-        copies = f"SELECT *, unnest(range({tens})) AS copy FROM shuffled"
-        db.sql(
-            f"SELECT * EXCLUDE copy REPLACE (loan_id || copy AS loan_id) FROM ({copies})"
-        ).write_csv(path)
+        shuffled = order == "shuffled"
+        db.execute(f"CREATE TABLE one AS FROM panel {'ORDER BY hash(loan_id, month)' * shuffled}")
+        copies = (
+            f"SELECT *, unnest(range({tens})) AS copy FROM one"
+            if shuffled
+            else " UNION ALL ".join(f"SELECT *, {copy} AS copy FROM one" for copy in range(tens))
+        )
+        renamed = f"SELECT * EXCLUDE copy REPLACE (loan_id || copy AS loan_id) FROM ({copies})"
+        db.sql(renamed).write_csv(path)
 
 
 def group_by(path: str, aggregates: str) -> list[int]:
@@ -42,7 +46,7 @@ def group_by(path: str, aggregates: str) -> list[int]:
 
 if __name__ == "__main__":
     if sys.argv[1] == "write":
-        write(sys.argv[2], int(sys.argv[3]))
+        write(sys.argv[2], int(sys.argv[3]), sys.argv[4])
     else:
         print(
             json.dumps(

@@ -1,7 +1,7 @@
 """rnpv beside its peers, in one run. Prints the table that docs/evidence.md carries.
 
 Each side runs in a process of its own, so that its peak memory is its own. The run stops if two
-sides disagree on an answer. It needs about 12 GB of memory and 15 GB of temporary disk.
+sides disagree on an answer. It needs about 12 GB of memory and 40 GB of temporary disk.
 """
 
 import argparse
@@ -120,11 +120,16 @@ def hazards(_: Path) -> Iterator[Row]:
         )
 
 
-def panels(folder: Path) -> Iterator[Row]:
+def shuffled_panels(folder: Path) -> Iterator[Row]:
+    """The worst order, in which no two rows of a loan are near each other."""
+    return panels(folder, "shuffled")
+
+
+def panels(folder: Path, order: str = "by loan") -> Iterator[Row]:
     """Against bare group-bys, at ten times the size, and on Spark."""
     script, path = HERE / "panels.py", folder / "panel.csv"
     check = ("-m", "rnpv", "check", path, "--json")
-    measure(script, "write", path, 1)
+    measure(script, "write", path, 1, order)
     ours = measure(*check, repeats=3)
     counts = (
         ours.output["loans"]["read"],
@@ -136,14 +141,14 @@ def panels(folder: Path) -> Iterator[Row]:
         agree("Loans, rows and defaults", float(list(counts) != peer.output["counts"]), 0)
         ratio = ours.seconds / peer.seconds
         yield (
-            "`rnpv check`, 10m rows, shuffled",
+            f"`rnpv check`, 10m rows, {order}",
             str(ours),
             f"DuckDB group-by of {columns}: {peer}",
             f"{ratio:.1f}× the time",
             "4×, 1.5 GB",
             ratio <= 4 and ours.gigabytes < 1.5,
         )
-    if importlib.util.find_spec("pyspark") and shutil.which("java"):
+    if order == "by loan" and importlib.util.find_spec("pyspark") and shutil.which("java"):
         spark = measure(*check, "--engine", "spark")
         same = all(
             spark.output[key] == ours.output[key]
@@ -158,12 +163,12 @@ def panels(folder: Path) -> Iterator[Row]:
             "",
             None,
         )
-    measure(script, "write", path, 10)
+    measure(script, "write", path, 10, order)
     large = measure(*check)
     agree("Loan-months", abs(large.output["loan_months"] - 10 * ours.output["loan_months"]), 0)
     growth = large.seconds / ours.seconds
     yield (
-        "`rnpv check`, 100m rows, shuffled",
+        f"`rnpv check`, 100m rows, {order}",
         str(large),
         "10m rows",
         f"{growth:.1f}× the time",
@@ -207,7 +212,9 @@ def commands(folder: Path) -> Iterator[Row]:
 
 def main() -> None:
     """Run the parts that are named, or all."""
-    parts = {part.__name__: part for part in (valuation, hazards, panels, commands)}
+    parts = {
+        part.__name__: part for part in (valuation, hazards, panels, shuffled_panels, commands)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     chosen = parser.parse_args().only or parts

@@ -267,7 +267,7 @@ def _loans(
             "workout_open": rows["workout_open"],
             "cured": rows["cured"],
         }
-        | {SEGMENT_PREFIX + name: rows[SEGMENT_PREFIX + name] for name in segments}
+        | {SEGMENT_PREFIX + name: rows[SEGMENT_PREFIX + name].astype(object) for name in segments}
     )
     columns = [SEGMENT_PREFIX + name for name in segments]
     if columns and (count := loans.groupby(columns).ngroups) > MOST_SEGMENTS:

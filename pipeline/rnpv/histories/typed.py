@@ -12,6 +12,7 @@ from rnpv.histories.binding import Binding, band_for
 from rnpv.histories.dates import ORDERS, month_index, spell_dates
 from rnpv.histories.history import SEGMENT_PREFIX, STATUSES
 from rnpv.histories.layout import AMOUNTS, Band, Column, Layout
+from rnpv.histories.limits import MOST_SEGMENTS
 from rnpv.histories.numerals import cast_term, spell_numbers
 from rnpv.histories.quality import Notes, at, quote
 from rnpv.histories.source import LONG, Source
@@ -163,11 +164,21 @@ def _fields(
             casts[field] = _combined(_column_of(source.layout, field), positions)
             casts[f"unread:{field}"] = " OR ".join(_unread(i, field) for i in positions)
     for name, i in binding.segments.items():
-        casts[SEGMENT_PREFIX + name] = f"coalesce(nfc_normalize(c{i}), '{NO_SEGMENT}')"
+        casts[SEGMENT_PREFIX + name] = _shared(
+            db, table, f"coalesce(nfc_normalize(c{i}), '{NO_SEGMENT}')"
+        )
         if band_for(source.layout, name):
             casts[SEGMENT_PREFIX + name] = f"c{i}_cast"
             casts[f"unread:{SEGMENT_PREFIX}{name}"] = _unread(i, name)
     return casts
+
+
+def _shared(db: duckdb.DuckDBPyConnection, table: str, text: str) -> str:
+    """Text of few values as an enumeration, so that pandas holds each value once."""
+    values = db.sql(f"SELECT DISTINCT {text} FROM {table} LIMIT {MOST_SEGMENTS + 1}").fetchall()
+    if not 0 < len(values) <= MOST_SEGMENTS or any("\0" in value for (value,) in values):
+        return text
+    return f"({text})::ENUM({', '.join(literal(value) for (value,) in values)})"
 
 
 def _column_of(layout: Layout, field: str) -> Column | None:

@@ -1,7 +1,8 @@
 """What runs the rules: the interface, and DuckDB on this machine."""
 
+import contextlib
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -54,6 +55,9 @@ class Engine(Protocol):
     def define(self, name: str, query: str, keep: bool = False) -> None:
         """Name a query, and keep its result if it is used often."""
 
+    def by_loan(self, name: str, query: Callable[[str], str]) -> None:
+        """Keep a row for each `loan`. `query` takes a condition that picks some of the loans."""
+
     def put(self, name: str, query: str) -> None:
         """Make a small table from the local database."""
 
@@ -78,8 +82,12 @@ class DuckEngine:
             for f in files
             if f
         )
-        memory = min(max(_LEAST_MEMORY, size // 5), max(_LEAST_MEMORY, _physical_memory() // 2))
+        memory = min(
+            max(_LEAST_MEMORY, int(size / 2.5)), max(_LEAST_MEMORY, _physical_memory() // 2)
+        )
+        self._memory = memory
         db.execute(f"SET temp_directory = {literal(str(scratch / 'spill'))}")
+        self._passes = 1 + size // (2 * memory)
         db.execute(f"SET max_expression_depth = {1000 + 10 * len(parts)}")
         # An unsniffed file is taken to be tiny, and would become the hashed side of each join.
         db.execute("SET disabled_optimizers = 'join_order,build_side_probe_side'")
@@ -102,7 +110,15 @@ class DuckEngine:
         self.define(name, query, keep=True)
 
     def define(self, name: str, query: str, keep: bool = False) -> None:
-        statement = f"CREATE OR REPLACE {'TABLE' if keep else 'VIEW'} {name} AS {query}"
+        self._run(f"CREATE OR REPLACE {'TABLE' if keep else 'VIEW'} {name} AS {query}")
+
+    def by_loan(self, name: str, query: Callable[[str], str]) -> None:
+        """Aggregates of text cannot spill to disk, so a large book is taken a part at a time."""
+        self.define(name, query(f"hash(loan) % {self._passes} = 0"), keep=True)
+        for part in range(1, self._passes):
+            self._run(f"INSERT INTO {name} {query(f'hash(loan) % {self._passes} = {part}')}")
+
+    def _run(self, statement: str) -> None:
         try:
             self._db.execute(statement)
         except duckdb.OutOfMemoryException:
@@ -118,11 +134,21 @@ class DuckEngine:
     def close(self) -> None:
         for name in ("runs", "marks"):
             self._db.execute(f"DROP TABLE IF EXISTS {name}")
-        self._db.execute("RESET memory_limit; RESET preserve_insertion_order")
+        # What is left is one row per loan, and pandas is about to need the memory.
+        self._db.execute(f"SET memory_limit = '{max(self._memory // 2, _LEAST_MEMORY) >> 20}MiB'")
+        self._db.execute("RESET preserve_insertion_order")
 
 
 def _physical_memory() -> int:
     return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 0
+
+
+def release_memory(db: duckdb.DuckDBPyConnection) -> None:
+    """Make DuckDB hand back the pages that it has cached, before pandas needs them."""
+    [(limit,)] = db.sql("SELECT current_setting('memory_limit')").fetchall()
+    with contextlib.suppress(duckdb.OutOfMemoryException):
+        db.execute("SET memory_limit = '200MiB'")
+    db.execute(f"SET memory_limit = {literal(limit)}")
 
 
 def fetch(engine: Engine, db: duckdb.DuckDBPyConnection, name: str, query: str) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rnpv.errors import InputError
 from rnpv.histories.binding import Binding, bind, require
-from rnpv.histories.panel.engine import DuckEngine, Engine, Part
+from rnpv.histories.panel.engine import DuckEngine, Engine, Part, release_memory
 from rnpv.histories.panel.reduce import Panel, Reduction
 from rnpv.histories.panel.rules import Shape
 from rnpv.histories.quality import Notes
@@ -190,6 +190,7 @@ def gather(
         recoveries = cast("flows", [("loan_id", 0), *flows], loans.decimal).rows.rename(
             columns={"row": "month"}
         )
+    release_memory(db)
     return Gathered(loans, found, recoveries, reduction)
 
 

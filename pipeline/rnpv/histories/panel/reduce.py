@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 
 import duckdb
@@ -90,7 +91,7 @@ class Panel:
                 f"{format_month(as_of)}. Choose an earlier as_of."
             )
 
-        engine.define("marks", rules.marks(self.shape), keep=True)
+        engine.by_loan("marks", partial(rules.marks, self.shape))
         [(closes, closed)] = fetch(engine, db, "closings", rules.CLOSINGS).to_numpy()
         final = bool(closed and not closes)
         if final:
@@ -99,7 +100,7 @@ class Panel:
             engine.define(
                 "explained", rules.explained(self.shape, engine.trimmed("r.loan_id"), as_of)
             )
-            engine.define("marks", rules.marks(shape), keep=True)
+            engine.by_loan("marks", partial(rules.marks, shape))
         engine.define("spells", rules.spells(layout.default_lag_months))
         engine.define("coverage", rules.coverage(self.shape))
         engine.define("loans", rules.LOANS, keep=True)

@@ -28,12 +28,12 @@ class Shape:
 
 _STAMP = "CAST(abs(hash(coalesce(balance, '')) % 999983) AS BIGINT)"
 # The two stamps are mirror images, unless the last month's rows disagree on the balance.
-_BALANCES = f"""
+_BALANCES = f""",
     max_by(coalesce(balance, ''), coalesce(known, 0)) AS last_balance,
     max(CASE WHEN balance NOT IN {_NOTHING} THEN coalesce(known, 0) END) AS funded,
     max(CAST(known AS BIGINT) * 1000000 + {_STAMP}) AS stamp_high,
     max(CAST(known AS BIGINT) * 1000000 - {_STAMP}) AS stamp_low"""
-_NO_BALANCES = f"{_NO_TEXT} AS last_balance, " + ", ".join(
+_NO_BALANCES = f"{_NO_TEXT} AS balance, " + ", ".join(
     f"CAST(NULL AS BIGINT) AS {name}" for name in ("funded", "stamp_high", "stamp_low")
 )
 
@@ -49,7 +49,6 @@ def runs(shape: Shape, as_of: int) -> str:
     no more.
     """
     eventful = "".join(f" OR {c} NOT IN {_NOTHING}" for c in ("arrears", *shape.recoveries))
-    balances = _BALANCES if shape.has_balance else _NO_BALANCES
     return f"""
         SELECT *, loan_id IS NULL AS nameless,
             block * {BITS} + bit_count((months & -months) - 1) AS earliest,
@@ -59,7 +58,7 @@ def runs(shape: Shape, as_of: int) -> str:
                 CASE WHEN known IS NULL OR flaw IS NOT NULL OR loan_id IS NULL {eventful}
                     THEN coalesce(period, '') END AS own_month
                 {_each("{}", [*shape.terms, *shape.recoveries])},
-                count(*) AS copies, bit_or(flag) AS months, {balances}
+                count(*) AS copies, bit_or(flag) AS months {_BALANCES * shape.has_balance}
             FROM panel LEFT JOIN calendar ON period = spelling
             GROUP BY ALL) grouped"""
 
@@ -72,12 +71,17 @@ SPELLINGS = f"""
 
 def explained(shape: Shape, loan_id: str, as_of: int) -> str:
     """Each run beside its meaning. `loan_id` is the engine's SQL for the trimmed id."""
+    balances = (
+        "last_balance AS balance, funded, stamp_high, stamp_low"
+        if shape.has_balance
+        else _NO_BALANCES
+    )
     same = " AND ".join(f"r.{key} IS NOT DISTINCT FROM m.{key}" for key in KEYS)
     return f"""
         SELECT {loan_id} AS loan, r.loan_id
             {_each("r.{}", [*KEYS, *shape.terms, *shape.recoveries])},
-            r.copies, m.unpaid, m.state, m.forborne, m.defaults, m.fault, r.last_balance AS balance,
-            m.stated, m.marked_late, r.funded, r.stamp_high, r.stamp_low,
+            r.copies, m.unpaid, m.state, m.forborne, m.defaults, m.fault, m.stated, m.marked_late,
+            {balances},
             coalesce(r.block, m.block) AS block, coalesce(r.months, m.flag) AS months,
             coalesce(r.earliest, m.known) AS earliest, coalesce(r.latest, m.known) AS latest,
             coalesce(r.earliest, m.known) <= {as_of} AS seen
@@ -87,7 +91,7 @@ def explained(shape: Shape, loan_id: str, as_of: int) -> str:
 BAD_ROWS = f"SELECT loan_id, {', '.join(KEYS)}, copies, fault FROM explained WHERE fault > 0"
 
 
-def marks(shape: Shape) -> str:
+def marks(shape: Shape, chosen: str) -> str:
     """Each loan's terms as first given, and the months at which things happened to it."""
     terms = _each("min_by({0}, earliest) FILTER (WHERE {0} IS NOT NULL) AS {0}", shape.terms)
     varies = _each(
@@ -121,7 +125,7 @@ def marks(shape: Shape) -> str:
             min(CASE WHEN state = {OPEN} THEN earliest END)
                 < max(CASE WHEN state <> {OPEN} THEN latest END) AS closes,
             min(earliest) < max(latest) AND min(state) <> {OPEN} AS always_closed
-        FROM explained WHERE fault = 0 GROUP BY loan"""
+        FROM explained WHERE fault = 0 AND {chosen} GROUP BY loan"""
 
 
 CLOSINGS = """

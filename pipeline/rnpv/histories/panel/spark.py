@@ -6,7 +6,7 @@ import shutil
 import sys
 import uuid
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import islice
@@ -168,6 +168,9 @@ class SparkEngine:
 
     def scan(self, name: str, query: str) -> None:
         self.define(name, query, keep=True)
+
+    def by_loan(self, name: str, query: Callable[[str], str]) -> None:
+        self.define(name, query("TRUE"), keep=True)
 
     def put(self, name: str, query: str) -> None:
         local = self._db.sql(query)
