@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from rnpv.arrays import Floats
 
 MAX_TERM = 1200
+_BLOCK = 1 << 14  # loans at a time, to stay within the processor's cache
 _LOG_GROWTH_BOUNDS = (-0.5, 10.0)  # log(1 + x): e^(0.5 × MAX_TERM) still fits a float
 
 
@@ -24,6 +25,13 @@ def level_instalment(amount: ArrayLike, monthly_rate: ArrayLike, term: ArrayLike
 def level_rate(amount: ArrayLike, instalment: ArrayLike, term: ArrayLike) -> Floats:
     """The monthly internal rate x of equal instalments; negative if they sum to under `amount`."""
     target, count = np.broadcast_arrays(np.divide(amount, instalment), np.asarray(term, float))
+    blocks = range(0, max(target.size, 1), _BLOCK)
+    targets, counts = target.ravel(), count.ravel()
+    found = [_solve(targets[i : i + _BLOCK], counts[i : i + _BLOCK]) for i in blocks]
+    return np.concatenate(found).reshape(target.shape)
+
+
+def _solve(target: Floats, count: Floats) -> Floats:
     # The log of the annuity is convex and falling in log(1 + x), so Newton's method converges
     # from anywhere.
     growth = np.zeros(target.shape)

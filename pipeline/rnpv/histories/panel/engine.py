@@ -87,7 +87,7 @@ class DuckEngine:
         )
         self._memory = memory
         db.execute(f"SET temp_directory = {literal(str(scratch / 'spill'))}")
-        self._passes = 1 + size // (2 * memory)
+        self._passes = 1 + size // (3 * memory)
         db.execute(f"SET max_expression_depth = {1000 + 10 * len(parts)}")
         # An unsniffed file is taken to be tiny, and would become the hashed side of each join.
         db.execute("SET disabled_optimizers = 'join_order,build_side_probe_side'")

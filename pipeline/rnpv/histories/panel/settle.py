@@ -89,9 +89,10 @@ def settle_panel(
             "loan_id",
             "has more instalments unpaid than have fallen due.",
         )
+    first_unpaid = np.minimum(np.maximum(first_unpaid, start + 1), maturity)
     outcomes = {
-        "default": (failed, first_unpaid.clip(start + 1, maturity)),
-        "late": (late, first_unpaid.clip(start + 1, maturity)),
+        "default": (failed, first_unpaid),
+        "late": (late, first_unpaid),
         "matured": (paid_off & (ended >= maturity), maturity),
         "prepaid": (paid_off, np.maximum(ended, start + 1)),
         "sold": (sold, np.maximum(ended, start)),
@@ -103,7 +104,7 @@ def settle_panel(
     caught_up &= ~(written_off & (facts["last_current"] > facts["written_off"].fillna(left)))
     relapsed = caught_up & (facts["relapse"].notna() | written_off)
     cured = failed & (caught_up & ~relapsed | paid_off & ~written_off)
-    entry = (facts["first_month"] - start - 1).clip(0, term).fillna(0)
+    entry = np.minimum(np.fmax(facts["first_month"] - start - 1, 0), term)
 
     def note(where: pd.Series, sentences: list[str], text: str) -> None:
         if number := int((where & faults.sound).sum()):
@@ -136,7 +137,9 @@ def settle_panel(
     owed = rows["instalment"] * (1 + annuity(rows["monthly_rate"], maturity - event))
     loans = rows.assign(origination_date=start, event=event, owed=owed)
     recovery, awaited = total_recoveries(loans, found, layout, params, failed & ~cured, notes)
-    relapse = facts["relapse"].fillna(last).clip(event, maturity).where(relapsed, event)
+    relapse = np.minimum(np.maximum(facts["relapse"].fillna(last), event), maturity).where(
+        relapsed, event
+    )
     discount = (1 + rows["monthly_rate"]) ** (event - relapse)
     owed_again = rows["instalment"] * (1 + annuity(rows["monthly_rate"], maturity - relapse))
     recovery = (recovery + owed - discount * owed_again).mask(cured, owed)
