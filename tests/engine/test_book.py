@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from books import pairwise, random_book
 from hypothesis import given
 from hypothesis import strategies as st
 
+from books import pairwise, random_book
 from builders import paper_loan, paper_model
 from rnpv import price
 from rnpv.engine.book import Book

@@ -11,7 +11,7 @@ from rnpv.simulate import Recipe, simulate
 
 _EXAMPLE_LOANS = 12_000
 _CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
-_IGNORED = "/data/raw/\n/data/stages/\n/reports/*\n!/reports/metrics.json\n"
+_IGNORED = "/data/raw/\n/data/stages/*\n!/data/stages/*.json\n/reports/*\n!/reports/metrics.json\n"
 
 
 def write_project(folder: Path) -> None:
