@@ -35,6 +35,10 @@ class Archive:
             p.name for p in self.root.iterdir() if _MONTH.fullmatch(p.name) and p.is_dir()
         )
 
+    def before(self, month: str) -> str | None:
+        """The latest month published before this one."""
+        return max((earlier for earlier in self.months() if earlier < month), default=None)
+
     def superseded(self, month: str) -> list[Path]:
         """A month's earlier versions, oldest first."""
         found = (self.root / "superseded").glob(f"{month}.v*")

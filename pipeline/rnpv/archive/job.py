@@ -81,7 +81,7 @@ def recalibrate(
         month = read_json(work.metrics("ingest"))["as_of"]
         needed = _is_new(held, month, hashes, params, replace, backtest)
         if needed:
-            previous = max((m for m in held.months() if m < month), default=None)
+            previous = held.before(month)
             then = _published(root / previous) if previous else None
             for stage in stages.FITS:
                 stage(work, params)
@@ -123,7 +123,7 @@ def _is_new(
         return True
     manifest = load_manifest(held.root / month)
     if manifest.made_from(hashes, params):
-        previous = max((m for m in held.months() if m < month), default=None)
+        previous = held.before(month)
         moved = previous and load_manifest(held.root / previous).created > manifest.created
         stale = manifest.versions["rnpv"] != __version__ or (backtest and not manifest.backtest)
         return replace and bool(moved or stale or _damaged(held.root / month))

@@ -29,8 +29,6 @@ class CashFlows:
     """Principal on the book at the month's end."""
     credit_loss: Floats
     """(1 − Z)·φ of the month's defaults, discounted to today at their contractual rates."""
-    loans_defaulting: Floats
-    loans_prepaying: Floats
 
     @property
     def losses(self) -> Floats:
@@ -71,8 +69,6 @@ def expected_cash(cohorts: Cohorts, outlook: Outlook) -> CashFlows:
                 "defaults": default @ opening,
                 "balance": (paying - prepaid) @ closing,
                 "credit_loss": (default - recovered) @ cohorts.discounted_exposure[ahead, live],
-                "loans_defaulting": default @ loans,
-                "loans_prepaying": prepaid @ loans,
             }
         )
     return CashFlows(**{name: np.array([month[name] for month in months]) for name in months[0]})

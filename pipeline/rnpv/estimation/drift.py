@@ -28,8 +28,6 @@ _MONTHS, _DRAWS, _LOWEST = 120, 200, 0.1
 class Drift:
     """One hazard's level, as a multiple of the fitted one."""
 
-    odds: float
-    """The log of the Bayes factor for a level that moves at all."""
     forecast: tuple[float, ...]
     """For each month ahead; just 1 where the odds are too low."""
     draws: tuple[tuple[float, float, float], ...]
@@ -53,16 +51,14 @@ def fit_drift(actual: Floats, expected: Floats, unfinished: int) -> Drift:
     with_drift, without = (
         np.logaddexp.reduce(fit[m]) - np.log(prior[m].sum()) for m in (moves, ~moves)
     )
-    odds = float(with_drift - without)
     weight = np.exp(fit - np.logaddexp.reduce(fit))
-    followed = odds > np.log(MIN_ODDS)
+    followed = with_drift - without > np.log(MIN_ODDS)
     start = np.log(np.maximum(1 + level, _LOWEST)) * followed
     path = np.exp(start * memory ** np.arange(1, _MONTHS + 1)[:, None]) @ weight
     rng = np.random.default_rng(0)
     picks = np.searchsorted(np.cumsum(weight), (rng.permutation(_DRAWS) + 0.5) / _DRAWS)
     starts = start[picks] + (np.sqrt(variance) / np.exp(start))[picks] * rng.standard_normal(_DRAWS)
     return Drift(
-        odds=odds,
         forecast=tuple(path.round(4).tolist()) if followed else (1.0,),
         draws=tuple(
             zip(

@@ -120,7 +120,7 @@ class Delimited(Source):
                 "Look for a quotation mark that is never closed, or a file cut short."
             ) from None
 
-    def places(self, rows: Iterable[int], field: str = "") -> dict[int, tuple[str, int]]:
+    def places(self, rows: Iterable[int]) -> dict[int, tuple[str, int]]:
         """DuckDB does not say on which line a row starts, so only faults pay for finding it."""
         wanted = set(rows)
         records = islice(self.records(), max(wanted, default=-1) + 1)

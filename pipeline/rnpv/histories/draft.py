@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import duckdb
 
@@ -14,8 +15,7 @@ from rnpv.histories.sql import connect
 from rnpv.validation import read_yaml
 
 _ROWS, _MOST_WORDS = 500_000, 40
-_GUESSES = read_yaml(Path(__file__).with_name("guesses.yaml"))
-_STATUSES: dict[str, str] = _GUESSES["statuses"]
+_GUESSES = Path(__file__).with_name("guesses.yaml")
 _EITHER = {
     "origination_date": "first_payment_date",
     "term": "maturity_date",
@@ -48,8 +48,8 @@ def with_draft(error: InputError, source: Source | None) -> InputError:
 
 def draft_mapping(source: Source) -> str:
     """YAML with a guess for each field, and a comment wherever there is none."""
-    values = _commonest_values(source)
-    found = _guess_columns(source.header, values)
+    values, guesses = _commonest_values(source), read_yaml(_GUESSES)
+    found = _guess_columns(source.header, values, guesses)
     for field, other in _EITHER.items():
         if field in found:
             found.pop(other, None)
@@ -71,7 +71,8 @@ def draft_mapping(source: Source) -> str:
             lines.append(f"  {field}: {column}  # such as {example or 'nothing'}")
         elif _EITHER.get(field, "instalment" if field == "rate" else "") not in found:
             lines.append(f"  # {field}: ?  # needed")
-    lines += ["statuses:", *_status_lines(values[found["status"][0]] if "status" in found else [])]
+    words = values[found["status"][0]] if "status" in found else []
+    lines += ["statuses:", *_status_lines(words, guesses["statuses"])]
     used = {i for positions in found.values() for i in positions}
     spare = [_text(name) for i, name in enumerate(source.header) if i not in used and name]
     dated = " ".join(key(source.header[i]) for i in found.get("event_date", ()))
@@ -107,11 +108,13 @@ def _commonest_values(source: Source) -> list[list[str]]:
         return [[value[:80] for (value,) in rows] for rows in found]
 
 
-def _guess_columns(header: Sequence[str], values: list[list[str]]) -> dict[str, list[int]]:
+def _guess_columns(
+    header: Sequence[str], values: list[list[str]], guesses: dict[str, Any]
+) -> dict[str, list[int]]:
     found: dict[str, list[int]] = {}
     free = list(range(len(values)))
-    for field, (kind, *patterns) in _GUESSES["fields"].items():
-        content = _GUESSES["contents"][kind]
+    for field, (kind, *patterns) in guesses["fields"].items():
+        content = guesses["contents"][kind]
         fits = [
             i
             for i in free
@@ -127,10 +130,10 @@ def _guess_columns(header: Sequence[str], values: list[list[str]]) -> dict[str, 
     return found
 
 
-def _status_lines(words: list[str]) -> list[str]:
-    sorted_out: dict[str, list[str]] = {status: [] for status in (*reversed(_STATUSES), "?")}
+def _status_lines(words: list[str], patterns: dict[str, str]) -> list[str]:
+    sorted_out: dict[str, list[str]] = {status: [] for status in (*reversed(patterns), "?")}
     for word in words:
-        status = next((s for s, pattern in _STATUSES.items() if re.search(pattern, key(word))), "?")
+        status = next((s for s, pattern in patterns.items() if re.search(pattern, key(word))), "?")
         sorted_out[status].append(_text(word))
     unknown = sorted_out.pop("?")
     lines = [f"  {status}: [{', '.join(listed)}]" for status, listed in sorted_out.items()]

@@ -34,16 +34,21 @@ class Faults:
         self._cause[where.to_numpy(bool) & (self._cause < 0)] = len(self._causes)
         self._causes.append((field, cause))
 
+    def note(self, where: pd.Series, sentences: list[str], text: str) -> None:
+        """Add a sentence about some sound rows, if there are any. Their count goes in its {}."""
+        if number := int((where & self.sound).sum()):
+            sentences.append(text.format(count_of(number, "loan")))
+
     def table(self) -> pd.DataFrame:
         """The rejected rows in file order."""
         bad = self._rows[["file", "row", "loan_id"]].assign(cause=self._cause)[self._cause >= 0]
         records = []
         for number, in_file in bad.groupby("file"):
             file = self._files[number]
+            places = file.source.places(in_file["row"])
             for index, rows in in_file.groupby("cause"):
                 field, cause = self._causes[index]
                 texts, column = file.text(field, rows["row"].tolist()), file.column(field)
-                places = file.source.places(rows["row"], field)
                 for row, loan in zip(rows["row"], rows["loan_id"].fillna(""), strict=True):
                     value = quote(texts[row]) if texts[row] else "a blank"
                     reason = f"{value} {cause}" if field else cause

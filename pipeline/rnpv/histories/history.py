@@ -42,6 +42,16 @@ class History:
     roll_rates: tuple[float, ...] = ()
     """The chance of default with 1, 2, … instalments unpaid, where a panel shows it."""
 
+    @property
+    def is_running(self) -> bool:
+        """Whether any loan is still active or late."""
+        return bool(self.loans["status"].isin(["active", "late"]).any())
+
+    @property
+    def known_through(self) -> int:
+        """The last month whose outcomes are all known. A book that has run off awaits none."""
+        return self.last_finished_month if self.is_running else self.as_of
+
     def outstanding(self) -> "History":
         """The loans that are still on the book."""
         held = self.loans["status"].isin(["active", "late"]) | self.loans["cured"]

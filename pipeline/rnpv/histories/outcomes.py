@@ -76,10 +76,6 @@ def settle_outcomes(
         'Give the payoff date, or set "as_of".',
     )
 
-    def note(where: pd.Series, sentences: list[str], text: str) -> None:
-        if number := int((where & faults.sound).sum()):
-            sentences.append(text.format(count_of(number, "loan")))
-
     event = date.where(~undated, maturity)
     if by_cash:
         paid = np.floor(rows["instalments_received"] / rows["instalment"] + SLACK)
@@ -93,7 +89,7 @@ def settle_outcomes(
         )
     else:
         event = event.where(lag == 0, np.maximum(event - lag, start + 1))
-        note(
+        faults.note(
             (status == "active") & (rows[field] > end),
             notes.warnings,
             f"The event date of {{}} still active is after {format_month(end)} and was ignored. "
@@ -103,21 +99,23 @@ def settle_outcomes(
     event = event.mask(
         counted, (end + 1 - arrears.clip(lower=1).fillna(1)).clip(start + 1, maturity)
     )
-    note(
+    faults.note(
         counted & ~(arrears > 0),
         notes.warnings,
         "{} marked late without a date or a count of arrears: one instalment unpaid is assumed.",
     )
     same_month = paid_off & (event == start)
-    note(same_month, notes.understood, "{} paid off in the origination month: counted at age 1.")
+    faults.note(
+        same_month, notes.understood, "{} paid off in the origination month: counted at age 1."
+    )
     event = event.where(~same_month, start + 1)
     matured = paid_off & (event >= maturity)
-    note(
+    faults.note(
         matured & (status == "prepaid"),
         notes.understood,
         "{} paid off at or after the term: counted as matured.",
     )
-    note(
+    faults.note(
         ~matured & (status == "matured"),
         notes.warnings,
         "{} marked matured ended before the term: counted as prepaid.",
@@ -126,7 +124,7 @@ def settle_outcomes(
     status[matured] = "matured"
     if layout.late_becomes_default:
         overdue = (status == "late") & (event <= end - confirmation_months)
-        note(
+        faults.note(
             overdue,
             notes.warnings,
             f"{{}} marked late had more than {count_of(confirmation_months, 'instalment')} unpaid "

@@ -296,7 +296,7 @@ def _remark_on_dates(history: History, latest: int, as_of: int | None, notes: No
             f"data, {ends}. Those months count as months in which no loan defaulted or prepaid."
         )
     young = loans["origination"] + loans["term"] > history.as_of
-    if young.mean() > 0.1 and not loans["status"].isin(["active", "late"]).any():
+    if young.mean() > 0.1 and not history.is_running:
         notes.warnings.append(
             f"No loan is still open, though {young.mean():.0%} have not reached their term. "
             "If open loans were left out of the file, every hazard will be too high."

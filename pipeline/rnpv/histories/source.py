@@ -36,7 +36,7 @@ class Source(ABC):
         """After `select` has failed: prepare a more careful one, or explain the failure."""
         raise error
 
-    def places(self, rows: Iterable[int], field: str = "") -> dict[int, tuple[str, int]]:
+    def places(self, rows: Iterable[int]) -> dict[int, tuple[str, int]]:
         """The file and line of some rows, which count from 0."""
         return {row: (self.name, row + 1) for row in rows}
 

@@ -164,12 +164,12 @@ def _fields(
             casts[field] = _combined(_column_of(source.layout, field), positions)
             casts[f"unread:{field}"] = " OR ".join(_unread(i, field) for i in positions)
     for name, i in binding.segments.items():
-        casts[SEGMENT_PREFIX + name] = _shared(
-            db, table, f"coalesce(nfc_normalize(c{i}), '{NO_SEGMENT}')"
-        )
         if band_for(source.layout, name):
             casts[SEGMENT_PREFIX + name] = f"c{i}_cast"
             casts[f"unread:{SEGMENT_PREFIX}{name}"] = _unread(i, name)
+        else:
+            value = f"coalesce(nfc_normalize(c{i}), '{NO_SEGMENT}')"
+            casts[SEGMENT_PREFIX + name] = _shared(db, table, value)
     return casts
 
 
@@ -219,7 +219,7 @@ def _cast_status(
     meanings = {word: source.layout.status_of(word) for word, _, _ in found}
     if unknown := [entry for entry in found if meanings[entry[0]] is None]:
         row, name = unknown[0][1], source.header[binding.fields["status"][0]]
-        place = at(*source.places([row], "status")[row], name, source.typed)
+        place = at(*source.places([row])[row], name, source.typed)
         raise unknown_statuses(source.layout, place, {word: count for word, _, count in unknown})
     cases = "".join(f" WHEN {literal(word)} THEN '{status}'" for word, status in meanings.items())
     blank = source.layout.status_of("")

@@ -37,7 +37,7 @@ class Past:
 
 def choose_dates(history: History, params: Params) -> list[int]:
     """Those in the settings, or the Decembers at which the open loans had lent most."""
-    latest = _known_through(history) - 12
+    latest = history.known_through - 12
     if params.backtest.dates:
         dates = sorted(set(map(parse_month, params.backtest.dates)))
         if dates[-1] > latest:
@@ -54,11 +54,6 @@ def choose_dates(history: History, params: Params) -> list[int]:
         if month % 12 == 11
     }
     return sorted(sorted(held, key=lambda month: -held[month])[: params.backtest.most_dates])
-
-
-def _known_through(history: History) -> int:
-    running = history.loans["status"].isin(["active", "late"]).any()
-    return history.last_finished_month if running else history.as_of
 
 
 @single_threaded
@@ -112,7 +107,7 @@ def _from(fits: Calibration, later: History, params: Params) -> tuple[list[dict[
         raise InputError("No loan was performing then.")
     loans = held.positions[chosen]
     cohorts, life = Cohorts.of(StandIns(loans)), int(loans.remaining.max())
-    horizons = {YEAR: 12, LIFE: min(life, _known_through(later) - cut)}
+    horizons = {YEAR: 12, LIFE: min(life, later.known_through - cut)}
     models = {
         "forecast": fits.model,
         "one_state": one_state_model(fits, params),

@@ -67,8 +67,7 @@ def reconcile(
 ) -> Reconciliation:
     """Start every loan as it was first seen, and let the model alone run it on."""
     loans, segment = history.loans, match_segments(model, history)
-    running = bool(loans["status"].isin(["active", "late"]).any())
-    through = history.last_finished_month if running else history.as_of
+    running, through = history.is_running, history.known_through
     p_bad = np.interp(np.arange(through + 1), regimes.months["month"], regimes.months["p_bad"])
     risks = [s.risks(int(loans["term"].max()) + 1) for s in model.segments]
     expected, _ = _expected(risks, history, segment, p_bad)

@@ -44,7 +44,6 @@ def value_history(model: Model, history: History, params: Params, start: str = "
         not_valued=apart.reset_index(),
         roll_rates=held.roll_rates,
         roll_source=held.roll_source,
-        reported_balances=held.reported_balances,
         warnings=held.warnings,
         per_loan=_with_apart(held.labels.reindex(columns=[*held.labels, *ADDITIVE]), held),
     )

@@ -53,7 +53,6 @@ class BookValue:
     """reason, loans and balance."""
     roll_rates: tuple[float, ...] = ()
     roll_source: str = ""
-    reported_balances: int = 0
     warnings: tuple[str, ...] = ()
     per_loan: Annotated[Frame, Field(exclude=True)] = field(default_factory=pd.DataFrame)
     """A row for each outstanding loan, valued or not."""

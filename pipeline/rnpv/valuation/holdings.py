@@ -32,7 +32,6 @@ class Holdings:
     """loan_id, reason and balance of each loan that cannot be valued."""
     roll_rates: tuple[float, ...]
     roll_source: str
-    reported_balances: int
     warnings: tuple[str, ...]
 
     def outlook(self, model: Model) -> Outlook:
@@ -81,7 +80,6 @@ def find_holdings(model: Model, history: History, params: ValuationParams) -> Ho
         labels[valued].reset_index(drop=True),
         apart.reset_index(drop=True),
         *_roll_rates(history, params),
-        reported_balances=int(known.sum()),
         warnings=(
             *_left_out(held, reasons, balance),
             *_against_schedule(reported[known].sum(), scheduled[known].sum()),

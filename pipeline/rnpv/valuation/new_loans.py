@@ -39,11 +39,15 @@ class NewLoans:
     warnings: tuple[str, ...] = ()
 
     @property
+    def single(self) -> pd.DataFrame:
+        """The quotes for one loan at the headline rate, from each start."""
+        quotes = self.quotes
+        return quotes[(quotes["loans"] == 1) & (quotes["discount_rate"] == self.discount_rate)]
+
+    @property
     def headline(self) -> pd.DataFrame:
         """Each typical loan beside its quote from today's state at the headline rate."""
-        chosen = self.quotes.query(
-            f"start == 'now' and loans == 1 and discount_rate == {self.discount_rate!r}"
-        )
+        chosen = self.single.query("start == 'now'")
         return self.typical.merge(chosen.drop(columns="loans"), on="segment")
 
 

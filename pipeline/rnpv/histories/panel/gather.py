@@ -66,7 +66,7 @@ class _Joined(Source):
     def describe(self, notes: Notes) -> None:
         """Its parts have been described."""
 
-    def places(self, rows: Iterable[int], field: str = "") -> dict[int, tuple[str, int]]:
+    def places(self, rows: Iterable[int]) -> dict[int, tuple[str, int]]:
         db = self.panel.db
         db.register("wanted", pd.DataFrame({"row": list(rows)}))
         found = db.sql(f"SELECT row, c0, file, line FROM {self.table} JOIN wanted USING (row)").df()

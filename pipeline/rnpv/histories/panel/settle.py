@@ -14,7 +14,6 @@ from rnpv.histories.panel.rules import MATURED, PREPAID, SOLD
 from rnpv.histories.quality import Notes
 from rnpv.months import format_month
 from rnpv.params import DataParams
-from rnpv.phrases import count_of
 
 _FEWEST_TO_JUDGE = 10
 
@@ -106,29 +105,33 @@ def settle_panel(
     cured = failed & (caught_up & ~relapsed | paid_off & ~written_off)
     entry = np.minimum(np.fmax(facts["first_month"] - start - 1, 0), term)
 
-    def note(where: pd.Series, sentences: list[str], text: str) -> None:
-        if number := int((where & faults.sound).sum()):
-            sentences.append(text.format(count_of(number, "loan")))
-
     if not params.as_of:
         _check_last_month(last[vanished & ~repaid & ~failed], int(on_book.sum()), end, faults.name)
     gaps = facts["months_seen"] < last - facts["first_month"] + 1
     forborne = late & (facts["last_forborne"] == end)
-    note(
+    faults.note(
         (entry > 0) & ~later,
         notes.understood,
         "{} first seen when seasoned: at risk only from then.",
     )
-    note(repaid, notes.understood, "{} without a closing status: paid off, by the balance or term.")
-    note(gaps, notes.understood, "{} with months missing: taken to be on the book through the gap.")
-    note(
+    faults.note(
+        repaid, notes.understood, "{} without a closing status: paid off, by the balance or term."
+    )
+    faults.note(
+        gaps, notes.understood, "{} with months missing: taken to be on the book through the gap."
+    )
+    faults.note(
         cured,
         notes.understood,
         "{} caught up after default: counted once, as defaults that recover in full.",
     )
-    note(cured & on_book, notes.understood, "{} of those still on the book: also valued with it.")
-    note(forborne, notes.warnings, "{} in arrears under an assistance plan: valued as late loans.")
-    note(
+    faults.note(
+        cured & on_book, notes.understood, "{} of those still on the book: also valued with it."
+    )
+    faults.note(
+        forborne, notes.warnings, "{} in arrears under an assistance plan: valued as late loans."
+    )
+    faults.note(
         vanished & ~repaid & ~failed,
         notes.warnings,
         f"The rows of {{}} stop before {format_month(end)} without an outcome: counted as sold. "

@@ -16,7 +16,7 @@ _ROWS = 14
 def section(results: Results) -> Section | None:
     """By segment and by vintage. Each loan's are in loan_values.csv."""
     book = results.book
-    if not book.loans or not book.balance:
+    if not book.loans:
         return None
     text = (
         "A part's contribution to the deviation is its covariance with the whole book, over the "

@@ -50,10 +50,9 @@ def _starts(results: Results) -> dict[str, str]:
 
 def _headline(results: Results) -> Table:
     new = results.new_loans
-    one = new.quotes[
-        (new.quotes["loans"] == 1) & (new.quotes["discount_rate"] == new.discount_rate)
-    ]
-    frame = new.headline.join(one.pivot(index="segment", columns="start", values="mean"), "segment")
+    frame = new.headline.join(
+        new.single.pivot(index="segment", columns="start", values="mean"), "segment"
+    )
     columns = {
         "segment": ("Segment", TEXT),
         "amount": ("Amount", WHOLE),

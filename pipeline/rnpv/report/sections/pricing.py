@@ -102,10 +102,7 @@ def chart(results: Results, most: int, wide: bool = False) -> Chart:
 
 def _break_even(results: Results) -> Table:
     new = results.new_loans
-    one = new.quotes[
-        (new.quotes["loans"] == 1) & (new.quotes["discount_rate"] == new.discount_rate)
-    ]
-    by_state = one.pivot(
+    by_state = new.single.pivot(
         index="segment", columns="start", values=["break_even_rate", "expected_yield"]
     )
     by_state.columns = [" ".join(pair) for pair in by_state.columns]
