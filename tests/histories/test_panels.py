@@ -7,6 +7,7 @@ import pytest
 from builders import fit
 from exports import TERMS, months, read, troubled, write
 from rnpv import InputError
+from rnpv.histories.panel import engine
 from rnpv.histories.summary import summarise
 from rnpv.months import format_month, parse_month
 
@@ -228,3 +229,65 @@ def test_doubtful_cells_are_named(small_book):
 def test_a_tape_with_a_report_month_and_arrears_stays_a_tape(small_book):
     tape = small_book.tape()
     assert_same_loans(read(tape.assign(month="2025-12", months_past_due=0)), read(tape))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_terms_that_change_are_taken_as_first_given(small_book, order):
+    panel = small_book.panel()
+    number, age = panel["loan_id"].str[3:].astype(int), panel.groupby("loan_id").cumcount()
+    raised = (number % 10 == 0) & (age > 2)
+    changed = panel.assign(
+        amount=panel["amount"].mask(raised, 1),
+        term=panel["term"].mask((number % 7 == 0) & panel["loan_id"].duplicated(keep="last")),
+    )
+    reading = read(changed[::order])
+    pd.testing.assert_frame_equal(reading.history.loans, read(panel).history.loans)
+    [warning] = [text for text in reading.quality.warnings if "changes from month" in text]
+    assert '"amount"' in warning and f"{panel['loan_id'][raised].nunique()} loans" in warning
+
+
+@pytest.mark.parametrize("column", ["loan_id", "segment"])
+@pytest.mark.parametrize("mark", ["\x1e", "\x1f"])
+def test_text_that_holds_a_packing_mark_stays_whole(small_book, tmp_path, column, mark):
+    panel = small_book.panel()
+    marked = panel.assign(**{column: f"a{mark}" + panel[column].astype(str)})
+    found, usual = read(write(marked, tmp_path / "p.csv")).history.loans, read(panel).history.loans
+    name = {"segment": "segment:segment"}.get(column, column)
+    pd.testing.assert_frame_equal(found, usual.assign(**{name: f"a{mark}" + usual[name]}))
+
+
+def test_a_panel_too_large_for_its_memory_gives_the_same_loans(book, tmp_path, monkeypatch):
+    panel = troubled(book).head(300_000)
+    panel["segment"] = panel["segment"].mask(panel.index % 2 == 0)
+    path, settings = write(panel, tmp_path / "p.csv"), {"max_rejected_share": 1, "as_of": "2020-01"}
+    usual = read(path, **settings)
+    fitted, attempt = [], engine.DuckEngine._keep_without_spilling
+    monkeypatch.setattr(
+        engine.DuckEngine,
+        "_keep_without_spilling",
+        lambda *given: fitted.append(attempt(*given)) or fitted[-1],
+    )
+    monkeypatch.setattr(engine, "_LEAST_MEMORY", 24 << 20)
+    monkeypatch.setattr(engine, "_MEMORY_PER_THREAD", 24 << 20)
+    found = read(path, **settings)
+    assert fitted == [False]
+    pd.testing.assert_frame_equal(found.history.loans, usual.history.loans, check_exact=True)
+    assert found.quality == usual.quality
+
+
+def test_rows_whose_id_is_only_spaces_are_rejected_and_make_no_loan(small_book, tmp_path):
+    panel = small_book.panel()
+    nameless = panel.iloc[[5, 900]].assign(loan_id="  ")
+    reading = read(write(pd.concat([nameless, panel]), tmp_path / "p.csv"))
+    assert reading.rejected["line"].tolist() == [2, 3]
+    assert reading.quality.loans.read == 600
+    assert reading.quality.rows.read == len(panel) + 2
+
+
+def test_a_loan_whose_rows_disagree_has_no_say_in_the_roll_rates(small_book):
+    panel = small_book.panel()
+    doubtful = panel[panel["months_past_due"] == 4].head(3).assign(months_past_due=40)
+    without = read(panel[~panel["loan_id"].isin(doubtful["loan_id"])]).history.roll_rates
+    assert len(without) == 3
+    for parts in ([panel, doubtful], [doubtful, panel]):
+        assert read(pd.concat(parts), max_rejected_share=0.1).history.roll_rates == without

@@ -41,6 +41,8 @@ def assert_identical(found, usual):
 @pytest.mark.parametrize("kind", ["csv", "parquet", "frame"])
 def test_both_engines_give_identical_loans(spark, small_book, tmp_path, kind):
     panel = troubled(small_book)
+    panel.loc[::97, "segment"] = None
+    panel.loc[::501, "segment"] = "a\x1fb" if kind == "frame" else "other"
     path = write(panel, tmp_path / "panel [1].csv")
     if kind == "csv":
         with path.open("a") as file:

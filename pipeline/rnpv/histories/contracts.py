@@ -20,7 +20,7 @@ def annual_rates(file: TypedFile, unit: str | None, notes: Notes) -> pd.Series:
     """A file's rates as fractions. Signs, the setting, the instalments or their size decide."""
     rows, name = file.rows, file.source.name
     rate, signed = rows["rate"], rows["percent_sign"]
-    bare = rows[(rate > 0) & ~signed]
+    bare = rows[["amount", "term", "instalment", "rate"]][(rate > 0) & ~signed]
     if bare.empty:
         return rate / 100
     if unit is None:

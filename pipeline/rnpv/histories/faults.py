@@ -95,6 +95,9 @@ def check_cells(rows: pd.DataFrame, layout: Layout, faults: Faults) -> None:
         cause = "is not a possible date." if field in DATES else "is not a number."
         faults.add(rows[name].fillna(False) & matters.get(field, True), field, cause)
     faults.add(is_open & (rows["balance"] < 0), "balance", "is a balance below zero.")
+    # Ids in order, as a panel's are, show that they are unique without being hashed.
+    if (listed := pd.Index(ids)).is_monotonic_increasing and listed.is_unique:
+        return
     repeated = ids.notna() & faults.sound & ids.where(faults.sound).duplicated()
     if not layout.is_panel and repeated.mean() > 0.6:
         raise InputError(

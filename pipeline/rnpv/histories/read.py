@@ -82,7 +82,8 @@ def read_history(inputs: Inputs, params: DataParams) -> Reading:
                 raise explained(error, next(named, None), params) from None
         _judge(found, params.max_rejected_share, sources[0].typed, notes)
         rows, sound = found.rows, found.sound
-        loans = _loans(rows[sound & ~rows["later"]], sources, segments, notes)
+        used = sound & ~rows["later"]
+        loans = _loans(rows if used.all() else rows[used], sources, segments, notes)
 
     if loans.empty:
         raise InputError(f"as_of {params.as_of} is before the first loan of {sources[0].name}.")
@@ -230,7 +231,8 @@ def _loans(
     rows: pd.DataFrame, sources: Sequence[Source], segments: Sequence[str], notes: Notes
 ) -> pd.DataFrame:
     """The columns that History documents, in order of origination and id."""
-    unnamed = rows[rows["loan_id"].isna()]
+    nameless = rows["loan_id"].isna()
+    unnamed = rows[["file", "row"]][nameless]
     made_up = [
         f"{sources[f].name}#{r + 1}" for f, r in zip(unnamed["file"], unnamed["row"], strict=True)
     ]
@@ -251,7 +253,7 @@ def _loans(
         {
             "loan_id": rows["loan_id"]
             .astype(object)
-            .mask(rows["loan_id"].isna(), pd.Series(made_up, unnamed.index, object)),
+            .mask(nameless, pd.Series(made_up, unnamed.index, object)),
             "origination": rows["origination_date"].astype("int64"),
             "amount": rows["amount"],
             "term": rows["term"].astype("int64"),
@@ -267,10 +269,11 @@ def _loans(
             "workout_open": rows["workout_open"],
             "cured": rows["cured"],
         }
-        | {SEGMENT_PREFIX + name: rows[SEGMENT_PREFIX + name].astype(object) for name in segments}
+        | {SEGMENT_PREFIX + name: rows[SEGMENT_PREFIX + name].astype(object) for name in segments},
+        copy=False,
     )
     columns = [SEGMENT_PREFIX + name for name in segments]
-    if columns and (count := loans.groupby(columns).ngroups) > MOST_SEGMENTS:
+    if columns and (count := rows.groupby(columns, observed=True).ngroups) > MOST_SEGMENTS:
         raise InputError(
             f"{sources[0].name}: segmenting by {quoted(segments)} gives {count:,} segments, and "
             f'the limit is {MOST_SEGMENTS:,}. Use fewer columns, or "bands" in a mapping.'

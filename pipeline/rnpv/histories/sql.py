@@ -1,7 +1,7 @@
 """An offline DuckDB connection, and quoting so that a user's text stays text."""
 
 import glob
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -35,6 +35,11 @@ def path_literal(path: Path) -> str:
 def identifier(name: str) -> str:
     """`name` as an SQL column name."""
     return '"' + name.replace('"', '""') + '"'
+
+
+def named(columns: Mapping[str, str]) -> str:
+    """More columns for a SELECT, from their names and SQL, each after a comma."""
+    return "".join(f", {value} AS {name}" for name, value in columns.items())
 
 
 def trimmed(column: str) -> str:

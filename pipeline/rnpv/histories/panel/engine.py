@@ -10,10 +10,17 @@ from typing import Protocol
 import duckdb
 import pandas as pd
 
+from rnpv.histories.columnar import Columnar
+from rnpv.histories.delimited import Delimited
+from rnpv.histories.panel.packing import DUCKDB_MACROS
+from rnpv.histories.panel.runs import Dialect
 from rnpv.histories.source import Source
 from rnpv.histories.sql import literal, trimmed
 
 _LEAST_MEMORY, _MEMORY_PER_THREAD = 800 << 20, 200 << 20
+_MEMORY_SHARE = 0.45  # of the panel's size as text
+_PACKING = 8  # the size as text of a compressed file, over its own
+_MEMORY_PER_RUN = 700  # bytes: what a group-by by loan takes, with room left for `runs` itself
 
 
 @dataclass(frozen=True)
@@ -41,13 +48,10 @@ class Part:
         return f"SELECT {', '.join(self.projection())} FROM ({self.source.select(self.positions)})"
 
 
-class Engine(Protocol):
+class Engine(Dialect, Protocol):
     """Runs SQL over the view `panel`, and hands small results to the local database."""
 
     knows_lines: bool
-
-    def trimmed(self, column: str) -> str:
-        """SQL for text without the spaces around it, NULL if nothing is left."""
 
     def scan(self, name: str, query: str) -> None:
         """Keep the result of a query that reads `panel` itself."""
@@ -76,23 +80,19 @@ class DuckEngine:
 
     def __init__(self, db: duckdb.DuckDBPyConnection, parts: Sequence[Part], scratch: Path) -> None:
         self._db, self._parts = db, parts
-        files = [getattr(part.source, "file", None) for part in parts]
-        size = sum(
-            f.path.stat().st_size * (1 if getattr(f, "gzipped", 1) is False else 8)
-            for f in files
-            if f
-        )
-        memory = min(
-            max(_LEAST_MEMORY, int(size / 2.5)), max(_LEAST_MEMORY, _physical_memory() // 2)
-        )
-        self._memory = memory
-        db.execute(f"SET temp_directory = {literal(str(scratch / 'spill'))}")
-        self._passes = 1 + size // (3 * memory)
+        wanted = max(_LEAST_MEMORY, int(_MEMORY_SHARE * sum(map(_size_as_text, parts))))
+        self._memory = memory = min(wanted, max(_LEAST_MEMORY, _physical_memory() // 2))
+        self._may_fit = memory == wanted
+        self._allow_spilling = f"SET temp_directory = {literal(str(scratch / 'spill'))}"
+        db.execute(f"{self._allow_spilling}; {DUCKDB_MACROS}")
         db.execute(f"SET max_expression_depth = {1000 + 10 * len(parts)}")
         # An unsniffed file is taken to be tiny, and would become the hashed side of each join.
         db.execute("SET disabled_optimizers = 'join_order,build_side_probe_side'")
         db.execute(f"SET threads = {min(os.cpu_count() or 1, memory // _MEMORY_PER_THREAD)}")
         db.execute(f"SET memory_limit = '{memory >> 20}MiB'; SET preserve_insertion_order = false")
+
+    def joined(self, texts: Sequence[str]) -> str:
+        return f"concat({', '.join(texts)})"
 
     def scan(self, name: str, query: str) -> None:
         try:
@@ -107,16 +107,31 @@ class DuckEngine:
 
     def _scan(self, name: str, query: str) -> None:
         self.define("panel", " UNION ALL ".join(part.select() for part in self._parts))
-        self.define(name, query, keep=True)
+        if not (self._may_fit and self._keep_without_spilling(name, query)):
+            self.define(name, query, keep=True)
+
+    def _keep_without_spilling(self, name: str, query: str) -> bool:
+        """A group-by that may spill does so with memory to spare, and takes twice as long."""
+        try:
+            self._db.execute("SET temp_directory = ''")  # refused once anything has spilt
+            self._db.execute(f"CREATE OR REPLACE TABLE {name} AS {query}")
+        except (duckdb.OutOfMemoryException, duckdb.NotImplementedException):
+            self._may_fit = False
+        finally:
+            self._db.execute(self._allow_spilling)
+        return self._may_fit
 
     def define(self, name: str, query: str, keep: bool = False) -> None:
         self._run(f"CREATE OR REPLACE {'TABLE' if keep else 'VIEW'} {name} AS {query}")
 
     def by_loan(self, name: str, query: Callable[[str], str]) -> None:
         """Aggregates of text cannot spill to disk, so a large book is taken a part at a time."""
-        self.define(name, query(f"hash(loan) % {self._passes} = 0"), keep=True)
-        for part in range(1, self._passes):
-            self._run(f"INSERT INTO {name} {query(f'hash(loan) % {self._passes} = {part}')}")
+        [(runs,)] = self._db.sql("SELECT count(*) FROM runs").fetchall()
+        passes = 1 + runs * _MEMORY_PER_RUN // self._memory
+        first, *others = (query(f"hash(loan) % {passes} = {part}") for part in range(passes))
+        self.define(name, first if others else query("TRUE"), keep=True)
+        for other in others:
+            self._run(f"INSERT INTO {name} {other}")
 
     def _run(self, statement: str) -> None:
         try:
@@ -132,11 +147,16 @@ class DuckEngine:
         """It is there already."""
 
     def close(self) -> None:
-        for name in ("runs", "marks"):
+        for name in ("runs", "marks", "first_terms"):
             self._db.execute(f"DROP TABLE IF EXISTS {name}")
-        # What is left is one row per loan, and pandas is about to need the memory.
-        self._db.execute(f"SET memory_limit = '{max(self._memory // 2, _LEAST_MEMORY) >> 20}MiB'")
         self._db.execute("RESET preserve_insertion_order")
+
+
+def _size_as_text(part: Part) -> int:
+    source = part.source
+    assert isinstance(source, Delimited | Columnar)
+    plain = isinstance(source, Delimited) and not source.file.gzipped
+    return source.file.path.stat().st_size * (1 if plain else _PACKING)
 
 
 def _physical_memory() -> int:

@@ -11,7 +11,8 @@ from rnpv.errors import InputError
 from rnpv.histories.binding import Binding, bind, require
 from rnpv.histories.panel.engine import DuckEngine, Engine, Part, release_memory
 from rnpv.histories.panel.reduce import Panel, Reduction
-from rnpv.histories.panel.rules import Shape
+from rnpv.histories.panel.rules import FACTS
+from rnpv.histories.panel.runs import Shape
 from rnpv.histories.quality import Notes
 from rnpv.histories.remarks import load_loans
 from rnpv.histories.source import Source
@@ -31,11 +32,6 @@ _MONTHLY = {
 """The columns that the rules name, and the fields that fill them."""
 _TERMS = ("origination_date", "amount", "term", "instalment", "rate")
 _RECOVERY = ("recovery", "recovery_date")
-_FACTS = (
-    "first_month", "last_month", "rows_seen", "rows_later", "months_seen", "clash", "last_open",
-    "last_current", "last_forborne", "last_unpaid", "defaulted", "written_off", "ended", "ending",
-    "first_unpaid", "relapse", "last_funded", "two_balances", "last_late",
-)  # fmt: skip
 Slot = tuple[str, int]
 """A field and which of its columns, or a segment and −1."""
 
@@ -48,7 +44,8 @@ class Gathered:
     facts: pd.DataFrame
     """What the months said of each row of `loans`, and whether its `terms` were found."""
     recoveries: pd.DataFrame | None
-    """loan_id, month, recovery, recovery_date and `unread:recovery`; None without such a column."""
+    """loan (a row of `loans`), month, recovery, recovery_date and `unread:recovery`, in order of
+    the first two. None without such a column."""
     reduction: Reduction
 
 
@@ -178,26 +175,34 @@ def gather(
         source = _Joined(name, header, layout, typed, panel, others, table)
         return cast_table(db, table, source, _binding(slots), params, notes, decimal)
 
-    facts = ", ".join(f"{fact}::FLOAT AS {fact}" for fact in _FACTS)
-    found = db.sql(f"SELECT {facts}, file IS NOT NULL OR {not others} AS terms FROM joined").df()
+    facts = ", ".join(f"coalesce({fact}::FLOAT, 'NaN') AS {fact}" for fact in FACTS)
+    found = db.sql(f"SELECT {facts}, file IS NOT NULL OR {not others} AS terms FROM joined")
     loans, recoveries = cast("joined", list(cells)), None
     if flows:
-        texts = ", ".join(f"{_undashed(column[s])} AS c{n}" for n, s in enumerate(flows, 1))
-        db.execute(
-            "CREATE TABLE flows AS SELECT earliest AS row, NULL::TEXT AS flaw, loan AS c0, "
-            f"{texts} FROM recoveries ORDER BY ALL"
+        _place_flows(db, [column[slot] for slot in flows])
+        recoveries = (
+            db.sql("SELECT loan, month FROM flows")
+            .df()
+            .join(cast("flows", flows, loans.decimal).rows[[*_RECOVERY, "unread:recovery"]])
         )
-        recoveries = cast("flows", [("loan_id", 0), *flows], loans.decimal).rows.rename(
-            columns={"row": "month"}
-        )
+    gathered = Gathered(loans, pd.DataFrame(found.fetchnumpy(), copy=False), recoveries, reduction)
     release_memory(db)
-    return Gathered(loans, found, recoveries, reduction)
+    return gathered
 
 
-def _undashed(column: str) -> str:
-    """Among a panel's months, a dash means that nothing arrived."""
-    text = trimmed(column)
-    return f"CASE WHEN {text} NOT IN ({', '.join(map(literal, DASHES))}) THEN {text} END"
+def _place_flows(db: duckdb.DuckDBPyConnection, columns: Sequence[str]) -> None:
+    """Create `flows`: each recovery's text, by row of `joined`. A dash means that nothing came."""
+    dashes = ", ".join(map(literal, DASHES))
+    texts = ", ".join(f"{trimmed(column)} AS {column}" for column in columns)
+    cells = ", ".join(
+        f"CASE WHEN {column} NOT IN ({dashes}) THEN {column} END AS c{n}"
+        for n, column in enumerate(columns)
+    )
+    db.execute(f"""
+        CREATE TABLE flows AS SELECT row_number() OVER () - 1 AS row, NULL::TEXT AS flaw, * FROM (
+            SELECT j.row AS loan, earliest AS month, {cells}
+            FROM (SELECT row, c0 FROM joined) j
+            JOIN (SELECT loan, earliest, {texts} FROM recoveries) r ON c0 = r.loan ORDER BY ALL)""")
 
 
 def _engine(
@@ -235,7 +240,7 @@ def _join(
     texts = ", ".join(f"{cell} AS c{n}" for n, cell in enumerate(cells.values()))
     db.execute(
         "CREATE TABLE joined AS SELECT row_number() OVER () - 1 AS row, * FROM "
-        f"(SELECT file, line, flaw, {texts}, {', '.join(_FACTS)} FROM {tables}); DROP TABLE loans"
+        f"(SELECT file, line, flaw, {texts}, {', '.join(FACTS)} FROM {tables}); DROP TABLE loans"
     )
 
 

@@ -12,7 +12,8 @@ from rnpv.histories.dates import YEARS, month_index, spell_dates
 from rnpv.histories.faults import TOO_LONG
 from rnpv.histories.layout import Layout, word_key
 from rnpv.histories.outcomes import STRAY_GAP
-from rnpv.histories.panel.rules import BITS, DEFAULT, KEYS, MATURED, OPEN, PREPAID, SOLD
+from rnpv.histories.panel.rules import DEFAULT, MATURED, OPEN, PREPAID, SOLD
+from rnpv.histories.panel.runs import BITS, KEYS, SAID
 from rnpv.histories.source import LONG
 from rnpv.histories.sql import SPACES
 from rnpv.histories.typed import BLANKS, DASHES, days_to_instalments
@@ -39,15 +40,17 @@ _STATES = {
 }
 _MOST_UNPAID = 998
 _NO_PLAN = ("", "0", "false", "f", "no", "n", "7", "9")  # 7 and 9 are the agencies' codes
-_TYPES = dict.fromkeys(KEYS, "TEXT") | dict.fromkeys(
-    ("nameless", "forborne", "overdue", "defaults", "stated", "marked_late"), "BOOLEAN"
+_FLAGS = ("undated", "nameless", "forborne", "overdue", "defaults", "stated", "marked_late")
+_TYPES = (
+    dict.fromkeys((*SAID, "saying", "spelling"), "TEXT")
+    | dict.fromkeys(_FLAGS, "BOOLEAN")
+    | {"flag": "BIGINT"}
 )
 
 
 def typed_query(frame: pd.DataFrame, registered: str) -> str:
     """SQL for a registered frame, with types that do not depend on its being empty or blank."""
-    types = _TYPES | {"spelling": "TEXT"}
-    columns = (f"{name}::{types.get(name, 'BIGINT')} AS {name}" for name in frame)
+    columns = (f"{name}::{_TYPES.get(name, 'INT')} AS {name}" for name in frame)
     return f"SELECT {', '.join(columns)} FROM {registered}"
 
 
@@ -108,7 +111,7 @@ def explain(
     period_names: Collection[str],
 ) -> pd.DataFrame:
     """A row for each row of `spellings`: its month, arrears and state, or its fault."""
-    text = {k: spellings[k].astype(object).fillna("").str.strip(SPACES) for k in KEYS[:4]}
+    text = {k: spellings[k].astype(object).fillna("").str.strip(SPACES) for k in SAID[:4]}
     words = {k: text[k].map(word_key) for k in ("arrears", "status", "plan")}
     known = spellings["own_month"].map(months).astype(float)
     blank = {k: text[k].str.lower().isin(("", *BLANKS, *DASHES)) for k in ("arrears", "status")}
@@ -143,7 +146,7 @@ def explain(
         5: unread,
         UNKNOWN_STATUS: state.isna(),
     }
-    return spellings[list(KEYS)].assign(
+    return spellings[[*KEYS, *SAID]].assign(
         **_bits(known.fillna(0).to_numpy(np.int64)),
         unpaid=unpaid.astype("Int64"),
         state=state.fillna(OPEN).astype("int64"),

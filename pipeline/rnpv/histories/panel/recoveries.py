@@ -25,15 +25,20 @@ def total_recoveries(
     nothing = pd.Series(False, loans.index)
     if found.recoveries is None:
         return loans["recovery"], nothing
-    terms = loans.loc[lost, ["loan_id", "event", "monthly_rate", "owed"]].reset_index(names="loan")
-    flows = found.recoveries[["loan_id", "month", "recovery", "recovery_date", "unread:recovery"]]
-    if stray := flows["loan_id"][
-        (flows["recovery"].abs() > 0) & ~flows["loan_id"].isin(terms["loan_id"])
-    ].nunique():
+    flows = found.recoveries
+    counted = lost.to_numpy()[flows["loan"]]
+    strays = flows["loan"][(flows["recovery"].abs() > 0) & ~counted]
+    if stray := loans["loan_id"].take(strays).nunique():
         notes.warnings.append(
             f"The recovery of {count_of(stray, 'loan')} not in default was ignored."
         )
-    flows = flows.merge(terms, on="loan_id")
+    flows = flows[counted]
+    flows = flows.assign(
+        **{
+            name: loans[name].to_numpy()[flows["loan"]]
+            for name in ("event", "monthly_rate", "owed")
+        }
+    )
     unread = loans.index.isin(flows["loan"][flows["unread:recovery"]])
     if unread.any():
         notes.warnings.append(
@@ -42,7 +47,8 @@ def total_recoveries(
     if "recovery_date" in layout.columns:
         flows = flows.assign(month=flows["recovery_date"]).dropna(subset="month")
         flows = flows[flows["month"] <= (found.reduction.end if params.as_of else np.inf)]
-    flows = flows.dropna(subset="recovery").sort_values(["loan", "month"], kind="stable")
+        flows = flows.sort_values(["loan", "month"], kind="stable")
+    flows = flows.dropna(subset="recovery")
     if _cumulative(flows[flows["recovery"] != 0], params, notes):
         flows = flows[flows["recovery"] != 0]
         flows = flows.assign(

@@ -11,8 +11,9 @@ import pandas as pd
 from rnpv.errors import InputError
 from rnpv.histories.delimited import Delimited
 from rnpv.histories.faults import rejections
-from rnpv.histories.panel import meanings, rules
+from rnpv.histories.panel import meanings, rules, runs
 from rnpv.histories.panel.engine import Engine, Part, fetch
+from rnpv.histories.panel.packing import Packing
 from rnpv.histories.quality import Notes, at, quote
 from rnpv.histories.remarks import note_short_rows
 from rnpv.histories.source import SHORT
@@ -22,7 +23,6 @@ from rnpv.months import format_month, parse_month
 from rnpv.params import DataParams
 from rnpv.phrases import count_of, quoted
 
-_NO_END = 10**6
 _SAMPLE = 2000
 _FEWEST_ARREARS = 30
 
@@ -48,7 +48,7 @@ class Panel:
     db: duckdb.DuckDBPyConnection
     engine: Engine
     parts: Sequence[Part]
-    shape: rules.Shape
+    shape: runs.Shape
 
     @property
     def name(self) -> str:
@@ -64,7 +64,7 @@ class Panel:
     def reduce(self, params: DataParams, confirmation: int, notes: Notes) -> Reduction:
         """One pass over the panel where its months are plainly spelt, and otherwise two."""
         db, engine, layout = self.db, self.engine, self.parts[0].source.layout
-        as_of = parse_month(params.as_of) if params.as_of else _NO_END
+        as_of = parse_month(params.as_of) if params.as_of else runs.NO_END
         months = meanings.usual_months(self._sample(), layout)
         if months is None:
             engine.scan("periods", "SELECT DISTINCT period FROM panel WHERE period IS NOT NULL")
@@ -72,45 +72,51 @@ class Panel:
             texts = db.table("periods").df()["period"].tolist()
             months = meanings.read_months(db, texts, layout, params, self.name)
         self._put("calendar", meanings.calendar_of(months))
-        engine.scan("runs", rules.runs(self.shape, as_of))
-        spellings = fetch(engine, db, "spellings", rules.SPELLINGS).astype({"copies": "int64"})
+        shape, spellings = self._collapse(as_of)
         others = [text for text in spellings["own_month"].dropna().unique() if text not in months]
         months |= meanings.read_months(db, others, layout, params, self.name)
         found = meanings.explain(
             spellings, months, layout, params, confirmation, [self.column_name("period")]
         )
         self._put("meanings", found)
-        engine.define("explained", rules.explained(self.shape, engine.trimmed("r.loan_id"), as_of))
+        engine.define("explained", runs.explained(shape, as_of))
         self._describe(spellings.assign(fault=found["fault"]), notes)
         bad_rows = self._bad_rows() if (found["fault"] > 0).any() else rejections([])
         sound = spellings["latest"].astype(float).fillna(found["known"])[found["fault"] == 0]
         latest = int(sound.max()) if len(sound) else 0
-        if _NO_END > as_of > latest > 0:
+        if runs.NO_END > as_of > latest > 0:
             raise InputError(
                 f"{self.name}: the panel ends in {format_month(latest)}, so it says nothing of "
                 f"{format_month(as_of)}. Choose an earlier as_of."
             )
 
-        engine.by_loan("marks", partial(rules.marks, self.shape))
+        engine.by_loan("marks", partial(rules.marks, shape, False))
         [(closes, closed)] = fetch(engine, db, "closings", rules.CLOSINGS).to_numpy()
         final = bool(closed and not closes)
         if final:
-            shape = replace(self.shape, terms=[*self.shape.terms, "status"])
             self._put("meanings", found.assign(state=rules.OPEN, defaults=found["overdue"]))
-            engine.define(
-                "explained", rules.explained(self.shape, engine.trimmed("r.loan_id"), as_of)
-            )
-            engine.by_loan("marks", partial(rules.marks, shape))
+            engine.define("explained", runs.explained(shape, as_of))
+            engine.by_loan("marks", partial(rules.marks, shape, True))
+        engine.by_loan("first_terms", partial(rules.first_terms, shape))
         engine.define("spells", rules.spells(layout.default_lag_months))
-        engine.define("coverage", rules.coverage(self.shape))
-        engine.define("loans", rules.LOANS, keep=True)
+        engine.define("coverage", rules.COVERAGE)
+        engine.define("loans", rules.loans(shape, final), keep=True)
         engine.hand_over("loans")
-        if self.shape.recoveries:
-            engine.define("recoveries", rules.recoveries(self.shape), keep=True)
+        if shape.recoveries:
+            engine.define("recoveries", rules.recoveries(shape), keep=True)
             engine.hand_over("recoveries")
         end = min(as_of, latest)
         rolls = fetch(engine, db, "rolls", rules.rolls(confirmation, end))
         return Reduction(end, latest, final, _roll_rates(rolls, confirmation), bad_rows)
+
+    def _collapse(self, as_of: int) -> tuple[runs.Shape, pd.DataFrame]:
+        """Make `runs`. Gives the shape that they have, and their distinct sayings."""
+        for shape in (self.shape, replace(self.shape, packing=Packing.unique())):
+            self.engine.scan("runs", runs.collapse(shape, self.engine, as_of))
+            spellings = fetch(self.engine, self.db, "spellings", runs.spellings(shape))
+            if not spellings["garbled"].any():
+                break
+        return shape, spellings.astype({"copies": "int64"})
 
     def _put(self, name: str, frame: pd.DataFrame) -> None:
         self.db.register("given", frame)
@@ -144,7 +150,7 @@ class Panel:
         note_short_rows(self.name, int(short), notes)
 
     def _bad_rows(self) -> pd.DataFrame:
-        bad = fetch(self.engine, self.db, "bad", rules.BAD_ROWS)
+        bad = fetch(self.engine, self.db, "bad", runs.BAD_ROWS)
         if self.engine.knows_lines:
             same = " AND ".join(
                 f"p.{k} IS NOT DISTINCT FROM b.{k}"

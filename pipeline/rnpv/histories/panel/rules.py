@@ -1,117 +1,43 @@
-"""The reduction of a panel, in SQL that DuckDB and Spark read alike.
+"""From a panel's runs to one row per loan, in SQL that DuckDB and Spark read alike."""
 
-The panel is read once, in any order, and never sorted. Rows of one loan that say the same thing
-collapse into a run, which keeps its months as bits. Only a month with arrears or a recovery keeps a
-row of its own. Text is not parsed here: `meanings` says what each distinct spelling stands for.
-"""
+from rnpv.histories.panel.packing import items
+from rnpv.histories.panel.runs import Shape
+from rnpv.histories.sql import named
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
-BITS = 62
-KEYS = ("own_month", "arrears", "status", "plan", "flaw", "nameless")
-"""The columns of `runs` whose distinct values `meanings` explains."""
 OPEN, DEFAULT, PREPAID, MATURED, SOLD = range(5)
-_NO_TEXT = "CAST(NULL AS STRING)"
-_NOTHING = "('0', '00', '000', '0.0', '0.00', '0,00')"
+FACTS = (
+    "first_month", "last_month", "rows_seen", "rows_later", "months_seen", "clash", "last_open",
+    "last_current", "last_forborne", "last_unpaid", "defaulted", "written_off", "ended", "ending",
+    "first_unpaid", "relapse", "last_funded", "two_balances", "last_late",
+)  # fmt: skip
+"""What `loans` says of each loan's months."""
+_BY_BALANCE = {
+    "balance": "max_by(last_balance, CASE WHEN seen THEN latest END)",
+    "last_funded": "max(CASE WHEN seen THEN CASE funded WHEN 0 THEN earliest ELSE funded END END)",
+    "two_balances": "(max(CASE WHEN seen THEN stamp_high END) "
+    "+ max(CASE WHEN seen THEN stamp_low END)) % 1000000 <> 0",
+}
 
 
-@dataclass(frozen=True)
-class Shape:
-    """The columns of `panel` beyond loan_id, period, arrears, status, plan, balance and flaw."""
-
-    terms: Sequence[str]
-    """Those that describe the loan, and should not change."""
-    recoveries: Sequence[str]
-    has_balance: bool
+def _first_given(column: str) -> str:
+    """Of two values in one month the lesser counts, so that the order of the rows does not."""
+    return f"substr(min(CAST(100000 + earliest AS STRING) || {column}), 7)"
 
 
-_STAMP = "CAST(abs(hash(coalesce(balance, '')) % 999983) AS BIGINT)"
-# The two stamps are mirror images, unless the last month's rows disagree on the balance.
-_BALANCES = f""",
-    max_by(coalesce(balance, ''), coalesce(known, 0)) AS last_balance,
-    max(CASE WHEN balance NOT IN {_NOTHING} THEN coalesce(known, 0) END) AS funded,
-    max(CAST(known AS BIGINT) * 1000000 + {_STAMP}) AS stamp_high,
-    max(CAST(known AS BIGINT) * 1000000 - {_STAMP}) AS stamp_low"""
-_NO_BALANCES = f"{_NO_TEXT} AS balance, " + ", ".join(
-    f"CAST(NULL AS BIGINT) AS {name}" for name in ("funded", "stamp_high", "stamp_low")
-)
-
-
-def _each(template: str, columns: Sequence[str]) -> str:
-    return "".join(", " + template.format(column) for column in columns)
-
-
-def runs(shape: Shape, as_of: int) -> str:
-    """From `panel`, and from `calendar`, which knows some spellings of months.
-
-    This is the one step whose cost grows with the rows, so it groups by and keeps all it must and
-    no more.
-    """
-    eventful = "".join(f" OR {c} NOT IN {_NOTHING}" for c in ("arrears", *shape.recoveries))
-    return f"""
-        SELECT *, loan_id IS NULL AS nameless,
-            block * {BITS} + bit_count((months & -months) - 1) AS earliest,
-            block * {BITS} + length(bin(months)) - 1 AS latest
-        FROM (
-            SELECT loan_id, arrears, status, plan, flaw, block, known > {as_of} AS beyond,
-                CASE WHEN known IS NULL OR flaw IS NOT NULL OR loan_id IS NULL {eventful}
-                    THEN coalesce(period, '') END AS own_month
-                {_each("{}", [*shape.terms, *shape.recoveries])},
-                count(*) AS copies, bit_or(flag) AS months {_BALANCES * shape.has_balance}
-            FROM panel LEFT JOIN calendar ON period = spelling
-            GROUP BY ALL) grouped"""
-
-
-SPELLINGS = f"""
-    SELECT {", ".join(KEYS)}, sum(copies) AS copies, min(earliest) AS earliest,
-        max(latest) AS latest
-    FROM runs GROUP BY ALL"""
-
-
-def explained(shape: Shape, loan_id: str, as_of: int) -> str:
-    """Each run beside its meaning. `loan_id` is the engine's SQL for the trimmed id."""
-    balances = (
-        "last_balance AS balance, funded, stamp_high, stamp_low"
-        if shape.has_balance
-        else _NO_BALANCES
+def marks(shape: Shape, final_status: bool, chosen: str) -> str:
+    """Each loan's terms, if they never change, and the months at which things happened to it."""
+    by_balance = (
+        _BY_BALANCE if shape.has_balance else dict.fromkeys(_BY_BALANCE, "CAST(NULL AS INT)")
     )
-    same = " AND ".join(f"r.{key} IS NOT DISTINCT FROM m.{key}" for key in KEYS)
-    return f"""
-        SELECT {loan_id} AS loan, r.loan_id
-            {_each("r.{}", [*KEYS, *shape.terms, *shape.recoveries])},
-            r.copies, m.unpaid, m.state, m.forborne, m.defaults, m.fault, m.stated, m.marked_late,
-            {balances},
-            coalesce(r.block, m.block) AS block, coalesce(r.months, m.flag) AS months,
-            coalesce(r.earliest, m.known) AS earliest, coalesce(r.latest, m.known) AS latest,
-            coalesce(r.earliest, m.known) <= {as_of} AS seen
-        FROM runs r JOIN meanings m ON {same}"""
-
-
-BAD_ROWS = f"SELECT loan_id, {', '.join(KEYS)}, copies, fault FROM explained WHERE fault > 0"
-
-
-def marks(shape: Shape, chosen: str) -> str:
-    """Each loan's terms as first given, and the months at which things happened to it."""
-    terms = _each("min_by({0}, earliest) FILTER (WHERE {0} IS NOT NULL) AS {0}", shape.terms)
-    varies = _each(
-        "min(CASE WHEN {0} IS NOT NULL THEN hash({0}) END) <> "
-        "max(CASE WHEN {0} IS NOT NULL THEN hash({0}) END) AS varies_{0}",
-        shape.terms,
-    )
-    balance = "max_by(coalesce(balance, ''), CASE WHEN seen THEN latest END)"
+    status = {"status": _first_given("status")} if final_status else {}
     held, closed = f"seen AND state = {OPEN}", f"seen AND state >= {PREPAID}"
     return f"""
-        SELECT loan {terms} {varies}, min(earliest) AS first_month,
-            sum(CASE WHEN seen THEN copies ELSE 0 END) AS rows_seen,
-            sum(CASE WHEN seen THEN 0 ELSE copies END) AS rows_later,
+        SELECT loan, min(terms) AS terms, min(terms) <> max(terms) AS unsteady
+            {named(by_balance | status)}, min(earliest) AS first_month,
+            CAST(sum(CASE WHEN seen THEN copies ELSE 0 END) AS BIGINT) AS rows_seen,
+            CAST(sum(CASE WHEN seen THEN 0 ELSE copies END) AS BIGINT) AS rows_later,
             max(CASE WHEN seen THEN latest END) AS last_month,
             bit_count(bit_or(CASE WHEN seen THEN months END)) AS least_months,
-            {balance if shape.has_balance else _NO_TEXT} AS balance,
-            max(CASE WHEN seen THEN CASE funded WHEN 0 THEN earliest ELSE funded END END)
-                AS last_funded,
-            (max(CASE WHEN seen THEN stamp_high END) + max(CASE WHEN seen THEN stamp_low END))
-                % 1000000 <> 0 AS two_balances,
             max(CASE WHEN {held} AND stated THEN latest END) AS last_open,
             max(CASE WHEN seen AND marked_late THEN latest END) AS last_late,
             max(CASE WHEN {held} AND unpaid = 0 THEN latest END) AS last_current,
@@ -128,6 +54,22 @@ def marks(shape: Shape, chosen: str) -> str:
         FROM explained WHERE fault = 0 AND {chosen} GROUP BY loan"""
 
 
+def first_terms(shape: Shape, chosen: str) -> str:
+    """Where a loan's rows differ in its terms, each as first given, and whether it changes."""
+    first = {f"first_{column}": _first_given(column) for column in shape.terms}
+    varies = {f"varies_{column}": f"min({column}) <> max({column})" for column in shape.terms}
+    return f"""
+        SELECT loan {named(first | varies)}
+        FROM (
+            SELECT loan, earliest {named(items("cells", shape.terms))}
+            FROM (
+                SELECT loan, earliest, {shape.packing.cells("terms")} AS cells
+                FROM explained
+                JOIN (SELECT loan FROM marks WHERE unsteady AND {chosen}) m USING (loan)
+                WHERE fault = 0) listed) unpacked
+        GROUP BY loan"""
+
+
 CLOSINGS = """
     SELECT count(CASE WHEN closes THEN 1 END) AS closes,
         count(CASE WHEN always_closed THEN 1 END) AS closed
@@ -141,33 +83,30 @@ def spells(lag: int) -> str:
     dates from `lag` months before.
     """
     before = "unpaid > 0 AND earliest <= defaulted"
+    rank = "earliest * 1000 + coalesce(unpaid, 0)"  # rows that disagree must not tie
     again = "defaults AND last_current > defaulted AND earliest > last_current"
     return f"""
         SELECT loan,
             CASE WHEN max(CASE WHEN {before} THEN earliest END)
                     >= least(coalesce(max(last_current), 0) + 1, max(defaulted) - 1)
-                THEN max_by(earliest - unpaid + 1, CASE WHEN {before} THEN earliest END)
+                THEN max_by(earliest - unpaid + 1, CASE WHEN {before} THEN {rank} END)
                 ELSE max(defaulted) - {lag} END AS first_unpaid,
             min_by(earliest - greatest(coalesce(unpaid, 1), 1) + 1,
-                CASE WHEN {again} THEN earliest END) AS relapse
+                CASE WHEN {again} THEN {rank} END) AS relapse
         FROM explained JOIN (SELECT loan, defaulted, last_current FROM marks) m USING (loan)
         WHERE fault = 0 AND seen AND defaulted IS NOT NULL AND (unpaid > 0 OR defaults)
         GROUP BY loan"""
 
 
-def coverage(shape: Shape) -> str:
-    """How many distinct months each loan has, and whether two rows of one month disagree.
-
-    Only for loans in doubt: one with as many distinct flags as rows repeats no month.
-    """
-    return f"""
+# How many distinct months each loan has, and whether two rows of one month disagree. Only for loans
+# in doubt: one with as many distinct flags as rows repeats no month.
+COVERAGE = """
         SELECT loan, sum(distinct_months) AS months_found, sum(said) > sum(distinct_months) AS clash
         FROM (
             SELECT loan, block, bit_count(bit_or(months)) AS distinct_months,
                 sum(bit_count(months)) AS said
             FROM (
-                SELECT loan, block, unpaid, state, forborne {_each("{}", shape.recoveries)},
-                    bit_or(months) AS months
+                SELECT loan, block, unpaid, state, forborne, cash, bit_or(months) AS months
                 FROM explained
                 JOIN (SELECT loan FROM marks WHERE least_months < rows_seen) doubtful USING (loan)
                 WHERE fault = 0 AND seen GROUP BY ALL) sayings
@@ -175,17 +114,28 @@ def coverage(shape: Shape) -> str:
         GROUP BY loan"""
 
 
-LOANS = """
-    SELECT *, coalesce(months_found, rows_seen) AS months_seen
-    FROM marks LEFT JOIN spells USING (loan) LEFT JOIN coverage USING (loan)"""
+def loans(shape: Shape, final_status: bool) -> str:
+    """All that is known of each loan, in one row."""
+    cells = items("cells", shape.terms)
+    terms = {c: f"CASE WHEN unsteady THEN first_{c} ELSE {cell} END" for c, cell in cells.items()}
+    facts = {fact: fact for fact in FACTS} | {"months_seen": "coalesce(months_found, rows_seen)"}
+    return f"""
+        SELECT loan, balance {", status" * final_status} {named(terms | facts)}
+            {"".join(f", varies_{column}" for column in shape.terms)}
+        FROM (SELECT *, {shape.packing.cells("terms")} AS cells FROM marks) m
+            LEFT JOIN spells USING (loan) LEFT JOIN coverage USING (loan)
+            LEFT JOIN first_terms USING (loan)"""
 
 
 def recoveries(shape: Shape) -> str:
     """The months in which a loan has a recovery, still as text."""
-    given = " OR ".join(f"{column} IS NOT NULL" for column in shape.recoveries)
+    blank = shape.packing.cell_mark * (len(shape.recoveries) - 1)
     return f"""
-        SELECT DISTINCT loan, earliest {_each("{}", shape.recoveries)} FROM explained
-        WHERE fault = 0 AND seen AND ({given}) AND (own_month IS NOT NULL OR state = {DEFAULT})"""
+        SELECT loan, earliest {named(items(shape.packing.cells("cash"), shape.recoveries))}
+        FROM (
+            SELECT DISTINCT loan, earliest, cash FROM explained
+            WHERE fault = 0 AND seen AND cash <> '{blank}'
+                AND (own_month IS NOT NULL OR state = {DEFAULT})) given"""
 
 
 def rolls(confirmation: int, end: int) -> str:
@@ -196,7 +146,8 @@ def rolls(confirmation: int, end: int) -> str:
         FROM (
             SELECT DISTINCT loan, earliest, unpaid, earliest >= first_unpaid AS failed
             FROM explained JOIN (
-                SELECT loan, first_unpaid, defaulted, last_month, ending FROM loans) l USING (loan)
+                SELECT loan, first_unpaid, defaulted, last_month, ending FROM loans
+                WHERE clash IS NOT TRUE) l USING (loan)
             WHERE fault = 0 AND state = {OPEN} AND NOT forborne AND {due} <= {end}
                 AND unpaid BETWEEN 1 AND {confirmation} AND earliest <= coalesce(defaulted, {end})
                 AND (defaulted IS NOT NULL OR {due} <= last_month OR ending < {SOLD})) spells

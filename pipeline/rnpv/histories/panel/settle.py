@@ -78,7 +78,8 @@ def settle_panel(
     vanished = ending.isna() & ~written_off & (last < end)
     repaid = vanished & ((last >= maturity) & (behind == 0) | (rows["balance"] == 0))
     repaid |= ending.isna() & ~written_off & emptied.notna() & (behind == 0)
-    paid_off, sold = ending.isin([PREPAID, MATURED]) | repaid, (ending == SOLD) | vanished & ~repaid
+    paid_off = (ending == PREPAID) | (ending == MATURED) | repaid
+    sold = (ending == SOLD) | vanished & ~repaid
     ended, on_book = ended.fillna(left), ~(paid_off | sold | written_off)
     late = on_book & ~failed & (behind > 0)
     first_unpaid = first_unpaid.mask(late, end - behind + 1)
@@ -159,7 +160,8 @@ def settle_panel(
             # Agencies mask the balance in a loan's first months.
             "balance": rows["balance"].where(rows["balance"] > 0),
             "later": later,
-        }
+        },
+        copy=False,
     )
 
 

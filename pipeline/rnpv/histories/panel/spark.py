@@ -25,7 +25,7 @@ from rnpv.histories.recognise import best_layout, known
 from rnpv.histories.source import LONG, Source
 from rnpv.histories.sql import SPACES, identifier
 
-_TYPES = {"VARCHAR": "string", "BIGINT": "bigint", "BOOLEAN": "boolean"}
+_TYPES = {"VARCHAR": "string", "INTEGER": "int", "BIGINT": "bigint", "BOOLEAN": "boolean"}
 _BACK = {"string": "TEXT", "boolean": "BOOLEAN"}
 _LOOPBACK = "127.0.0.1"
 
@@ -158,6 +158,9 @@ class SparkEngine:
 
     def trimmed(self, column: str) -> str:
         return f"nullif(trim(BOTH '{SPACES}' FROM {column}), '')"
+
+    def joined(self, texts: Sequence[str]) -> str:
+        return f"concat_ws('', {', '.join(texts)})"
 
     def define(self, name: str, query: str, keep: bool = False) -> None:
         ours = rf"\b(FROM|JOIN) ({'|'.join(self._names)})\b"

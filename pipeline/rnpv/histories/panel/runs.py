@@ -1,0 +1,112 @@
+"""The one pass over a panel, in SQL that DuckDB and Spark read alike.
+
+The panel is read in any order, and never sorted. Rows of one loan that say the same thing collapse
+into a run, which keeps its months as bits. Only a month with arrears or a recovery keeps a row of
+its own. Text is not parsed here: `meanings` says what each distinct spelling stands for.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from rnpv.histories.panel.packing import Packing, items
+from rnpv.histories.sql import named
+
+BITS = 62
+NO_END = 10**6
+"""The `as_of` of a panel that is read whole."""
+KEYS = ("saying", "undated", "nameless")
+"""The columns of `runs` whose distinct values `meanings` explains."""
+SAID = ("own_month", "arrears", "status", "plan", "flaw")
+"""The cells of a saying. `own_month` is NULL for the rows that share a run with other months."""
+_NOTHING = "('0', '00', '000', '0.0', '0.00', '0,00')"
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The columns of `panel` beyond loan_id, period, arrears, status, plan, balance and flaw."""
+
+    terms: Sequence[str]
+    """Those that describe the loan, and should not change."""
+    recoveries: Sequence[str]
+    has_balance: bool
+    packing: Packing = field(default_factory=Packing)
+
+
+class Dialect(Protocol):
+    """The little that the engines spell differently."""
+
+    def trimmed(self, column: str) -> str:
+        """SQL for text without the spaces around it, NULL if nothing is left."""
+
+    def joined(self, texts: Sequence[str]) -> str:
+        """SQL for texts end to end, where a NULL counts as empty."""
+
+
+_STAMP = "CAST(abs(hash(coalesce(balance, '')) % 999983) AS BIGINT)"
+# The two stamps are mirror images, unless the last month's rows disagree on the balance.
+_BALANCES = f""",
+    max_by(coalesce(balance, ''), coalesce(known, 0)) AS last_balance,
+    max(CASE WHEN balance NOT IN {_NOTHING} THEN coalesce(known, 0) END) AS funded,
+    max(CAST(known AS BIGINT) * 1000000 + {_STAMP}) AS stamp_high,
+    max(CAST(known AS BIGINT) * 1000000 - {_STAMP}) AS stamp_low"""
+_OF_BALANCES = ", last_balance, funded, stamp_high, stamp_low"
+
+
+def collapse(shape: Shape, dialect: Dialect, as_of: int) -> str:
+    """`runs`, from `panel` and from `calendar`, which knows some spellings of months.
+
+    This is the one step whose cost grows with the rows, so it groups by and keeps all it must and
+    no more.
+    """
+    eventful = "".join(f" OR {c} NOT IN {_NOTHING}" for c in ("arrears", *shape.recoveries))
+    own_month = (
+        f"CASE WHEN known IS NULL OR flaw IS NOT NULL OR loan_id IS NULL {eventful} THEN period END"
+    )
+    loan = dialect.trimmed("loan_id")
+    sections = [["loan_id"], shape.terms, [own_month, *SAID[1:]], shape.recoveries]
+    packing, beyond = shape.packing, f", known > {as_of} AS beyond" * (as_of < NO_END)
+    return f"""
+        SELECT {loan} AS loan, loan_id, {loan} IS NULL AS nameless,
+            get(sections, 1) AS terms, get(sections, 2) AS saying, get(sections, 3) AS cash,
+            {packing.garbled("packed", "sections", sections)} AS garbled,
+            block IS NULL AS undated, block, months, copies {_OF_BALANCES * shape.has_balance},
+            CAST(block * {BITS} + bit_count((months & -months) - 1) AS INT) AS earliest,
+            CAST(block * {BITS} + length(bin(months)) - 1 AS INT) AS latest
+        FROM (
+            SELECT * {named(items("sections", ["loan_id"]))}
+            FROM (
+                SELECT *, {packing.sections("packed")} AS sections
+                FROM (
+                    SELECT {dialect.joined(packing.pieces(sections))} AS packed, block {beyond},
+                        count(*) AS copies, bit_or(flag) AS months {_BALANCES * shape.has_balance}
+                    FROM panel LEFT JOIN calendar ON period = spelling
+                    GROUP BY ALL) grouped) listed) unpacked"""
+
+
+def spellings(shape: Shape) -> str:
+    """Each distinct saying, with its cells, and how often and when it was said."""
+    cells = items(shape.packing.cells("saying"), SAID)
+    cells["own_month"] = f"coalesce({cells['own_month']}, CASE WHEN undated THEN '' END)"
+    return f"""
+        SELECT * {named(cells)}
+        FROM (
+            SELECT {", ".join(KEYS)}, garbled, sum(copies) AS copies, min(earliest) AS earliest,
+                max(latest) AS latest
+            FROM runs GROUP BY ALL) sayings"""
+
+
+def explained(shape: Shape, as_of: int) -> str:
+    """Each run beside its meaning."""
+    same = " AND ".join(f"r.{key} = m.{key}" for key in KEYS)
+    return f"""
+        SELECT loan, loan_id, terms, cash {named({cell: f"m.{cell}" for cell in SAID})},
+            r.copies, m.unpaid, m.state, m.forborne, m.defaults, m.fault, m.stated, m.marked_late
+            {_OF_BALANCES * shape.has_balance},
+            coalesce(r.block, m.block) AS block, coalesce(r.months, m.flag) AS months,
+            coalesce(r.earliest, m.known) AS earliest, coalesce(r.latest, m.known) AS latest,
+            coalesce(r.earliest, m.known) <= {as_of} AS seen
+        FROM runs r JOIN meanings m ON {same}"""
+
+
+BAD_ROWS = f"SELECT loan_id, {', '.join(SAID)}, copies, fault FROM explained WHERE fault > 0"
