@@ -1,7 +1,7 @@
 """rnpv beside its peers, in one run. Prints the table that docs/evidence.md carries.
 
 Each side runs in a process of its own, so that its peak memory is its own. The run stops if two
-sides disagree on an answer. It needs about 12 GB of memory and 40 GB of temporary disk.
+sides disagree on an answer. It needs about 12 GB of memory and 15 GB of temporary disk.
 """
 
 import argparse
@@ -15,7 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -52,6 +52,11 @@ def measure(*arguments: object, repeats: int = 1) -> Run:
         output = json.loads(text) if text.startswith("{") else {}
         peak = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
         runs.append(Run(output.get("seconds", seconds), peak, output))
+    return median(runs)
+
+
+def median(runs: Sequence[Run]) -> Run:
+    """The run with the middle time."""
     middle = statistics.median_low(run.seconds for run in runs)
     return next(run for run in runs if run.seconds == middle)
 
@@ -120,61 +125,73 @@ def hazards(_: Path) -> Iterator[Row]:
         )
 
 
+def panels(folder: Path) -> Iterator[Row]:
+    """Rows in loan order, as the agencies give them, and the same on Spark."""
+    ours = yield from _panel(folder, "by loan")
+    if importlib.util.find_spec("pyspark") and shutil.which("java"):
+        spark = _check(folder / "small.csv", "--engine", "spark")
+        keys = ("loans", "rows", "outcomes", "loan_months", "amounts", "roll_rates")
+        agree("Spark's counts", sum(spark.output[key] != ours.output[key] for key in keys), 0)
+        ratio = f"{spark.seconds / ours.seconds:.1f}× the time"
+        yield "The 10m rows on local Spark", f"{spark.seconds:.3g} s", "DuckDB", ratio, "", None
+
+
+def panels_with_balances(folder: Path) -> Iterator[Row]:
+    """A twelfth column, which changes in every row."""
+    return _panel(folder, "by loan, with balances")
+
+
+def monthly_panels(folder: Path) -> Iterator[Row]:
+    """One month's loans after another's, as a lender's snapshots pile up."""
+    return _panel(folder, "by month")
+
+
 def shuffled_panels(folder: Path) -> Iterator[Row]:
     """The worst order, in which no two rows of a loan are near each other."""
-    return panels(folder, "shuffled")
+    return _panel(folder, "shuffled")
 
 
-def panels(folder: Path, order: str = "by loan") -> Iterator[Row]:
-    """Against bare group-bys, at ten times the size, and on Spark."""
-    script, path = HERE / "panels.py", folder / "panel.csv"
-    check = ("-m", "rnpv", "check", path, "--json")
-    measure(script, "write", path, 1, order)
-    ours = measure(*check, repeats=3)
-    counts = (
-        ours.output["loans"]["read"],
-        ours.output["rows"]["read"],
-        ours.output["outcomes"]["default"],
-    )
-    for kind, columns in (("narrow", "3 columns"), ("wide", "all 11 columns")):
-        peer = measure(script, kind, path, repeats=3)
-        agree("Loans, rows and defaults", float(list(counts) != peer.output["counts"]), 0)
-        ratio = ours.seconds / peer.seconds
-        yield (
-            f"`rnpv check`, 10m rows, {order}",
-            str(ours),
-            f"DuckDB group-by of {columns}: {peer}",
-            f"{ratio:.1f}× the time",
-            "4×, 1.5 GB",
-            ratio <= 4 and ours.gigabytes < 1.5,
-        )
-    if order == "by loan" and importlib.util.find_spec("pyspark") and shutil.which("java"):
-        spark = measure(*check, "--engine", "spark")
-        same = all(
-            spark.output[key] == ours.output[key]
-            for key in ("loans", "rows", "outcomes", "loan_months")
-        )
-        agree("Spark's counts", float(not same), 0)
-        yield (
-            "The same on local Spark",
-            f"{spark.seconds:.3g} s",
-            "DuckDB",
-            f"{spark.seconds / ours.seconds:.1f}× the time",
-            "",
-            None,
-        )
-    measure(script, "write", path, 10, order)
-    large = measure(*check)
-    agree("Loan-months", abs(large.output["loan_months"] - 10 * ours.output["loan_months"]), 0)
-    growth = large.seconds / ours.seconds
+def _check(path: Path, *options: str) -> Run:
+    return measure("-m", "rnpv", "check", path, "--json", *options)
+
+
+def _panel(folder: Path, kind: str) -> Generator[Row, None, Run]:
+    """Against a bare group-by, and at ten times the size.
+
+    A shared machine's speed wanders, so the two sides take turns, and the large run stands
+    between the small ones.
+    """
+    script, small, big = HERE / "panels.py", folder / "small.csv", folder / "large.csv"
+    measure(script, "write", big, 10, kind)
+    measure(script, "write", small, 1, kind)
+    pairs = [(_check(small), measure(script, "group", small)) for _ in range(3)]
+    large = _check(big)
+    big.unlink()
+    pairs += [(_check(small), measure(script, "group", small)) for _ in range(4)]
+    ours, peer = map(median, zip(*pairs, strict=True))
+    found = ours.output
+    counts = [found["loans"]["read"], found["rows"]["read"], found["outcomes"]["default"]]
+    agree("Loans, rows and defaults", float(counts != peer.output["counts"]), 0)
+    agree("Loan-months", abs(large.output["loan_months"] - 10 * found["loan_months"]), 0)
+    ratios = sorted(check.seconds / bare.seconds for check, bare in pairs)
+    ratio, growth = statistics.median(ratios), large.seconds / ours.seconds
     yield (
-        f"`rnpv check`, 100m rows, {order}",
+        f"`rnpv check`, 10m rows, {kind}",
+        str(ours),
+        f"DuckDB group-by: {peer}",
+        f"{ratio:.1f}× the time ({ratios[0]:.1f} to {ratios[-1]:.1f})",
+        "4×, 1.5 GB",
+        ratio <= 4 and ours.gigabytes < 1.5,
+    )
+    yield (
+        "The same, 100m rows",
         str(large),
         "10m rows",
         f"{growth:.1f}× the time",
         "12×, 4 GB",
         growth <= 12 and large.gigabytes < 4,
     )
+    return ours
 
 
 def commands(folder: Path) -> Iterator[Row]:
@@ -212,9 +229,8 @@ def commands(folder: Path) -> Iterator[Row]:
 
 def main() -> None:
     """Run the parts that are named, or all."""
-    parts = {
-        part.__name__: part for part in (valuation, hazards, panels, shuffled_panels, commands)
-    }
+    every_panel = (panels, panels_with_balances, monthly_panels, shuffled_panels)
+    parts = {part.__name__: part for part in (valuation, hazards, *every_panel, commands)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     chosen = parser.parse_args().only or parts

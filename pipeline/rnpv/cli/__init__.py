@@ -1,5 +1,6 @@
 """The `rnpv` command. Each command imports what it needs when it runs, to keep start-up quick."""
 
+import atexit
 import gc
 
 import typer
@@ -49,4 +50,5 @@ for command in (
 def main() -> None:
     """The entry point."""
     gc.set_threshold(50_000, 20, 20)  # the default spends a tenth of a run looking for cycles
+    atexit.register(gc.freeze)  # and a search for them on the way out frees nothing of use
     app(prog_name="rnpv")

@@ -24,6 +24,7 @@ class ParquetFile:
     columns: dict[str, str]
     """The type of each."""
     partitions: dict[str, str]
+    rows: int
 
     @property
     def header(self) -> tuple[str, ...]:
@@ -35,10 +36,12 @@ def open_parquet(path: Path, name: str) -> ParquetFile:
     try:
         with connect() as db:
             columns = {row[0]: row[1] for row in db.sql(f"DESCRIBE FROM {_scan(path)}").fetchall()}
+            [(rows,)] = db.sql(f"SELECT count(*) FROM {_scan(path)}").fetchall()
     except (duckdb.Error, OSError, UnicodeError):
         raise _damaged(name) from None
     pairs = (part.split("=", 1) for part in path.parent.parts if re.match(r"\w+=", part))
-    return ParquetFile(path, name, columns, {k: unquote(v) for k, v in pairs if k not in columns})
+    partitions = {k: unquote(v) for k, v in pairs if k not in columns}
+    return ParquetFile(path, name, columns, partitions, rows)
 
 
 def store_frame(frame: pd.DataFrame, path: Path) -> ParquetFile:
@@ -99,6 +102,9 @@ class Columnar(Source):
             midnight = f"epoch({moment}) % 900 = 0 AND hour({moment}) >= 12"
             return f"({moment} + to_hours(12 * ({midnight})::INT))::TEXT"
         return f"nullif({text}, '')"
+
+    def rough_length(self) -> int:
+        return self.file.rows
 
     def recover(self, error: duckdb.Error) -> None:
         if isinstance(error, duckdb.ParserException | duckdb.BinderException):

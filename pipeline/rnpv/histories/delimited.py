@@ -18,6 +18,7 @@ from rnpv.histories.source import LONG, SHORT, TOTAL, Source
 from rnpv.histories.sql import literal, path_literal
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
+_USUAL_PACKING = 10  # of a gzipped panel
 
 csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
 
@@ -74,6 +75,11 @@ class Delimited(Source):
                 header = {plain.has_header}, delim = {literal(plain.separator)},
                 compression = '{"gzip" if plain.gzipped else "none"}',
                 max_line_size = {LONGEST_LINE * (1 if self.direct else 8)})"""
+
+    def rough_length(self) -> int:
+        size = self.file.path.stat().st_size * (_USUAL_PACKING if self.file.gzipped else 1)
+        sample = list(islice(self.file.lines(), self.header_line, self.header_line + 1000))
+        return size * len(sample) // max(sum(map(len, sample)), 1)
 
     def recover(self, error: duckdb.Error) -> None:
         """Footers, ragged rows or mixed line ends: the tidy copy copes, or names the line."""

@@ -32,6 +32,10 @@ class Source(ABC):
     def describe(self, notes: Notes) -> None:
         """Say how the table was understood."""
 
+    def rough_length(self) -> int:
+        """About how many rows there are, without reading them; 0 if that cannot be told."""
+        return 0
+
     def recover(self, error: duckdb.Error) -> None:
         """After `select` has failed: prepare a more careful one, or explain the failure."""
         raise error

@@ -10,16 +10,13 @@ from typing import Protocol
 import duckdb
 import pandas as pd
 
-from rnpv.histories.columnar import Columnar
-from rnpv.histories.delimited import Delimited
 from rnpv.histories.panel.packing import DUCKDB_MACROS
 from rnpv.histories.panel.runs import Dialect
 from rnpv.histories.source import Source
 from rnpv.histories.sql import literal, trimmed
 
 _LEAST_MEMORY, _MEMORY_PER_THREAD = 800 << 20, 200 << 20
-_MEMORY_SHARE = 0.45  # of the panel's size as text
-_PACKING = 8  # the size as text of a compressed file, over its own
+_MEMORY_PER_ROW = 32  # bytes: what the runs of a shuffled panel take, at about nine rows to a run
 _MEMORY_PER_RUN = 700  # bytes: what a group-by by loan takes, with room left for `runs` itself
 
 
@@ -80,7 +77,7 @@ class DuckEngine:
 
     def __init__(self, db: duckdb.DuckDBPyConnection, parts: Sequence[Part], scratch: Path) -> None:
         self._db, self._parts = db, parts
-        wanted = max(_LEAST_MEMORY, int(_MEMORY_SHARE * sum(map(_size_as_text, parts))))
+        wanted = max(_LEAST_MEMORY, _MEMORY_PER_ROW * sum(p.source.rough_length() for p in parts))
         self._memory = memory = min(wanted, max(_LEAST_MEMORY, _physical_memory() // 2))
         self._may_fit = memory == wanted
         self._allow_spilling = f"SET temp_directory = {literal(str(scratch / 'spill'))}"
@@ -150,13 +147,6 @@ class DuckEngine:
         for name in ("runs", "marks", "first_terms"):
             self._db.execute(f"DROP TABLE IF EXISTS {name}")
         self._db.execute("RESET preserve_insertion_order")
-
-
-def _size_as_text(part: Part) -> int:
-    source = part.source
-    assert isinstance(source, Delimited | Columnar)
-    plain = isinstance(source, Delimited) and not source.file.gzipped
-    return source.file.path.stat().st_size * (1 if plain else _PACKING)
 
 
 def _physical_memory() -> int:

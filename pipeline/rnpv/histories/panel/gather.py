@@ -238,9 +238,10 @@ def _join(
         else f"loans l, ({none}) t ORDER BY loan"
     )
     texts = ", ".join(f"{cell} AS c{n}" for n, cell in enumerate(cells.values()))
+    columns = ", ".join(["file, line, flaw", texts, *FACTS])
     db.execute(
-        "CREATE TABLE joined AS SELECT row_number() OVER () - 1 AS row, * FROM "
-        f"(SELECT file, line, flaw, {texts}, {', '.join(FACTS)} FROM {tables}); DROP TABLE loans"
+        f"CREATE TABLE sorted AS SELECT {columns} FROM {tables}; "
+        "CREATE VIEW joined AS SELECT rowid AS row, * FROM sorted; DROP TABLE loans"
     )
 
 
