@@ -72,6 +72,13 @@ def test_unmatched_and_overdue_loans_are_reported_not_valued(tape):
     )
 
 
+def test_every_unmatched_group_is_counted_in_the_warning(tape):
+    segment = paper_model().segments[0].model_dump() | {"where": {"grade": "A"}}
+    others = (f"z{n},2020-06,500,12,0.1,active,,,Z{n}\n" for n in range(70))
+    found = value_book(tape(NEW, *others), paper_model(segments=[segment]), QUICK)
+    assert "and 67 more" in found.warnings[0]
+
+
 def test_a_run_off_book_says_so(tape):
     path = tape("p,2020-01,1200,12,0.1,prepaid,2020-05,,A\n")
     assert "Nothing is outstanding" in rnpv("book", path, "--model", PAPER_MODEL).stdout

@@ -3,13 +3,13 @@
 import datetime
 import hashlib
 import platform
-import subprocess
 from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal
 
 from rnpv import __version__
+from rnpv.git import git
 from rnpv.histories.files import find_files
 from rnpv.params import Month, Params
 from rnpv.validation import Checked, read_json, validate
@@ -76,7 +76,7 @@ def write_manifest(
 ) -> None:
     """Describe the finished month in `folder`."""
     files = sorted(path for path in folder.rglob("*") if path.is_file())
-    commit = _git("rev-parse", "HEAD")
+    commit = git("rev-parse", "HEAD")
     manifest = Manifest(
         as_of=as_of,
         previous=previous,
@@ -89,7 +89,7 @@ def write_manifest(
         versions={"rnpv": __version__, "python": platform.python_version()}
         | {name: metadata.version(name) for name in _PACKAGES},
         git_commit=commit,
-        git_dirty=bool(_git("status", "--porcelain", "--untracked-files=no")) if commit else None,
+        git_dirty=bool(git("status", "--porcelain", "--untracked-files=no")) if commit else None,
     )
     (folder / NAME).write_text(manifest.model_dump_json(indent=1) + "\n", encoding="utf-8")
 
@@ -97,12 +97,3 @@ def write_manifest(
 def load_manifest(folder: Path) -> Manifest:
     """That of a published month."""
     return validate(Manifest, read_json(folder / NAME), folder / NAME)
-
-
-def _git(*arguments: str) -> str | None:
-    """Of the folder that the job runs in, if that is a repository."""
-    try:
-        done = subprocess.run(["git", *arguments], capture_output=True, text=True, timeout=30)
-    except (OSError, subprocess.TimeoutExpired):
-        return None
-    return done.stdout.strip() if done.returncode == 0 else None

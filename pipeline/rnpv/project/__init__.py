@@ -1,11 +1,10 @@
 """A DVC project for the installed package."""
 
-import shutil
-import subprocess
 from pathlib import Path
 
 from rnpv import __version__
 from rnpv.errors import InputError
+from rnpv.git import git
 from rnpv.histories.files import EXAMPLE
 from rnpv.simulate import Recipe, simulate
 
@@ -29,7 +28,7 @@ def write_project(folder: Path) -> None:
         simulate(Recipe(_EXAMPLE_LOANS)).tape().to_csv(
             raw / EXAMPLE, index=False, lineterminator="\n"
         )
-    has_git = _git(folder, "rev-parse") or _git(folder, "init", "--quiet")
+    has_git = any(git(command, folder=folder) is not None for command in ("rev-parse", "init"))
     files |= {
         ".dvc/config": _CONFIG + "    no_scm = true\n" * (not has_git),
         ".dvc/.gitignore": "/config.local\n/tmp\n/cache\n",
@@ -40,9 +39,3 @@ def write_project(folder: Path) -> None:
             (folder / name).write_text(text, encoding="utf-8")
     with (folder / ".gitignore").open("a", encoding="utf-8") as ignored:
         ignored.write("\n" * bool(ignored.tell()) + _IGNORED)
-
-
-def _git(folder: Path, *arguments: str) -> bool:
-    if not shutil.which("git"):
-        return False
-    return subprocess.run(["git", *arguments], cwd=folder, capture_output=True).returncode == 0

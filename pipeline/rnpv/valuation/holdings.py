@@ -103,7 +103,7 @@ def _left_out(held: History, reasons: dict[str, np.ndarray], balance: np.ndarray
     found = []
     if unmatched.any():
         groups, group = group_loans(held)
-        names = [group_name(groups, g) for g in np.unique(group[unmatched])[:50]]
+        names = [group_name(groups, g) for g in np.unique(group[unmatched])]
         found.append(
             f"Not valued: {count_of(int(unmatched.sum()), 'loan')} with a balance of "
             f"{balance[unmatched].sum():,.0f} that no segment of the model matches "

@@ -30,9 +30,7 @@ def section(results: Results) -> Section | None:
         "to tell."
     )
     if results.regimes.two_states and (review.breaches["check"] == "Defaults").any():
-        text += (
-            " A turn of the market between Bad and Good also shows first as a breach on defaults."
-        )
+        text += " A turn of the market between Bad and Good can also cause a breach on defaults."
     blocks: list[Block] = [
         Text(text),
         Cautions([f"Limit breached. {finding}" for finding in review.breaches["finding"][:20]]),
