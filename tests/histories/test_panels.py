@@ -7,6 +7,7 @@ import pytest
 from builders import fit
 from exports import TERMS, months, read, troubled, write
 from rnpv import InputError
+from rnpv.histories.columnar import store_frame
 from rnpv.histories.panel import engine
 from rnpv.histories.summary import summarise
 from rnpv.months import format_month, parse_month
@@ -284,10 +285,37 @@ def test_rows_whose_id_is_only_spaces_are_rejected_and_make_no_loan(small_book, 
     assert reading.quality.rows.read == len(panel) + 2
 
 
-def test_a_loan_whose_rows_disagree_has_no_say_in_the_roll_rates(small_book):
-    panel = small_book.panel()
-    doubtful = panel[panel["months_past_due"] == 4].head(3).assign(months_past_due=40)
+@pytest.mark.parametrize("change", [{"months_past_due": 40}, {"balance": 7.0}])
+def test_a_loan_whose_rows_disagree_has_no_say_in_the_roll_rates(small_book, change):
+    panel = small_book.panel().assign(balance=100.0)
+    last = panel.drop_duplicates("loan_id", keep="last")
+    doubtful = last[last["status"] == "default"].head(3).assign(**change)
     without = read(panel[~panel["loan_id"].isin(doubtful["loan_id"])]).history.roll_rates
     assert len(without) == 3
     for parts in ([panel, doubtful], [doubtful, panel]):
         assert read(pd.concat(parts), max_rejected_share=0.1).history.roll_rates == without
+
+
+@pytest.mark.parametrize("blank", ["", "__HIVE_DEFAULT_PARTITION__"])
+def test_bad_rows_in_a_partition_without_a_value_are_listed(small_book, tmp_path, blank):
+    panel = small_book.panel().astype({"status": str})
+    panel.loc[panel.index[panel["status"] == "active"][[3, 700]], "month"] = "2020-13"
+    for status, rows in panel.groupby("status"):
+        folder = tmp_path / f"status={blank if status == 'active' else status}"
+        folder.mkdir()
+        store_frame(rows.drop(columns="status"), folder / "part.parquet")
+    reading = read(tmp_path)
+    assert (reading.quality.rows.read, reading.quality.rows.rejected) == (len(panel), 2)
+    assert reading.rejected["column"].tolist() == ["month", "month"]
+
+
+def test_a_file_that_changes_while_it_is_read_stops_the_run(small_book, tmp_path, monkeypatch):
+    path, scan = write(troubled(small_book), tmp_path / "p.csv"), engine.DuckEngine.scan
+
+    def scan_then_mend(*given):
+        scan(*given)
+        path.write_text(path.read_text().replace("2020-13", "2020-12"))
+
+    monkeypatch.setattr(engine.DuckEngine, "scan", scan_then_mend)
+    with pytest.raises(InputError, match="found only 6 of 9 bad rows"):
+        read(path)

@@ -14,6 +14,8 @@ from rnpv.histories.quality import Notes
 from rnpv.histories.source import Source
 from rnpv.histories.sql import connect, identifier, literal, path_literal
 
+_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"  # how Spark and pyarrow name the folder of blanks
+
 
 @dataclass(frozen=True)
 class ParquetFile:
@@ -40,7 +42,7 @@ def open_parquet(path: Path, name: str) -> ParquetFile:
     except (duckdb.Error, OSError, UnicodeError):
         raise _damaged(name) from None
     pairs = (part.split("=", 1) for part in path.parent.parts if re.match(r"\w+=", part))
-    partitions = {k: unquote(v) for k, v in pairs if k not in columns}
+    partitions = {k: unquote(v) * (v != _NO_VALUE) for k, v in pairs if k not in columns}
     return ParquetFile(path, name, columns, partitions, rows)
 
 
@@ -90,7 +92,7 @@ class Columnar(Source):
 
     def _text(self, name: str) -> str:
         if name in self.file.partitions:
-            return literal(self.file.partitions[name])
+            return f"nullif({literal(self.file.partitions[name])}, '')"
         text = f"{identifier(name)}::TEXT"
         if self.file.columns[name] in ("DOUBLE", "FLOAT"):
             # pandas holds whole numbers as floats once one is missing.

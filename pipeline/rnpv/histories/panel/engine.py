@@ -110,9 +110,12 @@ class DuckEngine:
     def _keep_without_spilling(self, name: str, query: str) -> bool:
         """A group-by that may spill does so with memory to spare, and takes twice as long."""
         try:
-            self._db.execute("SET temp_directory = ''")  # refused once anything has spilt
+            self._db.execute("SET temp_directory = ''")
+        except duckdb.NotImplementedException:  # something has spilt already
+            return False
+        try:
             self._db.execute(f"CREATE OR REPLACE TABLE {name} AS {query}")
-        except (duckdb.OutOfMemoryException, duckdb.NotImplementedException):
+        except duckdb.OutOfMemoryException:
             self._may_fit = False
         finally:
             self._db.execute(self._allow_spilling)

@@ -28,7 +28,8 @@ def total_recoveries(
     flows = found.recoveries
     counted = lost.to_numpy()[flows["loan"]]
     strays = flows["loan"][(flows["recovery"].abs() > 0) & ~counted]
-    if stray := loans["loan_id"].take(strays).nunique():
+    ids = loans["loan_id"]
+    if len(strays) and (stray := len(set(ids.take(strays)) - set(ids[lost]))):
         notes.warnings.append(
             f"The recovery of {count_of(stray, 'loan')} not in default was ignored."
         )

@@ -152,6 +152,7 @@ class Panel:
     def _bad_rows(self) -> pd.DataFrame:
         bad = fetch(self.engine, self.db, "bad", runs.BAD_ROWS)
         if self.engine.knows_lines:
+            counted = bad["copies"].sum()
             same = " AND ".join(
                 f"p.{k} IS NOT DISTINCT FROM b.{k}"
                 for k in ("loan_id", "arrears", "status", "flaw")
@@ -162,6 +163,11 @@ class Panel:
                 "SELECT DISTINCT ON (row) p.*, fault "
                 f"FROM numbered p JOIN {wanted} ON {same} AND {dated}"
             )
+            if len(bad) < counted:
+                raise InputError(
+                    f"{self.name}: a second reading found only {len(bad):,} of {int(counted):,} "
+                    "bad rows. Did a file change while it was being read?"
+                )
         else:
             bad = bad.loc[bad.index.repeat(bad["copies"].astype("int64"))]
             bad = bad.assign(period=bad["own_month"], file=self.name, line=0)

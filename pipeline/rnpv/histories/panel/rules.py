@@ -17,18 +17,17 @@ _BY_BALANCE = {
     "two_balances": "(max(CASE WHEN seen THEN stamp_high END) "
     "+ max(CASE WHEN seen THEN stamp_low END)) % 1000000 <> 0",
 }
+_WITHOUT_BALANCE = dict.fromkeys(_BY_BALANCE, "CAST(NULL AS INT)") | {"two_balances": "FALSE"}
 
 
 def _first_given(column: str) -> str:
-    """Of two values in one month the lesser counts, so that the order of the rows does not."""
+    """Of two values in one month the first as text counts, so that row order does not."""
     return f"substr(min(CAST(100000 + earliest AS STRING) || {column}), 7)"
 
 
 def marks(shape: Shape, final_status: bool, chosen: str) -> str:
     """Each loan's terms, if they never change, and the months at which things happened to it."""
-    by_balance = (
-        _BY_BALANCE if shape.has_balance else dict.fromkeys(_BY_BALANCE, "CAST(NULL AS INT)")
-    )
+    by_balance = _BY_BALANCE if shape.has_balance else _WITHOUT_BALANCE
     status = {"status": _first_given("status")} if final_status else {}
     held, closed = f"seen AND state = {OPEN}", f"seen AND state >= {PREPAID}"
     return f"""
@@ -147,7 +146,7 @@ def rolls(confirmation: int, end: int) -> str:
             SELECT DISTINCT loan, earliest, unpaid, earliest >= first_unpaid AS failed
             FROM explained JOIN (
                 SELECT loan, first_unpaid, defaulted, last_month, ending FROM loans
-                WHERE clash IS NOT TRUE) l USING (loan)
+                WHERE clash IS NOT TRUE AND two_balances IS NOT TRUE) l USING (loan)
             WHERE fault = 0 AND state = {OPEN} AND NOT forborne AND {due} <= {end}
                 AND unpaid BETWEEN 1 AND {confirmation} AND earliest <= coalesce(defaulted, {end})
                 AND (defaulted IS NOT NULL OR {due} <= last_month OR ending < {SOLD})) spells
