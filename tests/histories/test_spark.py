@@ -10,7 +10,7 @@ import pytest
 from builders import rnpv
 from exports import freddie_mac, read, troubled, write
 from rnpv.histories.columnar import store_frame
-from rnpv.histories.panel.spark import spark_session
+from rnpv.histories.panel.spark import _MERGE_KEPT, spark_session
 
 needs_spark = pytest.mark.skipif(
     not (importlib.util.find_spec("pyspark") and shutil.which("java")),
@@ -61,6 +61,7 @@ def test_both_engines_give_identical_loans(spark, small_book, tmp_path, kind):
         )
     assert_identical(found, usual)
     assert not spark.catalog.listTables()
+    assert spark.conf.get(_MERGE_KEPT, None) is None
     assert spark.conf.get("spark.driver.bindAddress") == "127.0.0.1"
 
 

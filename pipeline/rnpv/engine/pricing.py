@@ -1,8 +1,9 @@
 """The paper's tables for a new loan, or a portfolio of loans like it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from rnpv.engine.schedules import discount_factors, monthly_discount_rate
 from rnpv.errors import InputError
 from rnpv.model import Model, Segment
 from rnpv.params import annual_rate
+
+Number = TypeVar("Number", int, float)
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,8 @@ def starts(model: Model) -> dict[str, float]:
 def price(
     model: Model,
     loan: Loan,
-    discount_rates: Sequence[float],
-    portfolio_sizes: Sequence[int] = (1,),
+    discount_rates: float | Sequence[float],
+    portfolio_sizes: int | Sequence[int] = (1,),
     where: Mapping[str, object] | None = None,
 ) -> list[Quote]:
     """Quotes for each effective annual discount rate, start and portfolio size.
@@ -70,22 +73,24 @@ def price(
     `where` gives the loan's segment columns, such as {"grade": "A"}. Every segment that the loan
     could be in is quoted.
     """
+    rates, sizes = _several(discount_rates), _several(portfolio_sizes)
     return [
         quote
         for segment in segments_for(model, loan.term, where or {})
-        for quote in price_segment(model, segment, loan, discount_rates, portfolio_sizes)
+        for quote in price_segment(model, segment, loan, rates, sizes)
     ]
 
 
 def frontier(
     model: Model,
     loan: Loan,
-    portfolio_sizes: Sequence[int],
+    portfolio_sizes: int | Sequence[int],
     loss_chance: float = 0.05,
     where: Mapping[str, object] | None = None,
     seed: int = 1,
 ) -> list[FrontierPoint]:
     """For each start and size, the highest discount rate that keeps to a chance of loss."""
+    portfolio_sizes = _several(portfolio_sizes)
     _check_sizes(portfolio_sizes)
     return [
         point
@@ -176,6 +181,10 @@ def price_segment(
                     )
                 )
     return quotes
+
+
+def _several(given: Number | Sequence[Number]) -> list[Number]:
+    return list(given) if isinstance(given, Iterable) else [given]
 
 
 def _check_sizes(portfolio_sizes: Sequence[int]) -> None:

@@ -28,6 +28,7 @@ from rnpv.histories.sql import SPACES, identifier
 _TYPES = {"VARCHAR": "string", "INTEGER": "int", "BIGINT": "bigint", "BOOLEAN": "boolean"}
 _BACK = {"string": "TEXT", "boolean": "BOOLEAN"}
 _LOOPBACK = "127.0.0.1"
+_MERGE_KEPT = "spark.sql.optimizer.canChangeCachedPlanOutputPartitioning"
 
 
 def spark_session() -> Any:
@@ -37,7 +38,8 @@ def spark_session() -> Any:
         from pyspark.sql import SparkSession
     except ImportError:
         raise InputError(
-            'The Spark engine needs pyspark and Java 17 or later: pip install "rnpv[spark]".'
+            "The Spark engine needs Java 17 or later, and the extra rnpv[spark]. For the extra, "
+            'run: pip install "pyspark>=4.0"'
         ) from None
     if session := SparkSession.getActiveSession():
         return session
@@ -61,6 +63,7 @@ def spark_session() -> Any:
             "spark.driver.host": _LOOPBACK,
             "spark.driver.bindAddress": _LOOPBACK,
             "spark.ui.enabled": "false",
+            "spark.log.level": "ERROR",  # it would warn of the spare column that we ask for
             "spark.sql.shuffle.partitions": str(4 * (os.cpu_count() or 1)),
             "spark.driver.maxResultSize": "0",
         }.items():
@@ -166,8 +169,19 @@ class SparkEngine:
         ours = rf"\b(FROM|JOIN) ({'|'.join(self._names)})\b"
         table = self._spark.sql(re.sub(ours, rf"\1 {self._prefix}\2", query))
         if keep:
-            self._kept.append(table.persist())
+            self._keep(table)
         self._name(name, table)
+
+    def _keep(self, table: Any) -> None:
+        """Let Spark merge a kept table's small partitions, or each step would run 200 tasks."""
+        conf = self._spark.conf
+        given = conf.get(_MERGE_KEPT, None)
+        conf.set(_MERGE_KEPT, given or "true")
+        try:
+            self._kept.append(table.persist())
+        finally:
+            if given is None:
+                conf.unset(_MERGE_KEPT)
 
     def scan(self, name: str, query: str) -> None:
         self.define(name, query, keep=True)
