@@ -1,7 +1,7 @@
 """From a panel's runs to one row per loan, in SQL that DuckDB and Spark read alike."""
 
 from rnpv.histories.panel.packing import items
-from rnpv.histories.panel.runs import Shape
+from rnpv.histories.panel.runs import STAMPS, Shape
 from rnpv.histories.sql import named
 
 OPEN, DEFAULT, PREPAID, MATURED, SOLD = range(5)
@@ -15,7 +15,7 @@ _BY_BALANCE = {
     "balance": "max_by(last_balance, CASE WHEN seen THEN latest END)",
     "last_funded": "max(CASE WHEN seen THEN CASE funded WHEN 0 THEN earliest ELSE funded END END)",
     "two_balances": "(max(CASE WHEN seen THEN stamp_high END) "
-    "+ max(CASE WHEN seen THEN stamp_low END)) % 1000000 <> 0",
+    f"+ max(CASE WHEN seen THEN stamp_low END)) % {STAMPS} <> 0",
 }
 _WITHOUT_BALANCE = dict.fromkeys(_BY_BALANCE, "CAST(NULL AS INT)") | {"two_balances": "FALSE"}
 

@@ -19,7 +19,8 @@ KEYS = ("saying", "undated", "nameless")
 """The columns of `runs` whose distinct values `meanings` explains."""
 SAID = ("own_month", "arrears", "status", "plan", "flaw")
 """The cells of a saying. `own_month` is NULL for the rows that share a run with other months."""
-_NOTHING = "('0', '00', '000', '0.0', '0.00', '0,00')"
+STAMPS = 1 << 20
+"""How many values a balance's hash may take."""
 
 
 @dataclass(frozen=True)
@@ -43,13 +44,19 @@ class Dialect(Protocol):
         """SQL for texts end to end, where a NULL counts as empty."""
 
 
-_STAMP = "CAST(abs(hash(coalesce(balance, '')) % 999983) AS BIGINT)"
+def _above_nothing(column: str) -> str:
+    """The first two tests settle nearly every row, and cost far less than the list."""
+    zeros = "'00', '000', '0.0', '0.00', '0,00'"
+    return f"({column} <> '0' AND ({column} >= '1' OR {column} NOT IN ({zeros})))"
+
+
+_STAMP = f"CAST(hash(balance) & {STAMPS - 1} AS BIGINT)"
 # The two stamps are mirror images, unless the last month's rows disagree on the balance.
 _BALANCES = f""",
     max_by(coalesce(balance, ''), coalesce(known, 0)) AS last_balance,
-    max(CASE WHEN balance NOT IN {_NOTHING} THEN coalesce(known, 0) END) AS funded,
-    max(CAST(known AS BIGINT) * 1000000 + {_STAMP}) AS stamp_high,
-    max(CAST(known AS BIGINT) * 1000000 - {_STAMP}) AS stamp_low"""
+    max(CASE WHEN {_above_nothing("balance")} THEN coalesce(known, 0) END) AS funded,
+    max(CAST(known AS BIGINT) * {STAMPS} + {_STAMP}) AS stamp_high,
+    max(CAST(known AS BIGINT) * {STAMPS} - {_STAMP}) AS stamp_low"""
 _OF_BALANCES = ", last_balance, funded, stamp_high, stamp_low"
 
 
@@ -59,7 +66,7 @@ def collapse(shape: Shape, dialect: Dialect, as_of: int) -> str:
     This is the one step whose cost grows with the rows, so it groups by and keeps all it must and
     no more.
     """
-    eventful = "".join(f" OR {c} NOT IN {_NOTHING}" for c in ("arrears", *shape.recoveries))
+    eventful = "".join(f" OR {_above_nothing(c)}" for c in ("arrears", *shape.recoveries))
     own_month = (
         f"CASE WHEN known IS NULL OR flaw IS NOT NULL OR loan_id IS NULL {eventful} THEN period END"
     )
