@@ -98,7 +98,7 @@ def test_other_input_needs_the_flag_and_keeps_the_old_version(
 
 def test_a_job_killed_at_any_point_harms_nothing(archive, tmp_path):
     before, other = contents(archive), tape(tmp_path, "2025-11", 1)
-    for point in ("stages.save_reading", "job.walk", "folder._exchange"):
+    for point in ("stages.save_reading", "job.walk", "job.write_manifest", "folder._exchange"):
         assert subprocess.run([sys.executable, "-c", DIES, point, other, archive]).returncode == 9
         assert contents(archive) == before, point
     assert rnpv("recalibrate", other, "--archive", archive, "--replace").exit_code == 0

@@ -16,7 +16,7 @@ from rnpv.histories.limits import MOST_SEGMENTS
 from rnpv.histories.numerals import cast_term, spell_numbers
 from rnpv.histories.quality import Notes, at, quote
 from rnpv.histories.source import LONG, Source
-from rnpv.histories.sql import literal
+from rnpv.histories.sql import literal, named
 from rnpv.params import DataParams
 from rnpv.phrases import count_of
 from rnpv.validation import suggestion
@@ -74,7 +74,7 @@ def cast_table(
     usual = decimal or ("." if source.typed or source.layout.headerless else None)
     cells, decimal = _cast_cells(db, table, source, binding, params, notes, usual)
     casts = _fields(db, table, source, binding)
-    inner = "".join(f", {cast} AS {column}_cast" for column, cast in cells.items())
+    inner = named({f"{column}_cast": cast for column, cast in cells.items()})
     query = f"SELECT row, flaw, {', '.join(casts.values())} FROM (SELECT * {inner} FROM {table})"
     rows = db.sql(query).df()
     rows.columns = ["row", "flaw", *casts]

@@ -128,10 +128,10 @@ class DuckEngine:
         """Aggregates of text cannot spill to disk, so a large book is taken a part at a time."""
         [(runs,)] = self._db.sql("SELECT count(*) FROM runs").fetchall()
         passes = 1 + runs * _MEMORY_PER_RUN // self._memory
-        first, *others = (query(f"hash(loan) % {passes} = {part}") for part in range(passes))
-        self.define(name, first if others else query("TRUE"), keep=True)
-        for other in others:
-            self._run(f"INSERT INTO {name} {other}")
+        chosen = [f"hash(loan) % {passes} = {n}" for n in range(passes)] if passes > 1 else ["TRUE"]
+        self.define(name, query(chosen[0]), keep=True)
+        for condition in chosen[1:]:
+            self._run(f"INSERT INTO {name} {query(condition)}")
 
     def _run(self, statement: str) -> None:
         try:

@@ -33,13 +33,7 @@ def total_recoveries(
         notes.warnings.append(
             f"The recovery of {count_of(stray, 'loan')} not in default was ignored."
         )
-    flows = flows[counted]
-    flows = flows.assign(
-        **{
-            name: loans[name].to_numpy()[flows["loan"]]
-            for name in ("event", "monthly_rate", "owed")
-        }
-    )
+    flows = flows[counted].join(loans[["event", "monthly_rate", "owed"]], on="loan")
     unread = loans.index.isin(flows["loan"][flows["unread:recovery"]])
     if unread.any():
         notes.warnings.append(

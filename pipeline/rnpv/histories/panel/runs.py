@@ -52,12 +52,13 @@ def _above_nothing(column: str) -> str:
 
 _STAMP = f"CAST(hash(balance) & {STAMPS - 1} AS BIGINT)"
 # The two stamps are mirror images, unless the last month's rows disagree on the balance.
-_BALANCES = f""",
-    max_by(coalesce(balance, ''), coalesce(known, 0)) AS last_balance,
-    max(CASE WHEN {_above_nothing("balance")} THEN coalesce(known, 0) END) AS funded,
-    max(CAST(known AS BIGINT) * {STAMPS} + {_STAMP}) AS stamp_high,
-    max(CAST(known AS BIGINT) * {STAMPS} - {_STAMP}) AS stamp_low"""
-_OF_BALANCES = ", last_balance, funded, stamp_high, stamp_low"
+_BALANCES = {
+    "last_balance": "max_by(coalesce(balance, ''), coalesce(known, 0))",
+    "funded": f"max(CASE WHEN {_above_nothing('balance')} THEN coalesce(known, 0) END)",
+    "stamp_high": f"max(CAST(known AS BIGINT) * {STAMPS} + {_STAMP})",
+    "stamp_low": f"max(CAST(known AS BIGINT) * {STAMPS} - {_STAMP})",
+}
+_OF_BALANCES = "".join(f", {name}" for name in _BALANCES)
 
 
 def collapse(shape: Shape, dialect: Dialect, as_of: int) -> str:
@@ -86,7 +87,8 @@ def collapse(shape: Shape, dialect: Dialect, as_of: int) -> str:
                 SELECT *, {packing.sections("packed")} AS sections
                 FROM (
                     SELECT {dialect.joined(packing.pieces(sections))} AS packed, block {beyond},
-                        count(*) AS copies, bit_or(flag) AS months {_BALANCES * shape.has_balance}
+                        count(*) AS copies, bit_or(flag) AS months
+                        {named(_BALANCES) * shape.has_balance}
                     FROM panel LEFT JOIN calendar ON period = spelling
                     GROUP BY ALL) grouped) listed) unpacked"""
 
