@@ -146,3 +146,10 @@ def test_an_older_month_that_is_damaged_does_not_stop_the_job(archive, tmp_path)
     (archive / "2025-10" / "metrics.json").unlink()
     assert rnpv("recalibrate", tape(tmp_path, "2025-11"), "--archive", archive).exit_code == 0
     assert "2025-10 are damaged" in (archive / "index.html").read_text()
+
+
+def test_a_rerun_names_the_missing_file_when_no_month_can_be_read(archive, tmp_path):
+    for path in archive.glob("20*/metrics.json"):
+        path.unlink()
+    result = rnpv("recalibrate", tape(tmp_path, "2025-11"), "--archive", archive)
+    assert (result.exit_code, "metrics.json: cannot be read" in result.stderr) == (2, True)

@@ -198,4 +198,5 @@ def _write_index(held: Archive) -> None:
         else:
             earlier = [path.relative_to(held.root).as_posix() for path in held.superseded(month)]
             entries.append(Entry(metrics, earlier))
-    held.write("index.html", index_page(entries, unreadable, labels))
+    if entries:
+        held.write("index.html", index_page(entries, unreadable, labels))
