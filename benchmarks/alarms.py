@@ -12,8 +12,8 @@ from pathlib import Path
 import pandas as pd
 
 import rnpv
-from rnpv.months import format_month, parse_month
-from rnpv.simulate import CONFIRMATION_MONTHS, Recipe, simulate
+from rnpv.basics.months import format_month, parse_month
+from rnpv.synthetic.book import CONFIRMATION_MONTHS, Recipe, simulate
 
 SURGE = 4
 

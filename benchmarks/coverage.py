@@ -12,7 +12,7 @@ import pandas as pd
 from rnpv import Params
 from rnpv.estimation.calibrate import calibrate
 from rnpv.histories.read import read_history
-from rnpv.simulate import Recipe, simulate
+from rnpv.synthetic.book import Recipe, simulate
 from rnpv.valuation.book import value_history
 
 FIGURES = ("mean", "sd", "ecl_12_months", "ecl_lifetime", "expected_yield")

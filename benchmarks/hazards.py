@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from rnpv.blas import single_threaded
 from rnpv.estimation.cloglog import fit_cloglog
 from rnpv.estimation.design import CAUSES, Profiles, build_profiles, sample_for
-from rnpv.estimation.hazards import fit_hazards
+from rnpv.estimation.fit_hazards import fit_hazards
+from rnpv.estimation.fit_regimes import fit_regimes
 from rnpv.estimation.mixed import Effect, Factor, fit_mixed
-from rnpv.estimation.regimes import fit_regimes
 from rnpv.histories.counts import count_cells, group_loans, last_age_at_risk
 from rnpv.histories.history import History
 from rnpv.histories.read import read_history
 from rnpv.params import DataParams, RegimeParams
-from rnpv.simulate import Recipe, simulate
+from rnpv.runtime.threads import single_threaded
+from rnpv.synthetic.book import Recipe, simulate
 
 FLAT = 1e4
 

@@ -22,7 +22,7 @@ KINDS = {
 
 def write(path: str, tens: int, kind: str) -> None:
     """A synthetic panel, repeated under new ids for each ten million rows."""
-    from rnpv.simulate import Recipe, simulate
+    from rnpv.synthetic.book import Recipe, simulate
 
     with duckdb.connect(config={"temp_directory": str(Path(path).with_suffix(".spill"))}) as db:
         db.register("panel", simulate(Recipe(LOANS)).panel())

@@ -7,7 +7,7 @@ import pandas as pd
 from rnpv import Loan, Params, price
 from rnpv.estimation.calibrate import calibrate
 from rnpv.histories.read import read_history
-from rnpv.simulate import Recipe, simulate
+from rnpv.synthetic.book import Recipe, simulate
 
 
 def trial(seed: int) -> dict[str, float]:

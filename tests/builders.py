@@ -6,10 +6,10 @@ import numpy as np
 from typer.testing import CliRunner
 
 from rnpv.cli import app
-from rnpv.engine.loan import Loan
+from rnpv.contracts.loan import Loan
 from rnpv.estimation.calibrate import calibrate
 from rnpv.histories.read import read_history
-from rnpv.model import Model, load_model
+from rnpv.model.file import Model, load_model
 from rnpv.params import DataParams, Params, RegimeParams
 
 ROOT = Path(__file__).parents[1]

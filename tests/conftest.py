@@ -5,7 +5,7 @@ import pytest
 from hypothesis import settings
 
 from builders import HOSTILE, ROOT, fit, history_of, rnpv
-from rnpv.simulate import Recipe, simulate
+from rnpv.synthetic.book import Recipe, simulate
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rnpv.api import backtest, value_book
     from rnpv.archive.job import recalibrate
-    from rnpv.engine.loan import Loan
+    from rnpv.contracts.loan import Loan
     from rnpv.engine.pricing import frontier, price
     from rnpv.errors import InputError
     from rnpv.model import load_model
@@ -33,7 +33,7 @@ __all__ = [
 
 _HOMES = {
     "InputError": "errors",
-    "Loan": "engine.loan",
+    "Loan": "contracts.loan",
     "Params": "params",
     "load_model": "model",
     "load_params": "params",

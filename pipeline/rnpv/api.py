@@ -2,14 +2,10 @@
 
 from dataclasses import replace
 
-from rnpv.histories.history import History
+from rnpv.evaluation.track_record import Backtest
 from rnpv.histories.inputs import Inputs
-from rnpv.histories.quality import Reading
 from rnpv.histories.read import read_history
-from rnpv.histories.rewind import rewind
 from rnpv.model import Model
-from rnpv.monitoring.track_record import Backtest
-from rnpv.months import format_month
 from rnpv.params import Params
 from rnpv.valuation.book import value_history
 from rnpv.valuation.book_value import BookValue
@@ -34,20 +30,7 @@ def value_book(
 
 def backtest(inputs: Inputs, params: Params | None = None) -> Backtest:
     """Refit at past dates, and compare the forecasts with what followed."""
+    from rnpv.evaluation.backtest import run_backtest
+
     params = params or Params()
-    return backtest_reading(read_history(inputs, params.data), inputs, params)
-
-
-def backtest_reading(reading: Reading, inputs: Inputs, params: Params) -> Backtest:
-    """A tape is rewound to each date. A panel is read again, which leaks no hindsight."""
-    from rnpv.monitoring.backtest import Past, run_backtest
-
-    history, is_panel = reading.history, reading.quality.rows is not None
-
-    def at(month: int) -> History:
-        if not is_panel:
-            return rewind(history, month)
-        data = params.data.model_copy(update={"as_of": format_month(month)})
-        return read_history(inputs, data).history
-
-    return run_backtest(Past(history, at, dated_recoveries=is_panel), params)
+    return run_backtest(read_history(inputs, params.data), inputs, params)

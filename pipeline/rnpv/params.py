@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from rnpv.basics.checked import Checked, read_yaml, validate
+from rnpv.basics.months import format_month, parse_month
 from rnpv.errors import InputError
-from rnpv.months import format_month, parse_month
-from rnpv.validation import Checked, read_yaml, validate
 
 
 def _month(value: Any) -> str:

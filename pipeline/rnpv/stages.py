@@ -8,25 +8,26 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from rnpv import __version__, metrics
-from rnpv.estimation.curves import Hazards
+from rnpv import __version__
+from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries, fit_recoveries
-from rnpv.estimation.states import Regimes
+from rnpv.estimation.regimes import Regimes
+from rnpv.evaluation.reconciliation import Reconciliation, reconcile
+from rnpv.evaluation.track_record import Backtest
 from rnpv.histories.counts import count_cells
 from rnpv.histories.inputs import Inputs
 from rnpv.histories.store import load_reading, read_listing_rejects, save_reading
 from rnpv.histories.summary import summarise
 from rnpv.model import load_model
-from rnpv.monitoring.reconciliation import Reconciliation, reconcile
 from rnpv.monitoring.review import Review
-from rnpv.monitoring.track_record import Backtest
 from rnpv.params import Params
-from rnpv.records import load, save, write_json
-from rnpv.spreadsheet import write_csv
+from rnpv.report import metrics
+from rnpv.runtime.records import load, save, write_json
+from rnpv.runtime.spreadsheet import write_csv
+from rnpv.runtime.workspace import Workspace, staging
 from rnpv.valuation.book import value_history
 from rnpv.valuation.book_value import BookValue
 from rnpv.valuation.new_loans import NewLoans, value_new_loans
-from rnpv.workspace import Workspace, staging
 
 log = logging.getLogger("rnpv")
 
@@ -41,7 +42,7 @@ def ingest(work: Workspace, params: Params) -> None:
 def regimes(work: Workspace, params: Params) -> None:
     """Monthly counts to the chance that each month was Bad."""
     log.info("Finding the market states")
-    from rnpv.estimation.regimes import fit_regimes
+    from rnpv.estimation.fit_regimes import fit_regimes
 
     found = fit_regimes(count_cells(load_reading(work.reading).history), params.regimes)
     save(found, work.regimes)
@@ -51,7 +52,7 @@ def regimes(work: Workspace, params: Params) -> None:
 def hazards(work: Workspace, params: Params) -> None:
     """Counts and states to default and prepayment hazards."""
     log.info("Fitting the hazards")
-    from rnpv.estimation.hazards import fit_hazards
+    from rnpv.estimation.fit_hazards import fit_hazards
 
     counts = count_cells(load_reading(work.reading).history)
     found = fit_hazards(counts, load(Regimes, work.regimes))
@@ -97,9 +98,9 @@ def value(work: Workspace, params: Params) -> None:
 
 def backtest(work: Workspace, params: Params) -> None:
     """The history to forecasts from past dates, set against what followed."""
-    from rnpv.api import backtest_reading
+    from rnpv.evaluation.backtest import run_backtest
 
-    found = backtest_reading(load_reading(work.reading), work.inputs, params)
+    found = run_backtest(load_reading(work.reading), work.inputs, params)
     save(found, work.backtest)
     write_json(found.metrics(), work.metrics("backtest"))
 

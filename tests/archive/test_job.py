@@ -13,7 +13,7 @@ from exports import write
 from rnpv import stages
 from rnpv.archive import folder, job
 from rnpv.archive.manifest import load_manifest
-from rnpv.simulate import Recipe, simulate
+from rnpv.synthetic.book import Recipe, simulate
 
 BOOK = simulate(Recipe(loans=1500, months=60, seed=2))
 # A job that dies at once, with nothing cleaned up, when it reaches a function.

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from builders import paper_loan, paper_model, random_loan, random_model
-from rnpv.engine.loan import Loan
+from rnpv.contracts.loan import Loan
 from rnpv.engine.moments import backward_moments
 from rnpv.engine.outcomes import forward_moments, outcome_probabilities
 from rnpv.engine.pricing import price

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rnpv.engine.loan import Loan
+from rnpv.contracts.loan import Loan
 from rnpv.engine.schedules import internal_rate, level_instalment, level_rate
 from rnpv.errors import InputError
 

@@ -6,9 +6,9 @@ from scipy import sparse
 from builders import fit, history_of
 from rnpv.estimation import regression
 from rnpv.estimation.cloglog import fit_cloglog, nelson_aalen
-from rnpv.estimation.hazards import fit_hazards
+from rnpv.estimation.fit_hazards import fit_hazards
 from rnpv.estimation.mixed import Effect, Factor, fit_mixed, probability
-from rnpv.simulate import Recipe, simulate
+from rnpv.synthetic.book import Recipe, simulate
 
 
 @pytest.fixture(scope="module")

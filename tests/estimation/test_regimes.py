@@ -5,13 +5,13 @@ import pytest
 from scipy import stats
 
 from builders import history_of
+from rnpv.basics.months import parse_month
 from rnpv.errors import InputError
 from rnpv.estimation import hmm
-from rnpv.estimation.regimes import fit_regimes
+from rnpv.estimation.fit_regimes import fit_regimes
 from rnpv.histories.counts import count_cells
-from rnpv.months import parse_month
 from rnpv.params import RegimeParams
-from rnpv.simulate import Recipe, simulate
+from rnpv.synthetic.book import Recipe, simulate
 
 
 def test_density_is_scipys_negative_binomial():

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from builders import fit, history_of
-from rnpv.engine.loan import Loan
+from rnpv.contracts.loan import Loan
 from rnpv.engine.pricing import price
-from rnpv.simulate import SEGMENTS, TERMS, Recipe, simulate
+from rnpv.synthetic.book import SEGMENTS, TERMS, Recipe, simulate
 
 
 def fit_large(folder, **recipe):

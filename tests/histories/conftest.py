@@ -2,7 +2,7 @@ import pytest
 
 from rnpv.histories.read import read_history
 from rnpv.params import DataParams
-from rnpv.simulate import Recipe, simulate
+from rnpv.synthetic.book import Recipe, simulate
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ import pytest
 from builders import rnpv
 from exports import fannie_mae, freddie_mac, read
 from rnpv import InputError
-from rnpv.months import format_month
-from rnpv.simulate import Recipe, simulate
+from rnpv.basics.months import format_month
+from rnpv.synthetic.book import Recipe, simulate
 
 
 @pytest.mark.parametrize(

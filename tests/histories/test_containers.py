@@ -13,7 +13,7 @@ from exports import read, write
 from rnpv import InputError
 from rnpv.histories import limits
 from rnpv.histories.columnar import store_frame
-from rnpv.simulate import Recipe, simulate
+from rnpv.synthetic.book import Recipe, simulate
 
 BOOK = simulate(Recipe(loans=60, months=50, seed=2))
 TABLES = {"tape": BOOK.tape(), "panel": BOOK.panel()}

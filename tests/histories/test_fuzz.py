@@ -10,7 +10,7 @@ from rnpv import InputError
 from rnpv.histories.dates import month_index, spell_dates
 from rnpv.histories.numerals import spell_numbers
 from rnpv.histories.sql import connect
-from rnpv.simulate import Recipe, simulate
+from rnpv.synthetic.book import Recipe, simulate
 
 BOOK = simulate(Recipe(loans=25, months=30, seed=2))
 TABLES = [BOOK.tape().astype(object), BOOK.panel().astype(object)]

@@ -9,7 +9,7 @@ import pytest
 from builders import ROOT, rnpv
 from exports import months, read, write
 from rnpv import InputError
-from rnpv.months import format_month
+from rnpv.basics.months import format_month
 
 COLUMNS = ["loan_id", "origination", "amount", "term", "status", "event"]
 WORDS = {

@@ -7,10 +7,10 @@ import pytest
 from builders import fit
 from exports import TERMS, months, read, troubled, write
 from rnpv import InputError
+from rnpv.basics.months import format_month, parse_month
 from rnpv.histories.columnar import store_frame
 from rnpv.histories.panel import engine
 from rnpv.histories.summary import summarise
-from rnpv.months import format_month, parse_month
 
 SAME = [
     "loan_id",

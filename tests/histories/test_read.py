@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rnpv.basics.months import format_month, parse_month
 from rnpv.errors import InputError
 from rnpv.histories.quality import TooManyRejected
 from rnpv.histories.rewind import rewind
 from rnpv.histories.store import load_reading, save_reading
 from rnpv.histories.summary import describe, summarise
-from rnpv.months import format_month, parse_month
 
 
 def ended(status, date, **more):

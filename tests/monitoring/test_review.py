@@ -8,13 +8,13 @@ import pytest
 
 from exports import read
 from rnpv import Params
+from rnpv.basics.months import parse_month
 from rnpv.monitoring.outturn import outturn_checks
 from rnpv.monitoring.review import BREACH, TOO_FEW
 from rnpv.monitoring.snapshot import Snapshot
 from rnpv.monitoring.stability import stability_checks
 from rnpv.monitoring.walk import walk
-from rnpv.months import parse_month
-from rnpv.simulate import Recipe, simulate
+from rnpv.synthetic.book import Recipe, simulate
 from rnpv.valuation.book import value_history
 
 QUICK = Params(valuation={"paths": 1000}, scenarios=[])

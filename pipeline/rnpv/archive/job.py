@@ -12,8 +12,10 @@ import pandas as pd
 from rnpv import __version__, stages
 from rnpv.archive.folder import Archive, locked
 from rnpv.archive.manifest import FileHash, hash_file, input_files, load_manifest, write_manifest
+from rnpv.basics.checked import read_json
+from rnpv.basics.months import parse_month
 from rnpv.errors import InputError
-from rnpv.estimation.states import Regimes
+from rnpv.estimation.regimes import Regimes
 from rnpv.histories.inputs import listed
 from rnpv.histories.store import load_reading
 from rnpv.model import load_model
@@ -22,11 +24,9 @@ from rnpv.monitoring.review import Review
 from rnpv.monitoring.snapshot import Snapshot
 from rnpv.monitoring.stability import stability_checks
 from rnpv.monitoring.walk import walk
-from rnpv.months import parse_month
 from rnpv.params import Params
-from rnpv.records import load, save, write_json
-from rnpv.validation import read_json
-from rnpv.workspace import Workspace
+from rnpv.runtime.records import load, save, write_json
+from rnpv.runtime.workspace import Workspace
 
 log = logging.getLogger("rnpv")
 _HISTORY = "history"

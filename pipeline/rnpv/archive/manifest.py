@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from rnpv import __version__
-from rnpv.git import git
+from rnpv.basics.checked import Checked, read_json, validate
 from rnpv.histories.files import find_files
 from rnpv.params import Month, Params
-from rnpv.validation import Checked, read_json, validate
+from rnpv.runtime.git import git
 
 NAME = "manifest.json"
 _PACKAGES = ("duckdb", "hmmlearn", "lifelines", "numpy", "pandas", "scipy", "matplotlib")

@@ -19,7 +19,7 @@ from rnpv.cli.options import (
 from rnpv.report.numbers import fixed, percent
 
 if TYPE_CHECKING:
-    from rnpv.monitoring.track_record import Backtest
+    from rnpv.evaluation.track_record import Backtest
 
 
 def backtest(
@@ -52,7 +52,7 @@ def backtest(
 
 
 def _print(found: "Backtest") -> None:
-    from rnpv.monitoring.track_record import METHODS
+    from rnpv.evaluation.track_record import METHODS
 
     print("Errors are forecast less actual, as a share of the performing loans' balance.")
     for mean in found.summary.to_dict("records"):

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from rnpv.basics.months import format_month
+from rnpv.basics.phrases import count_of
 from rnpv.cli.console import print_json, print_table, print_warnings, progress
 from rnpv.cli.options import (
     AsOf,
@@ -18,8 +20,6 @@ from rnpv.cli.options import (
     Segments,
     settings,
 )
-from rnpv.months import format_month
-from rnpv.phrases import count_of
 from rnpv.report.numbers import fixed, percent, rate
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def book(
     with progress():
         from rnpv.api import value_book
         from rnpv.model import load_model
-        from rnpv.spreadsheet import write_csv
+        from rnpv.runtime.spreadsheet import write_csv
 
         found = value_book(inputs, load_model(model), chosen, start)
         if out:

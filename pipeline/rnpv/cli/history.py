@@ -62,7 +62,7 @@ def check(
         from rnpv.histories.draft import UnknownLayout
         from rnpv.histories.store import read_listing_rejects
         from rnpv.histories.summary import describe, summarise
-        from rnpv.spreadsheet import write_csv
+        from rnpv.runtime.spreadsheet import write_csv
 
         try:
             reading = read_listing_rejects(inputs, chosen.data, rejected)
@@ -90,8 +90,8 @@ def stage(
     chosen = settings(params)
     with progress():
         from rnpv import stages
-        from rnpv.validation import suggestion
-        from rnpv.workspace import Workspace
+        from rnpv.basics.checked import suggestion
+        from rnpv.runtime.workspace import Workspace
 
         if name not in stages.STAGES:
             raise InputError(f'There is no stage "{name}". {suggestion(name, [*stages.STAGES])}')

@@ -49,8 +49,8 @@ def settings(
     dates: list[str] | None = None,
 ) -> "Params":
     """The params file, with the flags on top."""
+    from rnpv.basics.checked import validate
     from rnpv.params import Params, load_params
-    from rnpv.validation import validate
 
     data: dict[str, Any] = load_params(path).model_dump()
     if as_of is not None:

@@ -2,7 +2,7 @@
 
 import itertools
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -49,13 +49,16 @@ def price(
     json: Json = False,
 ) -> None:
     """Value and price a new loan, or a portfolio of loans like it."""
+    from rnpv.contracts.loan import Loan
     from rnpv.engine import pricing
-    from rnpv.engine.loan import Loan
     from rnpv.model import load_model
     from rnpv.params import ValuationParams
 
     fitted, usual = load_model(model), ValuationParams()
-    costs = {"upfront_fee": upfront_fee - upfront_cost, "servicing_cost": servicing_cost}
+    costs: dict[str, Any] = {
+        "upfront_fee": upfront_fee - upfront_cost,
+        "servicing_cost": servicing_cost,
+    }
     if schedule:
         flows = _read_schedule(schedule)
         if (instalment, rate) != (None, None) or balloon or interest_only:
@@ -97,7 +100,7 @@ def price(
 
 
 def _read_schedule(path: Path) -> list[float]:
-    from rnpv.validation import read_text
+    from rnpv.basics.checked import read_text
 
     flows, lines = [], read_text(path).strip().splitlines()
     for number, line in enumerate(lines, 1):

@@ -27,7 +27,7 @@ def simulate(
     force: Annotated[bool, Option("--force", help="Replace files that exist.")] = False,
 ) -> None:
     """Write a synthetic book with a known truth."""
-    from rnpv import simulate as synthetic
+    from rnpv.synthetic import book as synthetic
 
     if not output.name.lower().endswith((".csv", ".csv.gz")):
         raise InputError(f"{output}: name the tape .csv or .csv.gz.")

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from rnpv.arrays import BAD, GOOD, Floats
-from rnpv.blas import single_threaded
+from rnpv.basics.arrays import BAD, GOOD, Floats
 from rnpv.engine.chain import start_weights
 from rnpv.engine.cohorts import Cohorts
 from rnpv.engine.moments import Moments, step_back
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import POINTS, Positions, StandIns
 from rnpv.engine.systematic import loadings, state_gaps
+from rnpv.runtime.threads import single_threaded
 
 _CELLS_AT_ONCE = 512  # keeps the recursion within the processor's cache
 ECL_MONTHS = 12

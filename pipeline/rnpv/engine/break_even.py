@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rnpv.arrays import Floats
-from rnpv.engine.loan import Loan
+from rnpv.basics.arrays import Floats
+from rnpv.contracts.loan import Loan
 from rnpv.engine.outcomes import at_risk
 from rnpv.engine.schedules import exposure, internal_rate
-from rnpv.model import Risks
+from rnpv.model.file import Risks
 
 LOWEST_RATE, HIGHEST_RATE = -0.5, 10.0
 """The annual nominal rates that are searched."""

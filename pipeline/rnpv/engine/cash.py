@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rnpv.arrays import Floats
+from rnpv.basics.arrays import Floats
 from rnpv.engine.cohorts import Cohorts
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.schedules import discount_factors

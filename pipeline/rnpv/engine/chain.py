@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rnpv.arrays import BAD, GOOD, Floats
+from rnpv.basics.arrays import BAD, GOOD, Floats
 
 
 def step_forward(mass: Floats, persistence: Floats) -> Floats:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rnpv.arrays import Floats, Ints
+from rnpv.basics.arrays import Floats, Ints
 from rnpv.engine.chain import step_forward
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Costs, StandIns
-from rnpv.model import Risks
+from rnpv.model.file import Risks
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rnpv.arrays import Floats, Ints
-from rnpv.blas import single_threaded
+from rnpv.basics.arrays import Floats, Ints
 from rnpv.engine.book import Book, Shares
 from rnpv.engine.cash import expected_cash
 from rnpv.engine.cohorts import Cohorts
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import StandIns
 from rnpv.engine.singles import simulate_singly
+from rnpv.runtime.threads import single_threaded
 
 SMALL_BOOK = 2000
 """Up to this many loans, each is simulated singly."""

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from rnpv.arrays import Floats
+from rnpv.basics.arrays import Floats
 from rnpv.engine.outlook import Outlook
-from rnpv.model import Model, Risks
-from rnpv.uncertainty import HazardError, Uncertainty
+from rnpv.model.file import Model, Risks
+from rnpv.model.uncertainty import HazardError, Uncertainty
 
 COUNT = 400
 COVERAGE = 0.9

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rnpv.arrays import Floats, Ints
-from rnpv.blas import single_threaded
-from rnpv.engine.loan import Loan
+from rnpv.basics.arrays import Floats, Ints
+from rnpv.contracts.loan import Loan
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.singles import draw_shares
 from rnpv.errors import InputError
-from rnpv.model import Model, Risks, Segment
+from rnpv.model.file import Model, Risks, Segment
+from rnpv.runtime.threads import single_threaded
 
 _GROWTH = np.append(0, np.geomspace(1e-4, 1, 120))  # log(1 + y) a month
 _PATHS_IN_TAIL = 100

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rnpv.arrays import BAD, GOOD, Floats
+from rnpv.basics.arrays import BAD, GOOD, Floats
+from rnpv.contracts.loan import Loan
 from rnpv.engine.chain import expect_next, start_weights, switch_variance
-from rnpv.engine.loan import Loan
-from rnpv.model import Risks
+from rnpv.model.file import Risks
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rnpv.arrays import BAD, GOOD, Floats
+from rnpv.basics.arrays import BAD, GOOD, Floats
+from rnpv.contracts.loan import Loan
 from rnpv.engine.chain import step_forward
-from rnpv.engine.loan import Loan
 from rnpv.engine.schedules import discount_factors
-from rnpv.model import Risks
+from rnpv.model.file import Risks
 
 
 def at_risk(survival: Floats, persistence: Floats, p_bad: Floats | float) -> Floats:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rnpv.arrays import BAD, GOOD, Floats, Ints
-from rnpv.model import Model, Risks, Segment
+from rnpv.basics.arrays import BAD, GOOD, Floats, Ints
+from rnpv.model.file import Model, Risks, Segment
 
 
 @dataclass(frozen=True)

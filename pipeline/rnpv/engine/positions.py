@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from rnpv.arrays import Bools, Floats, Ints
+from rnpv.basics.arrays import Bools, Floats, Ints
 from rnpv.engine.schedules import annuity
 
 POINTS = 12

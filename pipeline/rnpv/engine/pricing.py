@@ -7,17 +7,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from rnpv.arrays import Floats
+from rnpv.basics.arrays import Floats
+from rnpv.contracts.loan import Loan
 from rnpv.engine.break_even import Expectation
 from rnpv.engine.draws import central_range, variants
 from rnpv.engine.frontier import FrontierPoint, segment_frontier
-from rnpv.engine.loan import Loan
 from rnpv.engine.moments import backward_moments, portfolio_variance
 from rnpv.engine.outcomes import forward_moments, outcome_probabilities
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.schedules import discount_factors, monthly_discount_rate
 from rnpv.errors import InputError
-from rnpv.model import Model, Segment
+from rnpv.model.file import Model, Segment
 from rnpv.params import annual_rate
 
 Number = TypeVar("Number", int, float)

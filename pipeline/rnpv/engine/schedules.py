@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rnpv.arrays import Floats
+from rnpv.basics.arrays import Floats
 
 MAX_TERM = 1200
 _BLOCK = 1 << 14  # loans at a time, to stay within the processor's cache

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rnpv.arrays import Floats, Ints
+from rnpv.basics.arrays import Floats, Ints
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Positions
 from rnpv.engine.schedules import annuity

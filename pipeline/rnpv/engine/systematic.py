@@ -8,7 +8,7 @@ E[A Aᵀ; S_{h−1} = s], where A is each cohort's discounted chance of lasting 
 
 import numpy as np
 
-from rnpv.arrays import BAD, GOOD, Floats
+from rnpv.basics.arrays import BAD, GOOD, Floats
 from rnpv.engine.chain import expect_next, step_forward
 from rnpv.engine.cohorts import Cohorts
 from rnpv.engine.outlook import Outlook

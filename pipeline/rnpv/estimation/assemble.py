@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rnpv.arrays import STATES, Floats
-from rnpv.estimation.curves import Hazards
+from rnpv.basics.arrays import STATES, Floats
+from rnpv.basics.months import format_month
 from rnpv.estimation.design import CAUSES
+from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries
-from rnpv.estimation.states import Regimes
-from rnpv.model import FORMAT, Model
-from rnpv.months import format_month
+from rnpv.estimation.regimes import Regimes
+from rnpv.model.file import FORMAT, Model
 
 
 def assemble_model(

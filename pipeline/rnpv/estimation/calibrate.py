@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rnpv.arrays import STATES
+from rnpv.basics.arrays import STATES
 from rnpv.estimation.assemble import assemble_model
-from rnpv.estimation.curves import Hazards
 from rnpv.estimation.design import CAUSES
-from rnpv.estimation.hazards import fit_hazards
+from rnpv.estimation.fit_hazards import fit_hazards
+from rnpv.estimation.fit_regimes import fit_regimes, one_state
+from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries, fit_recoveries
-from rnpv.estimation.regimes import fit_regimes, one_state
-from rnpv.estimation.states import Regimes
+from rnpv.estimation.regimes import Regimes
 from rnpv.histories.counts import Counts, count_cells
 from rnpv.histories.history import History
-from rnpv.model import FORMAT, Model
+from rnpv.model.file import FORMAT, Model
 from rnpv.params import Params
 
 

@@ -10,7 +10,7 @@ from lifelines import NelsonAalenFitter
 from lifelines.fitters import ParametricRegressionFitter
 from scipy import linalg
 
-from rnpv.arrays import Floats
+from rnpv.basics.arrays import Floats
 from rnpv.estimation.mixed import score_and_weight
 
 _MAX_SHORTFALL = 0.05  # standard errors between the reported optimum and the true one

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.interpolate import BSpline
 
-from rnpv.arrays import Floats, Ints
+from rnpv.basics.arrays import Floats, Ints
 from rnpv.estimation.mixed import Effect, Factor
 from rnpv.histories.counts import Counts
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rnpv.arrays import Floats
+from rnpv.basics.arrays import Floats
 
 MIN_ODDS = 3.0
 """For a drift against none, before the forecast follows it."""

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from rnpv.arrays import Floats
+from rnpv.basics.arrays import Floats
+from rnpv.basics.months import format_month
 from rnpv.errors import InputError
 from rnpv.estimation.design import Cause, Profiles, sample_for, trials_for
 from rnpv.estimation.mixed import Effect, Factor, fit_mixed, probability
 from rnpv.histories.counts import Counts
-from rnpv.months import format_month
 
 MIN_MONTHS = 12
 MIN_DEFAULTS = 10

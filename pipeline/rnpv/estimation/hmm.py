@@ -8,7 +8,7 @@ import numpy as np
 from hmmlearn.base import BaseHMM
 from scipy import optimize, special
 
-from rnpv.arrays import BAD, GOOD, Bools, Floats
+from rnpv.basics.arrays import BAD, GOOD, Bools, Floats
 
 # The prior is worth one spell of each state, of the paper's mean lengths: 12.5 and 25 months.
 # Without it, a state that was never seen to end would be expected to last for ever.

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from rnpv.arrays import Floats, Ints
+from rnpv.basics.arrays import Floats, Ints
 
 _PRIOR_WEIGHT = 1.0  # an effect's starting width counts as one observed coefficient
 

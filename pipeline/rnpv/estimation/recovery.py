@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rnpv.arrays import STATES, Floats
-from rnpv.blas import single_threaded
-from rnpv.engine.schedules import annuity
+from rnpv.basics.arrays import STATES, Floats
+from rnpv.basics.phrases import count_of
+from rnpv.contracts.discounting import annuity
 from rnpv.errors import InputError
-from rnpv.estimation.states import Regimes
+from rnpv.estimation.regimes import Regimes
 from rnpv.histories.history import History
 from rnpv.params import RecoveryParams
-from rnpv.phrases import count_of
-from rnpv.records import Array
+from rnpv.runtime.records import Array
+from rnpv.runtime.threads import single_threaded
 
 MIN_WORKOUTS = 5
 MIN_STATE_WORKOUTS = 20

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from rnpv.arrays import BAD, Floats
+from rnpv.basics.arrays import BAD, Floats
 from rnpv.estimation.cloglog import fit_cloglog
 from rnpv.estimation.design import Profiles, Sample
 from rnpv.estimation.mixed import Effect, Factor, MixedFit, fit_mixed

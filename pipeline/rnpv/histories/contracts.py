@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from rnpv.engine.schedules import level_instalment, level_rate
+from rnpv.basics.phrases import count_of
+from rnpv.contracts.rates import level_instalment, level_rate
 from rnpv.errors import InputError
 from rnpv.histories.faults import Faults
 from rnpv.histories.limits import LONGEST_TERM
 from rnpv.histories.quality import Notes
 from rnpv.histories.typed import TypedFile
-from rnpv.phrases import count_of
 
 LARGEST_AMOUNT = 1e15
 HIGHEST_RATE = 10.0  # a year

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rnpv.arrays import Floats, Ints
+from rnpv.basics.arrays import Floats, Ints
 from rnpv.histories.history import SEGMENT_PREFIX, History
 
 

@@ -1,10 +1,10 @@
 """The definitions in force for a reading, in words."""
 
+from rnpv.basics.months import format_month
+from rnpv.basics.phrases import count_of
 from rnpv.histories.history import History
 from rnpv.histories.layout import Layout
-from rnpv.months import format_month
 from rnpv.params import DataParams
-from rnpv.phrases import count_of
 
 
 def definitions(layout: Layout, params: DataParams, history: History) -> tuple[str, ...]:

@@ -8,11 +8,11 @@ from typing import Any
 
 import duckdb
 
+from rnpv.basics.checked import read_yaml
 from rnpv.errors import InputError
 from rnpv.histories.layout import key
 from rnpv.histories.source import Source
 from rnpv.histories.sql import connect
-from rnpv.validation import read_yaml
 
 _ROWS, _MOST_WORDS = 500_000, 40
 _GUESSES = Path(__file__).with_name("guesses.yaml")

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.phrases import count_of
 from rnpv.errors import InputError
 from rnpv.histories.layout import Layout
 from rnpv.histories.quality import REJECTED_COLUMNS, at, quote
 from rnpv.histories.source import LONG
 from rnpv.histories.typed import DATES, TypedFile
-from rnpv.phrases import count_of
 
 TOO_LONG = "the row has more cells than the header. Quote any cell that holds the separator."
 

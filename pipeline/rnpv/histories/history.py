@@ -12,7 +12,7 @@ SEGMENT_PREFIX = "segment:"
 class History:
     """A book's loans as they stood at the end of the month `as_of`.
 
-    Months are indices from `rnpv.months`. The columns of `loans`:
+    Months are indices from `rnpv.basics.months`. The columns of `loans`:
 
     loan_id        text
     origination    month; instalment h falls due at origination + h

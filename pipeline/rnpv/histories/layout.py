@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from rnpv.basics.checked import Checked, read_yaml, suggestion, validate
 from rnpv.errors import InputError
 from rnpv.params import Count, OneOrMore
-from rnpv.validation import Checked, read_yaml, suggestion, validate
 
 FieldName = Literal[
     "loan_id", "origination_date", "first_payment_date", "amount", "term", "maturity_date",

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.months import format_month
+from rnpv.basics.phrases import count_of
 from rnpv.histories.faults import Faults
 from rnpv.histories.layout import Layout
 from rnpv.histories.quality import Notes
-from rnpv.months import format_month
-from rnpv.phrases import count_of
 
 SLACK = 0.02  # of an instalment: cash a few cents short still pays it
 STRAY_GAP = 24  # months

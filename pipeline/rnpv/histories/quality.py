@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from rnpv.basics.checked import Checked
 from rnpv.errors import InputError
 from rnpv.histories.history import History
-from rnpv.validation import Checked
 
 REJECTED_COLUMNS = ("file", "line", "loan_id", "column", "reason")
 

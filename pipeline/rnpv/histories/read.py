@@ -9,6 +9,8 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 
+from rnpv.basics.months import format_month, parse_month
+from rnpv.basics.phrases import count_of, quoted
 from rnpv.errors import InputError
 from rnpv.histories.binding import MissingColumns, bind, require
 from rnpv.histories.contracts import annual_rates, settle_contracts
@@ -35,9 +37,7 @@ from rnpv.histories.rewind import rewind
 from rnpv.histories.source import Source
 from rnpv.histories.sql import connect
 from rnpv.histories.typed import TypedFile, UnknownStatus, cast_table
-from rnpv.months import format_month, parse_month
 from rnpv.params import DataParams
-from rnpv.phrases import count_of, quoted
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 import duckdb
 
+from rnpv.basics.phrases import count_of
 from rnpv.errors import InputError
 from rnpv.histories.binding import Binding
 from rnpv.histories.quality import Notes, quote
 from rnpv.histories.source import SHORT, TOTAL, Source
 from rnpv.histories.sql import literal
-from rnpv.phrases import count_of
 
 _BARE_ID = r"^\S*\d\S*( [-\d/.]+)?$"
 

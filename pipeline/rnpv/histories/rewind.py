@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from rnpv.basics.months import format_month
 from rnpv.errors import InputError
 from rnpv.histories.history import History
-from rnpv.months import format_month
 
 
 def rewind(history: History, as_of: int) -> History:

@@ -8,16 +8,16 @@ from typing import Literal
 import duckdb
 import pandas as pd
 
+from rnpv.basics.checked import Checked, read_text, validate
+from rnpv.basics.months import format_month, parse_month
 from rnpv.errors import InputError
 from rnpv.histories.history import History
 from rnpv.histories.inputs import Inputs
 from rnpv.histories.quality import Quality, Reading, TooManyRejected
 from rnpv.histories.read import read_history
 from rnpv.histories.sql import connect, literal, path_literal
-from rnpv.months import format_month, parse_month
 from rnpv.params import DataParams, Month
-from rnpv.spreadsheet import write_csv
-from rnpv.validation import Checked, read_text, validate
+from rnpv.runtime.spreadsheet import write_csv
 
 log = logging.getLogger("rnpv")
 _TEXT_COLUMNS = ("file", "loan_id", "column", "reason")

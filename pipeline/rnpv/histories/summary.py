@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from rnpv.basics.months import format_month
+from rnpv.basics.phrases import count_of
 from rnpv.histories.counts import last_age_at_risk
 from rnpv.histories.history import SEGMENT_PREFIX, STATUSES
 from rnpv.histories.quality import Reading
-from rnpv.months import format_month
-from rnpv.phrases import count_of
 
 
 def summarise(reading: Reading) -> dict[str, Any]:

@@ -7,6 +7,8 @@ import duckdb
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.checked import suggestion
+from rnpv.basics.phrases import count_of
 from rnpv.errors import InputError
 from rnpv.histories.binding import Binding, band_for
 from rnpv.histories.dates import ORDERS, month_index, spell_dates
@@ -18,8 +20,6 @@ from rnpv.histories.quality import Notes, at, quote
 from rnpv.histories.source import LONG, Source
 from rnpv.histories.sql import literal, named
 from rnpv.params import DataParams
-from rnpv.phrases import count_of
-from rnpv.validation import suggestion
 
 DATES = ("origination_date", "event_date", "last_payment_date", "recovery_date")
 NUMBERS = (*AMOUNTS, "rate", "months_past_due")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from rnpv.arrays import BAD, GOOD, Floats
+from rnpv.basics.arrays import BAD, GOOD, Floats
 from rnpv.engine.outlook import Outlook
 from rnpv.estimation.recovery import exposure_at_event, workout_is_open
 from rnpv.histories.counts import last_age_at_risk

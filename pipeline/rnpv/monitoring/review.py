@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from rnpv.months import format_month
-from rnpv.records import Frame, rows_of
+from rnpv.basics.months import format_month
+from rnpv.runtime.records import Frame, rows_of
 
 OK, BREACH, TOO_FEW = "ok", "breach", "too few events"
 WHOLE_BOOK = "Whole book"

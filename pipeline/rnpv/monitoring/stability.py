@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from rnpv.arrays import BAD, GOOD
+from rnpv.basics.arrays import BAD, GOOD
+from rnpv.basics.phrases import count_of, quoted
 from rnpv.histories.history import SEGMENT_PREFIX
 from rnpv.monitoring.review import BREACH, OK, TOO_FEW, WHOLE_BOOK, Check
 from rnpv.monitoring.snapshot import Snapshot
-from rnpv.phrases import count_of, quoted
 from rnpv.valuation.matching import match_segments
 
 _NAMES = {BAD: "Bad", GOOD: "Good"}

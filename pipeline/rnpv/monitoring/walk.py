@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rnpv.arrays import Floats
-from rnpv.blas import single_threaded
+from rnpv.basics.arrays import Floats
 from rnpv.engine.book import Book
 from rnpv.engine.cash import expected_cash
 from rnpv.engine.chain import step_forward
@@ -15,6 +14,7 @@ from rnpv.engine.positions import Positions, StandIns
 from rnpv.engine.schedules import annuity, discount_factors, monthly_discount_rate
 from rnpv.model import Model
 from rnpv.monitoring.snapshot import Snapshot
+from rnpv.runtime.threads import single_threaded
 from rnpv.valuation.holdings import LATE, Holdings, find_holdings
 
 STEPS = {

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from rnpv import __version__
 from rnpv.errors import InputError
-from rnpv.git import git
 from rnpv.histories.files import EXAMPLE
-from rnpv.simulate import Recipe, simulate
+from rnpv.runtime.git import git
+from rnpv.synthetic.book import Recipe, simulate
 
 _EXAMPLE_LOANS = 12_000
 _CONFIG = "[core]\n    analytics = false\n    check_update = false\n"

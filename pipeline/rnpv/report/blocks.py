@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rnpv.months import format_month
+from rnpv.basics.months import format_month
 from rnpv.report.numbers import Numbers, fixed, percent, rate
 
 

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
-from rnpv.months import format_month
+from rnpv.basics.months import format_month
 from rnpv.report.blocks import Chart
 
 # From Okabe and Ito's colour-blind-safe set. Vermilion and blue are kept for the two states.

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rnpv import __version__
-from rnpv.months import parse_month
+from rnpv.basics.months import parse_month
 from rnpv.params import ReportParams
 from rnpv.report import drawing
 from rnpv.report.blocks import TEXT, WHOLE, Block, Cautions, Chart, Link, Table, amounts, percents

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rnpv import __version__
-from rnpv.months import format_month
-from rnpv.records import write_json
+from rnpv.basics.months import format_month
 from rnpv.report.numbers import month_name
 from rnpv.report.page import render
 from rnpv.report.results import Results
@@ -29,6 +28,7 @@ from rnpv.report.sections import (
     walk,
 )
 from rnpv.report.workbook import build_workbook
+from rnpv.runtime.records import write_json
 
 SECTIONS = (
     summary, regimes, hazards, recoveries, value, cash, pricing, new_loans, contributions,

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from rnpv.estimation.curves import Hazards
+from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries
-from rnpv.estimation.states import Regimes
+from rnpv.estimation.regimes import Regimes
+from rnpv.evaluation.reconciliation import Reconciliation
+from rnpv.evaluation.track_record import Backtest
 from rnpv.histories.quality import Quality
-from rnpv.monitoring.reconciliation import Reconciliation
 from rnpv.monitoring.review import Review
-from rnpv.monitoring.track_record import Backtest
 from rnpv.params import Params
 from rnpv.report.numbers import Numbers
 from rnpv.valuation.book_value import BookValue

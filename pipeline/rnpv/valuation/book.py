@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rnpv.blas import single_threaded
+from rnpv.basics.months import format_month
 from rnpv.engine import distribution
 from rnpv.engine.book import Book, Shares
 from rnpv.engine.cash import CashFlows, expected_cash
@@ -14,8 +14,8 @@ from rnpv.engine.schedules import discount_factors, internal_rate, monthly_disco
 from rnpv.errors import InputError
 from rnpv.histories.history import History
 from rnpv.model import Model
-from rnpv.months import format_month
 from rnpv.params import Params
+from rnpv.runtime.threads import single_threaded
 from rnpv.valuation.book_value import BookValue
 from rnpv.valuation.holdings import Holdings, find_holdings
 from rnpv.valuation.ranges import with_ranges

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import Field
 
-from rnpv.months import format_month
-from rnpv.records import Frame, rows_of
+from rnpv.basics.months import format_month
+from rnpv.runtime.records import Frame, rows_of
 
 
 @dataclass(frozen=True)

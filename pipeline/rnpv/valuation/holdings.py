@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.months import format_month
+from rnpv.basics.phrases import count_of, listing, quoted
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Costs, Positions
 from rnpv.engine.schedules import annuity
 from rnpv.histories.counts import group_loans, group_name
 from rnpv.histories.history import History
 from rnpv.model import Model
-from rnpv.months import format_month
 from rnpv.params import ValuationParams
-from rnpv.phrases import count_of, listing, quoted
 from rnpv.valuation.matching import UNMATCHED, match_segments
 
 ASSUMED_ROLL_RATES = (0.4, 0.65, 0.8, 0.9)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rnpv.arrays import Ints
+from rnpv.basics.arrays import Ints
 from rnpv.histories.counts import group_loans
 from rnpv.histories.history import SEGMENT_PREFIX, History
 from rnpv.model import Model

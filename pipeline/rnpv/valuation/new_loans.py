@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.months import format_month
+from rnpv.basics.phrases import count_of, quoted
+from rnpv.contracts.loan import Loan
 from rnpv.engine.frontier import segment_frontier
-from rnpv.engine.loan import Loan
 from rnpv.engine.pricing import price_segment
 from rnpv.engine.schedules import level_instalment
 from rnpv.errors import InputError
 from rnpv.histories.history import History
 from rnpv.model import Model
-from rnpv.months import format_month
 from rnpv.params import ValuationParams
-from rnpv.phrases import count_of, quoted
-from rnpv.records import Frame
+from rnpv.runtime.records import Frame
 from rnpv.valuation.matching import UNMATCHED, match_segments
 
 RECENT_MONTHS = 12

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rnpv.arrays import Floats
+from rnpv.basics.arrays import Floats
 from rnpv.engine.book import ECL_MONTHS, Book
 from rnpv.engine.cash import expected_cash
 from rnpv.engine.draws import central_range, variants

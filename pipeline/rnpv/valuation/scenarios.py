@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rnpv.arrays import BAD, GOOD
+from rnpv.basics.arrays import BAD, GOOD
 from rnpv.engine.book import ECL_MONTHS, Book
 from rnpv.engine.cash import expected_cash
 from rnpv.engine.outlook import Outlook

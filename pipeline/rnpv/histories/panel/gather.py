@@ -7,6 +7,7 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 
+from rnpv.basics.phrases import count_of
 from rnpv.errors import InputError
 from rnpv.histories.binding import Binding, bind, require
 from rnpv.histories.panel.engine import DuckEngine, Engine, Part, release_memory
@@ -19,7 +20,6 @@ from rnpv.histories.source import Source
 from rnpv.histories.sql import literal, trimmed
 from rnpv.histories.typed import DASHES, TypedFile, cast_table
 from rnpv.params import DataParams
-from rnpv.phrases import count_of
 
 _MONTHLY = {
     "loan_id": "loan_id",

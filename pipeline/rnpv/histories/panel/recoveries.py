@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.phrases import count_of
 from rnpv.errors import InputError
 from rnpv.histories.layout import Layout
 from rnpv.histories.panel.gather import Gathered
 from rnpv.histories.quality import Notes
 from rnpv.params import DataParams
-from rnpv.phrases import count_of
 
 _FEWEST_TO_JUDGE = 10
 

@@ -8,6 +8,8 @@ from itertools import islice
 import duckdb
 import pandas as pd
 
+from rnpv.basics.months import format_month, parse_month
+from rnpv.basics.phrases import count_of, quoted
 from rnpv.errors import InputError
 from rnpv.histories.delimited import Delimited
 from rnpv.histories.faults import rejections
@@ -19,9 +21,7 @@ from rnpv.histories.remarks import note_short_rows
 from rnpv.histories.source import SHORT
 from rnpv.histories.sql import trimmed
 from rnpv.histories.typed import unknown_statuses
-from rnpv.months import format_month, parse_month
 from rnpv.params import DataParams
-from rnpv.phrases import count_of, quoted
 
 _SAMPLE = 2000
 _FEWEST_ARREARS = 30

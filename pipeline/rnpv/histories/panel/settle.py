@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from rnpv.engine.schedules import annuity
+from rnpv.basics.months import format_month
+from rnpv.contracts.discounting import annuity
 from rnpv.errors import InputError
 from rnpv.histories.faults import Faults
 from rnpv.histories.history import STATUSES
@@ -12,7 +13,6 @@ from rnpv.histories.panel.gather import Gathered
 from rnpv.histories.panel.recoveries import total_recoveries
 from rnpv.histories.panel.rules import MATURED, PREPAID, SOLD
 from rnpv.histories.quality import Notes
-from rnpv.months import format_month
 from rnpv.params import DataParams
 
 _FEWEST_TO_JUDGE = 10

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rnpv.monitoring.track_record import LIFE, METHODS, YEAR
-from rnpv.phrases import count_of
+from rnpv.basics.phrases import count_of
+from rnpv.evaluation.track_record import LIFE, METHODS, YEAR
 from rnpv.report import drawing
 from rnpv.report.blocks import (
     TEXT,

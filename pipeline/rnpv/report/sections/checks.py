@@ -1,7 +1,7 @@
 """The monthly drift checks."""
 
+from rnpv.basics.phrases import count_of
 from rnpv.monitoring.review import BREACH, OK, TOO_FEW, WHOLE_BOOK
-from rnpv.phrases import count_of
 from rnpv.report.blocks import TEXT, Block, Cautions, Section, Table, Text, decimals
 from rnpv.report.numbers import month_name
 from rnpv.report.results import Results

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rnpv.phrases import quoted
+from rnpv.basics.phrases import quoted
 from rnpv.report import drawing
 from rnpv.report.blocks import TEXT, WHOLE, Chart, Section, Table, Text, amounts, percents
 from rnpv.report.drawing import INK, PALE

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from rnpv.phrases import count_of, listing
+from rnpv.basics.phrases import count_of, listing
 from rnpv.report.blocks import TEXT, WHOLE, Bullets, Cautions, Fold, Section, Table, Text
 from rnpv.report.results import Results
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rnpv.estimation.curves import RATIO_AGE, annual, band
+from rnpv.estimation.hazards import RATIO_AGE, annual, band
 from rnpv.report import drawing
 from rnpv.report.blocks import (
     TEXT,

@@ -4,7 +4,7 @@ import pandas as pd
 import yaml
 
 from rnpv import __version__
-from rnpv.phrases import listing
+from rnpv.basics.phrases import listing
 from rnpv.report.blocks import TEXT, Bullets, Section, Table, Text
 from rnpv.report.results import Results
 

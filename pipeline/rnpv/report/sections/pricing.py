@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
-from rnpv.phrases import count_of, quoted
+from rnpv.basics.phrases import count_of, quoted
 from rnpv.report import drawing
 from rnpv.report.blocks import TEXT, Block, Cautions, Chart, Section, Table, Text, percents
 from rnpv.report.drawing import AMBER, GREY, INK, SERIES

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from rnpv.phrases import count_of
+from rnpv.basics.phrases import count_of
 from rnpv.report.blocks import SIGNED, TEXT, WHOLE, Cautions, Section, Table, Text, percents
 from rnpv.report.numbers import month_name, percent
 from rnpv.report.results import Results

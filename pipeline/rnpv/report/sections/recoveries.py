@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.special import betainc
 
+from rnpv.basics.phrases import count_of
 from rnpv.estimation.recovery import StateRecovery
-from rnpv.phrases import count_of
 from rnpv.report.blocks import (
     TEXT,
     WHOLE,

@@ -3,8 +3,8 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rnpv.estimation.states import Regimes
-from rnpv.phrases import count_of, listing
+from rnpv.basics.phrases import count_of, listing
+from rnpv.estimation.regimes import Regimes
 from rnpv.report import drawing
 from rnpv.report.blocks import (
     MONTH,

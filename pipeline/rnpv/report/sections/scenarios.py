@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from rnpv.phrases import quoted
+from rnpv.basics.phrases import quoted
 from rnpv.report import drawing
 from rnpv.report.blocks import TEXT, Block, Chart, Section, Table, Text, amounts
 from rnpv.report.results import Results

@@ -2,7 +2,7 @@
 
 from matplotlib.axes import Axes
 
-from rnpv.phrases import count_of
+from rnpv.basics.phrases import count_of
 from rnpv.report import drawing
 from rnpv.report.blocks import Block, Cautions, Chart, Columns, Figure, Figures, Section, Text
 from rnpv.report.drawing import GREY, INK, PALE

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rnpv.phrases import count_of, listing
+from rnpv.basics.phrases import count_of, listing
 from rnpv.report import drawing
 from rnpv.report.blocks import (
     TEXT,

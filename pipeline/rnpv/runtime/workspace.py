@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rnpv.validation import read_json
+from rnpv.basics.checked import read_json
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rnpv.monitoring.reconciliation import reconcile
+from rnpv.evaluation.reconciliation import reconcile
 
 
 def check(fitted, model=None, history=None):

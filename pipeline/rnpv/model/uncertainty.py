@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field, model_validator
 
+from rnpv.basics.checked import Checked
 from rnpv.params import Share
-from rnpv.validation import Checked
 
 Spread = Annotated[float, Field(ge=0, le=20)]
 

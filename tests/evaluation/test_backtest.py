@@ -9,11 +9,11 @@ import pytest
 from builders import paper_model, rnpv
 from exports import read
 from rnpv import InputError, Params, backtest
+from rnpv.basics.months import parse_month
 from rnpv.estimation.drift import fit_drift
-from rnpv.monitoring.forecasts import what_happened
-from rnpv.months import parse_month
+from rnpv.evaluation.forecasts import what_happened
 from rnpv.params import ValuationParams
-from rnpv.simulate import Recipe, simulate
+from rnpv.synthetic.book import Recipe, simulate
 from rnpv.valuation.holdings import find_holdings
 
 CUT = "2023-12"

@@ -2,20 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rnpv.arrays import Floats
-from rnpv.engine.schedules import (
-    MAX_TERM,
-    annuity,
-    discount_factors,
-    exposure,
-    internal_rate,
-    monthly_discount_rate,
-)
+from rnpv.basics.arrays import Floats
+from rnpv.contracts.discounting import DiscountCurve
+from rnpv.contracts.rates import MAX_TERM, internal_rate
+from rnpv.contracts.schedules import ListedSchedules, level_payments
 from rnpv.errors import InputError
 
 MAX_RATE = 2.0  # above 200% a year, a percentage was surely meant; give the instalment instead
@@ -23,11 +18,21 @@ MAX_RATE = 2.0  # above 200% a year, a percentage was surely meant; give the ins
 
 @dataclass(frozen=True, eq=False, init=False)
 class Loan:
-    """A contract: `amount` (w) lent at time 0 against `instalments` (r_1 … r_n).
+    """One new loan, with any monthly instalments.
 
-    `prepayment_charge` is γ(h) − 1, as a share of the exposure: one number, or one for each age
-    from 1 with the last repeating. `upfront_fee` is money received at time 0, and is negative for
-    a cost. `servicing_cost` is money paid for each month that the loan starts on the book.
+    Parameters
+    ----------
+    amount
+        w, the amount lent at time 0.
+    instalments
+        r(1) … r(n), one for each month. Write 0 for a month without one.
+    prepayment_charge
+        γ(h) − 1, as a share of the exposure: one number, or one for each age from 1 with the last
+        repeating.
+    upfront_fee
+        Money received at time 0. Negative for a cost.
+    servicing_cost
+        Money paid for each month that the loan starts on the book.
     """
 
     amount: float
@@ -45,6 +50,7 @@ class Loan:
         *,
         upfront_fee: float = 0.0,
         servicing_cost: float = 0.0,
+        _shape: Callable[[Floats], Floats] | None = None,
     ) -> None:
         flows = np.array(instalments, float, ndmin=1)
         charge = np.array(prepayment_charge, float, ndmin=1)
@@ -63,7 +69,7 @@ class Loan:
             prepayment_charge=np.take(charge, np.arange(len(flows)), mode="clip"),
             upfront_fee=float(upfront_fee),
             servicing_cost=float(servicing_cost),
-            _shape=None,
+            _shape=_shape,
         )
 
     @classmethod
@@ -80,10 +86,25 @@ class Loan:
         upfront_fee: float = 0.0,
         servicing_cost: float = 0.0,
     ) -> "Loan":
-        """Equal instalments, given directly or by the annual nominal `rate`.
+        """A loan of equal instalments.
 
-        `balloon` is principal repaid on top of the last instalment. The first `interest_only`
-        instalments repay no principal; if that is all of them, it is repaid with the last.
+        Parameters
+        ----------
+        amount, term
+            The amount lent, and the number of monthly instalments.
+        instalment, rate
+            Give one: the instalment, or the annual nominal rate as a fraction.
+        balloon
+            Principal repaid on top of the last instalment.
+        interest_only
+            How many of the first instalments repay no principal. If that is all of them, it is
+            repaid with the last.
+        prepayment_charge, upfront_fee, servicing_cost
+            As for `Loan`.
+
+        Returns
+        -------
+        The loan. Its break-even rate keeps the balloon and the interest-only months.
         """
         _check_terms(amount, term)
         if (rate is None) == (instalment is None):
@@ -98,22 +119,15 @@ class Loan:
             interest_only, balloon = 0, amount
         if interest_only and rate is None:
             raise InputError("With interest-only months the instalment changes. Give the rate.")
-
-        def shape(x: Floats) -> Floats:
-            level = balloon * x + (amount - balloon) / annuity(x, term - interest_only)
-            flows = np.stack([amount * x] * interest_only + [level] * (term - interest_only))
-            flows[-1] += balloon
-            return flows
-
+        shape = partial(
+            level_payments, amount, term=term, balloon=balloon, interest_only=interest_only
+        )
         if rate is None:
             flows = np.full(term, instalment) + balloon * (np.arange(term) == term - 1)
         else:
             flows = shape(np.array(rate / 12))
-        loan = cls(
-            amount, flows, prepayment_charge, upfront_fee=upfront_fee, servicing_cost=servicing_cost
-        )
-        vars(loan).update(_shape=shape)
-        return loan
+        costs = {"upfront_fee": upfront_fee, "servicing_cost": servicing_cost}
+        return cls(amount, flows, prepayment_charge, **costs, _shape=shape)
 
     def instalments_at(self, monthly_rates: Floats) -> Floats:
         """The instalments if the loan were written at other rates, shape (term, rates).
@@ -122,8 +136,8 @@ class Loan:
         """
         if self._shape:
             return self._shape(monthly_rates)
-        factors = (1 + monthly_rates) ** -np.arange(1.0, self.term + 1)[:, None]
-        return np.asarray(np.outer(self.instalments, self.amount / (self.instalments @ factors)))
+        same = np.outer(self.instalments, np.ones(len(monthly_rates)))
+        return same * self.amount / ListedSchedules.of(same, monthly_rates).principal
 
     @property
     def outlay(self) -> float:
@@ -138,8 +152,8 @@ class Loan:
     @cached_property
     def monthly_rate(self) -> float:
         """x, the contractual internal rate."""
-        rate = internal_rate(self.amount, self.instalments)
-        if rate is None:
+        rate = float(internal_rate(self.amount, self.instalments))
+        if np.isnan(rate):
             raise InputError(
                 f"Instalments that sum to {self.instalments.sum():,.2f} are out of all proportion "
                 f"to a loan of {self.amount:,.2f}. Check their units."
@@ -148,8 +162,8 @@ class Loan:
 
     @cached_property
     def exposure(self) -> Floats:
-        """φ(h), shape (term,)."""
-        return exposure(self.instalments, self.monthly_rate)
+        """φ(h), the exposure at default (EAD) in each month, shape (term,)."""
+        return ListedSchedules.of(self.instalments, self.monthly_rate).exposures
 
     @property
     def payoff(self) -> Floats:
@@ -167,8 +181,8 @@ class Loan:
 
     def contractual_npv(self, discount_rate: float) -> float:
         """v0, the value if every instalment is paid, at an effective annual rate."""
-        factors = discount_factors(monthly_discount_rate(discount_rate), self.term)
-        return float((self.instalments - self.servicing_cost) @ factors) - self.outlay
+        net = self.instalments - self.servicing_cost
+        return float(DiscountCurve.flat(discount_rate).present_value(net)) - self.outlay
 
 
 def _check_terms(amount: float, term: int) -> None:

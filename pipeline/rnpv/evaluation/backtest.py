@@ -1,38 +1,31 @@
 """Forecasts from past dates, each fitted on what was known then, against what followed."""
 
 import logging
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from rnpv.blas import single_threaded
+from rnpv.basics.months import format_month, parse_month
+from rnpv.basics.phrases import count_of
 from rnpv.engine.cash import expected_cash
 from rnpv.engine.cohorts import Cohorts
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import StandIns
 from rnpv.errors import InputError
 from rnpv.estimation.calibrate import Calibration, calibrate, constant_model, one_state_model
+from rnpv.evaluation.forecasts import MEASURES, forecast_ranges, totals, what_happened
+from rnpv.evaluation.track_record import LIFE, YEAR, Backtest
 from rnpv.histories.history import History
-from rnpv.monitoring.forecasts import MEASURES, forecast_ranges, totals, what_happened
-from rnpv.monitoring.track_record import LIFE, YEAR, Backtest
-from rnpv.months import format_month, parse_month
+from rnpv.histories.inputs import Inputs
+from rnpv.histories.quality import Reading
+from rnpv.histories.read import read_history
+from rnpv.histories.rewind import rewind
 from rnpv.params import Params, ValuationParams
-from rnpv.phrases import count_of
+from rnpv.runtime.threads import single_threaded
 from rnpv.valuation.holdings import find_holdings
 
 log = logging.getLogger("rnpv")
 _SEED = 1
-
-
-@dataclass(frozen=True)
-class Past:
-    """A history, and the way to see it as it stood in an earlier month."""
-
-    history: History
-    at: Callable[[int], History]
-    dated_recoveries: bool
 
 
 def choose_dates(history: History, params: Params) -> list[int]:
@@ -57,16 +50,22 @@ def choose_dates(history: History, params: Params) -> list[int]:
 
 
 @single_threaded
-def run_backtest(past: Past, params: Params) -> Backtest:
+def run_backtest(reading: Reading, inputs: Inputs, params: Params) -> Backtest:
     """Forecast the loans that were performing at each date. Nothing is discounted."""
+    history, is_panel = reading.history, reading.quality.rows is not None
+
+    def at(month: int) -> History:
+        if not is_panel:
+            return rewind(history, month)
+        data = params.data.model_copy(update={"as_of": format_month(month)})
+        return read_history(inputs, data).history
+
     rows: list[dict[str, object]] = []
     notes, modelled = [], 0
-    for cut in choose_dates(past.history, params):
+    for cut in choose_dates(history, params):
         log.info("Backtesting from %s", format_month(cut))
         try:
-            found, guessed = _from(
-                calibrate(past.at(cut), _known_at(params, cut)), past.history, params
-            )
+            found, guessed = _from(calibrate(at(cut), _known_at(params, cut)), history, params)
         except InputError as error:
             reason = str(error).partition(". ")[0].removesuffix(".")
             notes.append(f"No forecast from {format_month(cut)}. {reason}.")
@@ -77,7 +76,7 @@ def run_backtest(past: Past, params: Params) -> Backtest:
             "The history is too short for a backtest: a date needs about two years before it and "
             "twelve finished months after it."
         )
-    elif rows and not past.dated_recoveries:
+    elif rows and not is_panel:
         notes.append(
             "A tape leaks some hindsight. Its recoveries have no dates, so each fit sees the final "
             "recovery of the defaults that it uses, and loans that were late but caught up count "

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rnpv.arrays import Floats, Ints
+from rnpv.basics.arrays import Floats, Ints
 from rnpv.engine.schedules import annuity
 from rnpv.estimation.recovery import Recoveries, exposure_at_event, workout_is_open
-from rnpv.estimation.states import Regimes
+from rnpv.estimation.regimes import Regimes
 from rnpv.histories.counts import last_age_at_risk
 from rnpv.histories.history import History
-from rnpv.model import Model, Risks
-from rnpv.records import Frame
+from rnpv.model.file import Model, Risks
+from rnpv.runtime.records import Frame
 from rnpv.valuation.matching import match_segments
 
 TOLERANCE = 0.05

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from rnpv.arrays import STATES
-from rnpv.estimation.curves import Hazards
+from rnpv.basics.arrays import STATES
+from rnpv.basics.months import format_month
+from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries
-from rnpv.estimation.states import Regimes
-from rnpv.monitoring.reconciliation import Reconciliation
-from rnpv.months import format_month
-from rnpv.records import rows_of
+from rnpv.estimation.regimes import Regimes
+from rnpv.evaluation.reconciliation import Reconciliation
+from rnpv.runtime.records import rows_of
 from rnpv.valuation.book_value import BookValue
 from rnpv.valuation.new_loans import NewLoans
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rnpv.arrays import Bools, Floats, Ints
-from rnpv.engine.schedules import annuity, level_instalment
+from rnpv.basics.arrays import Bools, Floats, Ints
+from rnpv.basics.months import format_month, parse_month
+from rnpv.contracts.rates import annuity, level_instalment
 from rnpv.errors import InputError
 from rnpv.model import Model
-from rnpv.months import format_month, parse_month
 
 SEGMENTS = ("prime", "near-prime", "subprime")
 TERMS = (36, 60)

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from rnpv.records import Frame, rows_of
+from rnpv.runtime.records import Frame, rows_of
 
 YEAR, LIFE = "12 months", "life"
 METHODS = {"forecast": "Model", "one_state": "One state", "constant": "Constant rates"}

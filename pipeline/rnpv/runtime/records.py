@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
-from rnpv.arrays import Floats
+from rnpv.basics.arrays import Floats
+from rnpv.basics.checked import read_json
 from rnpv.errors import InputError
-from rnpv.validation import read_json
 
 FORMAT = 1
 Result = TypeVar("Result")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rnpv.arrays import Floats, Ints
+from rnpv.basics.arrays import Floats, Ints
 from rnpv.engine.cash import CashFlows, expected_cash
 from rnpv.engine.cohorts import Cohorts
 from rnpv.engine.draws import central_range, variants

@@ -17,11 +17,11 @@ from pydantic import (
     model_validator,
 )
 
-from rnpv.arrays import STATES, Floats
+from rnpv.basics.arrays import STATES, Floats
+from rnpv.basics.checked import Checked, read_json, validate
 from rnpv.errors import InputError
+from rnpv.model.uncertainty import Uncertainty
 from rnpv.params import Month, OneOrMore, Share
-from rnpv.uncertainty import Uncertainty
-from rnpv.validation import Checked, read_json, validate
 
 FORMAT = 1
 _SLACK = 1e-12

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from rnpv.arrays import BAD, GOOD, Floats
-from rnpv.estimation.curves import Group
+from rnpv.basics.arrays import BAD, GOOD, Floats
 from rnpv.estimation.drift import Drift
+from rnpv.estimation.hazards import Group
 from rnpv.estimation.regression import Regression
-from rnpv.uncertainty import HazardError, SegmentError
+from rnpv.model.uncertainty import HazardError, SegmentError
 
 FACTORS = 24
 _LIFE = np.array([0, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 1])

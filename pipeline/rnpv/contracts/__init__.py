@@ -1,0 +1,1 @@
+"""What a loan owes and when: rates, schedules and discount curves."""

@@ -1,0 +1,199 @@
+"""Repayment schedules: the only source of a loan's payments, balance and exposure.
+
+Months count from the schedule's own start: month 1 holds the next instalment. An argument that
+names a month is one number for all the loans, or an array with one for each.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rnpv.basics.arrays import Floats, Ints
+from rnpv.contracts.discounting import annuity, discount_factor
+from rnpv.contracts.rates import level_instalment
+
+
+@dataclass(frozen=True)
+class Schedules(ABC):
+    """What some loans still owe, if each keeps to its contract. Results have the loans' shape."""
+
+    monthly_rate: Floats
+    """x, the contractual rate."""
+    remaining: Ints
+    """Months until the last instalment."""
+
+    @property
+    @abstractmethod
+    def principal(self) -> Floats:
+        """The balance at the start."""
+
+    @abstractmethod
+    def payment(self, month: ArrayLike) -> Floats:
+        """r(h), the instalment due in a month; 0 after the last."""
+
+    @abstractmethod
+    def balance(self, months: ArrayLike) -> Floats:
+        """The principal left once the instalments of the first `months` months are paid."""
+
+    @abstractmethod
+    def paid(self, months: ArrayLike) -> Floats:
+        """The sum of the instalments of the first `months` months."""
+
+    @abstractmethod
+    def after(self, months: ArrayLike) -> Self:
+        """What is left of the schedules once `months` months have been paid."""
+
+    @abstractmethod
+    def __getitem__(self, chosen: Any) -> Self:
+        """The schedules of some of the loans, which lie along the last axis."""
+
+    def exposure(self, month: ArrayLike) -> Floats:
+        """φ(h), the exposure at default (EAD): all that is owed as an instalment falls due."""
+        return self.payment(month) + self.balance(month)
+
+    def interest(self, months: ArrayLike) -> Floats:
+        """The part of `paid(months)` that is interest."""
+        return self.paid(months) - (self.principal - self.balance(months))
+
+    def discount(self, months: ArrayLike) -> Floats:
+        """What 1 due in `months` months is worth at the start, at each loan's own rate."""
+        return discount_factor(self.monthly_rate, months)
+
+    def backwards(self) -> Iterator[tuple[int, Floats, Floats]]:
+        """Each month from the last to the first, with its `payment` and `exposure`.
+
+        This is much faster than asking for each month in turn.
+        """
+        exposure, step = np.zeros(np.shape(self.monthly_rate)), self.discount(1)
+        for month in range(int(np.max(self.remaining)), 0, -1):
+            payment = self.payment(month)
+            exposure = payment + exposure * step
+            yield month, payment, exposure
+
+
+@dataclass(frozen=True)
+class LevelSchedules(Schedules):
+    """Equal monthly instalments. Each figure has a closed form, so no month is stored."""
+
+    instalment: Floats
+    _principal: Floats | None = None
+
+    @classmethod
+    def paying(cls, instalment: ArrayLike, monthly_rate: ArrayLike, term: ArrayLike) -> Self:
+        """The loans that this instalment repays in `term` months."""
+        return cls(np.asarray(monthly_rate, float), np.asarray(term), np.asarray(instalment, float))
+
+    @classmethod
+    def repaying(cls, principal: ArrayLike, monthly_rate: ArrayLike, term: ArrayLike) -> Self:
+        """The loans that repay this principal in `term` months."""
+        rate, owed = np.asarray(monthly_rate, float), np.asarray(principal, float)
+        return cls(rate, np.asarray(term), level_instalment(owed, rate, term), owed)
+
+    @property
+    def principal(self) -> Floats:
+        return self.balance(0) if self._principal is None else self._principal
+
+    def payment(self, month: ArrayLike) -> Floats:
+        return np.asarray(self.instalment * (np.asarray(month) <= self.remaining))
+
+    def balance(self, months: ArrayLike) -> Floats:
+        return self.instalment * annuity(self.monthly_rate, self._left(months))
+
+    def paid(self, months: ArrayLike) -> Floats:
+        return np.asarray(self.instalment * (self.remaining - self._left(months)))
+
+    def after(self, months: ArrayLike) -> Self:
+        return self.paying(self.instalment, self.monthly_rate, self._left(months))
+
+    def __getitem__(self, chosen: Any) -> Self:
+        parts = (self.monthly_rate, self.remaining, self.instalment, self._principal)
+        picked: list[Any] = [None if part is None else part[..., chosen] for part in parts]
+        return type(self)(*picked)
+
+    def _left(self, months: ArrayLike) -> Ints:
+        return np.asarray(np.maximum(self.remaining - np.asarray(months), 0))
+
+
+@dataclass(frozen=True)
+class ListedSchedules(Schedules):
+    """Any instalments at all, listed month by month."""
+
+    payments: Floats
+    """Shape (months, …), with 0 after each loan's last."""
+
+    @classmethod
+    def of(cls, payments: Floats, monthly_rate: ArrayLike, term: ArrayLike | None = None) -> Self:
+        """Loans that pay `payments`. By default each runs for as long as the list."""
+        months = len(payments) if term is None else term
+        rate = np.broadcast_to(np.asarray(monthly_rate, float), payments.shape[1:])
+        return cls(rate, np.broadcast_to(months, rate.shape), payments)
+
+    @cached_property
+    def exposures(self) -> Floats:
+        """`exposure` in every month, shaped as `payments`."""
+        table = np.zeros(self.payments.shape)
+        for month, _, exposure in self.backwards():
+            table[month - 1] = exposure
+        return table
+
+    @property
+    def principal(self) -> Floats:
+        return self.balance(0)
+
+    def payment(self, month: ArrayLike) -> Floats:
+        return _row(self.payments, np.asarray(month) - 1)
+
+    def balance(self, months: ArrayLike) -> Floats:
+        return _row(self.exposures, np.asarray(months)) * self.discount(1)
+
+    def paid(self, months: ArrayLike) -> Floats:
+        last = np.minimum(months, len(self.payments)) - 1
+        return _row(np.cumsum(self.payments, axis=0), last)
+
+    def after(self, months: ArrayLike) -> Self:
+        left = np.maximum(self.remaining - np.asarray(months), 0)
+        later = [self.payment(np.add(months, h + 1)) for h in range(max(int(left.max()), 1))]
+        return self.of(np.array(later), self.monthly_rate, left)
+
+    def __getitem__(self, chosen: Any) -> Self:
+        rate, remaining = self.monthly_rate[..., chosen], self.remaining[..., chosen]
+        return self.of(self.payments[..., chosen], rate, remaining)
+
+
+def _row(table: Floats, index: Ints) -> Floats:
+    """Each loan's entry in its own row of a table by month; 0 outside the table."""
+    row = np.clip(index, 0, len(table) - 1)
+    entries = table[row] if row.ndim == 0 else np.take_along_axis(table, row[None], axis=0)[0]
+    return np.asarray(entries * (row == index))
+
+
+def level_payments(
+    amount: float, monthly_rate: Floats, term: int, balloon: float = 0.0, interest_only: int = 0
+) -> Floats:
+    """The instalments of a level loan with a balloon, or with interest-only months at its start.
+
+    Parameters
+    ----------
+    amount, term
+        The amount lent, and the number of instalments.
+    monthly_rate
+        One rate, or several to compare.
+    balloon
+        Principal repaid on top of the last instalment.
+    interest_only
+        How many of the first instalments repay no principal; fewer than `term`.
+
+    Returns
+    -------
+    Shape (term, *monthly_rate.shape).
+    """
+    amortising = term - interest_only
+    level = balloon * monthly_rate + level_instalment(amount - balloon, monthly_rate, amortising)
+    payments = np.stack([amount * monthly_rate] * interest_only + [level] * amortising)
+    payments[-1] += balloon
+    return payments

@@ -1,0 +1,1 @@
+"""The model judged against what really happened: backtest, baselines and reconciliation."""

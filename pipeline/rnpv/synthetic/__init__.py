@@ -1,0 +1,1 @@
+"""Synthetic books with a known truth."""
