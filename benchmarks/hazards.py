@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import linalg
 
 from rnpv.estimation.cloglog import fit_cloglog
-from rnpv.estimation.design import CAUSES, Profiles, build_profiles, sample_for
+from rnpv.estimation.design import CAUSES, Design, build_design, sample_for
 from rnpv.estimation.fit_hazards import fit_hazards
 from rnpv.estimation.fit_regimes import fit_regimes
 from rnpv.estimation.mixed import Effect, Factor, fit_mixed
@@ -27,10 +27,10 @@ from rnpv.synthetic.book import Recipe, simulate
 FLAT = 1e4
 
 
-def columns(profiles: Profiles) -> np.ndarray:
+def columns(design: Design) -> np.ndarray:
     """By group and age, a basis for the effects that the data can tell apart without priors."""
-    matrix = Factor(profiles.age, profiles.effects).matrix().toarray()
-    _, sizes, axes = linalg.svd(matrix[profiles.age < profiles.term], full_matrices=False)
+    matrix = Factor(design.age, design.effects).matrix().toarray()
+    _, sizes, axes = linalg.svd(matrix[design.age < design.term], full_matrices=False)
     kept = sizes > 1e-3 * sizes[0]
     return matrix @ axes[kept].T / sizes[kept] * np.sqrt(len(matrix))
 
@@ -39,26 +39,26 @@ def columns(profiles: Profiles) -> np.ndarray:
 def on_cells(history: History, bad: pd.Series) -> dict[str, list[float]]:
     """Count, start from the pilot, and finish with lifelines."""
     counts = count_cells(history)
-    profiles, found = build_profiles(counts), []
-    basis, state = columns(profiles), bad.loc[counts.cells["month"].min() :].to_numpy(int)
-    design = np.column_stack([np.tile(basis, (2, 1)), np.repeat([0, 1], len(basis))])
+    design, found = build_design(counts), []
+    basis, state = columns(design), bad.loc[counts.cells["month"].min() :].to_numpy(int)
+    matrix = np.column_stack([np.tile(basis, (2, 1)), np.repeat([0, 1], len(basis))])
     for cause in CAUSES:
-        sample = sample_for(cause, counts, profiles)
+        sample = sample_for(cause, counts, design)
         cell = sample.row + len(basis) * state[sample.month]
         events, trials = (
-            np.bincount(cell, part, len(design)) for part in (sample.events, sample.trials)
+            np.bincount(cell, part, len(matrix)) for part in (sample.events, sample.trials)
         )
         used = np.flatnonzero(trials)
         factor = Factor(used, [Effect("all", design, FLAT, learn=False)])
         start = fit_mixed([factor], events[used], trials[used], -5.0).coefficients
         offset, prior = np.full(len(used), -5.0), np.full(len(start), FLAT)
         found += fit_cloglog(
-            design[used], events[used], trials[used], offset, prior, start
+            matrix[used], events[used], trials[used], offset, prior, start
         ).tolist()
     return {"coefficients": found}
 
 
-def on_loan_months(history: History, bad: pd.Series, profiles: Profiles) -> dict[str, list[float]]:
+def on_loan_months(history: History, bad: pd.Series, design: Design) -> dict[str, list[float]]:
     """A row for every loan and month, and a GLM for each cause."""
     import statsmodels.api as sm
 
@@ -67,9 +67,9 @@ def on_loan_months(history: History, bad: pd.Series, profiles: Profiles) -> dict
     age = np.arange(len(loan)) - np.repeat(np.cumsum(last) - last, last) + 1
     month, row = (
         loans["origination"].to_numpy()[loan] + age,
-        profiles.first_row[group_loans(history)[1][loan]] + age - 1,
+        design.first_row[group_loans(history)[1][loan]] + age - 1,
     )
-    design = np.column_stack([columns(profiles)[row], bad.loc[month]])
+    matrix = np.column_stack([columns(design)[row], bad.loc[month]])
     ends = loans["event"].to_numpy()[loan] == month
     failed, prepaid = (
         ends & (loans["status"] == s).to_numpy()[loan] for s in ("default", "prepaid")
@@ -81,7 +81,7 @@ def on_loan_months(history: History, bad: pd.Series, profiles: Profiles) -> dict
     )
     for event, rows in ((failed, slice(None)), (prepaid, could_prepay)):
         fit = sm.GLM(
-            event[rows] * 1.0, design[rows], family, offset=np.full(len(event[rows]), -5.0)
+            event[rows] * 1.0, matrix[rows], family, offset=np.full(len(event[rows]), -5.0)
         ).fit()
         found["coefficients"] += fit.params.tolist()
         found["errors"] += fit.bse.tolist()
@@ -92,9 +92,9 @@ def on_loan_months(history: History, bad: pd.Series, profiles: Profiles) -> dict
 if __name__ == "__main__":
     side, book = sys.argv[1], simulate(Recipe(loans=50_000))
     history = read_history(book.tape(), DataParams()).history
-    regimes, profiles = (
+    regimes, design = (
         fit_regimes(count_cells(history), RegimeParams()),
-        build_profiles(count_cells(history)),
+        build_design(count_cells(history)),
     )
     start, found = time.perf_counter(), {}
     if side == "full":
@@ -103,6 +103,6 @@ if __name__ == "__main__":
         found = (
             on_cells(history, book.bad)
             if side == "same"
-            else on_loan_months(history, book.bad, profiles)
+            else on_loan_months(history, book.bad, design)
         )
     print(json.dumps({"seconds": time.perf_counter() - start, **found}))

@@ -11,10 +11,11 @@ import time
 
 import numpy as np
 
+from rnpv.contracts.discounting import DiscountCurve
+from rnpv.contracts.schedules import LevelSchedules
 from rnpv.engine.book import Book
 from rnpv.engine.outlook import Outlook
-from rnpv.engine.positions import Positions
-from rnpv.engine.schedules import monthly_discount_rate
+from rnpv.engine.positions import Positions, RiskProfiles
 from rnpv.model import Model
 
 SEGMENTS, DISCOUNT_RATE, P_BAD = 14, 0.06, 0.3
@@ -36,14 +37,9 @@ def synthetic_book(count: int, mortgages: bool) -> tuple[Model, Positions]:
     segment = rng.integers(SEGMENTS, size=count)
     term = np.array(terms)[segment % 2]
     age = rng.integers(term)
-    loans = Positions(
-        segment,
-        age,
-        term - age,
-        0 * age,
-        rng.lognormal(9, 0.5, count),
-        rng.uniform(*rates, count) / 12,
-    )
+    balance, rate = rng.lognormal(9, 0.5, count), rng.uniform(*rates, count) / 12
+    schedules = LevelSchedules.repaying(balance, rate, term - age)
+    loans = Positions(RiskProfiles(segment, age, term - age, 0 * age), schedules)
     segments = [
         {
             "name": str(k),
@@ -59,7 +55,7 @@ def synthetic_book(count: int, mortgages: bool) -> tuple[Model, Positions]:
 
 def with_rnpv(model: Model, loans: Positions) -> float:
     """The mean, with the exact deviation worked out too."""
-    book = Book(loans, Outlook.of(model, loans.ages), monthly_discount_rate(DISCOUNT_RATE))
+    book = Book(loans, Outlook.of(model, loans.ages), DiscountCurve.flat(DISCOUNT_RATE))
     return book.totals(P_BAD).present_value
 
 
@@ -90,7 +86,13 @@ def with_quantlib(model: Model, loans: Positions) -> float:
 
     total, columns = (
         0.0,
-        (loans.segment, loans.age, loans.remaining, loans.balance, 12 * loans.monthly_rate),
+        (
+            loans.profiles.segment,
+            loans.profiles.age,
+            loans.profiles.remaining,
+            loans.balance,
+            12 * loans.schedules.monthly_rate,
+        ),
     )
     for segment, age, remaining, balance, rate in zip(*(c.tolist() for c in columns), strict=True):
         schedule, engine = cohort(segment, age, remaining)

@@ -3,17 +3,45 @@
 import numpy as np
 
 from builders import random_model, random_segment
+from rnpv.contracts.discounting import DiscountCurve
+from rnpv.contracts.schedules import LevelSchedules, ListedSchedules
 from rnpv.engine.outlook import Outlook
-from rnpv.engine.positions import Costs, Positions
+from rnpv.engine.positions import Costs, Positions, RiskProfiles
 
 ROLL_RATES = (0.4, 1.0)
+
+
+def monthly(rate):
+    """The flat curve with this monthly rate."""
+    return DiscountCurve.flat((1 + rate) ** 12 - 1)
+
+
+def level_loans(segment, age, remaining, unpaid, balance, monthly_rate, costs=None):
+    schedules = LevelSchedules.repaying(balance, monthly_rate, remaining)
+    return Positions(RiskProfiles(segment, age, remaining, unpaid), schedules, costs or Costs())
+
+
+def changed(loans, **changes):
+    """Level loans with some of their terms replaced."""
+    terms = {"balance": loans.balance, "monthly_rate": loans.schedules.monthly_rate}
+    return level_loans(**vars(loans.profiles) | terms | changes, costs=loans.costs)
+
+
+def with_any_instalments(loans, seed):
+    """The same loans, with holidays, uneven instalments and a balloon."""
+    rng, remaining = np.random.default_rng(seed), loans.profiles.remaining
+    shape, month = (remaining.max(), len(loans)), np.arange(1, remaining.max() + 1)[:, None]
+    payments = rng.uniform(10, 300, shape) * (rng.random(shape) > 0.3) * (month < remaining)
+    payments += 2000 * (month == remaining)
+    schedules = ListedSchedules.of(payments, loans.schedules.monthly_rate, remaining)
+    return Positions(loans.profiles, schedules, loans.costs)
 
 
 def random_book(seed, loans=25, months=14, costs=True, top=0.2):
     rng = np.random.default_rng(seed)
     segments = [random_segment(rng, months, name, top=top) for name in "abc"]
     model = random_model(rng, months, segments)
-    positions = Positions(
+    positions = level_loans(
         segment=rng.integers(0, 3, loans),
         age=rng.integers(0, months, loans),
         remaining=rng.integers(1, months + 1, loans),
@@ -27,18 +55,26 @@ def random_book(seed, loans=25, months=14, costs=True, top=0.2):
 
 def tables(model, loans):
     """λ, μ, E[Z], sd[Z] as (months, 2, loans); r, φ, γ, cost as (months, loans)."""
-    months = loans.remaining.max()
+    months = loans.profiles.remaining.max()
     risks, terms = np.zeros((4, months, 2, len(loans))), np.zeros((4, months, len(loans)))
     for i in range(len(loans)):
-        age, n, x = loans.age[i], loans.remaining[i], loans.monthly_rate[i]
-        own = model.segments[loans.segment[i]].risks(age + n)[age:]
+        age, n, x = (
+            loans.profiles.age[i],
+            loans.profiles.remaining[i],
+            loans.schedules.monthly_rate[i],
+        )
+        own = model.segments[loans.profiles.segment[i]].risks(age + n)[age:]
         risks[:, :n, :, i] = own.default, own.prepayment, own.recovery_mean, own.recovery_sd
-        roll = (0, *ROLL_RATES)[min(loans.unpaid[i], len(ROLL_RATES))]
+        roll = (0, *ROLL_RATES)[min(loans.profiles.unpaid[i], len(ROLL_RATES))]
         risks[:2, 0, :, i] *= 1 - roll
         risks[0, 0, :, i] += roll
         owed, charges = loans.balance[i], loans.costs.prepayment_charge
-        instalment = owed / sum((1 + x) ** -h for h in range(1, n + 1))
-        for h in range(n):
+        if isinstance(loans.schedules, ListedSchedules):
+            instalments = loans.schedules.payments[:n, i]
+            owed = sum(r / (1 + x) ** h for h, r in enumerate(instalments, 1))
+        else:
+            instalments = [owed / sum((1 + x) ** -h for h in range(1, n + 1))] * n
+        for h, instalment in enumerate(instalments):
             gamma = 1 + charges[min(age + h, len(charges) - 1)]
             terms[:, h, i] = instalment, owed * (1 + x), gamma, loans.costs.servicing
             owed = owed * (1 + x) - instalment
@@ -48,6 +84,7 @@ def tables(model, loans):
 def pairwise(model, loans, discount, p_bad):
     """Means and the full covariance matrix, by the paper's recursion for raw product moments."""
     (lam, mu, z, z_sd), (r, phi, gamma, cost) = tables(model, loans)
+    discounts = np.broadcast_to(discount, len(r))
     mean, product = np.zeros((2, len(loans))), np.zeros((2, len(loans), len(loans)))
     for h, (b, g) in reversed(list(enumerate(model.persistence.table(len(r))))):
         move = np.array([[b, 1 - b], [1 - g, g]])
@@ -64,7 +101,7 @@ def pairwise(model, loans, discount, p_bad):
                 + p * (ends[2] ** 2 + 2 * ends[2] * later[s] + np.diag(later_product[s]))
             )
             np.fill_diagonal(raw, own)
-            mean[s], product[s] = discount * (now + p * later[s]), discount**2 * raw
+            mean[s], product[s] = discounts[h] * (now + p * later[s]), discounts[h] ** 2 * raw
     weights = np.array([p_bad, 1 - p_bad])
     return weights @ mean, np.tensordot(weights, product, 1) - np.outer(*[weights @ mean] * 2)
 

@@ -1,7 +1,5 @@
 """The commands that need no output folder, as functions from loan files to a result."""
 
-from dataclasses import replace
-
 from rnpv.evaluation.track_record import Backtest
 from rnpv.histories.inputs import Inputs
 from rnpv.histories.read import read_history
@@ -24,8 +22,8 @@ def value_book(
         update={"segments": (*dict.fromkeys([*needed, *(params.data.segments or ())]),)}
     )
     reading = read_history(inputs, data)
-    found = value_history(model, reading.history, params, start)
-    return replace(found, warnings=(*reading.quality.warnings, *model.warnings, *found.warnings))
+    warnings = (*reading.quality.warnings, *model.warnings)
+    return value_history(model, reading.history, params, start, warnings)
 
 
 def backtest(inputs: Inputs, params: Params | None = None) -> Backtest:

@@ -1,12 +1,10 @@
 """The simulated distribution against exact moments, plain dice, and closed forms."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import stats
 
-from books import random_book, roll_dice
+from books import changed, monthly, random_book, roll_dice, with_any_instalments
 from rnpv.engine import distribution
 from rnpv.engine.book import Book
 
@@ -14,7 +12,7 @@ PATHS = 20_000
 
 
 def sample(model, loans, outlook, seed=1, paths=PATHS):
-    book = Book(loans, outlook, 0.005)
+    book = Book(loans, outlook, monthly(0.005))
     found = distribution.simulate_book(book, book.shares(model.p_bad_now), paths, seed)
     return book.totals(model.p_bad_now), found
 
@@ -29,6 +27,7 @@ def assert_has_moments(values, totals):
 @pytest.mark.parametrize("seed", range(3))
 def test_small_books_match_plain_dice_and_the_exact_moments(seed):
     model, loans, outlook = random_book(seed)
+    loans = loans if seed else with_any_instalments(loans, seed)
     totals, found = sample(model, loans, outlook)
     dice = roll_dice(model, loans, 1 / 1.005, PATHS, seed)
     assert found.singly == len(loans)
@@ -39,8 +38,8 @@ def test_small_books_match_plain_dice_and_the_exact_moments(seed):
 
 def test_a_large_book_is_pooled_but_its_one_huge_loan_is_not():
     model, loans, outlook = random_book(5, loans=2500, months=6, top=0.05)
-    balance = np.where(np.arange(2500) == np.argmin(loans.unpaid), 4e5, 3000.0)
-    loans = replace(loans, balance=balance)
+    balance = np.where(np.arange(2500) == np.argmin(loans.profiles.unpaid), 4e5, 3000.0)
+    loans = changed(loans, balance=balance)
     totals, found = sample(model, loans, outlook)
     assert 1 <= found.singly < 100
     assert_has_moments(found.values, totals)

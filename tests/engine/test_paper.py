@@ -78,7 +78,7 @@ def test_printed_figures_within_the_errata(row):
 
 def test_printed_probabilities():
     model = paper_model()
-    found = outcome_probabilities(model.segments[0].risks(60), model.persistence.table(60), 1.0)
+    found = outcome_probabilities(model.segments[0].risks(60), model.market(60))
     assert found.at_risk[29].round(4).tolist() == [0.2345, 0.4393]
     assert found.at_risk[59].round(4).tolist() == [0.1496, 0.3009]
     assert found.default[29].round(4).tolist() == [0.0014, 0.0013]

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from books import monthly
 from builders import paper_loan, paper_model, random_loan, random_model
 from rnpv.contracts.loan import Loan
 from rnpv.engine.moments import backward_moments
@@ -17,10 +18,12 @@ seeds = st.integers(0, 2**32)
 
 
 def both_routes(model, loan, rate):
-    risks, chain = model.segments[0].risks(loan.term), model.persistence.table(loan.term)
-    outcomes = outcome_probabilities(risks, chain, model.p_bad_now)
-    mean, variance, covariance = backward_moments(loan, risks, chain, rate).blend(model.p_bad_now)
-    forward = forward_moments(loan, risks, outcomes, rate)
+    risks, market = model.segments[0].risks(loan.term), model.market(loan.term)
+    outcomes = outcome_probabilities(risks, market)
+    mean, variance, covariance = backward_moments(loan, risks, market, monthly(rate)).blend(
+        model.p_bad_now
+    )
+    forward = forward_moments(loan, risks, outcomes, monthly(rate))
     return outcomes, forward, (mean - loan.amount, variance, covariance)
 
 

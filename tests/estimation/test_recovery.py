@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from rnpv.errors import InputError
-from rnpv.estimation.recovery import StateRecovery, exposure_at_event, fit_recoveries
+from rnpv.estimation.recovery import StateRecovery, fit_recoveries
 from rnpv.params import RecoveryParams
 
 
 def refit(fitted, share, **params):
     loans = fitted.history.loans
-    loans = loans.assign(recovery=share * exposure_at_event(loans))
+    loans = loans.assign(recovery=share * fitted.history.exposure_at_event)
     history = replace(fitted.history, loans=loans)
     return fit_recoveries(history, fitted.regimes, RecoveryParams(**params))
 

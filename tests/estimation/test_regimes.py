@@ -8,8 +8,10 @@ from builders import history_of
 from rnpv.basics.months import parse_month
 from rnpv.errors import InputError
 from rnpv.estimation import hmm
+from rnpv.estimation.emission import log_density
 from rnpv.estimation.fit_regimes import fit_regimes
 from rnpv.histories.counts import count_cells
+from rnpv.model.market import Transition, filter_states
 from rnpv.params import RegimeParams
 from rnpv.synthetic.book import Recipe, simulate
 
@@ -17,12 +19,12 @@ from rnpv.synthetic.book import Recipe, simulate
 def test_density_is_scipys_negative_binomial():
     counts, mean, size = np.arange(30.0), 7.5, 3.2
     expected = stats.nbinom.logpmf(counts, size, size / (size + mean))
-    assert hmm.log_density(counts, np.array(mean), size) == pytest.approx(expected)
+    assert log_density(counts, np.array(mean), size) == pytest.approx(expected)
 
 
 def test_filter_equals_a_sum_over_every_path():
     evidence, persistence = np.random.default_rng(0).normal(size=(7, 2)), np.array([0.8, 0.9])
-    filtered = hmm.filter_states(evidence, persistence)
+    filtered = filter_states(evidence, Transition.of(persistence), 1 / 3)
     for length in range(1, 8):
         mass = np.zeros(2)
         for path in itertools.product((0, 1), repeat=length):

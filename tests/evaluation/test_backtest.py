@@ -10,8 +10,9 @@ from builders import paper_model, rnpv
 from exports import read
 from rnpv import InputError, Params, backtest
 from rnpv.basics.months import parse_month
+from rnpv.engine.outlook import Outlook
 from rnpv.estimation.drift import fit_drift
-from rnpv.evaluation.forecasts import what_happened
+from rnpv.evaluation.actuals import Sequel
 from rnpv.params import ValuationParams
 from rnpv.synthetic.book import Recipe, simulate
 from rnpv.valuation.holdings import find_holdings
@@ -64,11 +65,10 @@ def test_what_happened_by_hand():
     )
     then, later = read(tape, as_of="2020-03").history, read(tape).history
     loans = find_holdings(paper_model(), then, ValuationParams()).positions
-    found, modelled = what_happened(
-        paper_model(), loans, later, np.arange(3), parse_month("2020-03"), 6, 0
-    )
-    assert found.tolist() == pytest.approx([700, 700, 600 + 1000 + 390])
-    assert modelled == 0
+    sequel = Sequel(loans, parse_month("2020-03"), later, np.arange(3))
+    actual = sequel.actuals(6, Outlook.of(paper_model(), 12), 0)
+    assert actual.totals.tolist() == pytest.approx([700, 700, 600 + 1000 + 390])
+    assert actual.modelled == 0
 
 
 def test_a_date_without_a_year_after_it_is_refused(young_book):

@@ -9,7 +9,7 @@ from types import UnionType
 from typing import Any, ClassVar, TypeVar, Union, get_args, get_origin
 
 import yaml
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from rnpv.errors import InputError
 
@@ -18,6 +18,22 @@ class Checked(BaseModel):
     """A frozen record that refuses unknown keys, NaN and infinity."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class OpenRecord(BaseModel):
+    """A record that keeps further keys, unless one looks like a slip for a key that matters."""
+
+    model_config = ConfigDict(extra="allow", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_slips(cls, data: Any) -> Any:
+        absent = [key for key in cls.model_fields if isinstance(data, dict) and key not in data]
+        for key in data if absent else ():
+            close = difflib.get_close_matches(str(key).lower(), absent, n=1, cutoff=0.8)
+            if close and key not in cls.model_fields:
+                raise ValueError(f'unknown key "{key}". Did you mean "{close[0]}"?')
+        return data
 
 
 Record = TypeVar("Record", bound=BaseModel)

@@ -13,7 +13,7 @@ from rnpv.report.numbers import fixed, percent, rate
 
 if TYPE_CHECKING:
     from rnpv.engine.frontier import FrontierPoint
-    from rnpv.engine.pricing import Quote
+    from rnpv.engine.quotes import Quote
 
 
 def price(

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rnpv.basics.arrays import Floats
+from rnpv.contracts.discounting import DiscountCurve
 from rnpv.engine.cohorts import Cohorts
 from rnpv.engine.outlook import Outlook
-from rnpv.engine.schedules import discount_factors
+from rnpv.engine.projection import ECL_MONTHS, project
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class CashFlows:
     balance: Floats
     """Principal on the book at the month's end."""
     credit_loss: Floats
-    """(1 − Z)·φ of the month's defaults, discounted to today at their contractual rates."""
+    """PD × LGD × EAD of the month's defaults, discounted to today at their contractual rates."""
 
     @property
     def losses(self) -> Floats:
@@ -41,34 +42,39 @@ class CashFlows:
         repaid = self.principal + self.prepayments + self.recoveries
         return self.interest + repaid + self.charges - self.servicing
 
-    def present_value(self, monthly_rate: float) -> Floats:
+    @property
+    def ecl_12_months(self) -> Floats:
+        """The expected credit loss from defaults within twelve months."""
+        return np.asarray(self.credit_loss[:ECL_MONTHS].sum(axis=0))
+
+    @property
+    def ecl_lifetime(self) -> Floats:
+        """The expected credit loss from all defaults to come."""
+        return np.asarray(self.credit_loss.sum(axis=0))
+
+    def present_value(self, curve: DiscountCurve) -> Floats:
         """Of the net cash."""
-        return np.asarray(discount_factors(monthly_rate, len(self.balance)) @ self.net)
+        return curve.present_value(self.net)
 
 
 def expected_cash(cohorts: Cohorts, outlook: Outlook) -> CashFlows:
-    """The forward route for a whole book."""
-    months = []
-    for ahead, mass, risks in cohorts.walk(outlook):
+    """The forward route for a whole book, with an axis for the outlook's variants if it has any."""
+    rows = []
+    for ahead, month in enumerate(project(cohorts.profiles, outlook)):
         live, exposure = cohorts.live(ahead), cohorts.exposure(ahead)
         opening, closing = cohorts.balance[ahead : ahead + 2, live]
-        failing = mass * risks.default
-        present, default, prepaid, recovered = (
-            chance.sum(axis=0)
-            for chance in (mass, failing, mass * risks.prepayment, failing * risks.recovery_mean)
-        )
-        paying, loans = present - default, cohorts.loans[live]
-        months.append(
+        paying, loss_rate = month.on_book - month.pd, month.credit_loss(1.0)
+        rows.append(
             {
                 "interest": paying @ (exposure - opening),
                 "principal": paying @ (opening - closing),
-                "prepayments": prepaid @ closing,
-                "charges": prepaid @ (exposure * cohorts.costs.charge(cohorts.age[live] + ahead)),
-                "recoveries": recovered @ exposure,
-                "servicing": present @ loans * cohorts.costs.servicing,
-                "defaults": default @ opening,
-                "balance": (paying - prepaid) @ closing,
-                "credit_loss": (default - recovered) @ cohorts.discounted_exposure[ahead, live],
+                "prepayments": month.prepaid @ closing,
+                "charges": month.prepaid @ (exposure * cohorts.charge(ahead)),
+                "recoveries": (month.pd - loss_rate) @ exposure,
+                "servicing": month.on_book @ cohorts.loans[live] * cohorts.costs.servicing,
+                "defaults": month.pd @ opening,
+                "balance": month.staying @ closing,
+                "credit_loss": loss_rate @ cohorts.discounted_exposure[ahead, live],
             }
         )
-    return CashFlows(**{name: np.array([month[name] for month in months]) for name in months[0]})
+    return CashFlows(**{name: np.array([row[name] for row in rows]) for name in rows[0]})

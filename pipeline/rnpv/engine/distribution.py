@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rnpv.basics.arrays import Floats, Ints
+from rnpv.contracts.discounting import DiscountCurve
 from rnpv.engine.book import Book, Shares
 from rnpv.engine.cash import expected_cash
 from rnpv.engine.cohorts import Cohorts
 from rnpv.engine.outlook import Outlook
-from rnpv.engine.positions import StandIns
+from rnpv.engine.projection import ProjectedMonth
 from rnpv.engine.singles import simulate_singly
 from rnpv.runtime.threads import single_threaded
 
@@ -42,40 +43,40 @@ def simulate_book(book: Book, shares: Shares, paths: int, seed: int) -> Sample:
     single = (own > LARGE_LOAN * own.sum()) | (len(loans) <= SMALL_BOOK)
     values = np.zeros(paths)
     if not single.all():
-        pool = Cohorts.of(StandIns(loans[~single])) if single.any() else book.cohorts
+        pool = Cohorts.of(loans[~single]) if single.any() else book.cohorts
         pool = pool.within(_COHORT_MONTHS)
         usual = expected_cash(pool, outlook)
-        values += shares.present_value[~single].sum() - usual.present_value(1 / book.discount - 1)
+        values += shares.present_value[~single].sum() - usual.present_value(book.curve)
     for first in range(0, paths, _PATHS_AT_ONCE):
         part = values[first : first + _PATHS_AT_ONCE]
-        states = outlook.sample_paths(len(part), rng)
+        states = outlook.market.sample_paths(len(part), rng)
         if single.any():
-            part += simulate_singly(loans[single], outlook, book.discount, states, rng)
+            part += simulate_singly(loans[single], outlook, book.curve, states, rng)
         if not single.all():
-            value, loss = _along_paths(pool, outlook, book.discount, states)
-            severity = loss / usual.credit_loss.sum() if usual.credit_loss.sum() > 0 else 1.0
+            value, loss = _along_paths(pool, outlook, book.curve, states)
+            severity = loss / usual.ecl_lifetime if usual.ecl_lifetime > 0 else 1.0
             part += value + np.sqrt(own[~single].sum() * severity) * rng.standard_normal(len(part))
     return Sample(values, int(single.sum()))
 
 
-def _along_paths(cohorts: Cohorts, outlook: Outlook, discount: float, states: Ints) -> Floats:
+def _along_paths(cohorts: Cohorts, outlook: Outlook, curve: DiscountCurve, states: Ints) -> Floats:
     """Expected present value and credit loss on each path, shape (2, paths)."""
     tables = []
-    for ahead in range(cohorts.months):
+    for ahead, discount in enumerate(curve.factors(cohorts.months)):
         risks = cohorts.risks(outlook, ahead)
-        cash = cohorts.cash(risks, ahead) * discount ** (ahead + 1)
+        cash = cohorts.cash(risks, ahead) * discount
         exposure = cohorts.discounted_exposure[ahead, cohorts.live(ahead)]
-        loss = risks.default * (1 - risks.recovery_mean) * exposure
+        loss = ProjectedMonth.given_state(risks).credit_loss(exposure)
         tables.append((np.vstack([cash, loss]), np.ascontiguousarray(risks.survival.T)))
-    found, step = np.zeros((2, states.shape[1])), max(_CELLS_AT_ONCE // len(cohorts), 1)
+    totals, step = np.zeros((2, states.shape[1])), max(_CELLS_AT_ONCE // len(cohorts), 1)
     for first in range(0, states.shape[1], step):
-        part, block = found[:, first : first + step], states[:, first : first + step]
+        part, block = totals[:, first : first + step], states[:, first : first + step]
         alive = np.ones((len(cohorts), part.shape[1]))
         for (flows, survival), state in zip(tables, block, strict=False):
             alive, is_in = alive[: len(survival)], np.eye(2)[:, state]
             part += ((flows @ alive).reshape(2, 2, -1) * is_in).sum(axis=1)
             alive *= survival @ is_in
-    return found
+    return totals
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,9 @@ import numpy as np
 
 from rnpv.basics.arrays import Floats
 from rnpv.engine.outlook import Outlook
-from rnpv.model.file import Model, Risks
+from rnpv.model import Model
+from rnpv.model.market import Market, Transition
+from rnpv.model.segments import Risks
 from rnpv.model.uncertainty import HazardError, Uncertainty
 
 COUNT = 400
@@ -30,10 +32,10 @@ def variants(
     known = model.uncertainty
     if known is None:
         return
-    rng, months = np.random.default_rng(seed), len(outlook.levels)
+    rng, months = np.random.default_rng(seed), outlook.market.months
     chain = np.array(known.chain)[np.arange(count) % len(known.chain)]
     persistence, was_bad = chain[:, :2].T, _spread_evenly(count, rng) < chain[:, 2]
-    p_bad = np.where(was_bad, persistence[0], 1 - persistence[1])
+    p_bad = Transition.of(persistence).roll(was_bad)
     recovery = _recovery_shifts(known, count, rng)
     causes = (known.default, known.prepayment)
     factors = [_mirrored((count, len(cause.state)), rng) for cause in causes]
@@ -50,13 +52,13 @@ def variants(
         )
         mean = np.clip(base.recovery_mean + recovery[:, part, None, None], 0, 1)
         sd = np.broadcast_to(base.recovery_sd, mean.shape)
-        yield replace(
-            outlook,
-            risks=Risks(base.default, base.prepayment, mean, sd).scaled(default, prepayment),
+        risks = Risks(base.default, base.prepayment, mean, sd).scaled(default, prepayment)
+        market = Market(
             persistence=np.repeat(persistence[None, :, part, None], months, axis=0),
             p_bad=p_bad[part, None],
             levels=shocks[:, :, part, None],
         )
+        yield replace(outlook, risks=risks, market=market)
 
 
 def _mirrored(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
@@ -90,11 +92,11 @@ def _log_errors(
 
 
 def _shocks(cause: HazardError, months: int, count: int, rng: np.random.Generator) -> Floats:
-    """The drifting level times passing shocks that average 1, shape (months, count)."""
+    """The slow level times passing shocks that average 1, shape (months, count)."""
     memory, step, level = np.array(cause.drift)[np.arange(count) % len(cause.drift)].T
-    found = np.empty((months, count))
+    logs = np.empty((months, count))
     for month in range(months):
         fresh, passing = _mirrored((count, 2), rng).T
         level = memory * level + step * fresh
-        found[month] = level + cause.monthly_shock * passing
-    return np.asarray(np.exp(found - cause.monthly_shock**2 / 2))
+        logs[month] = level + cause.monthly_shock * passing
+    return np.asarray(np.exp(logs - cause.monthly_shock**2 / 2))

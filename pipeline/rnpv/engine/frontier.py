@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rnpv.basics.arrays import Floats, Ints
+from rnpv.contracts.discounting import discount_factor
 from rnpv.contracts.loan import Loan
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.singles import draw_shares
 from rnpv.errors import InputError
-from rnpv.model.file import Model, Risks, Segment
+from rnpv.model import Model
+from rnpv.model.segments import Risks, Segment
 from rnpv.runtime.threads import single_threaded
 
 _GROWTH = np.append(0, np.geomspace(1e-4, 1, 120))  # log(1 + y) a month
@@ -51,16 +53,17 @@ def segment_frontier(
             f"The chance of loss is a fraction from 0.001 to 0.5, not {loss_chance:g}."
         )
     outlook = Outlook.of(model, loan.term, segments=[segment])
+    risks = outlook.for_new_loan(loan.term)[..., 0]
     paths, points = max(int(_PATHS_IN_TAIL / loss_chance), 2000), []
     step = 2 * np.sqrt(loss_chance * (1 - loss_chance) / paths)
     for start, p_bad in starts.items():
         rng = np.random.default_rng(seed)
-        states = outlook.starting(p_bad).sample_paths(paths, rng)
+        states = outlook.market.starting(p_bad).sample_paths(paths, rng)
         for size in portfolio_sizes:
-            earned = _yields(_cash(loan, outlook.for_new_loan(loan.term), states, size, rng), loan)
+            earned = _yields(_cash(loan, risks, states, size, rng), loan)
             low, rate, high = np.quantile(earned, loss_chance + np.array([-step, 0, step]))
-            found = (float(rate), float(high - max(low, 0)) / 4) if rate >= 0 else (None, None)
-            points.append(FrontierPoint(segment.name, start, size, loss_chance, *found))
+            edge = (float(rate), float(high - max(low, 0)) / 4) if rate >= 0 else (None, None)
+            points.append(FrontierPoint(segment.name, start, size, loss_chance, *edge))
     return points
 
 
@@ -84,7 +87,7 @@ def _cash(loan: Loan, risks: Risks, states: Ints, size: int, rng: np.random.Gene
 def _yields(cash: Floats, loan: Loan) -> Floats:
     """Each path's effective annual yield; −1 where it does not return the outlay."""
     months = np.arange(1, len(cash) + 1)
-    surplus = np.exp(-np.outer(_GROWTH, months)) @ cash - loan.outlay * (1 - 1e-12)
+    surplus = discount_factor(np.expm1(_GROWTH)[:, None], months) @ cash - loan.outlay * (1 - 1e-12)
     last = np.clip((surplus >= 0).sum(axis=0) - 1, 0, len(_GROWTH) - 2)
     above, below = (surplus[last + shift, np.arange(len(last))] for shift in (0, 1))
     share = np.clip(above / np.maximum(above - below, 1e-300), 0, 1)

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rnpv.basics.arrays import BAD, GOOD, Floats
+from rnpv.basics.arrays import Floats
+from rnpv.contracts.discounting import DiscountCurve
 from rnpv.contracts.loan import Loan
-from rnpv.engine.chain import expect_next, start_weights, switch_variance
-from rnpv.model.file import Risks
+from rnpv.model.market import Market, Transition, blend, state_gap, state_variance
+from rnpv.model.segments import Risks
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Moments:
     mean: Floats
     variance: Floats
     covariance: Floats
-    """With a twin: a loan like it that shares the market and nothing else."""
+    """With a second, identical loan that shares the market and nothing else."""
 
     @classmethod
     def zero(cls, shape: tuple[int, ...] = ()) -> "Moments":
@@ -25,56 +26,63 @@ class Moments:
         return cls(*np.zeros((3, 2, *shape)))
 
     def blend(self, p_bad: float) -> tuple[Floats, Floats, Floats]:
-        """Mean, variance and covariance from an uncertain state, which twins share."""
-        weights = start_weights(p_bad)
-        doubt = p_bad * (1 - p_bad) * (self.mean[BAD] - self.mean[GOOD]) ** 2
-        mean, variance, covariance = (
-            np.tensordot(weights, moment, 1)
-            for moment in (self.mean, self.variance, self.covariance)
-        )
-        return mean, variance + doubt, covariance + doubt
+        """Mean, variance and covariance when the state is Bad with probability `p_bad`."""
+        shared = state_variance(p_bad) * state_gap(self.mean) ** 2
+        variance, covariance = blend(p_bad, self.variance), blend(p_bad, self.covariance)
+        return blend(p_bad, self.mean), variance + shared, covariance + shared
+
+
+@dataclass(frozen=True)
+class Due:
+    """The money at stake in one month of a loan."""
+
+    instalment: Floats
+    """r(h), paid by a loan that stays."""
+    exposure: Floats
+    """φ(h), of which a default recovers a share."""
+    payoff: Floats
+    """γ(h)·φ(h), paid by a loan that prepays."""
+    servicing: Floats | float
 
 
 def step_back(
-    later: Moments,
-    month: Risks,
-    persistence: Floats,
-    instalment: Floats,
-    exposure: Floats,
-    payoff: Floats,
-    discount: float,
-    servicing: Floats | float = 0.0,
+    later: Moments, risks: Risks, transition: Transition, due: Due, discount: float
 ) -> Moments:
-    """Moments at h − 1 from those at h, given month h's risks (2, …), r_h, φ(h), γ(h)φ(h) and v."""
-    stay = month.survival
-    recovered = month.recovery_mean * exposure
-    carried = instalment + expect_next(later.mean, persistence)
-    mean = month.default * recovered + month.prepayment * payoff + stay * carried
+    """The moments at the start of a month, from those at its end.
 
-    switch = switch_variance(later.mean, persistence)
+    Parameters
+    ----------
+    later
+        The moments at the month's end, by the state of the month after it.
+    risks, due
+        The month's own. The risks are by state.
+    transition
+        From the month to the next.
+    discount
+        v, the month's discount factor.
+    """
+    stay, recovered = risks.survival, risks.recovery_mean * due.exposure
+    carried = due.instalment + transition.expect(later.mean)
+    mean = risks.default * recovered + risks.prepayment * due.payoff + stay * carried
+
+    switch = transition.variance(later.mean)
     variance = (
-        month.default * ((recovered - mean) ** 2 + (month.recovery_sd * exposure) ** 2)
-        + month.prepayment * (payoff - mean) ** 2
-        + stay * ((carried - mean) ** 2 + switch + expect_next(later.variance, persistence))
+        risks.default * ((recovered - mean) ** 2 + (risks.recovery_sd * due.exposure) ** 2)
+        + risks.prepayment * (due.payoff - mean) ** 2
+        + stay * ((carried - mean) ** 2 + switch + transition.expect(later.variance))
     )
-    covariance = stay**2 * (switch + expect_next(later.covariance, persistence))
-    return Moments(discount * (mean - servicing), discount**2 * variance, discount**2 * covariance)
+    covariance = stay**2 * (switch + transition.expect(later.covariance))
+    return Moments(
+        discount * (mean - due.servicing), discount**2 * variance, discount**2 * covariance
+    )
 
 
-def backward_moments(loan: Loan, risks: Risks, persistence: Floats, monthly_rate: float) -> Moments:
-    """Moments of R_s(0) = V_s(0) + w, discounting at y = `monthly_rate`."""
-    moments, payoff = Moments.zero(), loan.payoff
+def backward_moments(loan: Loan, risks: Risks, market: Market, curve: DiscountCurve) -> Moments:
+    """Moments of a new loan's present value, by its first month's state. Risks are (term, 2)."""
+    moments, payoff, steps = Moments.zero(), loan.payoff, curve.steps(loan.term)
     for h in reversed(range(loan.term)):
-        moments = step_back(
-            moments,
-            risks[h],
-            persistence[h],
-            loan.instalments[h],
-            loan.exposure[h],
-            payoff[h],
-            1 / (1 + monthly_rate),
-            loan.servicing_cost,
-        )
+        due = Due(loan.instalments[h], loan.exposure[h], payoff[h], loan.servicing_cost)
+        moments = step_back(moments, risks[h], market.transition(h), due, steps[h])
     return moments
 
 

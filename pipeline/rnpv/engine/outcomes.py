@@ -4,20 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rnpv.basics.arrays import BAD, GOOD, Floats
+from rnpv.basics.arrays import Floats
+from rnpv.contracts.discounting import DiscountCurve
 from rnpv.contracts.loan import Loan
-from rnpv.engine.chain import step_forward
-from rnpv.engine.schedules import discount_factors
-from rnpv.model.file import Risks
-
-
-def at_risk(survival: Floats, persistence: Floats, p_bad: Floats | float) -> Floats:
-    """Q(h), the chance of being on the book at h = 0, 1, … in each state; shaped as `survival`."""
-    mass = np.empty_like(survival)
-    mass[0, BAD], mass[0, GOOD] = p_bad, 1 - p_bad
-    for h in range(1, len(mass)):
-        mass[h] = step_forward(mass[h - 1] * survival[h - 1], persistence[h - 1])
-    return mass
+from rnpv.model.market import Market
+from rnpv.model.segments import Risks
 
 
 @dataclass(frozen=True)
@@ -25,7 +16,7 @@ class Outcomes:
     """The probabilities of the 3n ways in which a loan can end."""
 
     at_risk: Floats
-    """Q(0) … Q(n − 1), shape (n, 2)."""
+    """Q(0) … Q(n − 1), the chance of being on the book in each state, shape (n, 2)."""
     default: Floats
     """P(A_B(h)) and P(A_G(h)), shape (n, 2)."""
     prepayment: Floats
@@ -34,9 +25,12 @@ class Outcomes:
     """P(E)."""
 
 
-def outcome_probabilities(risks: Risks, persistence: Floats, p_bad: float) -> Outcomes:
-    """Outcomes of a loan whose first month is Bad with probability `p_bad`."""
-    mass = at_risk(risks.survival, persistence, p_bad)
+def outcome_probabilities(risks: Risks, market: Market) -> Outcomes:
+    """The outcomes of a new loan whose risks have the shape (term, 2)."""
+    chances = [market.start()]
+    for ahead, survival in enumerate(risks.survival[:-1]):
+        chances.append(market.transition(ahead).forward(chances[-1] * survival))
+    mass = np.array(chances)
     return Outcomes(
         at_risk=mass,
         default=mass * risks.default,
@@ -56,10 +50,10 @@ class ForwardMoments:
 
 
 def forward_moments(
-    loan: Loan, risks: Risks, outcomes: Outcomes, monthly_rate: float
+    loan: Loan, risks: Risks, outcomes: Outcomes, curve: DiscountCurve
 ) -> ForwardMoments:
-    """Weigh the value of each outcome by its probability, discounting at y = `monthly_rate`."""
-    factors = discount_factors(monthly_rate, loan.term)
+    """Weigh the value of each outcome by its probability."""
+    factors = curve.factors(loan.term)
     cost = loan.servicing_cost * factors
     paid = np.concatenate([[0.0], np.cumsum(loan.instalments * factors - cost)]) - loan.outlay
     owed = (loan.exposure * factors)[:, None]

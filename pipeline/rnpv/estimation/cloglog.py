@@ -1,4 +1,8 @@
-"""The complementary log-log model on pooled cells, fitted by lifelines."""
+"""The hazards by lifelines: the only way in to that library.
+
+`fit_cloglog` fits the complementary log-log model on pooled cells, and `nelson_aalen` gives the raw
+steps that it is shown beside.
+"""
 
 import warnings
 from typing import Any, ClassVar

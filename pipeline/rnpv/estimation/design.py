@@ -20,20 +20,20 @@ _LIFE_KNOTS = (0, 0.3, 0.55, 0.75, 0.9, 0.96, 1)
 _MAX_TERM_CURVES = 6
 
 
-def bumps(values: np.ndarray, knots: np.ndarray) -> Floats:
+def splines(values: np.ndarray, knots: np.ndarray) -> Floats:
     """Quadratic B-splines. Past the last data, a curve made of these returns to 0."""
     padded = np.pad(knots.astype(float), 2, mode="edge")
     splines = BSpline.design_matrix(np.clip(values, knots[0], knots[-1]), padded, 2)
     return np.asarray(splines.toarray())
 
 
-def ramps(values: np.ndarray, knots: np.ndarray) -> Floats:
+def step_splines(values: np.ndarray, knots: np.ndarray) -> Floats:
     """Columns that each rise smoothly from 0 to 1 around one knot.
 
     A prior on their coefficients is a random walk, so past the last data the fitted curve stays
     flat while its uncertainty keeps growing.
     """
-    return np.cumsum(bumps(values, knots)[:, ::-1], axis=1)[:, ::-1][:, 1:]
+    return np.cumsum(splines(values, knots)[:, ::-1], axis=1)[:, ::-1][:, 1:]
 
 
 def age_tilt(age: np.ndarray) -> Floats:
@@ -46,7 +46,7 @@ def _indicators(codes: Ints, scale: Floats | float = 1.0) -> sparse.csr_array:
 
 
 @dataclass(frozen=True)
-class Profiles:
+class Design:
     """A row for every group and age from 1 to its term, with the effects that act on it."""
 
     group: Ints
@@ -68,7 +68,7 @@ class Profiles:
         return self.first_row[cells["group"]] + cells["age"].to_numpy() - 1
 
 
-def build_profiles(counts: Counts) -> Profiles:
+def build_design(counts: Counts) -> Design:
     """One smooth age curve, and shrunken departures from it by term and by segment."""
     terms = counts.groups["term"].to_numpy(np.int64)
     first_row = np.cumsum(terms) - terms
@@ -78,13 +78,13 @@ def build_profiles(counts: Counts) -> Profiles:
     knots = np.array([k for k in AGE_KNOTS if k < longest] + [longest])
     shape = [
         Effect("level", np.ones((len(age), 1)), 3.0, learn=False),
-        Effect("age", ramps(np.log(age), np.log(knots)), 0.2),
-        Effect("life", ramps(age / term, np.array(_LIFE_KNOTS)), 0.1),
+        Effect("age", step_splines(np.log(age), np.log(knots)), 0.2),
+        Effect("life", step_splines(age / term, np.array(_LIFE_KNOTS)), 0.1),
     ]
     curve = _term_curves(counts, terms)[group]
     if curve.max() > 0:
-        # Bumps, so that a term seen only young is not marked for life by its last few ages.
-        coarse = bumps(np.log(age), np.log(np.unique([*knots[::2], longest])))
+        # Plain splines, so that a term seen only young is not marked for life by its last few ages.
+        coarse = splines(np.log(age), np.log(np.unique([*knots[::2], longest])))
         departures = [coarse * (curve == c)[:, None] for c in range(curve.max() + 1)]
         shape.append(Effect("term", _indicators(curve), 0.3))
         shape.append(Effect("term by age", sparse.csr_array(np.hstack(departures)), 0.1))
@@ -98,7 +98,7 @@ def build_profiles(counts: Counts) -> Profiles:
     # Whatever the effects above leave unsaid about one combination of values and term.
     if len(columns) + (terms.min() < terms.max()) > 1 or len(set(terms)) > _MAX_TERM_CURVES:
         segment.append(Effect("group", _indicators(group), 0.1))
-    return Profiles(group, age, term, first_row, shape, segment)
+    return Design(group, age, term, first_row, shape, segment)
 
 
 def _term_curves(counts: Counts, terms: Ints) -> Ints:
@@ -114,7 +114,7 @@ class Sample:
     """The finished cells in which one kind of event could happen."""
 
     row: Ints
-    """In the profiles."""
+    """In the design."""
     month: Ints
     """Counted from the first month at risk."""
     events: Floats
@@ -125,24 +125,24 @@ class Sample:
         """The log of the overall rate, which centres the prior on the level."""
         return float(np.log((self.events.sum() + 0.5) / (self.trials.sum() + 1)))
 
-    def factor(self, profiles: Profiles) -> Factor:
-        """The profiles' effects on these cells."""
-        return Factor(self.row, profiles.effects)
+    def factor(self, design: Design) -> Factor:
+        """The design's effects on these cells."""
+        return Factor(self.row, design.effects)
 
 
-def trials_for(cause: Cause, cells: pd.DataFrame, profiles: Profiles) -> Floats:
+def trials_for(cause: Cause, cells: pd.DataFrame, design: Design) -> Floats:
     """Prepayment is open to those who did not default, and closed at the last instalment."""
     at_risk = cells["at_risk"].to_numpy(float)
     if cause == "default":
         return at_risk
-    is_open = (profiles.age < profiles.term)[profiles.rows(cells)]
+    is_open = (design.age < design.term)[design.rows(cells)]
     return np.asarray((at_risk - cells["defaults"].to_numpy()) * is_open)
 
 
-def sample_for(cause: Cause, counts: Counts, profiles: Profiles) -> Sample:
+def sample_for(cause: Cause, counts: Counts, design: Design) -> Sample:
     """The sample that one hazard is fitted on."""
     cells = counts.finished
-    row, month = profiles.rows(cells), cells["month"].to_numpy() - counts.cells["month"].min()
-    events, trials = cells[cause + "s"].to_numpy(float), trials_for(cause, cells, profiles)
+    row, month = design.rows(cells), cells["month"].to_numpy() - counts.cells["month"].min()
+    events, trials = cells[cause + "s"].to_numpy(float), trials_for(cause, cells, design)
     used = trials > 0
     return Sample(row[used], month[used], events[used], trials[used])

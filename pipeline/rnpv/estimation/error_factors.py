@@ -23,12 +23,12 @@ def hazard_error(
     Factors are ranked with each segment weighted partly by its size, so that those which move the
     whole book come first. `size_error` is that of the ratio by amount, and is the last factor.
     """
-    profiles, good = fit.profiles, fit.design(GOOD)
+    design, good = fit.design, fit.in_state(GOOD)
     ages = [np.unique(np.rint(_LIFE * int(g.where["term"])).clip(1).astype(int)) for g in groups]
     owner = np.repeat(np.arange(len(groups)), list(map(len, ages)))
     root = linalg.cholesky(fit.fit.covariance, lower=True)
-    full = good[profiles.first_row[owner] + np.concatenate(ages) - 1] @ root
-    state = (fit.design(BAD)[[0]] - good[[0]]) @ root
+    full = good[design.first_row[owner] + np.concatenate(ages) - 1] @ root
+    state = (fit.in_state(BAD)[[0]] - good[[0]]) @ root
     size = np.array([group.loan_months for group in groups], float)
     weight = (size / size.sum() + 0.2 / len(groups))[owner] / np.bincount(owner)[owner]
     stacked = np.vstack([full * np.sqrt(weight)[:, None], state])

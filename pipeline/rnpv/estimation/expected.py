@@ -6,7 +6,7 @@ import pandas as pd
 from rnpv.basics.arrays import Floats
 from rnpv.basics.months import format_month
 from rnpv.errors import InputError
-from rnpv.estimation.design import Cause, Profiles, sample_for, trials_for
+from rnpv.estimation.design import Cause, Design, sample_for, trials_for
 from rnpv.estimation.mixed import Effect, Factor, fit_mixed, probability
 from rnpv.histories.counts import Counts
 
@@ -43,12 +43,12 @@ class Baseline:
     into the age curve, as the ages at which it happened to find the book.
     """
 
-    def __init__(self, cause: Cause, counts: Counts, profiles: Profiles) -> None:
+    def __init__(self, cause: Cause, counts: Counts, design: Design) -> None:
         cells = counts.cells
-        self._profiles, self._sample = profiles, sample_for(cause, counts, profiles)
-        self._rows = profiles.rows(cells)
+        self._design, self._sample = design, sample_for(cause, counts, design)
+        self._rows = design.rows(cells)
         self._position = (cells["month"] - cells["month"].min()).to_numpy()
-        self._exposed = trials_for(cause, cells, profiles)
+        self._exposed = trials_for(cause, cells, design)
         self._months = counts.as_of - int(cells["month"].min()) + 1
         self._finished = counts.last_finished_month - int(cells["month"].min()) + 1
 
@@ -63,9 +63,9 @@ class Baseline:
 
     def _expected(self, calendar: list[Effect]) -> Floats:
         sample, level = self._sample, self._sample.crude_level
-        factors = [sample.factor(self._profiles), Factor(sample.month, calendar)]
+        factors = [sample.factor(self._design), Factor(sample.month, calendar)]
         fit = fit_mixed(factors, sample.events, sample.trials, level)
-        hazard = probability(level + fit.values(self._profiles.effects))
+        hazard = probability(level + fit.values(self._design.effects))
         expected = np.bincount(self._position, self._exposed * hazard[self._rows], self._months)
         # Scaled so that 1 is the book's average month, and floored for the empty ones.
         scale = sample.events.sum() / (expected[: self._finished].sum() + FLOOR)

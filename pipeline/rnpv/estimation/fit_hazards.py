@@ -7,7 +7,7 @@ from scipy import sparse
 from rnpv.basics.arrays import BAD, GOOD, STATES, Floats
 from rnpv.basics.phrases import count_of, listing, quoted
 from rnpv.estimation.cloglog import nelson_aalen
-from rnpv.estimation.design import CAUSES, Cause, Profiles, build_profiles, sample_for
+from rnpv.estimation.design import CAUSES, Cause, Design, build_design, sample_for
 from rnpv.estimation.drift import Drift, fit_drift
 from rnpv.estimation.error_factors import hazard_error
 from rnpv.estimation.hazards import RATIO_AGE, STATE_EFFECT, Group, Hazards
@@ -15,6 +15,7 @@ from rnpv.estimation.mixed import probability
 from rnpv.estimation.regimes import Regimes
 from rnpv.estimation.regression import Regression, fit_regression
 from rnpv.histories.counts import Counts
+from rnpv.model.market import blend, state_weights
 from rnpv.runtime.threads import single_threaded
 
 MIN_AT_RISK = 30
@@ -26,18 +27,18 @@ NOTABLE_DRIFT = 0.05
 @single_threaded
 def fit_hazards(counts: Counts, regimes: Regimes) -> Hazards:
     """Fit λ and μ on the finished months, with the smoothed state probabilities as weights."""
-    profiles, p_bad = build_profiles(counts), regimes.months["p_bad"].to_numpy()
-    fits = {c: fit_regression(sample_for(c, counts, profiles), profiles, p_bad) for c in CAUSES}
-    curves = pd.DataFrame({"group": profiles.group, "age": profiles.age})
+    design, p_bad = build_design(counts), regimes.months["p_bad"].to_numpy()
+    fits = {c: fit_regression(sample_for(c, counts, design), design, p_bad) for c in CAUSES}
+    curves = pd.DataFrame({"group": design.group, "age": design.age})
     for index, state in enumerate(STATES):
         default, prepayment = (probability(fits[cause].predictor(index)) for cause in CAUSES)
         curves[f"default_{state}"] = default
         # Fitted on those who did not default, so λ + μ cannot pass 1.
-        curves[f"prepayment_{state}"] = prepayment * (1 - default) * (profiles.age < profiles.term)
+        curves[f"prepayment_{state}"] = prepayment * (1 - default) * (design.age < design.term)
         for cause, fit in fits.items():
-            curves[f"{cause}_{state}_se"] = fit.error(fit.design(index))
-    groups = _groups(counts, profiles)
-    in_cells = {cause: _cell_hazards(cause, curves, counts, profiles, p_bad) for cause in CAUSES}
+            curves[f"{cause}_{state}_se"] = fit.error(fit.in_state(index))
+    groups = _groups(counts, design)
+    in_cells = {cause: _cell_hazards(cause, curves, counts, design, p_bad) for cause in CAUSES}
     sizes = {str(cause): _size_effect(cause, in_cells[cause], counts) for cause in CAUSES}
     drifts = {str(cause): _drift(cause, in_cells[cause], counts) for cause in CAUSES}
     levels = {cause: drift.forecast for cause, drift in drifts.items()}
@@ -58,12 +59,12 @@ def fit_hazards(counts: Counts, regimes: Regimes) -> Hazards:
 
 
 def _cell_hazards(
-    cause: Cause, curves: pd.DataFrame, counts: Counts, profiles: Profiles, p_bad: Floats
+    cause: Cause, curves: pd.DataFrame, counts: Counts, design: Design, p_bad: Floats
 ) -> Floats:
     """The fitted hazard of each finished cell, in its month's smoothed state."""
     cells = counts.finished
-    bad, good = (curves[f"{cause}_{state}"].to_numpy()[profiles.rows(cells)] for state in STATES)
-    return np.asarray(good + (bad - good) * p_bad[cells["month"] - counts.cells["month"].min()])
+    by_state = [curves[f"{cause}_{state}"].to_numpy()[design.rows(cells)] for state in STATES]
+    return np.asarray(blend(p_bad[cells["month"] - counts.cells["month"].min()], by_state))
 
 
 def _drift(cause: Cause, hazard: Floats, counts: Counts) -> Drift:
@@ -96,10 +97,10 @@ def _size_effect(cause: Cause, hazard: Floats, counts: Counts) -> dict[str, floa
     return {"ratio": float(ratio), "se": float(np.sqrt(trust * variance))}
 
 
-def _groups(counts: Counts, profiles: Profiles) -> tuple[Group, ...]:
+def _groups(counts: Counts, design: Design) -> tuple[Group, ...]:
     cells = counts.finished
     totals = cells.groupby("group")[["at_risk", "defaults", "prepayments"]].sum()
-    seen = cells.groupby([profiles.term[profiles.rows(cells)], "age"])["at_risk"].sum()
+    seen = cells.groupby([design.term[design.rows(cells)], "age"])["at_risk"].sum()
     oldest = dict(seen.index[seen >= MIN_AT_RISK].tolist())
     totals = totals.reindex(counts.groups.index, fill_value=0).assign(term=counts.groups["term"])
     return tuple(
@@ -111,11 +112,11 @@ def _groups(counts: Counts, profiles: Profiles) -> tuple[Group, ...]:
 def _ratios(
     cause: Cause, fit: Regression, groups: tuple[Group, ...], regimes: Regimes
 ) -> pd.DataFrame:
-    profiles, good = fit.profiles, fit.design(GOOD)
-    rows = profiles.first_row + np.minimum(profiles.term[profiles.first_row], RATIO_AGE) - 1
+    design, good = fit.design, fit.in_state(GOOD)
+    rows = design.first_row + np.minimum(design.term[design.first_row], RATIO_AGE) - 1
     largest = int(np.argmax([group.loan_months for group in groups]))
     contrasts = sparse.vstack(
-        [fit.design(BAD)[[0]] - good[[0]], good[rows] - good[np.full(len(rows), rows[largest])]],
+        [fit.in_state(BAD)[[0]] - good[[0]], good[rows] - good[np.full(len(rows), rows[largest])]],
         format="csr",
     )
     table = pd.DataFrame(
@@ -133,18 +134,18 @@ def _ratios(
 def _by_term(
     cause: Cause, state: int, fit: Regression, curves: pd.DataFrame, counts: Counts, p_bad: Floats
 ) -> pd.DataFrame:
-    profiles, cells = fit.profiles, counts.finished
-    weight = (p_bad if state == BAD else 1 - p_bad)[cells["month"] - counts.cells["month"].min()]
+    design, cells = fit.design, counts.finished
+    weight = state_weights(p_bad)[state][cells["month"] - counts.cells["month"].min()]
     at_risk, events = (
-        np.bincount(profiles.rows(cells), weight * cells[column], len(profiles.age))
+        np.bincount(design.rows(cells), weight * cells[column], len(design.age))
         for column in ("at_risk", cause + "s")
     )
     # One mix of segments for every age and state, so that the curves differ by those alone.
-    mix = (np.bincount(cells["group"], cells["at_risk"], len(profiles.first_row)) + 1e-3)[
-        profiles.group
+    mix = (np.bincount(cells["group"], cells["at_risk"], len(design.first_row)) + 1e-3)[
+        design.group
     ]
     hazard = curves[f"{cause}_{STATES[state]}"].to_numpy()
-    keys, row = np.unique(np.stack([profiles.term, profiles.age]), axis=1, return_inverse=True)
+    keys, row = np.unique(np.stack([design.term, design.age]), axis=1, return_inverse=True)
     average = sparse.csr_array((mix / np.bincount(row, mix)[row], (row, np.arange(len(row)))))
     table = pd.DataFrame(
         {
@@ -155,7 +156,7 @@ def _by_term(
             "at_risk": np.bincount(row, at_risk),
             "events": np.bincount(row, events),
             "hazard": average @ hazard,
-            "se": fit.error(average @ fit.design(state)),
+            "se": fit.error(average @ fit.in_state(state)),
         }
     )
     fitted = np.bincount(row, at_risk * hazard) / table["at_risk"].clip(lower=1e-6)

@@ -1,15 +1,14 @@
 """The Bad and Good months, and whether the data supports two states at all."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
-from rnpv.basics.arrays import BAD, GOOD, Floats
+from rnpv.basics.arrays import Floats
 from rnpv.basics.months import parse_month
 from rnpv.errors import InputError
 from rnpv.estimation import hmm
-from rnpv.estimation.design import CAUSES, build_profiles
+from rnpv.estimation.design import CAUSES, build_design
+from rnpv.estimation.emission import fit_emission, log_density
 from rnpv.estimation.expected import (
     FLOOR,
     Baseline,
@@ -17,8 +16,10 @@ from rnpv.estimation.expected import (
     origination_spread,
     require_history,
 )
-from rnpv.estimation.regimes import Regimes, StateTest
+from rnpv.estimation.persistence import START_P_BAD, count_transitions, draw_chains
+from rnpv.estimation.regimes import Regimes, StateTest, bad_spells
 from rnpv.histories.counts import Counts
+from rnpv.model.market import Transition, blend, filter_states, state_weights
 from rnpv.params import RegimeParams
 from rnpv.runtime.threads import single_threaded
 
@@ -33,16 +34,16 @@ MIN_BIC_GAIN = 2.0  # less is weak evidence on the usual scale
 def fit_regimes(counts: Counts, params: RegimeParams) -> Regimes:
     """Find the states from monthly counts against those expected from the book's size and mix."""
     require_history(counts)
-    months, profiles = monthly_totals(counts), build_profiles(counts)
+    months, design = monthly_totals(counts), build_design(counts)
     finished = months[months["finished"]]
     observed, known = finished[["defaults", "prepayments"]].to_numpy(float), len(finished)
-    defaults, prepayments = (Baseline(cause, counts, profiles) for cause in CAUSES)
+    defaults, prepayments = (Baseline(cause, counts, design) for cause in CAUSES)
 
     # Age and calendar time can trade places, so the search starts from both extremes.
     free, plain = defaults.free(), defaults.given(np.zeros(known))
     fit, baseline = max(
         (_alternate(defaults, start, observed[:, :1]) for start in (free, plain)),
-        key=lambda found: found[0].log_likelihood,
+        key=lambda pair: pair[0].log_likelihood,
     )
     test = _test_two_states(fit, observed[:, 0], plain[:known])
     doubt = _objection(counts, finished, fit, test)
@@ -55,22 +56,20 @@ def fit_regimes(counts: Counts, params: RegimeParams) -> Regimes:
 
     expected = months[["expected_defaults", "expected_prepayments"]].to_numpy()[:known]
     fit = _with_prepayments(fit, observed, expected)
-    filtered = hmm.filter_states(fit.evidence, fit.persistence)
-    ahead = [filtered[-1]]
-    for _ in range(len(months) - known + 1):
-        ahead.append(hmm.next_p_bad(ahead[-1], fit.persistence))
-    regimes = Regimes(
+    transition, unfinished = Transition.of(fit.persistence), len(months) - known
+    evidence = np.vstack([fit.evidence, np.zeros((unfinished, 2))])
+    filtered = filter_states(evidence, transition, START_P_BAD)
+    months = months.assign(p_bad=[*fit.smoothed, *filtered[known:]], p_bad_filtered=filtered)
+    return Regimes(
         source="fitted",
         supported=True,
-        months=months.assign(
-            p_bad=[*fit.smoothed, *ahead[1:-1]], p_bad_filtered=[*filtered, *ahead[1:-1]]
-        ),
+        months=months,
         persistence=fit.persistence,
-        p_bad_now=float(ahead[-1]),
-        draws=hmm.draw_chains(fit.evidence, fit.persistence, len(months) - known),
+        p_bad_now=float(transition.roll(filtered[-1])),
+        draws=draw_chains(fit.evidence, fit.persistence, unfinished),
         test=test,
+        warnings=_cautions(len(bad_spells(months)), fit, observed, expected),
     )
-    return replace(regimes, warnings=_cautions(regimes, fit, observed, expected))
 
 
 def _alternate(
@@ -101,8 +100,8 @@ def _best_start(observed: Floats, expected: Floats) -> hmm.ChainFit:
 
 
 def _test_two_states(fit: hmm.ChainFit, observed: Floats, expected: Floats) -> StateTest:
-    multiple, size = hmm.fit_emission(observed, expected, np.ones((len(observed), 1)))
-    one = float(hmm.log_density(observed, multiple * expected, size).sum())
+    multiple, size = fit_emission(observed, expected, np.ones((len(observed), 1)))
+    one = float(log_density(observed, multiple * expected, size).sum())
     extra_parameters = 3  # b, g and a second level of defaults
     occupied = np.count_nonzero(expected > FLOOR)
     return StateTest(
@@ -131,16 +130,16 @@ def _objection(
 
 
 def _with_prepayments(fit: hmm.ChainFit, observed: Floats, expected: Floats) -> hmm.ChainFit:
-    """Let prepayments sharpen the states, unless they drift: a drift would take the states over."""
-    weights = np.stack([fit.smoothed, 1 - fit.smoothed], axis=1)
-    multiples, size = hmm.fit_emission(observed[:, 1], expected[:, 1], weights)
-    if _drifts(observed[:, 1], weights @ multiples * expected[:, 1], size):
+    """Let prepayments sharpen the states, unless a trend in them would take the states over."""
+    weights = state_weights(fit.smoothed).T
+    multiples, size = fit_emission(observed[:, 1], expected[:, 1], weights)
+    if _autocorrelated(observed[:, 1], blend(fit.smoothed, multiples) * expected[:, 1], size):
         return fit
     joint = hmm.fit_chain(observed, expected, fit.smoothed)
     return joint if joint.converged and np.abs(joint.smoothed - fit.smoothed).mean() < 0.1 else fit
 
 
-def _drifts(observed: Floats, fitted: Floats, size: float) -> bool:
+def _autocorrelated(observed: Floats, fitted: Floats, size: float) -> bool:
     """Whether each month's residual predicts the next, beyond what chance allows."""
     residuals = (observed - fitted) / np.sqrt(fitted + fitted**2 / size)
     lagged = residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-12)
@@ -148,18 +147,17 @@ def _drifts(observed: Floats, fitted: Floats, size: float) -> bool:
 
 
 def _cautions(
-    regimes: Regimes, fit: hmm.ChainFit, observed: Floats, expected: Floats
+    spells: int, fit: hmm.ChainFit, observed: Floats, expected: Floats
 ) -> tuple[str, ...]:
     cautions = []
     if not fit.converged:
         cautions.append("The fit of the states did not converge, so treat them as rough.")
-    level = fit.smoothed * fit.multiples[BAD, 0] + (1 - fit.smoothed) * fit.multiples[GOOD, 0]
-    if _drifts(observed[:, 0], level * expected[:, 0], fit.sizes[0]):
+    level = blend(fit.smoothed, fit.multiples[:, 0])
+    if _autocorrelated(observed[:, 0], level * expected[:, 0], fit.sizes[0]):
         cautions.append(
             "Defaults also move slowly within each state, as in a smooth cycle or a trend. "
             "Two states only approximate that."
         )
-    spells = len(regimes.bad_spells)
     if spells < 3:
         cautions.append(
             f"The history holds {('no', 'only one', 'only two')[spells]} Bad "
@@ -185,7 +183,7 @@ def one_state(months: pd.DataFrame, test: StateTest, doubt: str | None) -> Regim
         draws=np.array([[0.0, 1.0, 0.0]]),
         test=test,
         warnings=(
-            f"{cause} One state is used, so the deviations hold no market-wide risk and "
+            f"{cause} One state is used, so the standard deviations hold no market-wide risk and "
             "understate what a downturn would do.",
         ),
     )
@@ -203,15 +201,15 @@ def _supplied(
             f'"regimes.bad_periods" covers {seen.sum()} of the {len(seen)} finished months. '
             f"Each state needs at least {MIN_STATE_MONTHS}."
         )
-    stays, moves = hmm.count_transitions(bad)
+    stays, moves = count_transitions(bad)
     persistence = stays / (stays + moves)
     return Regimes(
         source="supplied",
         supported=doubt is None,
         months=months.assign(p_bad=bad * 1.0, p_bad_filtered=bad * 1.0),
         persistence=persistence,
-        p_bad_now=float(hmm.next_p_bad(float(bad[-1]), persistence)),
-        draws=hmm.draw_chains(np.where(np.stack([bad, ~bad], axis=1), 0.0, -100.0), persistence, 0),
+        p_bad_now=float(Transition.of(persistence).roll(bad[-1])),
+        draws=draw_chains(np.where(np.stack([bad, ~bad], axis=1), 0.0, -100.0), persistence, 0),
         test=test,
         warnings=(
             "The Bad months are those given in the settings."

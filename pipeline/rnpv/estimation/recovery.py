@@ -1,13 +1,11 @@
-"""Z, the share of exposure recovered after default: its moments by state, and their beta."""
+"""Z = 1 − LGD, the share of exposure recovered after default: its moments and beta by state."""
 
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from rnpv.basics.arrays import STATES, Floats
 from rnpv.basics.phrases import count_of
-from rnpv.contracts.discounting import annuity
 from rnpv.errors import InputError
 from rnpv.estimation.regimes import Regimes
 from rnpv.histories.history import History
@@ -60,27 +58,14 @@ class Recoveries:
     warnings: tuple[str, ...] = ()
 
 
-def exposure_at_event(loans: pd.DataFrame) -> Floats:
-    """φ(h) in each loan's event month."""
-    later = np.maximum(loans["term"] - (loans["event"] - loans["origination"]), 0)
-    return np.asarray(loans["instalment"] * (1 + annuity(loans["monthly_rate"], later)))
-
-
-def workout_is_open(history: History, workout_months: int) -> pd.Series:
-    """Whether each loan is a default that may still recover more."""
-    loans = history.loans
-    recent = history.as_of - loans["event"] < workout_months
-    return (loans["status"] == "default") & (recent | loans["workout_open"])
-
-
 @single_threaded
 def fit_recoveries(history: History, regimes: Regimes, params: RecoveryParams) -> Recoveries:
     """Estimate Z from closed workouts, or take the user's assumption."""
     is_default = history.loans["status"] == "default"
-    is_open = workout_is_open(history, params.workout_months)
+    is_open = history.open_workouts(params.workout_months)
     closed = history.loans[is_default & ~is_open]
-    known = closed[closed["recovery"].notna()]
-    owed = exposure_at_event(known)
+    is_known = (is_default & ~is_open & history.loans["recovery"].notna()).to_numpy()
+    known, owed = history.loans[is_known], history.exposure_at_event[is_known]
     share = known["recovery"].to_numpy() / owed
 
     if (stated := params.assumption) is not None:
@@ -88,7 +73,7 @@ def fit_recoveries(history: History, regimes: Regimes, params: RecoveryParams) -
         states = dict.fromkeys(STATES, fixed)
         cautions = [
             f"Recoveries are assumed, not estimated: {stated.mean:.1%} of exposure, with a "
-            f"deviation of {stated.sd:.1%}."
+            f"standard deviation of {stated.sd:.1%}."
         ]
     elif len(known) < MIN_WORKOUTS:
         raise InputError(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from rnpv.runtime.records import Array, Frame
 
@@ -48,6 +49,11 @@ class Regimes:
     @property
     def bad_spells(self) -> list[tuple[int, int]]:
         """The first and last month of each run of months that were more likely Bad than Good."""
-        bad = (self.months["p_bad"] > 0.5).to_numpy(int)
-        edges = np.flatnonzero(np.diff(bad, prepend=0, append=0)) + self.months["month"].iloc[0]
-        return [(int(first), int(after) - 1) for first, after in edges.reshape(-1, 2)]
+        return bad_spells(self.months)
+
+
+def bad_spells(months: pd.DataFrame) -> list[tuple[int, int]]:
+    """`Regimes.bad_spells`, from its table of months."""
+    bad = (months["p_bad"] > 0.5).to_numpy(int)
+    edges = np.flatnonzero(np.diff(bad, prepend=0, append=0)) + months["month"].iloc[0]
+    return [(int(first), int(after) - 1) for first, after in edges.reshape(-1, 2)]

@@ -10,10 +10,11 @@ from rnpv.basics.phrases import count_of
 from rnpv.engine.cash import expected_cash
 from rnpv.engine.cohorts import Cohorts
 from rnpv.engine.outlook import Outlook
-from rnpv.engine.positions import StandIns
 from rnpv.errors import InputError
-from rnpv.estimation.calibrate import Calibration, calibrate, constant_model, one_state_model
-from rnpv.evaluation.forecasts import MEASURES, forecast_ranges, totals, what_happened
+from rnpv.estimation.calibrate import Calibration, calibrate
+from rnpv.evaluation.actuals import Sequel
+from rnpv.evaluation.baselines import FORECASTERS
+from rnpv.evaluation.measures import MEASURES, forecast_ranges, totals
 from rnpv.evaluation.track_record import LIFE, YEAR, Backtest
 from rnpv.histories.history import History
 from rnpv.histories.inputs import Inputs
@@ -65,12 +66,14 @@ def run_backtest(reading: Reading, inputs: Inputs, params: Params) -> Backtest:
     for cut in choose_dates(history, params):
         log.info("Backtesting from %s", format_month(cut))
         try:
-            found, guessed = _from(calibrate(at(cut), _known_at(params, cut)), history, params)
+            forecasts, guessed = _forecast_from(
+                calibrate(at(cut), _known_at(params, cut)), history, params
+            )
         except InputError as error:
             reason = str(error).partition(". ")[0].removesuffix(".")
             notes.append(f"No forecast from {format_month(cut)}. {reason}.")
         else:
-            rows, modelled = rows + found, max(modelled, guessed)
+            rows, modelled = rows + forecasts, max(modelled, guessed)
     if not rows and not notes:
         notes.append(
             "The history is too short for a backtest: a date needs about two years before it and "
@@ -98,29 +101,27 @@ def _known_at(params: Params, cut: int) -> Params:
     return params.model_copy(update={"regimes": regimes})
 
 
-def _from(fits: Calibration, later: History, params: Params) -> tuple[list[dict[str, object]], int]:
+def _forecast_from(
+    fits: Calibration, later: History, params: Params
+) -> tuple[list[dict[str, object]], int]:
     cut, held = fits.history.as_of, find_holdings(fits.model, fits.history, ValuationParams())
     rows = pd.Index(later.loans["loan_id"]).get_indexer(held.labels["loan_id"])
     chosen = (held.labels["status"] == "performing").to_numpy()
     if not held.positions.balance[chosen].any():
         raise InputError("No loan was performing then.")
     loans = held.positions[chosen]
-    cohorts, life = Cohorts.of(StandIns(loans)), int(loans.remaining.max())
+    cohorts, life = Cohorts.of(loans), int(loans.profiles.remaining.max())
     horizons = {YEAR: 12, LIFE: min(life, later.known_through - cut)}
-    models = {
-        "forecast": fits.model,
-        "one_state": one_state_model(fits, params),
-        "constant": constant_model(fits),
-    }
+    models = {name: forecaster(fits, params) for name, forecaster in FORECASTERS.items()}
+    sequel, outlook = Sequel(loans, cut, later, rows[chosen]), Outlook.of(fits.model, loans.ages)
     cash = {name: expected_cash(cohorts, Outlook.of(m, loans.ages)) for name, m in models.items()}
     low, high = forecast_ranges(fits.model, loans, cohorts, list(horizons.values()), _SEED)
-    found, modelled = [], 0
+    forecasts, modelled = [], 0
     for index, (horizon, months) in enumerate(horizons.items()):
-        actual, modelled = what_happened(
-            fits.model, loans, later, rows[chosen], cut, months, params.recovery.workout_months
-        )
+        actual = sequel.actuals(months, outlook, params.recovery.workout_months)
+        modelled = actual.modelled
         figures = {name: totals(flows, months) for name, flows in cash.items()}
-        figures |= {"actual": actual, "low": low[index], "high": high[index]}
+        figures |= {"actual": actual.totals, "low": low[index], "high": high[index]}
         common = {
             "date": format_month(cut),
             "horizon": horizon,
@@ -130,8 +131,8 @@ def _from(fits: Calibration, later: History, params: Params) -> tuple[list[dict[
             "loans": len(loans),
             "balance": float(np.sum(loans.balance)),
         }
-        found += [
+        forecasts += [
             common | {"measure": measure} | {k: float(v[m]) for k, v in figures.items()}
             for m, measure in enumerate(MEASURES)
         ]
-    return found, modelled
+    return forecasts, modelled

@@ -1,17 +1,21 @@
 """The fitted model run over the smoothed states, beside what the loans really paid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import Floats, Ints
-from rnpv.engine.schedules import annuity
-from rnpv.estimation.recovery import Recoveries, exposure_at_event, workout_is_open
+from rnpv.engine.outlook import Outlook
+from rnpv.engine.projection import ProjectedMonth
+from rnpv.estimation.recovery import Recoveries
 from rnpv.estimation.regimes import Regimes
+from rnpv.evaluation.workouts import Recovered, fill_recoveries, unfinished_workouts
 from rnpv.histories.counts import last_age_at_risk
 from rnpv.histories.history import History
-from rnpv.model.file import Model, Risks
+from rnpv.model import Model
+from rnpv.model.market import state_weights
+from rnpv.model.segments import Risks
 from rnpv.runtime.records import Frame
 from rnpv.valuation.matching import match_segments
 
@@ -66,88 +70,104 @@ def reconcile(
     model: Model, history: History, regimes: Regimes, recoveries: Recoveries
 ) -> Reconciliation:
     """Start every loan as it was first seen, and let the model alone run it on."""
-    loans, segment = history.loans, match_segments(model, history)
-    running, through = history.is_running, history.known_through
-    p_bad = np.interp(np.arange(through + 1), regimes.months["month"], regimes.months["p_bad"])
-    risks = [s.risks(int(loans["term"].max()) + 1) for s in model.segments]
-    expected, _ = _expected(risks, history, segment, p_bad)
-    by_count = [r.scaled(model.by_count.default, model.by_count.prepayment) for r in risks]
+    loans, segment, through = history.loans, match_segments(model, history), history.known_through
+    p_bad, outlook = (
+        regimes.months.set_index("month")["p_bad"],
+        Outlook.of(model, loans["term"].max()),
+    )
+    by_count = outlook.risks.scaled(model.by_count.default, model.by_count.prepayment)
+    money, _ = _expected(outlook.risks, history, segment, p_bad)
     counted, by_age = _expected(by_count, history, segment, p_bad)
-    expected[["defaults", "prepayments"]] = counted[["defaults", "prepayments"]]
+    expected = money.assign(**counted[["defaults", "prepayments"]])
 
-    last = last_age_at_risk(loans, through)
-    ended = (loans["event"] <= through) & (last > loans["entry_age"])
-    defaulted, owed = ended & (loans["status"] == "default"), exposure_at_event(loans)
-    unsure = (
-        loans["recovery"].isna() | workout_is_open(history, recoveries.workout_months) & running
+    still_open = unfinished_workouts(history, recoveries.workout_months)
+    recovered = fill_recoveries(
+        history, still_open, outlook, segment, p_bad, history.exposure_at_event
     )
-    bad, good = (recoveries.states[state].mean for state in "BG")
-    usual = owed * (good + (bad - good) * p_bad[np.minimum(loans["event"], through)])
-    before, after = (
-        loans["instalment"] * annuity(loans["monthly_rate"], loans["term"] - age)
-        for age in (loans["entry_age"], last)
-    )
-    actual = pd.DataFrame(
-        {
-            "interest": loans["instalment"] * (last - loans["entry_age"]) - (before - after),
-            "losses": (owed - loans["recovery"].mask(unsure, usual)).where(defaulted, 0.0),
-            "defaults": defaulted,
-            "prepayments": ended & (loans["status"] == "prepaid"),
-        }
-    )
-    for side in (expected, actual):
-        side["profit"] = side["interest"] - side["losses"]
+    actual = _actual(history, recovered)
+    cash = _cash_profits(history, recovered)
+    real = cash.fillna(actual["profit"])
 
-    closed = ended & (loans["status"].isin(["prepaid", "matured"]) | defaulted & ~unsure)
-    has_cash = closed & loans["cash_received"].notna() & (loans["entry_age"] == 0)
-    real = (loans["cash_received"] - loans["amount"]).where(has_cash, actual["profit"])
     columns = {"lent": loans["amount"], "model": expected["profit"], "actual": real}
     by_segment = pd.DataFrame(columns).groupby(segment).sum()
     by_segment.insert(0, "segment", [model.segments[s].name for s in by_segment.index])
-    seen = defaulted.groupby([loans["origination"] // 12, last]).sum()
+    ages = [loans["origination"] // 12, last_age_at_risk(loans, through)]
+    seen = actual["defaults"].groupby(ages).sum()
     by_age["actual"] = seen.reindex(pd.MultiIndex.from_frame(by_age[["year", "age"]])).to_numpy()
     return Reconciliation(
         through=through,
         lent=float(loans["amount"].sum()),
         model={name: float(column.sum()) for name, column in expected.items()},
         actual={name: float(column.sum()) for name, column in actual.items()},
-        cash_profit=float(real.sum()) if has_cash.any() else None,
-        estimated_recoveries=int((defaulted & unsure).sum()),
+        cash_profit=float(real.sum()) if cash.notna().any() else None,
+        estimated_recoveries=int((actual["defaults"] & recovered.estimated).sum()),
         by_segment=by_segment.reset_index(drop=True),
         by_age=by_age.fillna({"actual": 0.0}),
     )
 
 
+def _has_ended(history: History) -> pd.Series:
+    """Whether each loan left the book in a month that is finished, and after it was first seen."""
+    loans, through = history.loans, history.known_through
+    return (loans["event"] <= through) & (last_age_at_risk(loans, through) > loans["entry_age"])
+
+
+def _actual(history: History, recovered: Recovered) -> pd.DataFrame:
+    """Each loan's totals, as if it paid its schedule until it left."""
+    loans, schedules, ended = history.loans, history.schedules, _has_ended(history)
+    last, defaulted = (
+        last_age_at_risk(loans, history.known_through),
+        ended & (loans["status"] == "default"),
+    )
+    interest = schedules.interest(last) - schedules.interest(loans["entry_age"])
+    losses = (history.exposure_at_event - recovered.amount) * defaulted
+    return pd.DataFrame(
+        {
+            "interest": interest,
+            "losses": losses,
+            "defaults": defaulted,
+            "prepayments": ended & (loans["status"] == "prepaid"),
+            "profit": interest - losses,
+        }
+    )
+
+
+def _cash_profits(history: History, recovered: Recovered) -> pd.Series:
+    """By the file's own cash, for the loans whose whole life it shows; otherwise NaN."""
+    loans = history.loans
+    closed = loans["status"].isin(["prepaid", "matured", "default"]) & ~recovered.estimated
+    whole_life = _has_ended(history) & closed & (loans["entry_age"] == 0)
+    return (loans["cash_received"] - loans["amount"]).where(whole_life)
+
+
 def _expected(
-    risks: list[Risks], history: History, segment: Ints, p_bad: Floats
+    risks: Risks, history: History, segment: Ints, p_bad: pd.Series
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each loan's expected totals, and expected defaults by year of origination and age."""
-    loans, through = history.loans, len(p_bad) - 1
+    loans, through, schedules = history.loans, history.known_through, history.schedules
     origination, term, entry = (loans[c].to_numpy() for c in ("origination", "term", "entry_age"))
-    instalment, rate = loans["instalment"].to_numpy(), loans["monthly_rate"].to_numpy()
-    oldest, year = np.minimum(term, through - origination), origination // 12
-    default, prepayment, loss = np.stack(
-        [[r.default, r.prepayment, r.default * (1 - r.recovery_mean)] for r in risks], axis=-1
-    )
-    kept, years = 1 - _sale_rates(history, through), np.unique(year, return_counts=True)
+    oldest, kept = np.minimum(term, through - origination), 1 - _sale_rates(history, through)
+    years, year, made = np.unique(origination // 12, return_inverse=True, return_counts=True)
+    states = state_weights(np.interp(np.arange(through + 1), p_bad.index, p_bad))
 
     totals, alive, rows = np.zeros((4, len(loans))), np.ones(len(loans)), []
     for age in range(1, int(oldest.max()) + 1):
         on = np.flatnonzero((entry < age) & (age <= oldest))
-        month, mass = origination[on] + age, alive[on]
-        lam, mu, lost = (
-            p_bad[month] * table[age - 1, 0, segment[on]]
-            + (1 - p_bad[month]) * table[age - 1, 1, segment[on]]
-            for table in (default, prepayment, loss)
+        calendar, theirs = origination[on] + age, schedules[on]
+        at_age = risks[..., age - 1][:, segment[on]]
+        at_age = replace(at_age, prepayment=at_age.prepayment * (age < term[on]))
+        month, exposure = (
+            ProjectedMonth.of(alive[on] * states[:, calendar], at_age),
+            theirs.exposure(age),
         )
-        mu = mu * (age < term[on])
-        balance = instalment[on] * annuity(rate[on], term[on] - age + 1)
-        totals[:, on] += mass * [balance * rate[on], balance * (1 + rate[on]) * lost, lam, mu]
-        alive[on] = mass * (1 - lam - mu) * kept[month]
-        sums = np.bincount(np.searchsorted(years[0], year[on]), mass * lam, len(years[0]))
-        rows += [(y, age, n, d) for y, n, d in zip(*years, sums, strict=True) if d > 0]
+        interest = month.on_book * exposure * (1 - theirs.discount(1))
+        totals[:, on] += [interest, month.credit_loss(exposure), month.pd, month.prepaid]
+        alive[on] = month.staying * kept[calendar]
+        defaults = np.bincount(year[on], month.pd, len(years))
+        rows += [(y, age, n, d) for y, n, d in zip(years, made, defaults, strict=True) if d > 0]
+    table = pd.DataFrame(totals.T, loans.index, ["interest", "losses", "defaults", "prepayments"])
     return (
-        pd.DataFrame(totals.T, loans.index, ["interest", "losses", "defaults", "prepayments"]),
+        table.assign(profit=table["interest"] - table["losses"]),
         pd.DataFrame(sorted(rows), columns=["year", "age", "loans", "model"]),
     )
 

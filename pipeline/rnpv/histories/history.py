@@ -2,7 +2,11 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
+
+from rnpv.basics.arrays import Bools, Floats, Ints
+from rnpv.contracts.schedules import LevelSchedules, Schedules
 
 STATUSES = ("active", "late", "default", "prepaid", "matured", "sold")
 SEGMENT_PREFIX = "segment:"
@@ -23,7 +27,8 @@ class History:
     status         one of STATUSES
     event          month of the first unpaid instalment (late, default), of the payoff (prepaid),
                    of the last instalment (matured) or of the sale (sold); `as_of` if active
-    entry_age      the loan is at risk only at ages above this; 0 if seen from origination
+    entry_age      the loan is at risk only at ages above this (left truncation); 0 if seen from
+                   origination
     recovery       net amount recovered, discounted to `event` where it has dates; NaN if unknown
     balance        principal outstanding as the lender reports it at `as_of`; NaN if unknown
     cash_received  all cash received by `as_of`, net of fees, recoveries included; NaN if unknown
@@ -52,10 +57,32 @@ class History:
         """The last month whose outcomes are all known. A book that has run off awaits none."""
         return self.last_finished_month if self.is_running else self.as_of
 
+    @property
+    def schedules(self) -> Schedules:
+        """Each loan's contract, from its origination."""
+        loans = self.loans
+        return LevelSchedules.paying(loans["instalment"], loans["monthly_rate"], loans["term"])
+
+    @property
+    def exposure_at_event(self) -> Floats:
+        """What each loan owed in its `event` month. For a default, that is its EAD."""
+        age = np.minimum(self.loans["event"] - self.loans["origination"], self.loans["term"])
+        return self.schedules.exposure(age)
+
+    def open_workouts(self, workout_months: int) -> Bools:
+        """Whether each loan is a default that is recent, or that the file shows as unfinished."""
+        loans = self.loans
+        recent = self.as_of - loans["event"] < workout_months
+        return np.asarray((loans["status"] == "default") & (recent | loans["workout_open"]))
+
+    def only(self, chosen: Bools | Ints) -> "History":
+        """The history of some of the loans."""
+        return replace(self, loans=self.loans.iloc[chosen].reset_index(drop=True))
+
     def outstanding(self) -> "History":
         """The loans that are still on the book."""
         held = self.loans["status"].isin(["active", "late"]) | self.loans["cured"]
-        return replace(self, loans=self.loans[held].reset_index(drop=True))
+        return self.only(held.to_numpy())
 
     @property
     def last_finished_month(self) -> int:

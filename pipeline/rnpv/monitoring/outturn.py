@@ -12,8 +12,8 @@ from scipy import stats
 
 from rnpv.basics.arrays import BAD, GOOD, Floats
 from rnpv.engine.outlook import Outlook
-from rnpv.estimation.recovery import exposure_at_event, workout_is_open
 from rnpv.histories.counts import last_age_at_risk
+from rnpv.model.market import blend
 from rnpv.monitoring.review import BREACH, OK, TOO_FEW, WHOLE_BOOK, Check
 from rnpv.monitoring.snapshot import Snapshot
 from rnpv.params import LimitParams
@@ -81,12 +81,13 @@ def _events(
         scale = getattr(then.model.by_count, cause) * level
         hazard = hazards[:, loans["segment"], np.where(exposed, age - 1, 0)] * exposed * scale
         by_state += hazard
-        expected += p_bad * hazard[BAD] + (1 - p_bad) * hazard[GOOD]
+        expected += blend(p_bad, hazard)
     p_bad = float(np.mean(chances)) if chances else 0.0
     table = loans[["segment"]].assign(
         actual=actual, expected=expected, bad=by_state[BAD], good=by_state[GOOD]
     )
-    allowed = ["expected", *["bad"] * (p_bad >= PLAUSIBLE), *["good"] * (1 - p_bad >= PLAUSIBLE)]
+    odds = {"expected": 1.0, "bad": p_bad, "good": 1 - p_bad}
+    allowed = [name for name, chance in odds.items() if chance >= PLAUSIBLE]
     for subject, row, tail in _subjects(then, now, table[(expected > 0) | actual]):
         means, size = row[allowed].to_numpy(float), _shock(then, cause) ** -2
         yield _count_check(
@@ -135,17 +136,15 @@ def _new_arrears(then: Snapshot, now: Snapshot) -> Check:
 
 def _recoveries(then: Snapshot, now: Snapshot, loans: pd.DataFrame) -> Iterator[Check]:
     def closed(snapshot: Snapshot) -> pd.Series:
-        found = snapshot.history.loans
-        still_open = workout_is_open(snapshot.history, now.params.recovery.workout_months)
-        return found["loan_id"][found["recovery"].notna() & ~still_open]
+        theirs = snapshot.history.loans
+        still_open = snapshot.history.open_workouts(now.params.recovery.workout_months)
+        return theirs["loan_id"][theirs["recovery"].notna() & ~still_open]
 
     fresh = loans[loans["loan_id"].isin(closed(now)) & ~loans["loan_id"].isin(closed(then))]
-    owed, limits = exposure_at_event(fresh), now.params.limits
+    owed, limits = now.history.exposure_at_event[fresh.index], now.params.limits
     p_bad = np.array([_p_bad(then, month) for month in fresh["event"]])
     risks = then.outlook.risks[:, fresh["segment"].to_numpy(), 0]
-    mean, sd = (
-        p_bad * z[BAD] + (1 - p_bad) * z[GOOD] for z in (risks.recovery_mean, risks.recovery_sd)
-    )
+    mean, sd = blend(p_bad, risks.recovery_mean), blend(p_bad, risks.recovery_sd)
     table = fresh[["segment"]].assign(
         workouts=1,
         owed=owed,

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from rnpv.contracts.discounting import DiscountCurve
 from rnpv.engine.outlook import Outlook
 from rnpv.histories.history import SEGMENT_PREFIX, History
 from rnpv.model import Model
@@ -29,7 +30,7 @@ class Snapshot:
     @property
     def new_arrears(self) -> tuple[int, int]:
         """The loans with just one instalment unpaid, and all those outstanding."""
-        unpaid = self.holdings.positions.unpaid
+        unpaid = self.holdings.positions.profiles.unpaid
         return int((unpaid == 1).sum()), len(unpaid)
 
     def arrears_like(self, other: "Snapshot") -> bool:
@@ -45,6 +46,11 @@ class Snapshot:
             columns[name] = known.where(known.notna(), loans.get(name, ""))
         names = then.history.segment_columns
         return replace(self.history, loans=loans.assign(**columns), segment_columns=names)
+
+    @property
+    def curve(self) -> DiscountCurve:
+        """What the month was discounted by."""
+        return DiscountCurve.flat(self.params.valuation.discount_rate)
 
     @cached_property
     def holdings(self) -> Holdings:

@@ -10,6 +10,7 @@ from scipy import stats
 from rnpv.basics.arrays import BAD, GOOD
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.histories.history import SEGMENT_PREFIX
+from rnpv.model.market import blend
 from rnpv.monitoring.review import BREACH, OK, TOO_FEW, WHOLE_BOOK, Check
 from rnpv.monitoring.snapshot import Snapshot
 from rnpv.valuation.matching import match_segments
@@ -62,7 +63,7 @@ def _states(then: Snapshot, now: Snapshot) -> Iterator[Check]:
     for state in (BAD, GOOD) if both else (GOOD,):
         subject = f"{_NAMES[state]} state" if both else WHOLE_BOOK
         if both:
-            old, new = (s.outlook.persistence[0, state, 0] for s in (then, now))
+            old, new = (s.outlook.market.persistence[0, state] for s in (then, now))
             yield _shift("Persistence", subject, old, new, limits.persistence_shift, False)
         old, new = (s.outlook.risks.recovery_mean[state].mean() for s in (then, now))
         yield _shift("Mean recovery", subject, old, new, limits.recovery_shift, False)
@@ -86,17 +87,17 @@ def _hazards(then: Snapshot, now: Snapshot) -> Iterator[Check]:
     loans, limits = now.holdings.positions, now.params.limits
     earlier = {segment.name: i for i, segment in enumerate(then.model.segments)}
     same = np.array([earlier.get(segment.name, -1) for segment in now.model.segments])[
-        loans.segment
+        loans.profiles.segment
     ]
     loans, same = loans[same >= 0], same[same >= 0]
     segment = match_segments(now.model, now.history)
     for cause, status in (("default", "default"), ("prepayment", "prepaid")):
-        table = pd.DataFrame({"segment": loans.segment, "balance": loans.balance})
-        for name, snapshot, rows in (("old", then, same), ("new", now, loans.segment)):
-            bad, good = getattr(snapshot.outlook.risks, cause)[:, rows, loans.age]
+        table = pd.DataFrame({"segment": loans.profiles.segment, "balance": loans.balance})
+        for name, snapshot, rows in (("old", then, same), ("new", now, loans.profiles.segment)):
+            by_state = getattr(snapshot.outlook.risks, cause)[:, rows, loans.profiles.age]
             level = getattr(snapshot.model.levels, cause)[0]
             share = snapshot.months["p_bad"][snapshot.months["finished"]].mean()
-            table[name] = (share * bad + (1 - share) * good) * level * loans.balance
+            table[name] = blend(share, by_state) * level * loans.balance
         events = pd.Series(segment[now.history.loans["status"] == status]).value_counts()
         subjects = [(WHOLE_BOOK, table.sum(), events.sum())] + [
             (now.model.segments[position].name, row, events.get(position, 0))
@@ -176,7 +177,7 @@ def _history(then: Snapshot, now: Snapshot) -> Iterator[Check]:
             limits.restated_share,
         ),
     ):
-        share, examples = len(ids) / len(old), f", such as {quoted(ids[:3])}" * bool(len(ids))
+        share, examples = len(ids) / len(old), f", such as {quoted(ids[:3])}" if len(ids) else ""
         finding = f"{count_of(len(ids), 'loan')} ({share:.2%}) {verb}{examples}."
         yield Check(
             name,

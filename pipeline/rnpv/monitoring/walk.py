@@ -1,18 +1,20 @@
-"""The walk from one month's present value to the next, in steps that sum exactly."""
+"""The walk from one month's present value to the next, by cause."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import Floats
+from rnpv.contracts.discounting import DiscountCurve
 from rnpv.engine.book import Book
 from rnpv.engine.cash import expected_cash
-from rnpv.engine.chain import step_forward
 from rnpv.engine.cohorts import Cohorts
-from rnpv.engine.positions import Positions, StandIns
-from rnpv.engine.schedules import annuity, discount_factors, monthly_discount_rate
+from rnpv.engine.outlook import Outlook
+from rnpv.engine.positions import Positions
+from rnpv.engine.projection import ProjectedMonth
 from rnpv.model import Model
+from rnpv.model.market import blend
 from rnpv.monitoring.snapshot import Snapshot
 from rnpv.runtime.threads import single_threaded
 from rnpv.valuation.holdings import LATE, Holdings, find_holdings
@@ -29,105 +31,120 @@ STEPS = {
     "parameters": "Parameters",
     "discount_rate": "Discount rate",
 }
+_DUST, _TOLERANCE = 1e-9, 1e-7
+"""As shares of the value: a step that is only rounding, and the most that the steps may miss by."""
 
 
 @single_threaded
 def walk(then: Snapshot, now: Snapshot) -> dict[str, float]:
     """Change one thing at a time, in the order of STEPS.
 
-    Up to `new_loans` everything is valued with last month's model, rolled forward.
+    Up to `new_loans` everything is valued with last month's model, rolled forward. No step is a
+    remainder: each is worked out on its own, and together they must reach today's published value.
     """
-    months, old = now.history.as_of - then.history.as_of, then.holdings
-    rate = monthly_discount_rate(then.params.valuation.discount_rate)
-    rolled = then.model.rolled(months)
-    net = _net_cash(old, then.model)
-    opening, expected = (_discounted(net[skip:], rate) for skip in (0, months))
-    grown = opening * (1 + rate) ** months
+    months = now.history.as_of - then.history.as_of
+    curve, rolled = then.curve.after(months), then.model.rolled(months)
+    net = _net_cash(then.holdings, then.model)
+    opening = float(then.curve.present_value(net))
+    grown = opening / then.curve.factors(months)[-1]
 
     held = find_holdings(rolled, now.segmented_as(then), then.params.valuation)
-    if held.roll_source == old.roll_source:  # a new estimate of them is a change of parameters
-        held = replace(held, roll_rates=old.roll_rates)
-    values = pd.Series(_each(held.positions, held, rolled, rate), held.labels["loan_id"])
-    survivors = float(values[values.index.isin(old.labels["loan_id"])].sum())
-    defaults, prepayments, awaited = _surprises(then, now, held, values, rate)
+    if held.roll_source == then.holdings.roll_source:  # a new estimate is a change of parameters
+        held = replace(held, roll_rates=then.holdings.roll_rates)
+    values = pd.Series(_loan_values(held, rolled, curve), held.labels["loan_id"])
+    surprises = _surprises(then, now, held, values)
 
     state = rolled
     if then.outlook.two_states and now.outlook.two_states:
         state = rolled.model_copy(update={"p_bad_now": now.model.p_bad_now})
-    restated = _discounted(_net_cash(held, state), rate)
-    refitted = _discounted(_net_cash(now.holdings, now.model), rate)
+    in_new_state = curve.present_value(_net_cash(held, state))
+    net_now = _net_cash(now.holdings, now.model)
+    refitted = curve.present_value(net_now)
     steps = {
         "method": opening - then.present_value,
         "time": grown - opening,
-        "run_off": expected + awaited - grown,
-        "defaults": defaults,
-        "prepayments": prepayments,
-        "other": survivors - expected - awaited - defaults - prepayments,
-        "new_loans": values.sum() - survivors,
-        "state": restated - values.sum(),
-        "parameters": refitted - restated,
-        "discount_rate": now.present_value - refitted,
+        "run_off": curve.present_value(net[months:]) + surprises.awaited - grown,
+        "defaults": surprises.defaults,
+        "prepayments": surprises.prepayments,
+        "other": surprises.other,
+        "new_loans": values[~values.index.isin(then.holdings.labels["loan_id"])].sum(),
+        "state": in_new_state - values.sum(),
+        "parameters": refitted - in_new_state,
+        "discount_rate": now.curve.present_value(net_now) - refitted,
     }
-    # What is only the rounding between two exact routes belongs to no cause.
-    dust = 1e-9 * max(then.present_value, now.present_value)
-    steps = {name: float(step) * (abs(step) > dust) + 0.0 for name, step in steps.items()}
-    steps["run_off"] += now.present_value - then.present_value - sum(steps.values())
-    return steps
+    size = max(abs(then.present_value), abs(now.present_value))
+    miss = then.present_value + sum(steps.values()) - now.present_value
+    if not abs(miss) <= _TOLERANCE * size:
+        raise ArithmeticError(f"The walk misses the published value by {miss:,.2f}.")
+    return {name: float(step) if abs(step) > _DUST * size else 0.0 for name, step in steps.items()}
 
 
 def _net_cash(held: Holdings, model: Model) -> Floats:
     if not len(held.positions):
         return np.zeros(0)
-    return expected_cash(Cohorts.of(StandIns(held.positions)), held.outlook(model)).net
+    return expected_cash(Cohorts.of(held.positions), held.outlook(model)).net
 
 
-def _discounted(net: Floats, rate: float) -> float:
-    return float(net @ discount_factors(rate, len(net)))
-
-
-def _each(loans: Positions, held: Holdings, model: Model, rate: float) -> Floats:
-    if not len(loans):
+def _loan_values(held: Holdings, model: Model, curve: DiscountCurve) -> Floats:
+    if not len(held.positions):
         return np.zeros(0)
-    return Book(loans, held.outlook(model), rate).shares(model.p_bad_now).present_value
+    return Book(held.positions, held.outlook(model), curve).shares(model.p_bad_now).present_value
 
 
-def _surprises(
-    then: Snapshot, now: Snapshot, held: Holdings, values: pd.Series, rate: float
-) -> tuple[float, float, float]:
-    """The value lost to defaults and to prepayments beyond what was expected.
+@dataclass(frozen=True)
+class _Surprises:
+    """How last month's loans did against its forecast, as changes in what is left on the book."""
 
-    Each loan counts at what it would be worth had it gone on paying, and a late one as a default
-    with its chance of rolling. The third figure is the recovery that late loans still carry, which
-    last month's forecast had as cash already received.
+    defaults: float
+    prepayments: float
+    other: float
+    awaited: float
+    """The recovery that late loans still carry, which the forecast had as cash already received."""
+
+
+def _surprises(then: Snapshot, now: Snapshot, held: Holdings, values: pd.Series) -> _Surprises:
+    """Each loan counts at what it would be worth had it gone on paying.
+
+    A late one counts as a default with its chance of rolling.
     """
     old, months = then.holdings, now.history.as_of - then.history.as_of
-    lasting = old.positions.remaining > months
+    lasting = old.positions.profiles.remaining > months
     loans, ids = old.positions[lasting], old.labels["loan_id"][lasting]
+    past_term = float(values.reindex(old.labels["loan_id"][~lasting]).sum())
     if not len(loans):
-        return 0.0, 0.0, 0.0
-    left = loans.remaining - months
-    paying = replace(
-        loans,
-        age=loans.age + months,
-        remaining=left,
-        unpaid=0 * left,
-        balance=loans.instalment * annuity(loans.monthly_rate, left),
-    )
-    worth = _each(paying, old, then.model.rolled(months), rate)
-    outlook = old.outlook(then.model)
-    mass, (failing, prepaying) = outlook.start, np.zeros((2, len(loans)))
-    for ahead in range(months):
-        risks = outlook.month(ahead, loans.segment, loans.age, loans.remaining, loans.unpaid)
-        failing += (mass * risks.default).sum(axis=0)
-        prepaying += (mass * risks.prepayment).sum(axis=0)
-        mass = step_forward(mass * risks.survival, outlook.persistence[ahead])
+        return _Surprises(0.0, 0.0, past_term, 0.0)
+    rolled = then.model.rolled(months)
+    paying = Book(loans.after(months), old.outlook(rolled), then.curve.after(months))
+    worth_by_state = np.array([paying.shares(p_bad).present_value for p_bad in (1.0, 0.0)])
+    worth = blend(rolled.p_bad_now, worth_by_state)
+    failing, prepaying, staying = _chances(loans, old.outlook(then.model), months)
 
     status = now.history.loans.set_index("loan_id")["status"].reindex(ids).to_numpy()
-    chance = np.take([0.0, *held.roll_rates], held.positions.unpaid, mode="clip")
+    chance = np.take([0.0, *held.roll_rates], held.positions.profiles.unpaid, mode="clip")
     rolling = pd.Series(chance, values.index).reindex(ids).to_numpy()
     failed = np.where(np.isnan(rolling), status == "default", rolling)
     # What became of a loan that was sold or went missing is no surprise either way.
     failed = np.where((status == "sold") | pd.isna(status), failing, failed)
+    prepaid = status == "prepaid"
+
     late = ids.isin(held.labels["loan_id"][held.labels["status"] == LATE]).to_numpy()
-    awaited = (values.reindex(ids).to_numpy() - (1 - failed) * worth)[late].sum()
-    return float((failing - failed) @ worth), (prepaying - (status == "prepaid")) @ worth, awaited
+    unexplained = values.reindex(ids, fill_value=0.0).to_numpy() - (1 - failed - prepaid) * worth
+    # Loans last better in the state in which they are worth more, which `worth` alone leaves out.
+    selection = (1 - failing - prepaying) @ worth - np.sum(staying * worth_by_state)
+    return _Surprises(
+        defaults=float((failing - failed) @ worth),
+        prepayments=float((prepaying - prepaid) @ worth),
+        other=float(unexplained[~late].sum() + past_term + selection),
+        awaited=float(unexplained[late].sum()),
+    )
+
+
+def _chances(loans: Positions, outlook: Outlook, months: int) -> tuple[Floats, Floats, Floats]:
+    """Those of default and of prepayment within `months`, and by state of lasting beyond them."""
+    mass, (failing, prepaying) = outlook.market.start((len(loans),)), np.zeros((2, len(loans)))
+    for ahead in range(months):
+        risks = outlook.month(ahead, loans.profiles)
+        month = ProjectedMonth.of(mass, risks)
+        failing, prepaying = failing + month.pd, prepaying + month.prepaid
+        mass = outlook.market.transition(ahead).forward(mass * risks.survival)
+    return failing, prepaying, mass

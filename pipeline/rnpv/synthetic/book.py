@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rnpv.basics.arrays import Bools, Floats, Ints
+from rnpv.basics.arrays import BAD, Bools, Floats, Ints
 from rnpv.basics.months import format_month, parse_month
-from rnpv.contracts.rates import annuity, level_instalment
+from rnpv.contracts.rates import level_instalment
+from rnpv.contracts.schedules import LevelSchedules
 from rnpv.errors import InputError
 from rnpv.model import Model
+from rnpv.model.market import Market, Transition
 
 SEGMENTS = ("prime", "near-prime", "subprime")
 TERMS = (36, 60)
@@ -32,7 +34,7 @@ class Recipe:
     end: str = "2025-12"
     seed: int = 1
     noise: float = 0.1
-    """The deviation of each month's shock to the log hazards."""
+    """The standard deviation of each month's shock to the log hazards."""
     regimes: bool = True
     crisis_months: int = 0
     """Force the last months Bad, after a Good year."""
@@ -153,9 +155,8 @@ def simulate(recipe: Recipe) -> SyntheticBook:
 
 
 def _market_path(recipe: Recipe, rng: np.random.Generator) -> Bools:
-    bad, now = np.zeros(recipe.months, bool), rng.random() < 1 / 3
-    for month in range(recipe.months):
-        bad[month] = now = rng.random() < (PERSISTENCE[0] if now else 1 - PERSISTENCE[1])
+    market = Market.steady(np.array(PERSISTENCE), 1 / 3, recipe.months + 1)
+    bad = market.sample_paths(1, rng)[1:, 0] == BAD
     if recipe.crisis_months:
         bad[-recipe.crisis_months - 12 :] = False
         bad[-recipe.crisis_months :] = True
@@ -213,8 +214,8 @@ def _follow(
     room = np.where(outcome == "active", slip_months, event - slip - 1)
     mean, sd = np.array(_RECOVERY)[np.where(bad[event - 1], 0, 1)].T
     size = mean * (1 - mean) / sd**2 - 1
-    unpaid = term - (event - origination)
-    owed = loans["instalment"] * (1 + annuity(loans["rate"] / 12, np.maximum(unpaid, 0)))
+    schedules = LevelSchedules.paying(loans["instalment"], loans["rate"] / 12, term)
+    owed = schedules.exposure(np.minimum(event - origination, term))
     return loans.assign(
         outcome=outcome,
         event=event,
@@ -251,7 +252,7 @@ def _truth(recipe: Recipe, bad_at_end: bool) -> Model:
             "format": 1,
             "as_of": recipe.end,
             "persistence": dict(zip("BG", PERSISTENCE, strict=True)),
-            "p_bad_now": PERSISTENCE[0] if bad_at_end else round(1 - PERSISTENCE[1], 12),
+            "p_bad_now": round(Transition.of(np.array(PERSISTENCE)).roll(bad_at_end), 12),
             "segments": segments,
             "provenance": {"source": _SOURCE, **vars(recipe)},
         }

@@ -1,24 +1,26 @@
 """The value of the loans outstanding, and everything that is said about it."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rnpv.basics.months import format_month
+from rnpv.contracts.discounting import DiscountCurve
 from rnpv.engine import distribution
 from rnpv.engine.book import Book, Shares
-from rnpv.engine.cash import CashFlows, expected_cash
-from rnpv.engine.pricing import starts
-from rnpv.engine.schedules import discount_factors, internal_rate, monthly_discount_rate
+from rnpv.engine.cash import CashFlows
+from rnpv.engine.quotes import starts
 from rnpv.errors import InputError
 from rnpv.histories.history import History
 from rnpv.model import Model
 from rnpv.params import Params
 from rnpv.runtime.threads import single_threaded
 from rnpv.valuation.book_value import BookValue
+from rnpv.valuation.figures import LOSS_MARGIN, Figures
 from rnpv.valuation.holdings import Holdings, find_holdings
-from rnpv.valuation.ranges import with_ranges
+from rnpv.valuation.ranges import Ranges, find_ranges
 from rnpv.valuation.scenarios import run_scenarios, run_sensitivities
 
 ADDITIVE = ["balance", "present_value", "mean", "sd_contribution", "ecl_12_months", "ecl_lifetime"]
@@ -27,54 +29,66 @@ _FLOWS = (
     "defaults", "losses", "balance",
 )  # fmt: skip
 _BINS = 60
+_NO_RANGES = "No ranges are given: the model does not say how uncertain its parameters are."
 
 
 @single_threaded
-def value_history(model: Model, history: History, params: Params, start: str = "now") -> BookValue:
-    """Value what is outstanding at `history.as_of`, from B, G or today's uncertain state."""
+def value_history(
+    model: Model, history: History, params: Params, start: str = "now", warnings: Sequence[str] = ()
+) -> BookValue:
+    """Value the loans outstanding at `history.as_of`.
+
+    Parameters
+    ----------
+    model, history, params
+        The model, the loans and the settings.
+    start
+        The state of the next month: B, G, or now for as likely Bad as the model says.
+    warnings
+        To stand before the valuation's own.
+    """
     if start not in starts(model):
         raise InputError(f'The start is B, G or now, not "{start}".')
     settings, p_bad = params.valuation, starts(model)[start]
     held = find_holdings(model, history, settings)
     apart = held.apart.groupby("reason")["balance"].agg(loans="size", balance="sum")
-    found = BookValue(
-        history.as_of,
-        settings.discount_rate,
-        start,
-        not_valued=apart.reset_index(),
-        roll_rates=held.roll_rates,
-        roll_source=held.roll_source,
-        warnings=held.warnings,
-        per_loan=_with_apart(held.labels.reindex(columns=[*held.labels, *ADDITIVE]), held),
-    )
+    basis: dict[str, Any] = {
+        "as_of": history.as_of,
+        "discount_rate": settings.discount_rate,
+        "start": start,
+        "not_valued": apart.reset_index(),
+        "roll_rates": held.roll_rates,
+        "roll_source": held.roll_source,
+    }
     if not held.positions.balance.any():
-        return found
+        loans = held.labels.reindex(columns=[*held.labels, *ADDITIVE])
+        return BookValue(
+            **basis, warnings=(*warnings, *held.warnings), per_loan=_with_apart(loans, held)
+        )
 
-    monthly = monthly_discount_rate(settings.discount_rate)
-    book = Book(held.positions, held.outlook(model).starting(p_bad), monthly)
-    totals, shares, balance = book.totals(p_bad), book.shares(p_bad), held.positions.balance.sum()
-    cash = expected_cash(book.cohorts, book.outlook)
-    if not abs(cash.present_value(monthly) - totals.present_value) <= 1e-8 * _scale(cash):
-        raise ArithmeticError("The forward and backward routes disagree on the book's value.")
+    curve = DiscountCurve.flat(settings.discount_rate)
+    book = Book(held.positions, held.outlook(model).starting(p_bad), curve)
+    exact, shares = Figures.of(book), book.shares(p_bad)
     loans = _per_loan(held, book, shares, p_bad)
     sample = distribution.simulate_book(book, shares, settings.paths, settings.seed)
-    rnpv, mean = sample.values - balance, totals.present_value - balance
-    loss = distribution.chance_below(rnpv, -1e-9 * balance)
-    earned = internal_rate(balance, cash.net)
-    found = replace(
-        found,
+    rnpv = sample.values - exact.balance
+    loss = distribution.chance_below(rnpv, -LOSS_MARGIN * exact.balance)
+    ranges = find_ranges(model, book, exact, rnpv, start, settings.seed)
+    return BookValue(
+        **basis,
         loans=len(loans),
-        balance=float(balance),
-        mean=float(mean),
-        sd=totals.sd,
-        systematic_sd=totals.systematic**0.5,
-        diversifiable_sd=totals.diversifiable**0.5,
-        ecl_12_months=float(loans["ecl_12_months"].sum()),
-        ecl_lifetime=float(loans["ecl_lifetime"].sum()),
-        expected_yield=None if earned is None else (1 + earned) ** 12 - 1,
+        balance=exact.balance,
+        mean=exact.mean,
+        sd=exact.totals.sd,
+        systematic_sd=exact.totals.systematic**0.5,
+        diversifiable_sd=exact.totals.diversifiable**0.5,
+        ecl_12_months=float(exact.cash.ecl_12_months),
+        ecl_lifetime=float(exact.cash.ecl_lifetime),
+        expected_yield=exact.expected_yield,
         chance_of_loss=loss.value,
         chance_of_loss_se=loss.se,
-        tail=_tail(rnpv, mean, settings.confidence),
+        ranges=ranges.by_figure if ranges else {},
+        tail=_tail(rnpv, exact.mean, settings.confidence, ranges),
         histogram=_histogram(rnpv),
         paths=settings.paths,
         simulated_singly=sample.singly,
@@ -82,27 +96,23 @@ def value_history(model: Model, history: History, params: Params, start: str = "
         by_segment=_contributions(loans, "segment"),
         by_vintage=_contributions(loans, "vintage"),
         by_status=_contributions(loans, "status"),
-        cash_flows=_cash_flows(cash, history.as_of, monthly),
-        scenarios=run_scenarios(book, settings.discount_rate, params.scenarios),
-        sensitivities=run_sensitivities(book, settings.discount_rate),
+        cash_flows=_cash_flows(exact.cash, history.as_of, curve),
+        scenarios=run_scenarios(book, params.scenarios),
+        sensitivities=run_sensitivities(book),
+        warnings=(*warnings, *held.warnings, *([] if ranges else [_NO_RANGES])),
         per_loan=_with_apart(loans, held),
     )
-    return with_ranges(found, model, book, rnpv, settings.seed)
-
-
-def _scale(cash: CashFlows) -> float:
-    return float(np.sum(np.abs(cash.net) + cash.defaults + cash.servicing))
 
 
 def _per_loan(held: Holdings, book: Book, shares: Shares, p_bad: float) -> pd.DataFrame:
-    """A loan's contribution to the deviation is its covariance with the book, over the book's."""
+    """A loan's `sd_contribution` is its covariance with the book over the book's `sd`."""
     positions, sd = held.positions, book.totals(p_bad).sd
     soon, ever = book.credit_losses(p_bad)
     return held.labels.assign(
-        age=positions.age,
-        remaining=positions.remaining,
-        unpaid=positions.unpaid,
-        rate=12 * positions.monthly_rate,
+        age=positions.profiles.age,
+        remaining=positions.profiles.remaining,
+        unpaid=positions.profiles.unpaid,
+        rate=12 * positions.schedules.monthly_rate,
         balance=positions.balance,
         present_value=shares.present_value,
         mean=shares.present_value - positions.balance,
@@ -141,24 +151,29 @@ def _by_start(model: Model, book: Book) -> pd.DataFrame:
     )
 
 
-def _cash_flows(cash: CashFlows, as_of: int, monthly_rate: float) -> pd.DataFrame:
+def _cash_flows(cash: CashFlows, as_of: int, curve: DiscountCurve) -> pd.DataFrame:
     months = len(cash.balance)
     return pd.DataFrame(
         {
             "month": [format_month(as_of + ahead + 1) for ahead in range(months)],
             **{name: getattr(cash, name) for name in _FLOWS},
-            "discounted": cash.net * discount_factors(monthly_rate, months),
+            "discounted": cash.net * curve.factors(months),
         }
     )
 
 
-def _tail(rnpv: np.ndarray, mean: float, levels: tuple[float, ...]) -> pd.DataFrame:
+def _tail(
+    rnpv: np.ndarray, mean: float, levels: tuple[float, ...], ranges: Ranges | None
+) -> pd.DataFrame:
     rows = []
     for confidence in sorted(set(levels)):
         row = {"confidence": confidence}
         for measure in (distribution.value_at_risk, distribution.expected_shortfall):
-            found = measure(rnpv, mean, confidence)
-            row |= {measure.__name__: found.value, f"{measure.__name__}_se": found.se}
+            name, fall = measure.__name__, measure(rnpv, mean, confidence)
+            row |= {name: fall.value, f"{name}_se": fall.se}
+            if ranges:
+                low, high = sorted(fall.value * times for times in ranges.stretch)
+                row |= {f"{name}_low": low, f"{name}_high": high}
         rows.append(row)
     return pd.DataFrame(rows)
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.months import format_month
-from rnpv.basics.phrases import count_of, listing, quoted
+from rnpv.basics.phrases import count_of, quoted
+from rnpv.contracts.schedules import LevelSchedules
 from rnpv.engine.outlook import Outlook
-from rnpv.engine.positions import Costs, Positions
-from rnpv.engine.schedules import annuity
+from rnpv.engine.positions import Costs, Positions, RiskProfiles
 from rnpv.histories.counts import group_loans, group_name
 from rnpv.histories.history import History
 from rnpv.model import Model
@@ -51,7 +51,7 @@ def find_holdings(model: Model, history: History, params: ValuationParams) -> Ho
     late = unpaid > 0
     age = history.as_of - loans["origination"].to_numpy()
     rate, reported = loans["monthly_rate"].to_numpy(), loans["balance"].to_numpy()
-    scheduled = loans["instalment"].to_numpy() * annuity(rate, np.maximum(term - age + unpaid, 1))
+    scheduled = held.schedules.balance(np.minimum(age - unpaid, term - 1))
     balance = np.where(np.isnan(reported), scheduled, reported)
     segment = match_segments(model, held)
     reasons = {
@@ -60,6 +60,7 @@ def find_holdings(model: Model, history: History, params: ValuationParams) -> Ho
     }
     valued = ~np.any(list(reasons.values()), axis=0)
     age = np.minimum(age, term - 1)
+    profiles = RiskProfiles(segment, age, term - age, unpaid)
     costs = Costs(params.servicing_cost, params.prepayment_charge)
     status = np.select([late, (loans["status"] == "default").to_numpy()], [1, 2], 0)
     labels = pd.DataFrame(
@@ -76,7 +77,7 @@ def find_holdings(model: Model, history: History, params: ValuationParams) -> Ho
     )
     known = ~np.isnan(reported) & valued
     return Holdings(
-        Positions(segment, age, term - age, unpaid, balance, rate, costs)[valued],
+        Positions(profiles, LevelSchedules.repaying(balance, rate, term - age), costs)[valued],
         labels[valued].reset_index(drop=True),
         apart.reset_index(drop=True),
         *_roll_rates(history, params),
@@ -100,24 +101,24 @@ def _roll_rates(history: History, params: ValuationParams) -> tuple[tuple[float,
 
 def _left_out(held: History, reasons: dict[str, np.ndarray], balance: np.ndarray) -> list[str]:
     unmatched, overdue = reasons.values()
-    found = []
+    warnings = []
     if unmatched.any():
         groups, group = group_loans(held)
         names = [group_name(groups, g) for g in np.unique(group[unmatched])]
-        found.append(
+        warnings.append(
             f"Not valued: {count_of(int(unmatched.sum()), 'loan')} with a balance of "
             f"{balance[unmatched].sum():,.0f} that no segment of the model matches "
             f"({quoted(names)})."
         )
     if overdue.any():
-        guessed = held.loans["balance"][overdue].isna().any()
-        found.append(
+        text = (
             f"Not valued: {count_of(int(overdue.sum()), 'loan')} with a balance of "
             f"{balance[overdue].sum():,.0f} still active past the term."
-            + " Where the file has no balance, one instalment is counted."
-            * bool(guessed)
         )
-    return found
+        if held.loans["balance"][overdue].isna().any():
+            text += " Where the file has no balance, one instalment is counted."
+        warnings.append(text)
+    return warnings
 
 
 def _against_schedule(reported: float, scheduled: float) -> list[str]:
@@ -133,8 +134,8 @@ def _staleness(model: Model, history: History) -> list[str]:
     as_of = format_month(history.as_of)
     if model.as_of in (None, as_of):
         return []
-    hindsight = ["its hazards hold hindsight"] * (model.as_of > as_of)
-    return [
-        f"The model is as of {model.as_of} and the loans as of {as_of}, so "
-        f"{listing(['its state of the market is that of another month', *hindsight])}."
-    ]
+    text = (
+        f"The model is as of {model.as_of} and the loans as of {as_of}, so its state of the market "
+        "is that of another month"
+    )
+    return [f"{text} and its hazards hold hindsight." if model.as_of > as_of else f"{text}."]

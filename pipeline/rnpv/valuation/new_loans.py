@@ -9,9 +9,9 @@ import pandas as pd
 from rnpv.basics.months import format_month
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.contracts.loan import Loan
+from rnpv.contracts.rates import level_instalment
 from rnpv.engine.frontier import segment_frontier
-from rnpv.engine.pricing import price_segment
-from rnpv.engine.schedules import level_instalment
+from rnpv.engine.quotes import price_segment
 from rnpv.errors import InputError
 from rnpv.histories.history import History
 from rnpv.model import Model

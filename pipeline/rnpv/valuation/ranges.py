@@ -1,71 +1,100 @@
 """Ranges for a book's figures: each is worked out again under every draw of the model."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from rnpv.basics.arrays import Floats
-from rnpv.engine.book import ECL_MONTHS, Book
+from rnpv.contracts.rates import effective_rate, internal_rate
+from rnpv.engine.book import Book
 from rnpv.engine.cash import expected_cash
+from rnpv.engine.cohorts import Cohorts
 from rnpv.engine.draws import central_range, variants
 from rnpv.engine.outlook import Outlook
-from rnpv.engine.schedules import internal_rate
 from rnpv.engine.systematic import dense_variance
 from rnpv.model import Model
-from rnpv.valuation.book_value import BookValue
+from rnpv.valuation.figures import LOSS_MARGIN, Figures
 
 _COHORT_MONTHS, _DENSE_COHORTS, _OUTCOMES = 20_000, 16, 2000
 
 
-def with_ranges(found: BookValue, model: Model, book: Book, rnpv: Floats, seed: int) -> BookValue:
-    """Add the ranges, given the simulated values `rnpv` under the model itself.
+@dataclass(frozen=True)
+class Ranges:
+    """The 90% ranges of a book's figures."""
 
-    A draw's deviation scales the exact one: the systematic part as on a sample of the cohorts, and
-    the diversifiable variance with the lifetime loss. Its distribution is the model's own, moved
-    to the draw's mean and stretched to its deviation.
+    by_figure: dict[str, tuple[float, float]]
+    stretch: tuple[float, float]
+    """That of the standard deviation, as multiples of the model's own."""
+
+
+@dataclass(frozen=True)
+class _Sampled:
+    """Figures on a sample of the cohorts, each with one value for each variant."""
+
+    present_value: Floats
+    ecl_12_months: Floats
+    ecl_lifetime: Floats
+    systematic: Floats
+    growth: Floats
+    """One plus the expected yield."""
+
+    @classmethod
+    def of(cls, book: Book, cohorts: Cohorts, outlooks: list[Outlook]) -> "_Sampled":
+        few, balance = book.cohorts.thinned(_DENSE_COHORTS), cohorts.balance[0].sum()
+        flows = [expected_cash(cohorts, outlook) for outlook in outlooks]
+        return cls(
+            present_value=np.hstack([cash.present_value(book.curve) for cash in flows]),
+            ecl_12_months=np.hstack([cash.ecl_12_months for cash in flows]),
+            ecl_lifetime=np.hstack([cash.ecl_lifetime for cash in flows]),
+            systematic=np.hstack([dense_variance(few, o, book.curve) for o in outlooks]),
+            growth=1 + np.hstack([effective_rate(internal_rate(balance, c.net)) for c in flows]),
+        )
+
+
+def find_ranges(
+    model: Model, book: Book, exact: Figures, rnpv: Floats, start: str, seed: int
+) -> Ranges | None:
+    """The ranges, or None for a model that does not know its errors.
+
+    A draw's standard deviation scales the exact one: the systematic part as on a sample of the
+    cohorts, and the diversifiable variance with the lifetime loss. Its distribution is the model's
+    own simulated `rnpv`, moved to the draw's mean and stretched to its standard deviation.
     """
     if model.uncertainty is None:
-        note = "No ranges are given: the model does not say how uncertain its parameters are."
-        return replace(found, warnings=(*found.warnings, note))
-    cohorts, few = book.cohorts.within(_COHORT_MONTHS), book.cohorts.thinned(_DENSE_COHORTS)
-    monthly = 1 / book.discount - 1
+        return None
+    batches = list(variants(model, book.outlook, [s.name for s in model.segments], seed))
+    if start != "now":
+        batches = [batch.starting(book.outlook.market.p_bad) for batch in batches]
+    cohorts, totals = book.cohorts.within(_COHORT_MONTHS), exact.totals
+    usual, drawn = (_Sampled.of(book, cohorts, each) for each in ([book.outlook], batches))
 
-    def figures(outlook: Outlook) -> Floats:
-        cash = expected_cash(cohorts, outlook)
-        losses = cash.credit_loss[:ECL_MONTHS].sum(axis=0), cash.credit_loss.sum(axis=0)
-        spread = dense_variance(few, outlook, book.discount)
-        return np.array([cash.present_value(monthly), *losses, spread, *cash.net])
-
-    batches = variants(model, book.outlook, [s.name for s in model.segments], seed)
-    if found.start != "now":
-        batches = (batch.starting(book.outlook.p_bad[0]) for batch in batches)
-    usual, drawn = figures(book.outlook)[:, None], np.hstack([figures(b) for b in batches])
-    mean = found.mean + drawn[0] - usual[0]
-    soon, ever, market = (
-        drawn[row] / usual[row] if usual[row] > 0 else np.ones_like(mean) for row in (1, 2, 3)
-    )
-    sd = np.sqrt(found.systematic_sd**2 * market + found.diversifiable_sd**2 * ever)
-    stretch = sd / found.sd if found.sd > 0 else np.ones_like(sd)
-    centred = np.quantile(rnpv, (np.arange(_OUTCOMES) + 0.5) / _OUTCOMES) - found.mean
+    mean = exact.mean + drawn.present_value - usual.present_value
+    losses = _ratio(drawn.ecl_lifetime, usual.ecl_lifetime)
+    market = _ratio(drawn.systematic, usual.systematic)
+    sd = np.sqrt(totals.systematic * market + totals.diversifiable * losses)
+    stretch = _ratio(sd, np.array(totals.sd))
+    centred = np.quantile(rnpv, (np.arange(_OUTCOMES) + 0.5) / _OUTCOMES) - exact.mean
     outcomes = mean[:, None] + stretch[:, None] * centred
     draws = {
-        "present_value": mean + found.balance,
+        "present_value": mean + exact.balance,
         "mean": mean,
         "sd": sd,
-        "ecl_12_months": found.ecl_12_months * soon,
-        "ecl_lifetime": found.ecl_lifetime * ever,
-        "chance_of_loss": (outcomes < -1e-9 * found.balance).mean(axis=1),
+        "ecl_12_months": exact.cash.ecl_12_months
+        * _ratio(drawn.ecl_12_months, usual.ecl_12_months),
+        "ecl_lifetime": exact.cash.ecl_lifetime * losses,
+        "chance_of_loss": (outcomes < -LOSS_MARGIN * exact.balance).mean(axis=1),
         "outcome": outcomes.ravel(),
     }
-    if found.expected_yield is not None:
-        flows = np.hstack([usual[4:], drawn[4:]]).T
-        own, *others = (internal_rate(cohorts.balance[0].sum(), cash) for cash in flows)
-        if own is not None and None not in others:
-            growth = (1 + np.array(others, float)) / (1 + own)
-            draws["expected_yield"] = (1 + found.expected_yield) * growth**12 - 1
-    tail = found.tail.copy()
-    for measure in ("value_at_risk", "expected_shortfall"):
-        ends = central_range(np.outer(tail[measure], stretch))
-        tail[f"{measure}_low"], tail[f"{measure}_high"] = ends
-    ranges = {name: central_range(values).tolist() for name, values in draws.items()}
-    return replace(found, tail=tail, ranges={k: (low, high) for k, (low, high) in ranges.items()})
+    growth = drawn.growth / usual.growth
+    if exact.expected_yield is not None and np.isfinite(growth).all():
+        draws["expected_yield"] = (1 + exact.expected_yield) * growth - 1
+    return Ranges({name: _ends(values) for name, values in draws.items()}, _ends(stretch))
+
+
+def _ratio(drawn: Floats, usual: Floats) -> Floats:
+    return drawn / usual if usual > 0 else np.ones_like(drawn)
+
+
+def _ends(values: Floats) -> tuple[float, float]:
+    low, high = central_range(values).tolist()
+    return low, high

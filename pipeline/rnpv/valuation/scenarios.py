@@ -7,29 +7,28 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import BAD, GOOD
-from rnpv.engine.book import ECL_MONTHS, Book
+from rnpv.engine.book import Book
 from rnpv.engine.cash import expected_cash
 from rnpv.engine.outlook import Outlook
-from rnpv.engine.schedules import monthly_discount_rate
 from rnpv.params import Scenario
 
 BASE = "As modelled"
 
 
-def _figures(book: Book, outlook: Outlook, discount_rate: float) -> dict[str, float]:
+def _figures(book: Book, outlook: Outlook, discount_shift: float = 0.0) -> dict[str, float]:
     cash = expected_cash(book.cohorts, outlook)
-    value = float(cash.present_value(monthly_discount_rate(discount_rate)))
+    value = float(cash.present_value(book.curve.shifted(discount_shift)))
     return {
         "present_value": value,
         "mean": value - float(book.positions.balance.sum()),
-        "ecl_12_months": float(cash.credit_loss[:ECL_MONTHS].sum()),
-        "ecl_lifetime": float(cash.credit_loss.sum()),
+        "ecl_12_months": float(cash.ecl_12_months),
+        "ecl_lifetime": float(cash.ecl_lifetime),
     }
 
 
-def run_scenarios(book: Book, discount_rate: float, scenarios: Sequence[Scenario]) -> pd.DataFrame:
+def run_scenarios(book: Book, scenarios: Sequence[Scenario]) -> pd.DataFrame:
     """A row for the model itself, then one for each scenario, with its `change` in value."""
-    rows = [{"name": BASE, "settings": "", **_figures(book, book.outlook, discount_rate)}]
+    rows = [{"name": BASE, "settings": "", **_figures(book, book.outlook)}]
     for scenario in scenarios:
         parts = _in_words(scenario)
         if scenario.bad_months and not book.outlook.two_states:
@@ -37,12 +36,14 @@ def run_scenarios(book: Book, discount_rate: float, scenarios: Sequence[Scenario
             if len(parts) == 1:
                 rows.append({"name": scenario.name, "settings": parts[0]})
                 continue
-        outlook = book.outlook.forced_bad(scenario.bad_months).scaled(
+        outlook = book.outlook.in_market(
+            book.outlook.market.forced_bad(scenario.bad_months)
+        ).scaled(
             scenario.default_multiplier,
             scenario.prepayment_multiplier,
             1 - scenario.recovery_haircut,
         )
-        figures = _figures(book, outlook, discount_rate + scenario.discount_shift)
+        figures = _figures(book, outlook, scenario.discount_shift)
         rows.append({"name": scenario.name, "settings": "; ".join(parts), **figures})
     table = pd.DataFrame(rows)
     return table.assign(change=table["mean"] - table["mean"][0])
@@ -61,17 +62,15 @@ def _in_words(scenario: Scenario) -> list[str]:
     ]
 
 
-def run_sensitivities(book: Book, discount_rate: float) -> pd.DataFrame:
+def run_sensitivities(book: Book) -> pd.DataFrame:
     """The change in value when one `input` is moved `down` and `up`, the largest first."""
     base = book.outlook
 
-    def mean(outlook: Outlook = base, rate: float = discount_rate) -> float:
-        return _figures(book, outlook, rate)["mean"]
+    def mean(outlook: Outlook = base, shift: float = 0.0) -> float:
+        return _figures(book, outlook, shift)["mean"]
 
     def spells(state: int, length: float) -> Outlook:
-        persistence = base.persistence.copy()
-        persistence[:, state] = np.maximum(1 - (1 - persistence[:, state]) / length, 0)
-        return replace(base, persistence=persistence)
+        return base.in_market(base.market.with_longer_spells(state, length))
 
     rows = [
         (name, "−20%", "+20%", *(mean(base.scaled(**{risk: by})) for by in (0.8, 1.2)))
@@ -81,7 +80,7 @@ def run_sensitivities(book: Book, discount_rate: float) -> pd.DataFrame:
             ("Recoveries", "recovery"),
         )
     ]
-    shifted = (mean(rate=discount_rate + shift) for shift in (-0.01, 0.01))
+    shifted = (mean(shift=shift) for shift in (-0.01, 0.01))
     rows.append(("Discount rate", "−1 point", "+1 point", *shifted))
     if base.two_states:
         rows.append(("Next month", "Good", "Bad", *(mean(base.starting(p)) for p in (0.0, 1.0))))
@@ -94,7 +93,7 @@ def run_sensitivities(book: Book, discount_rate: float) -> pd.DataFrame:
             )
             for name, s in (("Bad", BAD), ("Good", GOOD))
         ]
-    if book.cohorts.unpaid.any():
+    if book.cohorts.profiles.unpaid.any():
         rolled = (mean(replace(base, roll_rates=np.array([0.0, roll]))) for roll in (0, 1))
         rows.append(("Late loans", "all cure", "all default", *rolled))
     table = pd.DataFrame(rows, columns=["input", "down", "up", "change_down", "change_up"])

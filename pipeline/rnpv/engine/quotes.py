@@ -1,0 +1,156 @@
+"""The paper's tables for a new loan, or a portfolio of loans like it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rnpv.basics.arrays import Floats
+from rnpv.contracts.discounting import DiscountCurve
+from rnpv.contracts.loan import Loan
+from rnpv.engine.break_even import Expectation
+from rnpv.engine.draws import central_range, variants
+from rnpv.engine.moments import backward_moments, portfolio_variance
+from rnpv.engine.outcomes import ForwardMoments, forward_moments, outcome_probabilities
+from rnpv.engine.outlook import Outlook
+from rnpv.model import Model
+from rnpv.model.segments import Segment
+
+
+@dataclass(frozen=True)
+class Quote:
+    """The RNPV of `loans` identical new loans. Money is for all of them, except `covariance`."""
+
+    segment: str
+    discount_rate: float
+    start: str
+    """B, G, or now: Bad with the model's `p_bad_now`."""
+    loans: int
+    contractual_npv: float
+    mean: float
+    sd: float
+    cv: float | None
+    """sd / mean; None where the mean is not positive, since a negative ratio reads as safe."""
+    covariance: float
+    """Between any two of the loans."""
+    correlation: float | None
+    cv_limit: float | None
+    """The floor that `cv` approaches as the portfolio grows."""
+    default_loss: float
+    prepayment_loss: float
+    """With `default_loss`, this makes up contractual_npv − mean."""
+    break_even_rate: float | None
+    """The annual nominal rate that makes the mean 0. None where no rate up to 1,000% does."""
+    expected_yield: float | None
+    """The annual effective discount rate that makes the mean 0."""
+    mean_low: float | None
+    mean_high: float | None
+    break_even_low: float | None
+    break_even_high: float | None
+    """The ends of the 90% ranges. None for a model that does not know its errors."""
+
+
+def starts(model: Model) -> dict[str, float]:
+    """Each start's name, and the chance that its first month is Bad."""
+    return {"B": 1.0, "G": 0.0, "now": model.p_bad_now}
+
+
+def price_segment(
+    model: Model,
+    segment: Segment,
+    loan: Loan,
+    discount_rates: Sequence[float],
+    portfolio_sizes: Sequence[int] = (1,),
+    seed: int = 1,
+) -> list[Quote]:
+    """One segment's quotes, for each discount rate, start and portfolio size."""
+    outlook = Outlook.of(model, loan.term, segments=[segment])
+    risks, p_bads = outlook.for_new_loan(loan.term)[..., 0], starts(model)
+    usual = Expectation.of(loan, outlook.from_each([*p_bads.values()]))
+    batches, yields = list(variants(model, outlook, [segment.name], seed)), usual.yields()
+    drawn = {
+        start: [Expectation.of(loan, b if start == "now" else b.starting(p_bad)) for b in batches]
+        for start, p_bad in p_bads.items()
+    }
+    outcomes = {
+        s: outcome_probabilities(risks, outlook.market.starting(p)) for s, p in p_bads.items()
+    }
+    quotes = []
+    for rate in discount_rates:
+        curve = DiscountCurve.flat(rate)
+        backward, break_even = (
+            backward_moments(loan, risks, outlook.market, curve),
+            usual.break_even(curve),
+        )
+        for case, (start, p_bad) in enumerate(p_bads.items()):
+            forward = forward_moments(loan, risks, outcomes[start], curve)
+            one = _OneLoan(loan, rate, forward, *map(float, backward.blend(p_bad)))
+            means, break_evens = _ranges(drawn[start], curve, break_even[case])
+            quotes += [
+                Quote(
+                    segment=segment.name,
+                    discount_rate=rate,
+                    start=start,
+                    **one.portfolio(size),
+                    break_even_rate=_known(break_even[case]),
+                    expected_yield=_known(yields[case]),
+                    mean_low=_known(size * means[0]),
+                    mean_high=_known(size * means[1]),
+                    break_even_low=_known(break_evens[0]),
+                    break_even_high=_known(break_evens[1]),
+                )
+                for size in portfolio_sizes
+            ]
+    return quotes
+
+
+@dataclass(frozen=True)
+class _OneLoan:
+    """One loan's exact figures by both routes, which must agree."""
+
+    loan: Loan
+    discount_rate: float
+    forward: ForwardMoments
+    present_value: float
+    variance: float
+    covariance: float
+
+    def portfolio(self, size: int) -> dict[str, Any]:
+        """The fields of `Quote` that the moments give, for `size` such loans."""
+        contractual = self.loan.contractual_npv(self.discount_rate)
+        mean, scale = self.present_value - self.loan.outlay, self.loan.amount + abs(contractual)
+        _agree(self.forward.mean, mean, scale)
+        _agree(self.forward.variance, self.variance, scale**2)
+        gains, varies = mean > 1e-12 * scale, self.variance > (1e-12 * scale) ** 2
+        sd = math.sqrt(portfolio_variance(self.variance, self.covariance, size))
+        return {
+            "loans": size,
+            "contractual_npv": size * contractual,
+            "mean": size * mean,
+            "sd": sd,
+            "cv": sd / (size * mean) if gains else None,
+            "covariance": self.covariance,
+            "correlation": self.covariance / self.variance if varies else None,
+            "cv_limit": math.sqrt(self.covariance) / mean if gains else None,
+            "default_loss": size * self.forward.default_loss,
+            "prepayment_loss": size * self.forward.prepayment_loss,
+        }
+
+
+def _ranges(drawn: list[Expectation], curve: DiscountCurve, break_even: float) -> Floats:
+    """The ends of the range of the mean, then those of the break-even rate: shape (2, 2)."""
+    if not drawn:
+        return np.full((2, 2), np.nan)
+    draws = np.hstack([[e.mean(curve), e.break_even_near(curve, break_even)] for e in drawn])
+    return central_range(draws).T
+
+
+def _known(value: Floats) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+def _agree(forward: float, backward: float, scale: float) -> None:
+    if not abs(forward - backward) <= 1e-9 * scale:
+        raise ArithmeticError(f"The two routes disagree: {forward!r} against {backward!r}.")

@@ -1,0 +1,149 @@
+"""A segment's default and prepayment hazards and its recoveries, by age and state."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import (
+    Field,
+    PlainValidator,
+    model_validator,
+)
+
+from rnpv.basics.arrays import STATES, Floats
+from rnpv.basics.checked import Checked, OpenRecord
+from rnpv.model.curves import ByState, Curve, stretch
+
+_SLACK = 1e-12
+
+
+class Recovery(OpenRecord):
+    """Mean and standard deviation of Z, the share of exposure recovered."""
+
+    mean: Curve
+    sd: Curve
+
+    @model_validator(mode="after")
+    def _possible(self) -> "Recovery":
+        for mean, sd in stretch([self.mean, self.sd]):
+            if sd**2 > mean * (1 - mean) + _SLACK:
+                raise ValueError(
+                    f"no share between 0 and 1 has mean {mean:g} and sd {sd:g}. "
+                    f"With that mean the sd is at most {(mean * (1 - mean)) ** 0.5:.4f}."
+                )
+        return self
+
+
+class RecoveryByState(Checked):
+    """Z for a default in the Bad and in the Good state."""
+
+    B: Recovery
+    G: Recovery
+
+
+@dataclass(frozen=True)
+class Risks:
+    """The monthly risks of loans that are still on the book, as arrays with an axis of states."""
+
+    default: Floats
+    """λ, the default hazard: the conditional PD of one month."""
+    prepayment: Floats
+    """μ, the prepayment hazard: the single monthly mortality (SMM)."""
+    recovery_mean: Floats
+    recovery_sd: Floats
+    """The mean and standard deviation of Z, the share of the exposure that a default recovers."""
+
+    @classmethod
+    def stack(cls, parts: Sequence["Risks"]) -> "Risks":
+        """Several of one shape, along a new first axis."""
+        return cls(*(np.stack([vars(part)[name] for part in parts]) for name in vars(parts[0])))
+
+    def __getitem__(self, index: Any) -> "Risks":
+        return Risks(
+            self.default[index],
+            self.prepayment[index],
+            self.recovery_mean[index],
+            self.recovery_sd[index],
+        )
+
+    def scaled(self, default: Any = 1.0, prepayment: Any = 1.0, recovery: Any = 1.0) -> "Risks":
+        """Each risk multiplied, and kept possible: λ + μ ≤ 1 and Z ≤ 1."""
+        lam = np.minimum(self.default * default, 1.0)
+        mean = np.minimum(self.recovery_mean * recovery, 1.0)
+        return Risks(
+            lam,
+            np.minimum(self.prepayment * prepayment, 1 - lam),
+            mean,
+            np.minimum(self.recovery_sd * recovery, np.sqrt(mean * (1 - mean))),
+        )
+
+    @property
+    def lgd(self) -> Floats:
+        """The mean loss given default, 1 − E[Z]."""
+        return 1 - self.recovery_mean
+
+    @property
+    def survival(self) -> Floats:
+        """p = 1 − λ − μ, the chance of staying on the book."""
+        return np.maximum(1 - self.default - self.prepayment, 0.0)
+
+
+def same_value(wanted: object, given: object) -> bool:
+    """Whether a loan's value meets a `where` value. Text matches text; 36 also matches "36.0"."""
+    if isinstance(wanted, bool):
+        return str(wanted).lower() == str(given).lower()
+    if isinstance(wanted, str) and isinstance(given, str):
+        return wanted == given
+    try:
+        return float(str(wanted)) == float(str(given))
+    except ValueError:
+        return False
+
+
+def _condition(value: Any) -> Any:
+    values = value if isinstance(value, list) else [value]
+    if not values or not all(isinstance(v, str | int | float) for v in values):
+        raise ValueError(f"expected a value or a list of values, found {value!r:.40}.")
+    return value
+
+
+class Segment(OpenRecord):
+    """Loans that share hazards and recoveries."""
+
+    name: Annotated[str, Field(coerce_numbers_to_str=True)]
+    where: dict[str, Annotated[Any, PlainValidator(_condition)]] = Field({})
+    default: ByState
+    prepayment: ByState
+    recovery: RecoveryByState
+
+    @model_validator(mode="after")
+    def _hazards_fit(self) -> "Segment":
+        for state in STATES:
+            pairs = stretch([getattr(self.default, state), getattr(self.prepayment, state)])
+            for age in np.flatnonzero(pairs.sum(axis=1) > 1 + _SLACK)[:1]:
+                raise ValueError(
+                    f'in segment "{self.name}", state {state}, age {age + 1}, the default and '
+                    f"prepayment hazards sum above 1 ({pairs[age, 0]:g} + {pairs[age, 1]:g})."
+                )
+        return self
+
+    def admits(self, loan: Mapping[str, object]) -> bool:
+        """Whether nothing that is known of the loan rules this segment out."""
+        return all(
+            any(same_value(v, loan[column]) for v in (want if isinstance(want, list) else [want]))
+            for column, want in self.where.items()
+            if column in loan
+        )
+
+    def risks(self, term: int) -> Risks:
+        """At ages 1 … `term`, shape (term, 2). A payoff at the term is maturity: μ(n) = 0."""
+        prepayment = self.prepayment.table(term)
+        prepayment[-1] = 0.0
+        bad, good = self.recovery.B, self.recovery.G
+        return Risks(
+            self.default.table(term),
+            prepayment,
+            stretch([bad.mean, good.mean], term),
+            stretch([bad.sd, good.sd], term),
+        )
