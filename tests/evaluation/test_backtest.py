@@ -32,6 +32,7 @@ def assert_same_forecasts(one, other):
     assert (one.forecasts["actual"] != other.forecasts["actual"]).any()
 
 
+@pytest.mark.slow
 def test_nothing_after_the_cut_changes_a_tapes_forecast(young_book):
     tape = young_book.tape()
     later = (tape["event_date"] > CUT) & (tape["status"] == "prepaid")
@@ -44,6 +45,7 @@ def test_nothing_after_the_cut_changes_a_tapes_forecast(young_book):
     assert "hindsight" in found.notes[0]
 
 
+@pytest.mark.slow
 def test_nothing_after_the_cut_changes_a_panels_forecast(young_book):
     panel = young_book.panel()
     later = panel["month"] > CUT
@@ -90,20 +92,21 @@ def test_a_thin_history_leaves_more_room_for_drift():
     assert np.mean(thin.draws, axis=0)[1] > 4 * np.mean(long.draws, axis=0)[1]
 
 
-def test_lending_clubs_remaining_cash(real_data):
-    dates = [part for year in (2011, 2012, 2013) for part in ("--date", f"{year}-12")]
-    result = rnpv(
-        "backtest",
-        real_data / "lending-club-2007-2011.csv.gz",
-        "--segment",
-        "grade",
-        "--json",
-        *dates,
-    )
-    [cash] = [
-        r
-        for r in json.loads(result.stdout)["summary"]
-        if (r["horizon"], r["measure"]) == ("life", "cash")
-    ]
-    assert cash["forecast"] < 0.012
-    assert cash["constant"] == pytest.approx(0.016, abs=0.001)  # as computed apart from this code
+@pytest.mark.slow
+def test_lending_clubs_remaining_cash_at_every_year_end(real_data):
+    """The dates at which the model loses are held as firmly as those at which it wins."""
+    dates = [part for year in range(2009, 2015) for part in ("--date", f"{year}-12")]
+    book = real_data / "lending-club-2007-2011.csv.gz"
+    result = rnpv("backtest", book, "--segment", "grade", "--json", *dates)
+    table = pd.DataFrame(json.loads(result.stdout)["forecasts"])
+    cash = table.query("horizon == 'life' and measure == 'cash'")
+    percent = {
+        "forecast": [-6.33, -4.90, -2.53, -0.29, -0.01, 0.24],
+        "one_state": [-6.33, -4.90, -0.98, 0.06, 0.03, 0.52],
+        "constant": [-3.36, -2.59, 1.11, 2.27, 1.33, 1.24],
+    }
+    for method, errors in percent.items():
+        assert (100 * cash[f"{method}_error"]).tolist() == pytest.approx(errors, abs=0.03), method
+    widths = 100 * (cash["high"] - cash["low"]) / cash["balance"]
+    assert widths.tolist() == pytest.approx([6.1, 10.8, 9.6, 6.9, 5.2, 3.9], abs=0.3)
+    assert cash["held"].tolist() == [False, False, True, True, True, True]

@@ -60,6 +60,13 @@ def test_the_walk_sums_exactly_and_finds_no_surprise_in_the_truth(then, month):
         assert abs(steps[name]) < 0.05 * abs(steps["run_off"]), name
 
 
+def test_a_published_value_that_the_steps_do_not_reach_is_an_error(then, now):
+    with pytest.raises(ArithmeticError, match="misses the published value by -1,000"):
+        walk(then, replace(now, present_value=now.present_value + 1000))
+    restated = walk(replace(then, present_value=then.present_value + 1000), now)
+    assert restated["method"] == pytest.approx(-1000)
+
+
 def test_each_change_lands_in_its_own_step(then, now):
     usual = walk(then, now)
     dearer = Params(valuation={"paths": 1000, "discount_rate": 0.08}, scenarios=[])

@@ -15,7 +15,9 @@ def test_the_workbook_ties_out_to_metrics_json(example_run):
     sheets = pd.read_excel(example_run / "tables.xlsx", None, header=3, index_col=0)
     assert sheets["Book"]["Estimate"]["Present value"] == pytest.approx(book["present_value"])
     assert sheets["Cash by month"]["Discounted"].sum() == pytest.approx(book["present_value"])
-    assert sheets["By vintage"]["Contribution to deviation"]["Total"] == pytest.approx(book["sd"])
+    assert sheets["By vintage"]["Contribution to standard deviation"]["Total"] == pytest.approx(
+        book["sd"]
+    )
     loans = pd.read_csv(example_run / "loan_values.csv")
     assert loans["ecl_lifetime"].sum() == pytest.approx(book["ecl_lifetime"])
 

@@ -42,21 +42,21 @@ def backtest(
         from rnpv import api
         from rnpv.errors import InputError
 
-        found = api.backtest(inputs, chosen)
-    if found.forecasts.empty:
-        raise InputError("\n".join(found.notes))
+        record = api.backtest(inputs, chosen)
+    if record.forecasts.empty:
+        raise InputError("\n".join(record.notes))
     if json:
-        print_json(found.to_dict())
+        print_json(record.to_dict())
     else:
-        _print(found)
+        _print(record)
 
 
-def _print(found: "Backtest") -> None:
+def _print(record: "Backtest") -> None:
     from rnpv.evaluation.track_record import METHODS
 
     print("Errors are forecast less actual, as a share of the performing loans' balance.")
-    for mean in found.summary.to_dict("records"):
-        table = found.errors.groupby(["horizon", "measure"]).get_group(
+    for mean in record.summary.to_dict("records"):
+        table = record.errors.groupby(["horizon", "measure"]).get_group(
             (mean["horizon"], mean["measure"])
         )
         print(f"\n{mean['measure'].capitalize()}, {mean['horizon']}")
@@ -64,7 +64,7 @@ def _print(found: "Backtest") -> None:
         rows += [
             [
                 row["date"],
-                f"{'first ' * (not row['complete'])}{row['months']}",
+                f"{('first ' if not row['complete'] else '')}{row['months']}",
                 *(fixed(row[name]) for name in ("balance", "actual")),
                 f"{fixed(row['low'])} to {fixed(row['high'])}",
                 "yes" if row["held"] else "no",
@@ -76,4 +76,4 @@ def _print(found: "Backtest") -> None:
         print_table(
             [*rows, ["mean size", *[""] * 4, f"{mean['held']} of {mean['dates']}", *misses]]
         )
-    print("", *found.notes, sep="\n")
+    print("", *record.notes, sep="\n")

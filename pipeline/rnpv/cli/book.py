@@ -48,31 +48,31 @@ def book(
         from rnpv.model import load_model
         from rnpv.runtime.spreadsheet import write_csv
 
-        found = value_book(inputs, load_model(model), chosen, start)
+        value = value_book(inputs, load_model(model), chosen, start)
         if out:
-            write_csv(found.per_loan, out / "loan_values.csv", decimals=6)
-            write_csv(found.cash_flows, out / "cash_flows.csv", decimals=6)
-    print_warnings(found.warnings)
+            write_csv(value.per_loan, out / "loan_values.csv", decimals=6)
+            write_csv(value.cash_flows, out / "cash_flows.csv", decimals=6)
+    print_warnings(value.warnings)
     if json:
-        print_json(found.to_dict())
-    elif found.loans:
-        _print(found)
+        print_json(value.to_dict())
+    elif value.loans:
+        _print(value)
     else:
-        what = "can be valued" if len(found.not_valued) else "is outstanding"
-        print(f"Nothing {what} at the end of {format_month(found.as_of)}.")
+        what = "can be valued" if len(value.not_valued) else "is outstanding"
+        print(f"Nothing {what} at the end of {format_month(value.as_of)}.")
 
 
-def _print(found: "BookValue") -> None:
+def _print(value: "BookValue") -> None:
     print(
-        f"{count_of(found.loans, 'loan')} at the end of {format_month(found.as_of)}, discounted at "
-        f"{rate(found.discount_rate)}, from {found.start}\n"
+        f"{count_of(value.loans, 'loan')} at the end of {format_month(value.as_of)}, discounted at "
+        f"{rate(value.discount_rate)}, from {value.start}\n"
     )
-    rows = [["", "", "90% range" * bool(found.ranges)]]
+    rows = [["", "", ("90% range" if value.ranges else "")]]
     for name, key in (
         ("Balance", "balance"),
         ("Present value", "present_value"),
         ("Mean RNPV", "mean"),
-        ("Deviation", "sd"),
+        ("Standard deviation", "sd"),
         ("  systematic", "systematic_sd"),
         ("  diversifiable", "diversifiable_sd"),
         ("Expected credit loss, 12 months", "ecl_12_months"),
@@ -81,27 +81,27 @@ def _print(found: "BookValue") -> None:
         ("Chance of loss", "chance_of_loss"),
     ):
         show = percent if key in ("expected_yield", "chance_of_loss") else fixed
-        ends = " to ".join(map(show, found.ranges.get(key, ())))
-        rows.append([name, show(getattr(found, key)), ends])
-    for tail in found.tail.to_dict("records"):
+        ends = " to ".join(map(show, value.ranges.get(key, ())))
+        rows.append([name, show(getattr(value, key)), ends])
+    for tail in value.tail.to_dict("records"):
         for key in ("value_at_risk", "expected_shortfall"):
             ends = " to ".join(fixed(tail[key + e]) for e in ("_low", "_high") if key + e in tail)
             name = f"{key.replace('_', ' ').capitalize()}, {rate(tail['confidence'])}"
             rows.append([name, f"{fixed(tail[key])} ± {fixed(tail[key + '_se'])}", ends])
     print_table(rows)
     print(
-        f"\n± is the error of {found.paths:,} simulated paths. The tail is measured from the mean."
+        f"\n± is the error of {value.paths:,} simulated paths. The tail is measured from the mean."
     )
-    for key, table in (("status", found.by_status), ("segment", found.by_segment)):
+    for key, table in (("status", value.by_status), ("segment", value.by_segment)):
         columns = ["loans", "balance", "mean", "sd_contribution", "ecl_lifetime"]
         body = [[name, *map(fixed, row)] for name, *row in table[[key, *columns]].to_numpy()]
         print()
         print_table([[key, *(column.replace("_", " ") for column in columns)], *body])
-    if "late" in set(found.by_status["status"]):
-        rates = ", ".join(percent(r, 0) for r in found.roll_rates)
+    if "late" in set(value.by_status["status"]):
+        rates = ", ".join(percent(r, 0) for r in value.roll_rates)
         print(
-            f"\nChance of default with 1, 2, … instalments unpaid: {rates} ({found.roll_source})."
+            f"\nChance of default with 1, 2, … instalments unpaid: {rates} ({value.roll_source})."
         )
     print()
-    body = [[s.name, fixed(s.mean), fixed(s.change)] for s in found.scenarios.itertuples()]
+    body = [[s.name, fixed(s.mean), fixed(s.change)] for s in value.scenarios.itertuples()]
     print_table([["scenario", "mean", "change"], *body])

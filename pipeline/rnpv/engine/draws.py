@@ -23,7 +23,7 @@ def central_range(values: Floats) -> Floats:
 
 
 def variants(
-    model: Model, outlook: Outlook, segments: Sequence[str], seed: int, count: int = COUNT
+    model: Model, outlook: Outlook, segments: Sequence[str], seed: int
 ) -> Iterator[Outlook]:
     """Draws around the outlook of the named segments, in batches of bounded size.
 
@@ -32,7 +32,7 @@ def variants(
     known = model.uncertainty
     if known is None:
         return
-    rng, months = np.random.default_rng(seed), outlook.market.months
+    rng, months, count = np.random.default_rng(seed), outlook.market.months, COUNT
     chain = np.array(known.chain)[np.arange(count) % len(known.chain)]
     persistence, was_bad = chain[:, :2].T, _spread_evenly(count, rng) < chain[:, 2]
     p_bad = Transition.of(persistence).roll(was_bad)

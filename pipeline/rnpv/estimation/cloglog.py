@@ -32,7 +32,7 @@ class _MonthFitter(ParametricRegressionFitter):
     precision: Floats
 
     def _cumulative_hazard(self, params: Any, T: Floats, Xs: Any) -> Any:
-        # lifelines divides each column by its deviation, which would undo our own scaling.
+        # lifelines divides each column by its standard deviation, which would undo our own scaling.
         return anp.exp(anp.dot(Xs["theta_"], params["theta_"] * self._norm_std.to_numpy())) * T
 
     def _add_penalty(self, params: Any, neg_ll: Any) -> Any:

@@ -31,7 +31,7 @@ class Drift:
     forecast: tuple[float, ...]
     """For each month ahead; just 1 where the odds are too low."""
     draws: tuple[tuple[float, float, float], ...]
-    """Of the memory, the monthly step's deviation, and the log of the level at `as_of`."""
+    """Of the memory, the monthly step's standard deviation, and the log of the level at `as_of`."""
 
 
 def fit_drift(actual: Floats, expected: Floats, unfinished: int) -> Drift:

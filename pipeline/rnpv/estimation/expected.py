@@ -73,7 +73,7 @@ class Baseline:
 
 
 def origination_spread(counts: Counts) -> float:
-    """The deviation, in months, of origination dates. Near 0, age and calendar time are one."""
+    """The standard deviation of origination months. Near 0, age and calendar time are one."""
     cells = counts.finished
     variance = np.cov(cells["month"] - cells["age"], aweights=cells["at_risk"], ddof=0)
     return float(np.sqrt(variance))

@@ -42,11 +42,11 @@ class Backtest:
 
     def metrics(self) -> dict[str, Any]:
         """The summary, keyed for `dvc metrics`."""
-        found: dict[str, Any] = {}
+        keyed: dict[str, Any] = {}
         for row in rows_of(self.summary):
             horizon, measure = row.pop("horizon"), row.pop("measure")
-            found.setdefault(horizon, {})[measure] = row
-        return {"backtest": found}
+            keyed.setdefault(horizon, {})[measure] = row
+        return {"backtest": keyed}
 
     def to_dict(self) -> dict[str, Any]:
         """As `rnpv backtest --json` prints it."""

@@ -17,7 +17,7 @@ class SegmentError(Checked):
     loadings: tuple[tuple[float, ...], ...]
     """For each of `ages`, the loading on each factor. Ages between are interpolated."""
     own: Spread
-    """The deviation of what the factors leave out."""
+    """The standard deviation of what the factors leave out."""
 
 
 class HazardError(Checked):

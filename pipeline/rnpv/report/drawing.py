@@ -135,7 +135,7 @@ def labels(names: Sequence[str], most: int = 28) -> list[str]:
     else:
         cut = [f"{number}. {name}" for number, name in enumerate(cut, 1)]
     # A legend hides a name that starts with an underscore.
-    return ["\N{ZERO WIDTH SPACE}" * name.startswith("_") + name for name in cut]
+    return [("\N{ZERO WIDTH SPACE}" if name.startswith("_") else "") + name for name in cut]
 
 
 def named_rows(axes: Axes, names: list[str]) -> np.ndarray:

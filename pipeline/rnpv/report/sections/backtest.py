@@ -37,18 +37,18 @@ def cautions(results: Results) -> list[str]:
         f"In the backtest the 90% ranges held only {held.sum()} times in {len(held)}. Read them "
         "as too narrow."
     )
-    return [text] * bool(held.mean() < 0.7)
+    return [text] if held.mean() < 0.7 else []
 
 
 def section(results: Results) -> Section:
     """The model beside two simpler ones, and how often its ranges held."""
-    found = results.backtest
-    if found is None:
+    record = results.backtest
+    if record is None:
         text = "No backtest was run, so these forecasts have no track record here. Add --backtest."
         return Section("backtest", "Backtest", [Text(text)])
-    if found.forecasts.empty:
-        return Section("backtest", "Backtest", [Bullets(found.notes)])
-    errors, summary = found.errors, found.summary
+    if record.forecasts.empty:
+        return Section("backtest", "Backtest", [Bullets(record.notes)])
+    errors, summary = record.errors, record.summary
     cash = summary.set_index(["horizon", "measure"]).loc[(LIFE, "cash")]
     misses = {method: percent(cash[method]) for method in METHODS}
     columns = {
@@ -77,7 +77,7 @@ def section(results: Results) -> Section:
             "Backtest summary",
         ),
         _detail(results, errors),
-        Bullets(found.notes),
+        Bullets(record.notes),
     ]
     return Section("backtest", "Backtest", blocks)
 

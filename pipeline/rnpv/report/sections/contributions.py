@@ -19,14 +19,15 @@ def section(results: Results) -> Section | None:
     if not book.loans:
         return None
     text = (
-        "A part's contribution to the deviation is its covariance with the whole book, over the "
-        "book's deviation, so the parts add up. loan_values.csv has each loan's."
+        "A part's contribution to the standard deviation is its covariance with the whole book, "
+        "over the book's standard deviation, so the parts add up. loan_values.csv has each "
+        "loan's."
     )
     if book.sd and len(book.by_segment) > 1:
         top = book.by_segment.loc[book.by_segment["sd_contribution"].idxmax()]
         text = (
             f"The segment {quoted([top['segment']])} carries the most risk: "
-            f"{percent(top['sd_contribution'] / book.sd, 0)} of the deviation, on "
+            f"{percent(top['sd_contribution'] / book.sd, 0)} of the standard deviation, on "
             f"{percent(top['balance'] / book.balance, 0)} of the balance. {text}"
         )
     parts = {"segment": book.by_segment, "vintage": book.by_vintage}
@@ -43,14 +44,16 @@ def _chart(results: Results, key: str, table: pd.DataFrame) -> Chart:
     def draw(axes: Axes) -> None:
         rows = drawing.named_rows(axes, list(shares.index))
         axes.barh(rows - 0.19, shares["balance"], 0.38, color=PALE, label="Balance")
-        axes.barh(rows + 0.19, shares["sd_contribution"], 0.38, color=INK, label="Deviation")
+        axes.barh(
+            rows + 0.19, shares["sd_contribution"], 0.38, color=INK, label="Standard deviation"
+        )
         axes.set_xlabel("% of the book's")
 
     return Chart(
         f"Each {key}'s share of the balance and of the risk",
         f"Shares by {key}. The table below gives the figures.",
         draw,
-        f"The {_ROWS} of {len(table)} with most risk are shown." * (len(table) > _ROWS),
+        (f"The {_ROWS} of {len(table)} with most risk are shown." if len(table) > _ROWS else ""),
         height=drawing.rows_height(len(shares)),
     )
 
@@ -65,7 +68,7 @@ def _table(results: Results, key: str, table: pd.DataFrame) -> Table:
         "balance": ("Balance", money),
         "mean": ("Mean RNPV", money),
         "margin": ("Of balance", percents(1, signed=True)),
-        "sd_contribution": ("Contribution to deviation", money),
+        "sd_contribution": ("Contribution to standard deviation", money),
         "ecl_12_months": ("Credit loss, 12 months", money),
         "ecl_lifetime": ("Credit loss, lifetime", money),
     }

@@ -26,6 +26,7 @@ from rnpv.report.numbers import fixed, percent
 from rnpv.report.results import Results
 
 CAUSES = ("default", "prepayment")
+_ANNUAL = {"default": "PD", "prepayment": "CPR"}
 TERMS_CHARTED = 2
 
 
@@ -39,9 +40,9 @@ def section(results: Results) -> Section:
     blocks: list[Block] = [
         Text(
             "A hazard is the share of the loans still on the book that default, or prepay, in one "
-            "month. An annual rate is that share compounded over twelve months. Both count loans, "
-            "not balances."
-            + (" The two commonest terms are charted." * (len(sizes) > TERMS_CHARTED))
+            "month. Compounded over twelve months, it is the annual probability of default (PD) "
+            "or the conditional prepayment rate (CPR). These count loans, not balances."
+            + (" The two commonest terms are charted." if len(sizes) > TERMS_CHARTED else "")
         ),
         Text(
             "Valuation weighs loans by amount. Weighed that way, the default hazard is "
@@ -82,11 +83,11 @@ def _curve_chart(results: Results, cause: str, term: int) -> Chart:
         for name, _, curve in states
     ]
     return Chart(
-        f"Annual {cause} rate by age, {term}-month loans",
+        f"Annual {cause} rate ({_ANNUAL[cause]}) by age, {term}-month loans",
         f"Fitted {cause} rates. {'; '.join(peaks)}.",
         partial(_draw_curves, states=states, seen=seen),
         "For this term's mix of segments, with 90% bands."
-        + (" Dotted where extrapolated." * (seen < term - 1)),
+        + (" Dotted where extrapolated." if seen < term - 1 else ""),
     )
 
 
@@ -152,9 +153,11 @@ def _vintage_chart(results: Results) -> list[Chart]:
     )
     note = "Solid lines are actual and dashed ones fitted. The workbook has every year."
     title = "Defaults so far by year of lending, against the fit"
-    return [
-        Chart(title, f"Actual against fitted. {'; '.join(figures)}.", draw, note, wide=True)
-    ] * bool(shown)
+    return (
+        [Chart(title, f"Actual against fitted. {'; '.join(figures)}.", draw, note, wide=True)]
+        if shown
+        else []
+    )
 
 
 def _vintages(results: Results) -> Table:
@@ -185,7 +188,7 @@ def _segments(results: Results) -> Table:
         "prepayments": ("Prepayments", WHOLE),
         **{name: (heading, percents(1)) for name, heading in rates.items()},
     }
-    title = f"Experience by segment, and annual rates at an age of {RATIO_AGE} months"
+    title = f"Experience by segment, and annual rates (PD and CPR) at an age of {RATIO_AGE} months"
     note = "By count of loans, in finished months. Shorter loans are shown at their last month."
     return Table(title, frame, columns, "Segments", note)
 

@@ -38,7 +38,7 @@ def section(results: Results) -> Section:
                 "its age, term and segment, and on whether the credit market is Bad or Good. The "
                 "market moves between those states at random, and all loans share it. States, "
                 "hazards and recoveries are fitted to this book's own history. Means and "
-                "deviations are then exact for the model; tails and ranges are simulated."
+                "standard deviations are then exact for the model; tails and ranges are simulated."
             ),
             Text(
                 "A 90% range says where a figure would lie if the parameters and today's state "

@@ -37,7 +37,11 @@ def section(results: Results) -> Section:
         _headline(results),
         Fold(
             "Every discount rate and portfolio size"
-            + (f", for the {len(largest)} largest segments" * (len(largest) < len(new.typical))),
+            + (
+                f", for the {len(largest)} largest segments"
+                if len(largest) < len(new.typical)
+                else ""
+            ),
             [Fold(name, _paper_tables(results, quotes[name])) for name in largest],
         ),
     ]
@@ -63,7 +67,7 @@ def _headline(results: Results) -> Table:
         "mean": ("Mean RNPV", WHOLE),
         "mean_low": ("90% range, from", WHOLE),
         "mean_high": ("to", WHOLE),
-        "sd": ("Deviation", WHOLE),
+        "sd": ("Standard deviation", WHOLE),
     }
     if results.regimes.two_states:
         columns |= {"B": ("Mean, Bad", WHOLE), "G": ("Mean, Good", WHOLE)}
@@ -92,7 +96,11 @@ def _paper_tables(results: Results, quotes: pd.DataFrame) -> list[Block]:
         "correlation": ("Correlation", decimals(4)),
         "cv_limit": ("Limit", decimals(2)),
     }
-    spread = {"mean": ("Mean", WHOLE), "sd": ("Deviation", WHOLE), "cv": ("Ratio", decimals(2))}
+    spread = {
+        "mean": ("Mean", WHOLE),
+        "sd": ("Standard deviation", WHOLE),
+        "cv": ("Ratio", decimals(2)),
+    }
     return [
         table(
             "Any two loans, by discount rate and starting state",
@@ -102,8 +110,8 @@ def _paper_tables(results: Results, quotes: pd.DataFrame) -> list[Block]:
                 "contractual_npv": ("Contractual value", WHOLE),
             },
             pair,
-            "The ratio of deviation to mean falls towards the limit as the portfolio grows. "
-            "A dash: the mean is not positive, so the ratio has no meaning.",
+            "The ratio of standard deviation to mean falls towards the limit as the portfolio "
+            "grows. A dash: the mean is not positive, so the ratio has no meaning.",
         ),
         *(
             table(f"Portfolios, discounted at {rate(y)}", rows, {"loans": ("Loans", WHOLE)}, spread)
@@ -123,8 +131,8 @@ def _quotes(results: Results) -> Table:
         "default_loss": ("Lost to default", WHOLE),
         "prepayment_loss": ("Lost to prepayment", WHOLE),
         "mean": ("Mean RNPV", WHOLE),
-        "sd": ("Deviation", WHOLE),
-        "cv": ("Deviation over mean", decimals(3)),
+        "sd": ("Standard deviation", WHOLE),
+        "cv": ("Standard deviation over mean", decimals(3)),
         "cv_limit": ("Its limit", decimals(3)),
         "covariance": ("Covariance of two loans", WHOLE),
         "correlation": ("Correlation", decimals(5)),

@@ -23,16 +23,18 @@ def verdict(results: Results) -> str:
     unsure = int(((new["mean"] >= 0) & (new["mean_low"] < 0)).sum())
     start = "At the latest lending rates, a typical new loan"
     if len(new) == 1:
-        doubt = ", though its range takes in both" * bool(
-            new["mean_low"].iloc[0] < 0 < new["mean_high"].iloc[0]
+        doubt = (
+            ", though its range takes in both"
+            if new["mean_low"].iloc[0] < 0 < new["mean_high"].iloc[0]
+            else ""
         )
         return f"{start} is expected to {'lose' if len(losing) else 'make'} money{doubt}."
     if len(losing) == len(new):
         return f"{start} is expected to lose money in every segment."
     if losing.empty:
-        doubt = f" In {unsure} of the {len(new)}, a loss is within the 90% range." * bool(unsure)
+        doubt = f" In {unsure} of the {len(new)}, a loss is within the 90% range." if unsure else ""
         return f"{start} is expected to make money in every segment.{doubt}"
-    doubt = f" In {unsure} more, a loss is within the 90% range." * bool(unsure)
+    doubt = f" In {unsure} more, a loss is within the 90% range." if unsure else ""
     return (
         f"{start} is expected to lose money in {len(losing)} of {count_of(len(new), 'segment')}: "
         f"{quoted(losing)}.{doubt}"
@@ -94,7 +96,7 @@ def chart(results: Results, most: int, wide: bool = False) -> Chart:
         verdict(results),
         draw,
         "Lines are the 90% ranges of the break-even rates."
-        + f" The {most} segments that lent most are shown." * (len(every) > most),
+        + (f" The {most} segments that lent most are shown." if len(every) > most else ""),
         wide=wide,
         height=drawing.rows_height(len(new)),
     )
@@ -120,7 +122,7 @@ def _break_even(results: Results) -> Table:
     }
     note = (
         "Rates are nominal and yields effective. Hazards are taken not to change with the rate."
-        + " A dash: no such rate exists." * bool(frame[list(columns)].isna().any().any())
+        + (" A dash: no such rate exists." if frame[list(columns)].isna().any().any() else "")
     )
     return Table("Break-even rates and expected yields", frame, columns, "Break-even", note)
 
@@ -145,7 +147,7 @@ def _by_size(
 
 def _shown(results: Results) -> str:
     more = len(results.new_loans.typical) > len(SERIES)
-    return f" The {len(SERIES)} segments that lent most are shown." * more
+    return f" The {len(SERIES)} segments that lent most are shown." if more else ""
 
 
 def _risk_by_size(results: Results) -> Chart:
@@ -163,7 +165,7 @@ def _risk_by_size(results: Results) -> Chart:
                 axes.axhline(floor, color=look["color"], linestyle=":", linewidth=1.2)
 
         _by_size(results, axes, line)
-        axes.set(ylabel="Deviation, % of amount lent")
+        axes.set(ylabel="Standard deviation, % of amount lent")
         if quotes["sd"].min() > 0:
             axes.set_yscale("log")
             axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
@@ -174,8 +176,9 @@ def _risk_by_size(results: Results) -> Chart:
         "Dotted: the systematic floor." if two else "With one state there is no systematic floor."
     )
     return Chart(
-        "Risk falls as a portfolio grows" + ", down to a floor" * two,
-        "The deviation per amount lent against the number of loans. New loans has the figures.",
+        "Risk falls as a portfolio grows" + (", down to a floor" if two else ""),
+        "The standard deviation per amount lent against the number of loans. New loans has the "
+        "figures.",
         draw,
         note + _shown(results),
         height=3.3,

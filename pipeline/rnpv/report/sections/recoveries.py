@@ -40,18 +40,23 @@ def section(results: Results) -> Section:
         )
         blocks = [
             Text(
-                f"Of what was owed, a default recovers {means}, on average and net of costs. "
+                f"Of the exposure at default (EAD), a default recovers {means}, on average and "
+                "net of costs. The rest is the loss given default (LGD). "
                 f"This rests on {count_of(fit.closed, 'closed workout')}, weighted by exposure."
-                + f" Left out, as they may recover more: {count_of(fit.open, 'open workout')}."
-                * bool(fit.open)
+                + (
+                    f" Left out, as they may recover more: {count_of(fit.open, 'open workout')}."
+                    if fit.open
+                    else ""
+                )
                 + f" Clipped: {fit.clipped_low:,} below 0 and {fit.clipped_high:,} above 100%."
             ),
             *blocks,
             *(
                 Chart(
                     f"Recoveries of defaults in {'all' if z.pooled else name} months"
-                    + (", against the fitted beta" * bool(z.beta)),
-                    f"A histogram with mean {percent(z.mean)} and deviation {percent(z.sd)}.",
+                    + (", against the fitted beta" if z.beta else ""),
+                    f"A histogram with mean {percent(z.mean)} and standard deviation "
+                    f"{percent(z.sd)}.",
                     partial(_draw, z=z, colour=colour),
                     height=2.6,
                 )
@@ -59,13 +64,19 @@ def section(results: Results) -> Section:
             ),
         ]
     frame = pd.DataFrame(
-        {"state": name, **vars(z), **dict(zip("ab", z.beta or (None, None), strict=True))}
+        {
+            "state": name,
+            "lgd": 1 - z.mean,
+            **vars(z),
+            **dict(zip("ab", z.beta or (None, None), strict=True)),
+        }
         for name, _, z in states
     )
     columns = {
         "state": ("Months", TEXT),
         "mean": ("Mean", percents(1)),
-        "sd": ("Deviation", percents(1)),
+        "sd": ("Standard deviation", percents(1)),
+        "lgd": ("LGD", percents(1)),
         "a": ("Beta a", decimals(2)),
         "b": ("Beta b", decimals(2)),
     }
@@ -73,7 +84,7 @@ def section(results: Results) -> Section:
         columns["se"] = ("Standard error of the mean", percents(1))
         columns["workouts"] = ("Effective workouts", WHOLE)
     title = f"{'Assumed' if fit.assumed else 'Fitted'} recovery, as a share of exposure"
-    note = "The exact moments of the valuation use only the mean and the deviation."
+    note = "The exact moments of the valuation use only the mean and the standard deviation."
     return Section(
         "recoveries", "Recoveries", [*blocks, Table(title, frame, columns, "Recoveries", note)]
     )

@@ -55,7 +55,8 @@ def section(results: Results) -> Section:
         Text(f"{verdict(results)} {_gap(results)}"),
         Cautions(regimes.warnings),
         Chart(
-            "Monthly defaults against those expected" + (", with Bad months shaded" * bool(spells)),
+            "Monthly defaults against those expected"
+            + (", with Bad months shaded" if spells else ""),
             f"Actual and expected defaults from {month_name(months['month'].iloc[0])}. "
             + (f"Bad spells: {listing(spells, 8)}." if spells else "No month is classed as Bad."),
             lambda axes: _draw_defaults(axes, regimes),

@@ -31,7 +31,11 @@ def section(results: Results) -> Section:
     ]
     if review:
         breaches = review.breaches["finding"].tolist()
-        more = [f"{count_of(len(breaches) - 3, 'more drift check')} failed."] * (len(breaches) > 3)
+        more = (
+            [f"{count_of(len(breaches) - 3, 'more drift check')} failed."]
+            if len(breaches) > 3
+            else []
+        )
         left += [
             Text(walk.verdict(results)),
             Cautions([*(f"Limit breached. {text}" for text in breaches[:3]), *more]),
@@ -100,7 +104,7 @@ def _chart(results: Results) -> Chart:
 
     return Chart(
         "The book's value against its balance"
-        + ", and in the worst scenarios" * bool(len(stressed)),
+        + (", and in the worst scenarios" if len(stressed) else ""),
         f"The present value is {numbers.money(book.present_value)} and the balance "
         f"{numbers.money(book.balance)}. Scenarios has the rest.",
         draw,

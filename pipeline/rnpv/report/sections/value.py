@@ -30,7 +30,7 @@ def verdict(results: Results) -> str:
         return f"At the end of {month_name(book.as_of)} nothing {what}."
     low, high = book.ranges["mean"]
     side = "above" if book.mean >= 0 else "below"
-    doubt = " The range takes in both a gain and a loss." * (low < 0 < high)
+    doubt = " The range takes in both a gain and a loss." if low < 0 < high else ""
     return (
         f"Discounted at {rate(book.discount_rate)} a year, the book is worth "
         f"{numbers.within(book.present_value, high - low)}, which is "
@@ -62,8 +62,10 @@ def section(results: Results) -> Section:
         "high": ("to", WHOLE),
         "share": ("Share of paths", percents(2)),
     }
-    annex = [Table("The simulated RNPV", book.histogram, histogram, "Distribution")] * bool(
-        book.loans
+    annex = (
+        [Table("The simulated RNPV", book.histogram, histogram, "Distribution")]
+        if book.loans
+        else []
     )
     return Section("value", "The book's value", blocks, annex)
 
@@ -81,10 +83,10 @@ def _risk(results: Results) -> str:
     return (
         f"The difference, {numbers.money(book.mean, 2)}, is the mean of the random net present "
         "value (RNPV). If the model is "
-        f"exactly right, its deviation is {numbers.money(book.sd, 2)}. {source} The chance of a "
-        f"loss, meaning a value below the balance, is {chance(book.chance_of_loss or 0)}"
-        + f", with a 90% range from {low} to {high}"
-        * (low != high)
+        f"exactly right, its standard deviation is {numbers.money(book.sd, 2)}. {source} The "
+        "chance of a loss, meaning a value below the balance, is "
+        f"{chance(book.chance_of_loss or 0)}"
+        + (f", with a 90% range from {low} to {high}" if low != high else "")
         + ". Allowing for the model's own uncertainty too, nine times in ten the RNPV should come "
         f"out at {numbers.span(book.ranges['outcome'])}."
     )
@@ -114,7 +116,11 @@ def _distribution(results: Results) -> Chart:
         "Every loan is simulated singly."
         if book.simulated_singly == book.loans
         else "Loans are pooled"
-        + f", but for {count_of(book.simulated_singly, 'large one')}" * bool(book.simulated_singly)
+        + (
+            f", but for {count_of(book.simulated_singly, 'large one')}"
+            if book.simulated_singly
+            else ""
+        )
         + "."
     )
     return Chart(
@@ -134,7 +140,7 @@ def _figures(results: Results) -> Table:
         "balance": "Balance",
         "present_value": "Present value",
         "mean": "Mean RNPV",
-        "sd": "Deviation, exact",
+        "sd": "Standard deviation, exact",
         "systematic_sd": "Its systematic part",
         "diversifiable_sd": "Its diversifiable part",
         "ecl_12_months": "Expected credit loss, 12 months",
@@ -168,9 +174,10 @@ def _figures(results: Results) -> Table:
         ends = " to ".join(map(percent, book.ranges["expected_yield"]))
         earned = f" The expected yield is {percent(book.expected_yield)} a year ({ends})."
     note = (
-        "The parts of the deviation add as squares. Value at risk and expected shortfall are falls "
-        "below the mean. Credit losses are discounted at each loan's own rate, and leave out the "
-        "margin lost to prepayment. The simulation error of the chance of loss is "
+        "The parts of the standard deviation add as squares. Value at risk and expected "
+        "shortfall are falls below the mean. Expected credit loss (ECL) is PD × LGD × EAD, "
+        "summed over the months and discounted at each loan's own rate. It leaves out the margin "
+        "lost to prepayment. The simulation error of the chance of loss is "
         f"{100 * (book.chance_of_loss_se or 0):.2f} points.{earned}"
     )
     return Table("Value, risk and credit loss", frame, columns, "Book", note)
@@ -182,7 +189,7 @@ def _by_start(results: Results) -> Table:
     columns = {
         "start": ("Next month", TEXT),
         "mean": ("Mean RNPV", money),
-        "sd": ("Deviation", money),
+        "sd": ("Standard deviation", money),
         "systematic_sd": ("Systematic", money),
         "diversifiable_sd": ("Diversifiable", money),
     }
@@ -210,4 +217,4 @@ def _late(results: Results) -> list[Block]:
         "ecl_lifetime": ("Lifetime credit loss", money),
     }
     note = f"A late loan's chance of rolling into default is {odds} ({book.roll_source})."
-    return [Table("Late loans, shown apart", frame, columns, "Late loans", note)]
+    return [Table("Late (delinquent) loans, shown apart", frame, columns, "Late loans", note)]

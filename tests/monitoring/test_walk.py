@@ -1,0 +1,95 @@
+"""Each step of the walk by hand, on loans small enough for pencil and paper."""
+
+import pandas as pd
+import pytest
+
+from builders import paper_model
+from exports import read
+from rnpv import Params
+from rnpv.monitoring.snapshot import Snapshot
+from rnpv.monitoring.walk import STEPS, walk
+from rnpv.valuation.book import value_history
+
+DEFAULT, PREPAYMENT, RECOVERY, ROLL, V = 0.1, 0.2, 0.5, 0.4, 0.99
+STAY = 1 - DEFAULT - PREPAYMENT
+
+
+def worth(months, default=DEFAULT, v=V):
+    """An interest-free loan with `months` instalments of 100 left."""
+    if not months:
+        return 0.0
+    prepayment = PREPAYMENT if months > 1 else 0
+    leaving = (default * RECOVERY + prepayment) * 100 * months
+    return v * (leaving + (1 - default - prepayment) * (100 + worth(months - 1, default, v)))
+
+
+def snapshot(month, rows, default=(DEFAULT, DEFAULT), v=V, p_bad=1.0):
+    columns = ["loan_id", "origination_date", "status", "event_date", "balance"]
+    tape = pd.DataFrame(rows, columns=columns).assign(amount=400, term=4, rate=0)
+    segment = {
+        "name": "all",
+        "default": dict(zip("BG", default, strict=True)),
+        "prepayment": dict.fromkeys("BG", PREPAYMENT),
+        "recovery": {state: {"mean": RECOVERY, "sd": 0} for state in "BG"},
+    }
+    model = paper_model(segments=[segment], persistence={"B": 1, "G": 1}, p_bad_now=p_bad)
+    settings = {"discount_rate": v**-12 - 1, "late_roll_rates": [ROLL], "paths": 1000}
+    params, history = Params(valuation=settings, scenarios=[]), read(tape, as_of=month).history
+    value = value_history(model, history, params).present_value
+    return Snapshot(history, model, params, pd.DataFrame(), value)
+
+
+def active(name, made="2020-01", balance=None):
+    return name, made, "active", None, balance
+
+
+def test_every_step_of_an_eventful_month():
+    then = snapshot("2020-01", map(active, "abcde"))
+    rows = [
+        active("a"),
+        active("b", balance=150),
+        ("c", "2020-01", "prepaid", "2020-02", None),
+        ("d", "2020-01", "sold", "2020-02", None),
+        ("e", "2020-01", "late", "2020-02", None),
+        active("new", "2020-02"),
+    ]
+
+    def book(default=DEFAULT, v=V):
+        late = ROLL * v * RECOVERY * 400 + (1 - ROLL) * worth(3, default, v) * 4 / 3
+        return 1.5 * worth(3, default, v) + late + worth(4, default, v)
+
+    awaited = book() - worth(4) - (1.5 + 1 - ROLL) * worth(3)
+    expected = {
+        "method": 0,
+        "time": 5 * worth(4) * (1 / V - 1),
+        "run_off": 5 * STAY * worth(3) + awaited - 5 * worth(4) / V,
+        "defaults": (4 * DEFAULT - ROLL) * worth(3),
+        "prepayments": (5 * PREPAYMENT - 1) * worth(3),
+        "other": -(0.5 + 1 - DEFAULT) * worth(3),
+        "new_loans": worth(4),
+        "state": 0,
+        "parameters": book(0.15) - book(),
+        "discount_rate": book(0.15, 0.98) - book(0.15),
+    }
+    steps = walk(then, snapshot("2020-02", rows, (0.15, 0.15), 0.98))
+    assert list(steps) == list(STEPS)
+    assert steps == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_turn_of_the_market_over_two_months():
+    then = snapshot("2020-01", [active("a")], (DEFAULT, 0.02))
+    steps = walk(then, snapshot("2020-03", [active("a")], (DEFAULT, 0.02), p_bad=0.0))
+    expected = dict.fromkeys(STEPS, 0) | {
+        "time": worth(4) * (V**-2 - 1),
+        "run_off": STAY**2 * worth(2) - worth(4) / V**2,
+        "defaults": DEFAULT * (1 + STAY) * worth(2),
+        "prepayments": PREPAYMENT * (1 + STAY) * worth(2),
+        "state": worth(2, 0.02) - worth(2),
+    }
+    assert steps == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_loan_that_is_late_with_its_last_instalment_is_still_counted():
+    then = snapshot("2020-04", [active("a")])
+    now = snapshot("2020-05", [("a", "2020-01", "late", "2020-05", None)])
+    assert walk(then, now)["other"] == pytest.approx(now.present_value)

@@ -1,0 +1,173 @@
+"""Ranges against closed forms, with one source of uncertainty at a time.
+
+The figures here move one way with each source. So the ends of a 90% range are the figure under the
+models at that source's 5% and 95% points, which are written out and valued exactly.
+"""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from builders import paper_model
+from exports import read
+from rnpv import Loan, Params, price
+from rnpv.engine import draws
+from rnpv.valuation.book import value_history
+
+Z = stats.norm.ppf(0.95)
+QUICK = Params(valuation={"paths": 2000}, scenarios=[])
+LOAN = Loan.level(8500, 24, rate=0.15)
+RISKS = {"default": (0.012, 0.004), "prepayment": (0.02, 0.03), "recovery": (0.25, 0.4)}
+CLOSE = 0.1
+"""Of a range's half-width. An 80% range is 22% narrower."""
+
+
+def model(default=(1, 1), prepayment=(1, 1), recovery=(0, 0), **changes):
+    """With each state's hazards multiplied, and its recovery shifted."""
+    means = np.add(RISKS["recovery"], recovery)
+    segment = {
+        "name": "all",
+        "default": dict(zip("BG", np.multiply(RISKS["default"], default), strict=True)),
+        "prepayment": dict(zip("BG", np.multiply(RISKS["prepayment"], prepayment), strict=True)),
+        "recovery": {s: {"mean": mean, "sd": 0.1} for s, mean in zip("BG", means, strict=True)},
+    }
+    return paper_model(**{"segments": [segment], "p_bad_now": 0.92} | changes)
+
+
+def hazard_error(common=0.0, state=0.0, own=0.0, shock=0.0, drift=((1, 0, 0),)):
+    segment = {"ages": [1], "loadings": [[common]], "own": own}
+    return {"state": [state], "segments": {"all": segment}, "monthly_shock": shock, "drift": drift}
+
+
+def uncertain(**sources):
+    none = {
+        "chain": [(0.92, 0.96, 1.0)],
+        "default": hazard_error(),
+        "prepayment": hazard_error(),
+        "recovery": {"B": 0, "G": 0, "pooled": True},
+    }
+    return model(uncertainty=none | sources)
+
+
+def both(change):
+    return change, change
+
+
+POINTS = stats.norm.ppf((np.arange(400) + 0.5) / 400)
+STAYS = 0.85 + 0.04 * POINTS
+SOURCES = {
+    "the common error in defaults": (
+        {"default": hazard_error(common=0.3)},
+        lambda z: model(default=both(np.exp(0.3 * z))),
+    ),
+    "a segment's own error": (
+        {"default": hazard_error(own=0.3)},
+        lambda z: model(default=both(np.exp(0.3 * z))),
+    ),
+    "the error in the state's effect": (
+        {"default": hazard_error(state=0.4)},
+        lambda z: model(default=(np.exp(0.4 * z), 1)),
+    ),
+    "the slow level": (
+        {"default": hazard_error(drift=[(0.9, 0, 0.3 * z) for z in POINTS])},
+        lambda z: model(levels={"default": np.exp(0.3 * z * 0.9 ** np.arange(1, 25)).tolist()}),
+    ),
+    "the error in prepayments": (
+        {"prepayment": hazard_error(common=0.3)},
+        lambda z: model(prepayment=both(np.exp(0.3 * z))),
+    ),
+    "the error in recoveries": (
+        {"recovery": {"B": 0.05, "G": 0.02, "pooled": True}},
+        lambda z: model(recovery=(0.05 * z, 0.02 * z)),
+    ),
+    "the persistence": (
+        {"chain": [(stay, 0.96, 1.0) for stay in STAYS]},
+        lambda z: model(persistence={"B": 0.85 + 0.04 * z, "G": 0.96}, p_bad_now=0.85 + 0.04 * z),
+    ),
+}
+
+
+@pytest.fixture(autouse=True)
+def many_draws(monkeypatch):
+    monkeypatch.setattr(draws, "COUNT", 4000)
+
+
+@pytest.fixture(scope="module")
+def history():
+    terms = {"origination_date": "2020-01", "amount": 8500, "term": 24, "rate": 0.15}
+    tape = pd.DataFrame({"loan_id": range(2500), **terms, "status": "active", "event_date": ""})
+    return read(tape).history
+
+
+def assert_ends(ends, expected):
+    low, high = sorted(expected)
+    assert high > low
+    assert tuple(ends) == pytest.approx((low, high), abs=CLOSE * (high - low) / 2)
+
+
+@pytest.mark.parametrize("source", SOURCES)
+def test_each_source_gives_the_books_ranges_their_ends(history, source):
+    errors, at = SOURCES[source]
+    ranges = value_history(uncertain(**errors), history, QUICK).ranges
+    extremes = [value_history(at(z), history, QUICK) for z in (-Z, Z)]
+    for name in ("present_value", "mean", "ecl_12_months", "ecl_lifetime", "expected_yield"):
+        assert_ends(ranges[name], [getattr(extreme, name) for extreme in extremes])
+
+
+@pytest.mark.parametrize("source", SOURCES)
+def test_each_source_gives_a_price_its_ends(source):
+    errors, at = SOURCES[source]
+    quote = price(uncertain(**errors), LOAN, 0.06, 10)[2]
+    extremes = [price(at(z), LOAN, 0.06, 10)[2] for z in (-Z, Z)]
+    assert_ends((quote.mean_low, quote.mean_high), [q.mean for q in extremes])
+    assert_ends(
+        (quote.break_even_low, quote.break_even_high), [q.break_even_rate for q in extremes]
+    )
+
+
+@pytest.mark.parametrize("moves", [{"shock": 0.1}, {"drift": [(0.9, 0.03, 0)]}])
+def test_shocks_and_steps_still_to_come_add_up_over_the_months(moves):
+    # To first order, the value is linear in each month's log level.
+    def mean(month):
+        levels = [1.01 if h == month else 1 for h in range(25)]
+        return price(model(levels={"default": levels}), LOAN, 0.06)[2].mean
+
+    slopes = (np.array([mean(month) for month in range(24)]) - mean(None)) / 0.01
+    lags = np.subtract.outer(np.arange(24), np.arange(24))
+    reach = 0.1 * np.eye(24) if "shock" in moves else 0.03 * np.tril(0.9**lags)
+    quote = price(uncertain(default=hazard_error(**moves)), LOAN, 0.06)[2]
+    half_width = Z * np.linalg.norm(slopes @ reach)
+    assert_ends((quote.mean_low, quote.mean_high), mean(None) + np.array([-1, 1]) * half_width)
+
+
+def test_an_unknown_state_spans_the_two_starts_and_a_fixed_one_does_not(history):
+    unsure = uncertain(chain=[(0.92, 0.96, 0.5)])
+    after = [value_history(model(p_bad_now=p), history, QUICK).mean for p in (0.92, 0.04)]
+    assert value_history(unsure, history, QUICK).ranges["mean"] == pytest.approx(after)
+    fixed = value_history(unsure, history, QUICK, "G")
+    assert fixed.ranges["mean"] == pytest.approx(both(fixed.mean))
+    bad, good, _ = price(unsure, LOAN, 0.06)
+    assert (bad.mean_low, good.mean_high) == pytest.approx((bad.mean, good.mean))
+
+
+def test_the_ranges_of_the_risk_figures_follow_the_models_at_the_ends(history):
+    errors, at = SOURCES["the common error in defaults"]
+    value = value_history(uncertain(**errors), history, QUICK)
+    extremes = [value_history(at(z), history, QUICK) for z in (-Z, Z)]
+    assert_ends(value.ranges["sd"], [extreme.sd for extreme in extremes])
+    for row in value.tail.to_dict("records"):
+        for name in ("value_at_risk", "expected_shortfall"):
+            ends = row[f"{name}_low"], row[f"{name}_high"]
+            assert_ends(ends, [row[name] * extreme.sd / value.sd for extreme in extremes])
+
+
+def test_outcomes_carry_the_models_own_spread_and_its_errors_together(history):
+    certain = value_history(uncertain(), history, QUICK)
+    assert certain.ranges["mean"] == pytest.approx(both(certain.mean))
+    fall = certain.tail.set_index("confidence")["value_at_risk"][0.95]
+    assert certain.ranges["outcome"][0] == pytest.approx(certain.mean - fall, abs=0.02 * fall)
+    unsure = value_history(uncertain(default=hazard_error(common=0.3)), history, QUICK)
+    width = {name: np.ptp(unsure.ranges[name]) for name in ("mean", "outcome")}
+    expected = np.hypot(width["mean"], np.ptp(certain.ranges["outcome"]))
+    assert width["outcome"] == pytest.approx(expected, rel=0.08)
