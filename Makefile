@@ -3,7 +3,7 @@ VENV := .venv
 READY := $(VENV)/.installed
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: report test lint bench accuracy install requirements
+.PHONY: report test quick lint bench accuracy install requirements
 
 # A ZIP download has no git, and DVC must be told so.
 report: $(READY)
@@ -13,6 +13,9 @@ report: $(READY)
 
 test: $(READY)
 	$(VENV)/bin/pytest -n auto --maxprocesses 4 --dist loadfile
+
+quick: $(READY)
+	$(VENV)/bin/pytest -n auto --maxprocesses 4 --dist loadfile -m "not slow"
 
 lint: $(READY)
 	$(VENV)/bin/ruff check .
