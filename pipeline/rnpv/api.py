@@ -1,10 +1,10 @@
 """The commands that need no output folder, as functions from loan files to a result."""
 
 from rnpv.evaluation.track_record import Backtest
-from rnpv.histories.inputs import Inputs
 from rnpv.histories.read import read_history
 from rnpv.model import Model
 from rnpv.params import Params
+from rnpv.reading.inputs import Inputs
 from rnpv.valuation.book import value_history
 from rnpv.valuation.book_value import BookValue
 

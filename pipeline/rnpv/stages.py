@@ -15,12 +15,12 @@ from rnpv.estimation.regimes import Regimes
 from rnpv.evaluation.reconciliation import Reconciliation, reconcile
 from rnpv.evaluation.track_record import Backtest
 from rnpv.histories.counts import count_cells
-from rnpv.histories.inputs import Inputs
 from rnpv.histories.store import load_reading, read_listing_rejects, save_reading
 from rnpv.histories.summary import summarise
 from rnpv.model import load_model
 from rnpv.monitoring.review import Review
 from rnpv.params import Params
+from rnpv.reading.inputs import Inputs
 from rnpv.report import metrics
 from rnpv.runtime.records import load, save, write_json
 from rnpv.runtime.spreadsheet import write_csv

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 import rnpv
-from rnpv.histories.layout import load_layout
+from rnpv.reading.layouts.layout import load_layout
 
 HERE = Path(__file__).parent
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from exports import read, write
 from rnpv import InputError
-from rnpv.histories import limits
-from rnpv.histories.columnar import store_frame
+from rnpv.reading import limits
+from rnpv.reading.sources.columnar import store_frame
 from rnpv.synthetic.book import Recipe, simulate
 
 BOOK = simulate(Recipe(loans=60, months=50, seed=2))

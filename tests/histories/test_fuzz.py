@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from exports import read, write
 from rnpv import InputError
-from rnpv.histories.dates import month_index, spell_dates
-from rnpv.histories.numerals import spell_numbers
-from rnpv.histories.sql import connect
+from rnpv.reading.spellings.dates import month_index, spell_dates
+from rnpv.reading.spellings.numerals import spell_numbers
+from rnpv.reading.sql import connect
 from rnpv.synthetic.book import Recipe, simulate
 
 BOOK = simulate(Recipe(loans=25, months=30, seed=2))

@@ -8,9 +8,9 @@ from builders import fit
 from exports import TERMS, months, read, troubled, write
 from rnpv import InputError
 from rnpv.basics.months import format_month, parse_month
-from rnpv.histories.columnar import store_frame
-from rnpv.histories.panel import engine
 from rnpv.histories.summary import summarise
+from rnpv.reading.panel import engine
+from rnpv.reading.sources.columnar import store_frame
 
 SAME = [
     "loan_id",

@@ -9,8 +9,8 @@ import pytest
 
 from builders import rnpv
 from exports import freddie_mac, read, troubled, write
-from rnpv.histories.columnar import store_frame
-from rnpv.histories.panel.spark import _MERGE_KEPT, spark_session
+from rnpv.reading.panel.spark import _MERGE_KEPT, spark_session
+from rnpv.reading.sources.columnar import store_frame
 
 needs_spark = pytest.mark.skipif(
     not (importlib.util.find_spec("pyspark") and shutil.which("java")),

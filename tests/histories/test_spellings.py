@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from rnpv.basics.months import format_month
 from rnpv.errors import InputError
-from rnpv.histories.read import TooManyRejected, read_history
+from rnpv.histories.quality import TooManyRejected
+from rnpv.histories.read import read_history
 from rnpv.params import DataParams
 
 HEADER = "loan_id,origination_date,amount,term,rate,status,event_date,segment"

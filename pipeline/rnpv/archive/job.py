@@ -16,7 +16,6 @@ from rnpv.basics.checked import read_json
 from rnpv.basics.months import parse_month
 from rnpv.errors import InputError
 from rnpv.estimation.regimes import Regimes
-from rnpv.histories.inputs import listed
 from rnpv.histories.store import load_reading
 from rnpv.model import load_model
 from rnpv.monitoring.outturn import outturn_checks
@@ -25,6 +24,7 @@ from rnpv.monitoring.snapshot import Snapshot
 from rnpv.monitoring.stability import stability_checks
 from rnpv.monitoring.walk import walk
 from rnpv.params import Params
+from rnpv.reading.inputs import listed
 from rnpv.runtime.records import load, save, write_json
 from rnpv.runtime.workspace import Workspace
 

@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 from rnpv import __version__
 from rnpv.basics.checked import Checked, read_json, validate
-from rnpv.histories.files import find_files
 from rnpv.params import Month, Params
+from rnpv.reading.sources.files import find_files
 from rnpv.runtime.git import git
 
 NAME = "manifest.json"

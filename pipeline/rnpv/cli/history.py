@@ -59,9 +59,9 @@ def check(
     """Read and validate loan files, and say how they were understood."""
     chosen = settings(params, as_of, segment, layout=layout, engine=engine)
     with progress():
-        from rnpv.histories.draft import UnknownLayout
         from rnpv.histories.store import read_listing_rejects
         from rnpv.histories.summary import describe, summarise
+        from rnpv.reading.draft import UnknownLayout
         from rnpv.runtime.spreadsheet import write_csv
 
         try:

@@ -17,11 +17,11 @@ from rnpv.evaluation.baselines import FORECASTERS
 from rnpv.evaluation.measures import MEASURES, forecast_ranges, totals
 from rnpv.evaluation.track_record import LIFE, YEAR, Backtest
 from rnpv.histories.history import History
-from rnpv.histories.inputs import Inputs
 from rnpv.histories.quality import Reading
 from rnpv.histories.read import read_history
 from rnpv.histories.rewind import rewind
 from rnpv.params import Params, ValuationParams
+from rnpv.reading.inputs import Inputs
 from rnpv.runtime.threads import single_threaded
 from rnpv.valuation.holdings import find_holdings
 

@@ -1,1 +1,4 @@
-"""Raw files to one row per loan, and loans to counts by segment, age and month."""
+"""The credit rules: typed tables to one row per loan, and loans to counts by age and month.
+
+`read.read_history` is the way in, and lists the steps.
+"""

@@ -7,9 +7,8 @@ import pandas as pd
 
 from rnpv.basics.arrays import Bools, Floats, Ints
 from rnpv.contracts.schedules import LevelSchedules, Schedules
-
-STATUSES = ("active", "late", "default", "prepaid", "matured", "sold")
-SEGMENT_PREFIX = "segment:"
+from rnpv.reading.fields import SEGMENT_PREFIX as SEGMENT_PREFIX
+from rnpv.reading.fields import STATUSES as STATUSES
 
 
 @dataclass(frozen=True)

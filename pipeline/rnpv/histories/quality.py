@@ -1,14 +1,12 @@
 """What was read, what was left out and why."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import pandas as pd
 
 from rnpv.basics.checked import Checked
 from rnpv.errors import InputError
 from rnpv.histories.history import History
-
-REJECTED_COLUMNS = ("file", "line", "loan_id", "column", "reason")
 
 
 class Tally(Checked):
@@ -51,7 +49,7 @@ class Quality(Checked):
 
 @dataclass(frozen=True)
 class Reading:
-    """A history, the account of how it was read, and the rows left out (REJECTED_COLUMNS)."""
+    """A history, the account of how it was read, and the rows left out, each with its reason."""
 
     history: History
     quality: Quality
@@ -64,23 +62,3 @@ class TooManyRejected(InputError):
     def __init__(self, message: str, rejected: pd.DataFrame) -> None:
         super().__init__(message)
         self.rejected = rejected
-
-
-@dataclass(frozen=True)
-class Notes:
-    """The sentences that the steps of a reading leave for the user."""
-
-    understood: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-
-def quote(value: str) -> str:
-    """A cell as a message shows it: short, on one line, with control characters spelt out."""
-    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in value[:60])
-    return f'"{shown}{"..." * (len(value) > 60)}"'
-
-
-def at(file: str, line: int, column: str = "", typed: bool = False) -> str:
-    """A place as messages give it. Line 0 is one that is not known."""
-    parts = [file, f"{'row' if typed else 'line'} {line:,}" * bool(line)]
-    return ", ".join(filter(None, [*parts, f'column "{column}"' * bool(column)]))

@@ -13,6 +13,18 @@ def rewind(history: History, as_of: int) -> History:
     """Forget all that happened after `as_of`, except what confirmed defaults went on to recover.
 
     Recoveries carry no dates, so they cannot be cut at `as_of`.
+
+    Parameters
+    ----------
+    history
+        The book at a later month.
+    as_of
+        The month to go back to.
+
+    Returns
+    -------
+    The loans made by then. Later events are undone, a default not yet confirmed is delinquent
+    (`late`), and balances and cash totals are unknown.
     """
     if as_of == history.as_of:
         return history

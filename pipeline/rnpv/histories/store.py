@@ -12,11 +12,11 @@ from rnpv.basics.checked import Checked, read_text, validate
 from rnpv.basics.months import format_month, parse_month
 from rnpv.errors import InputError
 from rnpv.histories.history import History
-from rnpv.histories.inputs import Inputs
 from rnpv.histories.quality import Quality, Reading, TooManyRejected
 from rnpv.histories.read import read_history
-from rnpv.histories.sql import connect, literal, path_literal
 from rnpv.params import DataParams, Month
+from rnpv.reading.inputs import Inputs
+from rnpv.reading.sql import connect, literal, path_literal
 from rnpv.runtime.spreadsheet import write_csv
 
 log = logging.getLogger("rnpv")

@@ -33,7 +33,20 @@ def summarise(reading: Reading) -> dict[str, Any]:
 
 def describe(reading: Reading) -> str:
     """The text that `rnpv check` prints."""
-    history, quality, summary = reading.history, reading.quality, summarise(reading)
+    quality, summary = reading.quality, summarise(reading)
+    lines = [*_headline(reading, summary), "", *_tallies(reading, summary["outcomes"])]
+    for title, sentences in (
+        ("How it was read", quality.understood),
+        ("Definitions", quality.definitions),
+        ("Warnings", quality.warnings),
+    ):
+        if sentences:
+            lines += ["", title, *(f"- {sentence}" for sentence in sentences)]
+    return "\n".join(lines)
+
+
+def _headline(reading: Reading, summary: dict[str, Any]) -> list[str]:
+    history, quality = reading.history, reading.quality
     loans = history.loans
     first, last = (format_month(month) for month in loans["origination"].agg(["min", "max"]))
     segments = [
@@ -56,21 +69,18 @@ def describe(reading: Reading) -> str:
     if history.roll_rates:
         rates = ", ".join(f"{rate:.0%}" for rate in history.roll_rates)
         facts["Roll rates"] = f"{rates} go on to default with 1, 2, … instalments unpaid"
-    lines = [f"{label:<13}{value}" for label, value in facts.items()]
-    lines += ["", f"{'':<13}{'Loans':>11}{'Amount lent':>20}"]
+    return [f"{label:<13}{value}" for label, value in facts.items()]
+
+
+def _tallies(reading: Reading, outcomes: dict[str, int]) -> list[str]:
+    loans, quality = reading.history.loans, reading.quality
+    lines = [f"{'':<13}{'Loans':>11}{'Amount lent':>20}"]
     parts = {"read": "Read", "rejected": "Rejected", "after_as_of": "After as_of", "used": "Used"}
     for part, label in parts.items():
         number, amount = getattr(quality.loans, part), getattr(quality.amount, part)
         if number or part != "after_as_of":
             lines.append(f"{label:<13}{number:>11,}{amount:>20,.0f}")
-    for status, number in summary["outcomes"].items():
+    for status, number in outcomes.items():
         amount = loans["amount"][loans["status"] == status].sum()
         lines.append(f"  {status:<11}{number:>11,}{amount:>20,.0f}")
-    for title, sentences in (
-        ("How it was read", quality.understood),
-        ("Definitions", quality.definitions),
-        ("Warnings", quality.warnings),
-    ):
-        if sentences:
-            lines += ["", title, *(f"- {sentence}" for sentence in sentences)]
-    return "\n".join(lines)
+    return lines

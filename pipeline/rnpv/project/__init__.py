@@ -4,7 +4,7 @@ from pathlib import Path
 
 from rnpv import __version__
 from rnpv.errors import InputError
-from rnpv.histories.files import EXAMPLE
+from rnpv.reading.sources.files import EXAMPLE
 from rnpv.runtime.git import git
 from rnpv.synthetic.book import Recipe, simulate
 

@@ -1,1 +1,1 @@
-"""Monthly panels, reduced to one row per loan by DuckDB or by Spark."""
+"""The credit rules for a monthly panel. `settle.settle_panel` is the way in."""

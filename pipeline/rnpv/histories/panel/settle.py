@@ -4,181 +4,130 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.months import format_month
-from rnpv.contracts.discounting import annuity
-from rnpv.errors import InputError
-from rnpv.histories.faults import Faults
-from rnpv.histories.history import STATUSES
-from rnpv.histories.layout import Layout
-from rnpv.histories.panel.gather import Gathered
-from rnpv.histories.panel.recoveries import total_recoveries
-from rnpv.histories.panel.rules import MATURED, PREPAID, SOLD
-from rnpv.histories.quality import Notes
+from rnpv.histories.outcomes import Outcomes
+from rnpv.histories.panel.delinquency import (
+    Cures,
+    Delinquency,
+    find_cures,
+    find_delinquency,
+    roll_rates,
+)
+from rnpv.histories.panel.exits import (
+    Exits,
+    check_closings_are_dated,
+    check_last_month_is_whole,
+    find_exits,
+    last_report,
+)
+from rnpv.histories.panel.observation import Observation, observe
+from rnpv.histories.panel.recoveries import settle_recoveries
 from rnpv.params import DataParams
-
-_FEWEST_TO_JUDGE = 10
+from rnpv.reading.faults import Faults
+from rnpv.reading.fields import STATUSES
+from rnpv.reading.notes import Notes
+from rnpv.reading.panel.gather import PanelMonths
+from rnpv.reading.tables import LoanTables
 
 
 def settle_panel(
-    rows: pd.DataFrame,
-    found: Gathered,
-    layout: Layout,
-    params: DataParams,
-    faults: Faults,
-    notes: Notes,
-) -> pd.DataFrame:
-    """The columns that a panel adds to the loans' terms. `later` marks those still to come."""
-    facts, end = found.facts, found.reduction.end
-    start, term, last = rows["origination_date"], rows["term"], facts["last_month"]
-    # A mortgage is reported from its closing, some months before its first instalment.
-    early = "first_payment_date" in layout.columns
-    if early:
-        start = start.mask(last.notna() & (start > end) & (start <= end + 3), end)
-    maturity, unseen = start + term, last.isna()
-    just_made = unseen & (start == end) & ~(facts["first_month"] > end + 1)
-    later = unseen & ~just_made & (facts["first_month"].notna() | (start > end))
-    faults.add(unseen & ~just_made & ~later, "loan_id", "has no row in the monthly panel.")
-    faults.add(
-        (facts["clash"] > 0) | (facts["two_balances"] > 0),
-        "loan_id",
-        "has two rows for one month that disagree.",
-    )
-    faults.add(
-        facts["first_month"] < start - 6 * early,
-        "origination_date",
-        "is after the loan's first row.",
-    )
-    faults.add(
-        facts["last_open"] > facts["ended"], "loan_id", "is open again after its payoff or sale."
-    )
+    rows: pd.DataFrame, tables: LoanTables, params: DataParams, faults: Faults, notes: Notes
+) -> Outcomes:
+    """Settle each loan's status, the month of its event, and its recovery.
 
-    # A status that stands apart from the months is the one that the loan's last row ends in.
-    final = rows["status"].astype(object).where(~(facts["rows_later"] > 0))
-    ending = facts["ending"].fillna(
-        final.map({"prepaid": PREPAID, "matured": MATURED, "sold": SOLD}).astype(float)
-    )
-    # Closed loans often stay in a panel. Their balance tells when they left.
-    emptied = (facts["last_funded"] + 1).where(rows["balance"] == 0)
-    left = np.fmin(emptied, last)
+    Parameters
+    ----------
+    rows
+        The typed rows, with their contracts settled.
+    tables
+        Those of a panel: what its months show of each row.
+    params
+        Of these, `as_of` and `recovery_rows` are used.
+    faults, notes
+        Collect the loans whose months are impossible, and what was assumed of the others.
+
+    Returns
+    -------
+    The outcomes at `as_of`, or without one at the panel's last month.
+    """
+    months, layout = tables.panel, tables.layout
+    assert months is not None
+    seen = observe(rows, months, layout, faults)
+    last = last_report(rows, months.facts)
+    exits = find_exits(last, months, seen.maturity)
+    delinquency = find_delinquency(last, exits, seen, months, layout.default_lag_months, faults)
+    cures = find_cures(delinquency, last, exits, seen, months.facts)
+    # A user who sets `as_of` has said where the panel ends.
     if not params.as_of:
-        _check_closings(
-            ending.notna() & facts["ended"].isna(), (last == end) & emptied.isna(), faults.name
-        )
-    ended = facts["ended"].fillna(left).where(ending.notna())
-    behind = np.maximum(
-        facts["last_unpaid"].fillna(0), (facts["last_late"] == last) | (final == "late")
+        check_closings_are_dated(last, months, faults.name)
+        check_last_month_is_whole(exits, delinquency.defaulted, months, faults.name)
+    _note_assumptions(seen, exits, cures, months, faults, notes)
+    _warn_of_doubts(exits, delinquency, months, faults, notes)
+
+    status, event = _status_and_event(seen, exits, delinquency, months.end)
+    loans = rows.assign(origination_date=seen.origination, status=status, event=event)
+    recoveries = settle_recoveries(loans, cures, exits, months, layout, params, notes)
+    cured_on_book = cures.cured & exits.on_book
+    loans = loans.assign(
+        entry_age=seen.entry_age,
+        unpaid=last.unpaid.where(delinquency.late | cured_on_book, 0),
+        recovery=recoveries.amount,
+        workout_open=recoveries.workout_open,
+        cured=cured_on_book,
+        # Agencies mask the balance in a loan's first months.
+        balance=rows["balance"].where(rows["balance"] > 0),
+        later=seen.later,
     )
-    booked = (final == "default") & facts["defaulted"].isna()
-    first_unpaid = facts["first_unpaid"].mask(
-        booked, (last - behind + 1).where(behind > 0, left - layout.default_lag_months)
-    )
-    failed = first_unpaid.notna() & ~(facts["defaulted"] > ended)
-    # Only a row that says so, with a balance, brings a loan back from a write-off.
-    revived = (facts["last_open"] > facts["written_off"]) & emptied.isna()
-    written_off = facts["written_off"].notna() & ~revived | (final == "default")
-    vanished = ending.isna() & ~written_off & (last < end)
-    repaid = vanished & ((last >= maturity) & (behind == 0) | (rows["balance"] == 0))
-    repaid |= ending.isna() & ~written_off & emptied.notna() & (behind == 0)
-    paid_off = (ending == PREPAID) | (ending == MATURED) | repaid
-    sold = (ending == SOLD) | vanished & ~repaid
-    ended, on_book = ended.fillna(left), ~(paid_off | sold | written_off)
-    late = on_book & ~failed & (behind > 0)
-    first_unpaid = first_unpaid.mask(late, end - behind + 1)
-    if not early:
-        faults.add(
-            (failed | late) & (first_unpaid < start),
-            "loan_id",
-            "has more instalments unpaid than have fallen due.",
-        )
-    first_unpaid = np.minimum(np.maximum(first_unpaid, start + 1), maturity)
+    rates = roll_rates(months.rolls, tables.confirmation_months)
+    return Outcomes(loans, months.latest, months.end, rates)
+
+
+def _status_and_event(
+    seen: Observation, exits: Exits, delinquency: Delinquency, end: int
+) -> tuple[pd.Categorical, np.ndarray]:
+    """The first outcome that applies decides, and a loan with none is active."""
     outcomes = {
-        "default": (failed, first_unpaid),
-        "late": (late, first_unpaid),
-        "matured": (paid_off & (ended >= maturity), maturity),
-        "prepaid": (paid_off, np.maximum(ended, start + 1)),
-        "sold": (sold, np.maximum(ended, start)),
+        "default": (delinquency.defaulted, delinquency.first_unpaid),
+        "late": (delinquency.late, delinquency.first_unpaid),
+        "matured": (exits.paid_off & (exits.month >= seen.maturity), seen.maturity),
+        "prepaid": (exits.paid_off, np.maximum(exits.month, seen.origination + 1)),
+        "sold": (exits.sold, np.maximum(exits.month, seen.origination)),
     }
-    which = [where for where, _ in outcomes.values()]
-    status = np.select(which, list(map(STATUSES.index, outcomes)), STATUSES.index("active"))
-    event = pd.Series(np.select(which, [month for _, month in outcomes.values()], end), rows.index)
-    caught_up = failed & (facts["last_current"] > facts["defaulted"])
-    caught_up &= ~(written_off & (facts["last_current"] > facts["written_off"].fillna(left)))
-    relapsed = caught_up & (facts["relapse"].notna() | written_off)
-    cured = failed & (caught_up & ~relapsed | paid_off & ~written_off)
-    entry = np.minimum(np.fmax(facts["first_month"] - start - 1, 0), term)
+    applies = [where for where, _ in outcomes.values()]
+    codes = np.select(applies, list(map(STATUSES.index, outcomes)), STATUSES.index("active"))
+    event = np.select(applies, [month for _, month in outcomes.values()], end)
+    return pd.Categorical.from_codes(codes, STATUSES), event
 
-    if not params.as_of:
-        _check_last_month(last[vanished & ~repaid & ~failed], int(on_book.sum()), end, faults.name)
-    gaps = facts["months_seen"] < last - facts["first_month"] + 1
-    forborne = late & (facts["last_forborne"] == end)
+
+def _note_assumptions(
+    seen: Observation, exits: Exits, cures: Cures, months: PanelMonths, faults: Faults, notes: Notes
+) -> None:
+    facts = months.facts
+    left_truncated = (seen.entry_age > 0) & ~seen.later
+    has_gaps = facts["months_seen"] < facts["last_month"] - facts["first_month"] + 1
+    for loans, sentence in (
+        (left_truncated, "{} first seen when seasoned: at risk only from then."),
+        (exits.payoff_inferred, "{} without a closing status: paid off, by the balance or term."),
+        (has_gaps, "{} with months missing: taken to be on the book through the gap."),
+        (
+            cures.cured,
+            "{} caught up after default: counted once, as defaults that recover in full.",
+        ),
+        (cures.cured & exits.on_book, "{} of those still on the book: also valued with it."),
+    ):
+        faults.note(loans, notes.understood, sentence)
+
+
+def _warn_of_doubts(
+    exits: Exits, delinquency: Delinquency, months: PanelMonths, faults: Faults, notes: Notes
+) -> None:
     faults.note(
-        (entry > 0) & ~later,
-        notes.understood,
-        "{} first seen when seasoned: at risk only from then.",
-    )
-    faults.note(
-        repaid, notes.understood, "{} without a closing status: paid off, by the balance or term."
-    )
-    faults.note(
-        gaps, notes.understood, "{} with months missing: taken to be on the book through the gap."
-    )
-    faults.note(
-        cured,
-        notes.understood,
-        "{} caught up after default: counted once, as defaults that recover in full.",
-    )
-    faults.note(
-        cured & on_book, notes.understood, "{} of those still on the book: also valued with it."
-    )
-    faults.note(
-        forborne, notes.warnings, "{} in arrears under an assistance plan: valued as late loans."
-    )
-    faults.note(
-        vanished & ~repaid & ~failed,
+        delinquency.late & (months.facts["last_forborne"] == months.end),
         notes.warnings,
-        f"The rows of {{}} stop before {format_month(end)} without an outcome: counted as sold. "
-        "If they were paid off or written off, the hazards are too low.",
+        "{} in arrears under an assistance plan: valued as late loans.",
     )
-    owed = rows["instalment"] * (1 + annuity(rows["monthly_rate"], maturity - event))
-    loans = rows.assign(origination_date=start, event=event, owed=owed)
-    recovery, awaited = total_recoveries(loans, found, layout, params, failed & ~cured, notes)
-    relapse = np.minimum(np.maximum(facts["relapse"].fillna(last), event), maturity).where(
-        relapsed, event
+    faults.note(
+        exits.vanished & ~delinquency.defaulted,
+        notes.warnings,
+        f"The rows of {{}} stop before {format_month(months.end)} without an outcome: counted as "
+        "sold. If they were paid off or written off, the hazards are too low.",
     )
-    discount = (1 + rows["monthly_rate"]) ** (event - relapse)
-    owed_again = rows["instalment"] * (1 + annuity(rows["monthly_rate"], maturity - relapse))
-    recovery = (recovery + owed - discount * owed_again).mask(cured, owed)
-    return pd.DataFrame(
-        {
-            "origination_date": start,
-            "status": pd.Categorical.from_codes(status, STATUSES),
-            "event": event,
-            "entry_age": entry,
-            "unpaid": behind.where(late | cured & on_book, 0),
-            "recovery": recovery.where(failed & ~(sold & ~cured & (recovery == 0))),
-            "workout_open": failed & ~cured & (on_book | awaited & written_off),
-            "cured": cured & on_book,
-            # Agencies mask the balance in a loan's first months.
-            "balance": rows["balance"].where(rows["balance"] > 0),
-            "later": later,
-        },
-        copy=False,
-    )
-
-
-def _check_closings(closed: pd.Series, undated: pd.Series, name: str) -> None:
-    if closed.sum() >= _FEWEST_TO_JUDGE and undated[closed].mean() > 0.5:
-        raise InputError(
-            f"{name}: each loan has one status in all its months, and closed loans stay to the "
-            "last month, so nothing says when they closed. Give each month's status or balance."
-        )
-
-
-def _check_last_month(vanished: pd.Series, still_open: int, end: int, name: str) -> None:
-    counts = vanished.value_counts()
-    if len(counts) and counts.iloc[0] > max(still_open, _FEWEST_TO_JUDGE):
-        month = format_month(counts.index[0])
-        raise InputError(
-            f"{name}: {counts.iloc[0]:,} open loans have their last row in {month}, and only "
-            f"{still_open:,} go on to {format_month(end)}. Is a month incomplete or a date "
-            f"mistyped? Set as_of to {month}, or to {format_month(end)} if they really left."
-        )

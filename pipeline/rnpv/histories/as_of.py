@@ -1,0 +1,59 @@
+"""A table of loans as a history at the valuation month."""
+
+import pandas as pd
+
+from rnpv.basics.months import format_month, parse_month
+from rnpv.errors import InputError
+from rnpv.histories.history import History
+from rnpv.histories.outcomes import Outcomes
+from rnpv.histories.rewind import rewind
+from rnpv.params import DataParams
+from rnpv.reading.notes import Notes
+from rnpv.reading.tables import LoanTables
+
+_QUIET_MONTHS = 2  # a tape may well have no event in its last months
+
+
+def history_at(
+    loans: pd.DataFrame, outcomes: Outcomes, tables: LoanTables, params: DataParams, notes: Notes
+) -> History:
+    """The history at `params.as_of`. A tape that runs past it is rewound; a panel stopped there."""
+    if loans.empty:
+        name = tables.sources[0].name
+        raise InputError(f"as_of {params.as_of} is before the first loan of {name}.")
+    history = History(
+        loans,
+        outcomes.end,
+        tables.confirmation_months,
+        tables.segments,
+        roll_rates=outcomes.roll_rates,
+    )
+    as_of = parse_month(params.as_of) if params.as_of else None
+    _note_valuation_month(as_of, outcomes, notes)
+    _warn_if_all_closed(history, notes)
+    return history if as_of is None else rewind(history, as_of)
+
+
+def _note_valuation_month(as_of: int | None, outcomes: Outcomes, notes: Notes) -> None:
+    latest = format_month(outcomes.latest)
+    if as_of is None:
+        notes.understood.append(f"as_of is {latest}, the latest month in the data.")
+    elif as_of < outcomes.latest:
+        sentence = f"The data runs to {latest} and was rewound to {format_month(as_of)}."
+        if outcomes.end > as_of:
+            sentence += " Recoveries have no dates, so they include cash received since."
+        notes.understood.append(sentence)
+    elif (gap := as_of - outcomes.latest) > _QUIET_MONTHS:
+        notes.warnings.append(
+            f"as_of {format_month(as_of)} is {gap} months after the latest date in the "
+            f"data, {latest}. Those months count as months in which no loan defaulted or prepaid."
+        )
+
+
+def _warn_if_all_closed(history: History, notes: Notes) -> None:
+    young = history.loans["origination"] + history.loans["term"] > history.as_of
+    if young.mean() > 0.1 and not history.is_running:
+        notes.warnings.append(
+            f"No loan is still open, though {young.mean():.0%} have not reached their term. "
+            "If open loans were left out of the file, every hazard will be too high."
+        )

@@ -1,0 +1,81 @@
+"""The table of loans that History documents, made from the settled rows."""
+
+import pandas as pd
+
+from rnpv.basics.phrases import count_of, quoted
+from rnpv.errors import InputError
+from rnpv.histories.outcomes import Outcomes
+from rnpv.reading.fields import SEGMENT_PREFIX
+from rnpv.reading.limits import MOST_SEGMENTS
+from rnpv.reading.notes import Notes
+from rnpv.reading.tables import LoanTables
+
+
+def loan_table(
+    outcomes: Outcomes, rejected: pd.Series, tables: LoanTables, notes: Notes
+) -> pd.DataFrame:
+    """The loans that are neither rejected nor still to come, in order of origination and id."""
+    used = ~rejected & ~outcomes.rows["later"]
+    rows = outcomes.rows if used.all() else outcomes.rows[used]
+    segment_columns = [SEGMENT_PREFIX + name for name in tables.segments]
+    _check_segment_count(rows, segment_columns, tables)
+    _warn_of_odd_recoveries(rows, notes)
+    loans = pd.DataFrame(
+        {
+            "loan_id": _loan_ids(rows, tables, notes),
+            "origination": rows["origination_date"].astype("int64"),
+            "amount": rows["amount"],
+            "term": rows["term"].astype("int64"),
+            "instalment": rows["instalment"],
+            "monthly_rate": rows["monthly_rate"],
+            "status": rows["status"].astype(object),
+            "event": rows["event"].astype("int64"),
+            "entry_age": rows["entry_age"].astype("int64"),
+            "recovery": rows["recovery"].where(rows["status"] == "default"),
+            "balance": rows["balance"],
+            "cash_received": rows["cash_received"],
+            "unpaid": rows["unpaid"].astype("int64"),
+            "workout_open": rows["workout_open"],
+            "cured": rows["cured"],
+        }
+        | {column: rows[column].astype(object) for column in segment_columns},
+        copy=False,
+    )
+    if not loans["loan_id"].is_monotonic_increasing:
+        loans = loans.sort_values("loan_id", kind="stable")
+    return loans.sort_values("origination", kind="stable", ignore_index=True)
+
+
+def _loan_ids(rows: pd.DataFrame, tables: LoanTables, notes: Notes) -> pd.Series:
+    missing = rows["loan_id"].isna()
+    places = rows[["file", "row"]][missing]
+    made_up = [
+        f"{tables.sources[file].name}#{row + 1}"
+        for file, row in zip(places["file"], places["row"], strict=True)
+    ]
+    if made_up:
+        notes.understood.append(
+            f"{count_of(len(made_up), 'loan')} without an id: named by file and row."
+        )
+    return rows["loan_id"].astype(object).mask(missing, pd.Series(made_up, places.index, object))
+
+
+def _warn_of_odd_recoveries(rows: pd.DataFrame, notes: Notes) -> None:
+    in_default = rows["status"] == "default"
+    share = (rows["recovery"] / rows["amount"])[in_default].dropna()
+    for odd, what in ((share < 0, "negative"), (share > 1.5, "far above the amount lent")):
+        if odd.mean() > 0.3:
+            notes.warnings.append(f"{odd.mean():.0%} of recoveries are {what}. Check that column.")
+    if stray := int((~in_default & (rows["recovery"].abs() > 0)).sum()):
+        notes.warnings.append(
+            f"The recovery of {count_of(stray, 'loan')} not in default was ignored."
+        )
+
+
+def _check_segment_count(rows: pd.DataFrame, columns: list[str], tables: LoanTables) -> None:
+    if columns and (count := rows.groupby(columns, observed=True).ngroups) > MOST_SEGMENTS:
+        raise InputError(
+            f"{tables.sources[0].name}: segmenting by {quoted(tables.segments)} gives {count:,} "
+            f'segments, and the limit is {MOST_SEGMENTS:,}. Use fewer columns, or "bands" in a '
+            "mapping."
+        )

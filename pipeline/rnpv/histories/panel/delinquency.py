@@ -1,0 +1,86 @@
+"""Which loans of a panel are delinquent or in default, which cured, and how often they roll."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rnpv.histories.panel.exits import Exits, LastReport
+from rnpv.histories.panel.observation import Observation
+from rnpv.reading.faults import Faults
+from rnpv.reading.panel.gather import PanelMonths
+
+_FEWEST_DELINQUENT_MONTHS = 30
+
+
+@dataclass(frozen=True)
+class Delinquency:
+    """The loans that stopped paying."""
+
+    defaulted: pd.Series
+    late: pd.Series
+    """Delinquent at the panel's end, and never in default."""
+    first_unpaid: pd.Series
+    """The month of the instalment that began the default or the delinquency."""
+
+
+@dataclass(frozen=True)
+class Cures:
+    """What followed each default."""
+
+    cured: pd.Series
+    """It caught up or was paid off, and did not default again."""
+    redefault_month: pd.Series
+    """The first unpaid instalment of the second default, or of the only one."""
+
+
+def find_delinquency(
+    last: LastReport, exits: Exits, seen: Observation, months: PanelMonths, lag: int, faults: Faults
+) -> Delinquency:
+    """Date each default and delinquency. A write-off with nothing unpaid began `lag` months ago."""
+    facts, behind = months.facts, last.unpaid > 0
+    by_final_status = (last.final_status == "default") & facts["defaulted"].isna()
+    counted_back = (facts["last_month"] - last.unpaid + 1).where(behind, last.month - lag)
+    first_unpaid = facts["first_unpaid"].mask(by_final_status, counted_back)
+    closed_before = last.closing.notna() & (facts["defaulted"] > exits.month)
+    defaulted = first_unpaid.notna() & ~closed_before
+    late = exits.on_book & ~defaulted & behind
+    first_unpaid = first_unpaid.mask(late, months.end - last.unpaid + 1)
+    if not seen.reported_early:
+        faults.add(
+            (defaulted | late) & (first_unpaid < seen.origination),
+            "loan_id",
+            "has more instalments unpaid than have fallen due.",
+        )
+    within_term = np.minimum(np.maximum(first_unpaid, seen.origination + 1), seen.maturity)
+    return Delinquency(defaulted, late, within_term)
+
+
+def find_cures(
+    delinquency: Delinquency, last: LastReport, exits: Exits, seen: Observation, facts: pd.DataFrame
+) -> Cures:
+    """A loan defaults once. What follows decides only its recovery."""
+    defaulted, first_unpaid = delinquency.defaulted, delinquency.first_unpaid
+    # A written-off loan often shows nothing unpaid, which is no cure.
+    write_off = facts["written_off"].fillna(last.month)
+    cleared_by_write_off = exits.written_off & (facts["last_current"] > write_off)
+    caught_up = defaulted & (facts["last_current"] > facts["defaulted"]) & ~cleared_by_write_off
+    redefaulted = caught_up & (facts["relapse"].notna() | exits.written_off)
+    cured = defaulted & ((caught_up & ~redefaulted) | (exits.paid_off & ~exits.written_off))
+    again = np.maximum(facts["relapse"].fillna(facts["last_month"]), first_unpaid)
+    month = np.minimum(again, seen.maturity).where(redefaulted, first_unpaid)
+    return Cures(cured, month)
+
+
+def roll_rates(rolls: pd.DataFrame, confirmation: int) -> tuple[float, ...]:
+    """The chance of default with 1, 2, … instalments unpaid; none if the panel shows too few.
+
+    Each rate leans, with the weight of two spells, halfway from the one before it to 1.
+    """
+    counts = rolls.set_index("unpaid").reindex(range(1, confirmation + 1), fill_value=0)
+    if counts["months"].sum() < _FEWEST_DELINQUENT_MONTHS:
+        return ()
+    rates = [0.0]
+    for months, failures in counts[["months", "failures"]].to_numpy():
+        rates.append(round(float(failures + 1 + rates[-1]) / float(months + 2), 6))
+    return tuple(rates[1:])

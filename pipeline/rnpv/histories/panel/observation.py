@@ -1,0 +1,59 @@
+"""When each loan of a panel was made, and from what age it is observed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rnpv.reading.faults import Faults
+from rnpv.reading.layouts.layout import Layout
+from rnpv.reading.panel.gather import PanelMonths
+
+# A mortgage is reported from its closing, which may be some months before the origination that
+# its first instalment implies.
+_USUALLY_EARLY, _AT_MOST_EARLY = 3, 6  # months
+
+
+@dataclass(frozen=True)
+class Observation:
+    """Each loan's life, set against the months of the panel."""
+
+    origination: pd.Series
+    maturity: pd.Series
+    entry_age: pd.Series
+    """Left truncation: the loan is at risk only at ages above this."""
+    later: pd.Series
+    """Whether the loan is still to come at the panel's end."""
+    reported_early: bool
+    """Whether rows may come before `origination`, which is then known only roughly."""
+
+
+def observe(rows: pd.DataFrame, months: PanelMonths, layout: Layout, faults: Faults) -> Observation:
+    """Place each loan in time, and reject those whose rows are missing or contradictory."""
+    facts, end = months.facts, months.end
+    origination, first = rows["origination_date"], facts["first_month"]
+    unseen = facts["last_month"].isna()
+    early = "first_payment_date" in layout.columns
+    if early:
+        closed_already = ~unseen & (origination > end) & (origination <= end + _USUALLY_EARLY)
+        origination = origination.mask(closed_already, end)
+    just_made = unseen & (origination == end) & ~(first > end + 1)
+    later = unseen & ~just_made & (first.notna() | (origination > end))
+    faults.add(unseen & ~just_made & ~later, "loan_id", "has no row in the monthly panel.")
+    _reject_contradictions(facts, origination - _AT_MOST_EARLY if early else origination, faults)
+    entry_age = np.minimum(np.fmax(first - origination - 1, 0), rows["term"])
+    return Observation(origination, origination + rows["term"], entry_age, later, early)
+
+
+def _reject_contradictions(facts: pd.DataFrame, earliest: pd.Series, faults: Faults) -> None:
+    faults.add(
+        (facts["clash"] > 0) | (facts["two_balances"] > 0),
+        "loan_id",
+        "has two rows for one month that disagree.",
+    )
+    faults.add(
+        facts["first_month"] < earliest, "origination_date", "is after the loan's first row."
+    )
+    faults.add(
+        facts["last_open"] > facts["ended"], "loan_id", "is open again after its payoff or sale."
+    )

@@ -1,0 +1,11 @@
+"""Loan files to typed tables. `tables.read_tables` is the way in, and takes these steps:
+
+inputs      find the files, and open their containers (`sources/`)
+recognise   choose each table's layout (`layouts/`), or `draft` a mapping for it
+remarks     drop the lines that are not loans
+panel/      reduce a monthly panel to one row per loan, in SQL
+typed       cast the text by the way that the file spells it (`spellings/`)
+
+`faults` then traces a bad row back to its line. What a row means for credit is for
+`rnpv.histories` to say, and nothing here imports it.
+"""

@@ -1,0 +1,98 @@
+"""Each bad row's first fault, traced back to its file, line, column and value."""
+
+import numpy as np
+import pandas as pd
+
+from rnpv.basics.phrases import count_of
+from rnpv.errors import InputError
+from rnpv.reading.fields import DATES
+from rnpv.reading.layouts.layout import Layout
+from rnpv.reading.notes import quote
+from rnpv.reading.rejected import TOO_LONG, rejections
+from rnpv.reading.sources.source import LONG
+from rnpv.reading.tables import LoanTables
+
+
+class Faults:
+    """Collects the first fault of each of the tables' rows, as one check follows another."""
+
+    def __init__(self, tables: LoanTables) -> None:
+        self._files, self._rows = tables.files, tables.rows
+        self.name = tables.files[0].source.name
+        self._causes: list[tuple[str, str]] = []
+        self._cause = np.full(len(tables.rows), -1)
+
+    @property
+    def sound(self) -> pd.Series:
+        """True for each row that has no fault so far."""
+        return pd.Series(self._cause < 0, self._rows.index)
+
+    def add(self, where: pd.Series, field: str, cause: str) -> None:
+        """Reject rows. `cause` finishes a sentence that starts with the field's value, if any."""
+        self._cause[where.to_numpy(bool) & (self._cause < 0)] = len(self._causes)
+        self._causes.append((field, cause))
+
+    def note(self, where: pd.Series, sentences: list[str], text: str) -> None:
+        """Add a sentence about some sound rows, if there are any. Their count goes in its {}."""
+        if number := int((where & self.sound).sum()):
+            sentences.append(text.format(count_of(number, "loan")))
+
+    def table(self) -> pd.DataFrame:
+        """The rejected rows in file order."""
+        bad = self._rows[["file", "row", "loan_id"]].assign(cause=self._cause)[self._cause >= 0]
+        records = []
+        for number, in_file in bad.groupby("file"):
+            file = self._files[number]
+            places = file.source.places(in_file["row"])
+            for index, rows in in_file.groupby("cause"):
+                field, cause = self._causes[index]
+                texts, column = file.text(field, rows["row"].tolist()), file.column(field)
+                for row, loan in zip(rows["row"], rows["loan_id"].fillna(""), strict=True):
+                    value = quote(texts[row]) if texts[row] else "a blank"
+                    reason = f"{value} {cause}" if field else cause
+                    records.append((*places[row], loan, column, reason, cause))
+        return rejections(records)
+
+
+def check_cells(tables: LoanTables, faults: Faults) -> None:
+    """Reject the rows that lack a needed cell, have one that cannot be read, or repeat an id."""
+    rows, layout = tables.rows, tables.layout
+    if tables.panel:
+        without_terms = ~tables.panel.facts["has_terms"]
+        faults.add(without_terms, "loan_id", "is in the panel, but not in the file of loan terms.")
+    faults.add(rows["flaw"] == LONG, "", TOO_LONG)
+    if "loan_id" in (layout.columns if layout.required is None else layout.required):
+        faults.add(rows["loan_id"].isna(), "loan_id", "is not a loan id.")
+    faults.add(rows["origination_date"].isna(), "origination_date", "is not a possible date.")
+    faults.add(rows["term"].isna(), "term", "is not a number of months.")
+    _check_values(rows, faults)
+    _check_ids_differ(rows["loan_id"], layout, faults)
+
+
+def _check_values(rows: pd.DataFrame, faults: Faults) -> None:
+    """A cell that the loan's status makes irrelevant may hold anything."""
+    status = rows["status"]
+    is_open = status.isin(["active", "late"]) | status.isna()
+    matters = {
+        "event_date": status != "active",
+        "recovery": status.isin(["default", "late"]),
+        "months_past_due": is_open,
+    }
+    for name in rows.columns[rows.columns.str.startswith("unread:")]:
+        field = name.removeprefix("unread:")
+        cause = "is not a possible date." if field in DATES else "is not a number."
+        faults.add(rows[name].fillna(False) & matters.get(field, True), field, cause)
+    faults.add(is_open & (rows["balance"] < 0), "balance", "is a balance below zero.")
+
+
+def _check_ids_differ(ids: pd.Series, layout: Layout, faults: Faults) -> None:
+    # Ids in order, as a panel's are, show that they are unique without being hashed.
+    if (listed := pd.Index(ids)).is_monotonic_increasing and listed.is_unique:
+        return
+    repeated = ids.notna() & faults.sound & ids.where(faults.sound).duplicated()
+    if not layout.is_panel and repeated.mean() > 0.6:
+        raise InputError(
+            f"{faults.name}: most rows repeat the id of an earlier one. A monthly panel needs the "
+            'columns "month" and "months_past_due"; tapes of several dates are read one at a time.'
+        )
+    faults.add(repeated, "loan_id", "is the id of an earlier row.")

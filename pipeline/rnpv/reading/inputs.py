@@ -1,0 +1,136 @@
+"""From what the user names to sources of one layout."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from rnpv.errors import InputError
+from rnpv.params import DataParams
+from rnpv.reading.draft import with_advice
+from rnpv.reading.layouts.layout import Layout, built_in_layouts, load_layout
+from rnpv.reading.notes import Notes
+from rnpv.reading.recognise import Unrecognised, recognise
+from rnpv.reading.sources.columnar import store_frame
+from rnpv.reading.sources.containers import Sheet, Table, open_tables
+from rnpv.reading.sources.files import find_files
+from rnpv.reading.sources.source import Source
+
+Input: TypeAlias = str | Path | pd.DataFrame
+Inputs: TypeAlias = Input | Sequence[Input]
+"""Files, folders and DataFrames, of pandas or of Spark."""
+
+
+def listed(inputs: Inputs) -> list[Any]:
+    """One input or several, as a list."""
+    return list(inputs) if isinstance(inputs, list | tuple) else [inputs]
+
+
+def open_sources(
+    inputs: Inputs, params: DataParams, scratch: Path, notes: Notes
+) -> tuple[Source, ...]:
+    """Find every table of the input, and recognise its layout.
+
+    Parameters
+    ----------
+    inputs
+        Files, folders and DataFrames.
+    params
+        Of these, `layout` and `encoding` are used.
+    scratch
+        A folder to unpack into, which must outlive the sources.
+    notes
+        Collects a warning for each sheet that is passed over.
+
+    Returns
+    -------
+    At least one source, all of the same layout.
+    """
+    layouts = [load_layout(Path(params.layout))] if params.layout else built_in_layouts()
+    paths = [given for given in listed(inputs) if isinstance(given, str | Path)]
+    frames = [given for given in listed(inputs) if not isinstance(given, str | Path)]
+    in_files = _open_files(paths, params.encoding, scratch) if paths or not frames else []
+    in_pandas, in_spark = _open_frames(frames, layouts, scratch)
+    local = _recognise_all([*in_files, *in_pandas], layouts, params.layout, scratch, notes)
+    return _in_one_layout([*in_spark, *local])
+
+
+def _open_files(paths: Sequence[str | Path], encoding: str | None, scratch: Path) -> list[Table]:
+    """Messages call a file by its name alone, unless another has the same."""
+    files = find_files(paths)
+    names = [path.name for path in files]
+    tables = []
+    for path in files:
+        name = path.name if names.count(path.name) == 1 else str(path)
+        tables += open_tables(path, name, encoding, scratch)
+    return tables
+
+
+def _open_frames(
+    frames: Sequence[Any], layouts: Sequence[Layout], scratch: Path
+) -> tuple[list[Table], list[Source]]:
+    """Those of pandas, stored as files, and those of Spark, which stay where they are."""
+    in_pandas: list[Table] = []
+    in_spark = []
+    for number, frame in enumerate(frames):
+        copy = scratch / f"frame-{number}.parquet"
+        if isinstance(frame, pd.DataFrame):
+            in_pandas.append(store_frame(frame, copy))
+        elif type(frame).__module__.startswith("pyspark"):
+            from rnpv.reading.panel.spark import SparkFrame
+
+            in_spark.append(SparkFrame.of(frame, layouts, copy))
+        else:
+            raise InputError(f"Expected a path or a DataFrame, not a {type(frame).__name__}.")
+    return in_pandas, in_spark
+
+
+def _recognise_all(
+    tables: Sequence[Table],
+    layouts: Sequence[Layout],
+    mapping: str | None,
+    scratch: Path,
+    notes: Notes,
+) -> list[Source]:
+    """A sheet without loans is passed over, if another sheet of its workbook has them."""
+    sources, workbooks_with_loans = [], set()
+    passed_over: list[tuple[Sheet, Unrecognised]] = []
+    for table in tables:
+        try:
+            sources.append(recognise(table, layouts, scratch))
+        except Unrecognised as error:
+            if not isinstance(table, Sheet):
+                raise with_advice(error, error.source, mapping) from None
+            passed_over.append((table, error))
+        else:
+            if isinstance(table, Sheet):
+                workbooks_with_loans.add(table.workbook)
+    # The largest sheet is the likeliest to hold the loans, so it is the one that gets a draft.
+    for sheet, reason in sorted(passed_over, key=lambda pair: -pair[0].file.path.stat().st_size):
+        if sheet.workbook not in workbooks_with_loans:
+            raise with_advice(reason, reason.source, mapping)
+        notes.warnings.append(f"{sheet.file.name} has no header of loans, and was not read.")
+    return sources
+
+
+def _in_one_layout(sources: Sequence[Source]) -> tuple[Source, ...]:
+    leader = next((source for source in sources if source.layout.is_panel), sources[0])
+    for other in sources:
+        if other.layout != leader.layout and not _holds_loan_terms(other, leader.layout):
+            raise InputError(
+                f"{leader.name} and {other.name} have different layouts ({leader.layout.name} and "
+                f"{other.layout.name}). Read one layout at a time."
+            )
+    return tuple(replace(source, layout=leader.layout) for source in sources)
+
+
+def _holds_loan_terms(source: Source, layout: Layout) -> bool:
+    """A panel's file of loan terms looks like a tape when it is seen alone."""
+    return (
+        layout.is_panel
+        and not layout.headerless
+        and source.layout.name == "standard tape"
+        and layout.matches(source.header) >= 2
+    )

@@ -1,0 +1,115 @@
+"""Where one table keeps a layout's fields."""
+
+import difflib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from rnpv.errors import InputError
+from rnpv.reading.fields import ALWAYS_REQUIRED, STANDS_FOR
+from rnpv.reading.layouts.layout import Band, Layout, key
+
+
+class MissingColumns(InputError):
+    """A table lacks columns that its layout needs."""
+
+
+@dataclass(frozen=True)
+class Binding:
+    """The positions of each field's columns, and of each segment's."""
+
+    fields: dict[str, tuple[int, ...]]
+    segments: dict[str, int]
+
+    @property
+    def positions(self) -> list[int]:
+        """All that are used. The first column is among them, since totals are labelled there."""
+        return sorted({0, *self.segments.values(), *(i for f in self.fields.values() for i in f)})
+
+
+def band_for(layout: Layout, segment: str) -> Band | None:
+    """The bands that make a segment, if any do."""
+    return next((band for name, band in layout.bands.items() if key(name) == key(segment)), None)
+
+
+def bind(layout: Layout, header: Sequence[str], segments: Sequence[str], file: str) -> Binding:
+    """Find what the header has of the layout's fields and of the segments."""
+
+    def find(*names: str) -> int | None:
+        alike = [i for i, name in enumerate(header) if key(name) in map(key, names)]
+        # A user's mapping names its columns exactly, which tells two similar headings apart.
+        exact = [i for i in alike if header[i] in names] if layout.required is None else []
+        candidates = exact or alike
+        if len(candidates) > 1:
+            both = " and ".join(f'{i + 1} ("{header[i]}")' for i in candidates)
+            raise InputError(f'{file}: columns {both} could each be "{names[0]}". Keep one.')
+        return candidates[0] if candidates else None
+
+    fields = {}
+    for name, column in layout.columns.items():
+        parts = [find(*column.names)] if column.names else list(map(find, column.all))
+        if None not in parts:
+            fields[STANDS_FOR.get(name, name)] = tuple(i for i in parts if i is not None)
+    places = {name: find(_segment_column(layout, name)) for name in segments}
+    return Binding(fields, {name: i for name, i in places.items() if i is not None})
+
+
+def require(
+    layout: Layout,
+    bindings: Sequence[Binding],
+    header: Sequence[str],
+    segments: Sequence[str],
+    file: str,
+) -> None:
+    """Say which columns are missing from all of `bindings`, whose columns `header` lists."""
+    have = {field for binding in bindings for field in binding.fields}
+    named = {key(name) for column in layout.columns.values() for name in column.all}
+    spare = [name for name in header if name and key(name) not in named]
+    faults = _missing_fields(layout, have, header, spare) + [
+        f'there is no column "{_segment_column(layout, name)}" to '
+        f"segment by.{_nearest(name, [*spare, *layout.bands])}"
+        for name in segments
+        if not any(name in binding.segments for binding in bindings)
+    ]
+    if faults:
+        lines = [f"{file}: {fault}" for fault in faults]
+        kind = InputError if "segment by" in faults[0] else MissingColumns
+        raise kind("\n".join([*lines, f"Layout: {layout.name}. {list_columns(header)}"]))
+
+
+def _segment_column(layout: Layout, segment: str) -> str:
+    band = band_for(layout, segment)
+    return band.column if band else segment
+
+
+def _missing_fields(
+    layout: Layout, have: set[str], header: Sequence[str], spare: Sequence[str]
+) -> list[str]:
+    """A sentence for each, which suggests one of the `spare` columns where it can."""
+    faults = []
+    for name, column in layout.columns.items():
+        field = STANDS_FOR.get(name, name)
+        needed = layout.required is None or name in layout.required or field in ALWAYS_REQUIRED
+        if needed and field not in have:
+            absent = [n for n in column.names[:1] or column.all if key(n) not in map(key, header)]
+            faults += [
+                f'there is no column "{n}".{_nearest(n, spare)}' for n in absent or column.all
+            ]
+    if faults or {"instalment", "rate"} & have:
+        return faults
+    names = [c.all[0] for f, c in layout.columns.items() if f in ("instalment", "rate")]
+    hint = next(filter(None, (_nearest(name, spare) for name in names)), "")
+    either = '" or "'.join(names)
+    return [f'there is no column "{either}"; one of them is needed.{hint}']
+
+
+def list_columns(header: Sequence[str]) -> str:
+    """A sentence that lists a file's columns."""
+    names = [name[:40] for name in dict.fromkeys(header) if not name.startswith("field ")]
+    more = f" and {len(names) - 200} more" if len(names) > 200 else ""
+    return f"The file's columns are: {', '.join(names[:200])}{more}."
+
+
+def _nearest(name: str, spare: Sequence[str]) -> str:
+    keys = {key(column): column for column in spare}
+    close = difflib.get_close_matches(key(name), keys, n=1) or [k for k in keys if key(name) in k]
+    return f' Did you mean "{keys[close[0]]}"?' if close else ""

@@ -1,0 +1,209 @@
+"""Layouts: YAML mappings from a lender's columns and status words onto the standard ones."""
+
+import re
+from collections.abc import Sequence
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from rnpv.basics.checked import Checked, read_yaml, suggestion, validate
+from rnpv.errors import InputError
+from rnpv.params import Count, OneOrMore
+from rnpv.reading.fields import ALWAYS_REQUIRED, AMOUNTS, STANDS_FOR, FieldName, Status
+
+Words = Annotated[tuple[str, ...], OneOrMore]
+
+
+class Column(Checked):
+    """Where a field comes from. One of `names`, `first_of` and `add` is given."""
+
+    names: Words = ()
+    """Alternative names of one column."""
+    first_of: Words = ()
+    """Columns of which the first that is not blank counts."""
+    add: Words = ()
+    subtract: Words = ()
+    signed: bool = False
+    """Whether `add` and `subtract` already carry opposite signs, either way round."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> "Column":
+        if sum(map(bool, (self.names, self.first_of, self.add or self.subtract))) != 1:
+            raise ValueError('give a column\'s name, or "first_of", or "add" and "subtract".')
+        return self
+
+    @property
+    def all(self) -> tuple[str, ...]:
+        return self.names + self.first_of + self.add + self.subtract
+
+
+def _column(value: Any) -> Any:
+    return {"names": value} if isinstance(value, str | list) else value
+
+
+class Band(Checked):
+    """A number cut into segments. A value on an edge belongs to the band above it."""
+
+    column: str
+    edges: Annotated[tuple[float, ...], Field(min_length=1)]
+    missing: Annotated[tuple[float, ...], OneOrMore] = ()
+    """Codes that mean "not known"."""
+
+    @field_validator("edges")
+    @classmethod
+    def _rising(cls, edges: tuple[float, ...]) -> tuple[float, ...]:
+        if any(low >= high for low, high in pairwise(edges)):
+            raise ValueError("the edges must rise.")
+        return edges
+
+    @property
+    def labels(self) -> list[str]:
+        """Numbered, so that they sort in order."""
+        edges = [f"{edge:.10g}" for edge in self.edges]
+        inner = [f"{low} to under {high}" for low, high in pairwise(edges)]
+        words = [f"under {edges[0]}", *inner, f"{edges[-1]} and over"]
+        return [f"{n:0{len(str(len(words)))}}: {text}" for n, text in enumerate(words, 1)]
+
+
+class Headerless(Checked):
+    """A pipe-delimited file whose fields are known by position, counted from 1."""
+
+    fields: tuple[int, int]
+    """The fewest and the most."""
+    names: dict[int, str]
+    looks_like: dict[int, str] = Field(default_factory=dict)
+    """Regular expressions by which its rows are recognised."""
+
+    def header(self, cells: Sequence[str]) -> tuple[str, ...] | None:
+        """The names of a row's fields, if it is a row of this file."""
+        patterns = self.looks_like.items()
+        if self.fields[0] <= len(cells) <= self.fields[1] and all(
+            0 < n <= len(cells) and re.fullmatch(p, cells[n - 1].strip()) for n, p in patterns
+        ):
+            return tuple(self.names.get(n, f"field {n}") for n in range(1, len(cells) + 1))
+        return None
+
+
+class Layout(Checked):
+    """How one kind of file maps onto the standard tape or, if it has a `month`, panel."""
+
+    format: Literal[1] = 1
+    name: str = "own mapping"
+    columns: dict[FieldName, Annotated[Column, BeforeValidator(_column)]]
+    required: tuple[FieldName, ...] | None = None
+    """Beside those that every layout needs. By default, all that `columns` names."""
+    statuses: dict[Status, Words]
+    date_format: str | None = None
+    rate_unit: Literal["percent", "fraction"] | None = None
+    term_unit: Literal["months", "years"] = "months"
+    default_lag_months: Annotated[Count, Field(ge=0, le=24)] = 0
+    """From the first unpaid instalment to the date that the file gives for a default."""
+    confirmation_months: Annotated[Count, Field(ge=0, le=24)] | None = None
+    bands: dict[str, Band] = Field(default_factory=dict)
+    segments: Words | None = None
+    """Used unless the settings name others. By default the bands, or the column "segment"."""
+    forbearance_words: Words = ("1", "true", "yes", "y", "t")
+    arrears_unknown: Words = ()
+    arrears_default: Words = ()
+    blank_recovery: Literal["zero", "open"] = "zero"
+    """What it means when a panel shows no recovery for a default."""
+    trust: Literal["instalment", "rate"] | None = None
+    late_becomes_default: bool = True
+    headerless: tuple[Headerless, ...] = ()
+
+    @field_validator("columns", "statuses", mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any, info: Any) -> Any:
+        known = list(get_args(FieldName if info.field_name == "columns" else Status))
+        for name in data if isinstance(data, dict) else ():
+            if name not in known:
+                raise ValueError(f'unknown key "{name}". {suggestion(str(name), known)}')
+        return {k: v for k, v in data.items() if v} if isinstance(data, dict) else data
+
+    @field_validator("date_format")
+    @classmethod
+    def _known_codes(cls, form: str | None) -> str | None:
+        codes = set(re.findall("%(.?)", form or "%Y%m"))
+        if codes - set("YymbBdHMSIpf") or not (codes & set("Yy") and codes & set("mbB")):
+            raise ValueError(f'"{form}" is not a date format such as "%d.%m.%Y" or "%b-%y".')
+        return form
+
+    @model_validator(mode="after")
+    def _complete(self) -> "Layout":
+        fields = [STANDS_FOR.get(name, name) for name in self.columns]
+        for other, field in STANDS_FOR.items():
+            if fields.count(field) > 1:
+                raise ValueError(f'"columns" has both "{field}" and "{other}". Keep one.')
+        needed = ["loan_id", "months_past_due"] if self.is_panel else []
+        for choice in (*ALWAYS_REQUIRED, *needed, "instalment or rate"):
+            if not set(choice.split(" or ")) & set(fields):
+                raise ValueError(f'"columns" must say which column holds the {choice}.')
+        by_cash = {"last_payment_date", "instalments_received"} <= set(fields)
+        if not (self.is_panel or by_cash or "event_date" in fields):
+            raise ValueError('"columns" needs "event_date" for a tape, or "month" for a panel.')
+        return self
+
+    @model_validator(mode="after")
+    def _only_amounts_are_summed(self) -> "Layout":
+        for name, column in self.columns.items():
+            if (column.add or column.subtract) and name not in AMOUNTS:
+                raise ValueError(f'"{name}" is not an amount, so it cannot be a sum of columns.')
+        return self
+
+    @model_validator(mode="after")
+    def _one_meaning_for_each_word(self) -> "Layout":
+        meanings: dict[str, str] = {}
+        for status, words in self.statuses.items():
+            for word in words:
+                if meanings.setdefault(word_key(word), status) != status:
+                    raise ValueError(f'the status "{word}" is listed under two meanings.')
+        return self
+
+    @property
+    def is_panel(self) -> bool:
+        return "month" in self.columns
+
+    @property
+    def confirmation(self) -> int:
+        """More instalments unpaid than this is default."""
+        given = self.confirmation_months
+        return max(3, self.default_lag_months) if given is None else given
+
+    def status_of(self, word: str) -> str | None:
+        """The standard status that a word of the file stands for."""
+        known = self.statuses.items()
+        return next((s for s, words in known if word_key(word) in map(word_key, words)), None)
+
+    def matches(self, header: Sequence[str]) -> int:
+        """How many of this layout's columns a row names."""
+        return len({key(n) for c in self.columns.values() for n in c.all} & set(map(key, header)))
+
+
+def load_layout(path: Path) -> Layout:
+    """Read and check a mapping. Its words stay as written: 01 is not 1, nor is NO false."""
+    data = read_yaml(path, as_text=True)
+    if not isinstance(data, dict):
+        raise InputError(f'{path}: a mapping has the keys "columns" and "statuses".')
+    data = {name: value for name, value in data.items() if value not in ("", "null", "~")}
+    return validate(Layout, data | {"format": 1} if data.get("format") == "1" else data, path)
+
+
+@cache
+def built_in_layouts() -> tuple[Layout, ...]:
+    """The layouts that are recognised without a setting. The first wins a tie."""
+    paths = Path(__file__).with_name("built_in").glob("*.yaml")
+    return tuple(map(load_layout, sorted(paths, reverse=True)))
+
+
+def key(name: str) -> str:
+    """A name without its case, spacing, punctuation or a harmless unit."""
+    return re.sub(r"\((months|usd|eur|gbp)\)|[\W_]+", "", name.casefold())
+
+
+def word_key(word: str) -> str:
+    """A status word without its case or punctuation. Codes 01, 1 and 1.0 are one code."""
+    number = re.fullmatch(r"\s*(-?)0*([0-9]+)(\.0*)?\s*", word)
+    return number[1] + number[2] if number else key(word) or word.strip()

@@ -1,0 +1,160 @@
+"""Which of a panel's tables holds each field: the monthly ones, or a file of loan terms."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rnpv.errors import InputError
+from rnpv.reading.fields import LOAN_TERMS
+from rnpv.reading.layouts.binding import Binding, bind, require
+from rnpv.reading.panel.engine import Part
+from rnpv.reading.panel.runs import Shape
+from rnpv.reading.sources.source import Source
+
+_MONTHLY = {
+    "loan_id": "loan_id",
+    "period": "month",
+    "arrears": "months_past_due",
+    "status": "status",
+    "plan": "forbearance",
+    "balance": "balance",
+}
+"""The columns that the panel's SQL names, and the fields that fill them."""
+RECOVERY_FIELDS = ("recovery", "recovery_date")
+
+
+class Slot(NamedTuple):
+    """One column of a field, which may be made of several, or the column of a segment."""
+
+    name: str
+    number: int = 0
+    is_segment: bool = False
+
+
+@dataclass(frozen=True)
+class TermsFile:
+    """A table with one row per loan, and the position in it of each slot that it fills."""
+
+    source: Source
+    binding: Binding
+    positions: Mapping[Slot, int]
+
+
+@dataclass(frozen=True)
+class PanelColumns:
+    """Where each slot is read from. A file of loan terms overrules the monthly tables."""
+
+    parts: Sequence[Part]
+    terms_files: Sequence[TermsFile]
+    monthly_fields: frozenset[str]
+    terms: Mapping[Slot, str]
+    """The loan terms and segments that the monthly tables give, and their names in SQL."""
+    recoveries: Mapping[Slot, str]
+    """Likewise for the recoveries."""
+    from_terms_files: Sequence[Slot]
+    headings: Mapping[Slot, str]
+    """What the user's files call each slot."""
+
+    @property
+    def shape(self) -> Shape:
+        """The columns that the panel's SQL carries along."""
+        has_balance = "balance" in self.monthly_fields
+        return Shape(list(self.terms.values()), list(self.recoveries.values()), has_balance)
+
+
+def locate_columns(sources: Sequence[Source], segments: Sequence[str]) -> PanelColumns:
+    """Tell the monthly tables from the files of loan terms, and check that nothing is missing."""
+    bindings = {s: bind(s.layout, s.header, segments, s.name) for s in sources}
+    monthly = [source for source in sources if "month" in bindings[source].fields]
+    per_loan = [source for source in sources if source not in monthly]
+    _require_fields(monthly, per_loan, bindings, segments)
+    _require_keys(bindings)
+
+    monthly_fields = frozenset(field for source in monthly for field in bindings[source].fields)
+    not_monthly = [f for f in ("status", "recovery", "balance") if f not in monthly_fields]
+    in_terms = {s: _positions(bindings[s], [*LOAN_TERMS, *not_monthly]) for s in per_loan}
+    in_months = {s: _positions(bindings[s], [*LOAN_TERMS, *RECOVERY_FIELDS]) for s in monthly}
+    from_terms_files = _distinct(in_terms.values())
+    from_months = [slot for slot in _distinct(in_months.values()) if slot not in from_terms_files]
+    sql_names = {slot: f"v{number}" for number, slot in enumerate(from_months)}
+    return PanelColumns(
+        parts=[_part(s, bindings[s], in_months[s], sql_names) for s in monthly],
+        terms_files=[TermsFile(s, bindings[s], in_terms[s]) for s in per_loan],
+        monthly_fields=monthly_fields,
+        terms={slot: name for slot, name in sql_names.items() if not _is_recovery(slot)},
+        recoveries={slot: name for slot, name in sql_names.items() if _is_recovery(slot)},
+        from_terms_files=from_terms_files,
+        headings={
+            slot: source.header[position]
+            for source, positions in (in_months | in_terms).items()
+            for slot, position in positions.items()
+        },
+    )
+
+
+def binding_of(slots: Sequence[Slot]) -> Binding:
+    """The binding of a table whose columns are these slots, in order."""
+    fields: dict[str, tuple[int, ...]] = {}
+    for position, slot in enumerate(slots):
+        if not slot.is_segment:
+            fields[slot.name] = (*fields.get(slot.name, ()), position)
+    return Binding(fields, {slot.name: i for i, slot in enumerate(slots) if slot.is_segment})
+
+
+def _require_fields(
+    monthly: Sequence[Source],
+    per_loan: Sequence[Source],
+    bindings: Mapping[Source, Binding],
+    segments: Sequence[str],
+) -> None:
+    """Each monthly table must be complete alone, or with each file of loan terms."""
+    layout = (monthly or per_loan)[0].layout
+    if layout.headerless and not monthly:
+        raise InputError(
+            f"{per_loan[0].name}: this is {layout.name}'s file of loan terms. Name the monthly "
+            "performance file too."
+        )
+    for source in monthly or per_loan:
+        if layout.headerless and not per_loan and "amount" not in bindings[source].fields:
+            raise InputError(
+                f"{source.name}: this is {layout.name}'s monthly performance file. Name the "
+                "origination file too."
+            )
+        for tables in [[source, other] for other in per_loan] or [[source]]:
+            header = [name for table in tables for name in table.header]
+            require(layout, [bindings[t] for t in tables], header, segments, tables[-1].name)
+
+
+def _require_keys(bindings: Mapping[Source, Binding]) -> None:
+    """No other table can supply a table's loan ids, or a month's delinquency."""
+    for source, binding in bindings.items():
+        for field in ("loan_id", "months_past_due") if "month" in binding.fields else ("loan_id",):
+            if field not in binding.fields:
+                raise InputError(f"{source.name}: there is no column for the {field}.")
+
+
+def _positions(binding: Binding, fields: Sequence[str]) -> dict[Slot, int]:
+    of_fields = {
+        Slot(field, number): position
+        for field in fields
+        for number, position in enumerate(binding.fields.get(field, ()))
+    }
+    return of_fields | {Slot(name, is_segment=True): i for name, i in binding.segments.items()}
+
+
+def _distinct(tables: Iterable[Mapping[Slot, int]]) -> list[Slot]:
+    return list(dict.fromkeys(slot for positions in tables for slot in positions))
+
+
+def _is_recovery(slot: Slot) -> bool:
+    return slot.name in RECOVERY_FIELDS and not slot.is_segment
+
+
+def _part(
+    source: Source, binding: Binding, positions: Mapping[Slot, int], sql_names: Mapping[Slot, str]
+) -> Part:
+    fixed = {name: binding.fields.get(field, ()) for name, field in _MONTHLY.items()}
+    carried = {
+        name: (positions[slot],) if slot in positions else () for slot, name in sql_names.items()
+    }
+    return Part(source, fixed | carried)

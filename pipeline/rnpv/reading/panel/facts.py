@@ -1,0 +1,169 @@
+"""From a panel's runs to one row per loan, in SQL that DuckDB and Spark read alike."""
+
+from rnpv.reading.panel.packing import items
+from rnpv.reading.panel.runs import STAMPS, Shape
+from rnpv.reading.sql import named
+
+OPEN, DEFAULT, PREPAID, MATURED, SOLD = range(5)
+FACTS = (
+    "first_month", "last_month", "rows_seen", "rows_later", "months_seen", "clash", "last_open",
+    "last_current", "last_forborne", "last_unpaid", "defaulted", "written_off", "ended", "ending",
+    "first_unpaid", "relapse", "last_funded", "two_balances", "last_late",
+)  # fmt: skip
+"""What `loans` says of each loan's months. All but the first and `rows_later` stop at `as_of`.
+
+first_month, last_month    of its first and last rows
+rows_seen, rows_later      its rows up to `as_of`, and after
+months_seen                its distinct months
+clash, two_balances        whether two rows of one month disagree, or two last balances do
+last_open, last_late       the last month with a stated open status, and with the status late
+last_current               the last open month with nothing unpaid
+last_forborne              the last open month in forbearance
+last_funded                the last month with a balance above zero
+last_unpaid                the instalments unpaid in the last open month that gives them
+defaulted                  the first month in default, by delinquency or by status
+written_off                the last month with the status default
+ended, ending              the first month with a payoff or sale, and which of them
+first_unpaid, relapse      the first unpaid instalment of the default, and of a re-default
+"""
+_BY_BALANCE = {
+    "balance": "max_by(last_balance, CASE WHEN seen THEN latest END)",
+    "last_funded": "max(CASE WHEN seen THEN CASE funded WHEN 0 THEN earliest ELSE funded END END)",
+    "two_balances": "(max(CASE WHEN seen THEN stamp_high END) "
+    f"+ max(CASE WHEN seen THEN stamp_low END)) % {STAMPS} <> 0",
+}
+_WITHOUT_BALANCE = dict.fromkeys(_BY_BALANCE, "CAST(NULL AS INT)") | {"two_balances": "FALSE"}
+
+
+def _first_given(column: str) -> str:
+    """Of two values in one month the first as text counts, so that row order does not."""
+    return f"substr(min(CAST(100000 + earliest AS STRING) || {column}), 7)"
+
+
+def marks(shape: Shape, final_status: bool, chosen: str) -> str:
+    """Each loan's terms, if they never change, and the months at which things happened to it."""
+    by_balance = _BY_BALANCE if shape.has_balance else _WITHOUT_BALANCE
+    status = {"status": _first_given("status")} if final_status else {}
+    held, closed = f"seen AND state = {OPEN}", f"seen AND state >= {PREPAID}"
+    return f"""
+        SELECT loan, min(terms) AS terms, min(terms) <> max(terms) AS unsteady
+            {named(by_balance | status)}, min(earliest) AS first_month,
+            CAST(sum(CASE WHEN seen THEN copies ELSE 0 END) AS BIGINT) AS rows_seen,
+            CAST(sum(CASE WHEN seen THEN 0 ELSE copies END) AS BIGINT) AS rows_later,
+            max(CASE WHEN seen THEN latest END) AS last_month,
+            bit_count(bit_or(CASE WHEN seen THEN months END)) AS least_months,
+            max(CASE WHEN {held} AND stated THEN latest END) AS last_open,
+            max(CASE WHEN seen AND marked_late THEN latest END) AS last_late,
+            max(CASE WHEN {held} AND unpaid = 0 THEN latest END) AS last_current,
+            max(CASE WHEN {held} AND forborne THEN latest END) AS last_forborne,
+            max(CASE WHEN {held} AND unpaid >= 0 THEN latest * 1000 + unpaid END) % 1000
+                AS last_unpaid,
+            min(CASE WHEN seen AND defaults THEN earliest END) AS defaulted,
+            max(CASE WHEN seen AND state = {DEFAULT} THEN latest END) AS written_off,
+            min(CASE WHEN {closed} THEN earliest END) AS ended,
+            min(CASE WHEN {closed} THEN earliest * 10 + state END) % 10 AS ending,
+            min(CASE WHEN state = {OPEN} THEN earliest END)
+                < max(CASE WHEN state <> {OPEN} THEN latest END) AS closes,
+            min(earliest) < max(latest) AND min(state) <> {OPEN} AS always_closed
+        FROM explained WHERE fault = 0 AND {chosen} GROUP BY loan"""
+
+
+def first_terms(shape: Shape, chosen: str) -> str:
+    """Where a loan's rows differ in its terms, each as first given, and whether it changes."""
+    first = {f"first_{column}": _first_given(column) for column in shape.terms}
+    varies = {f"varies_{column}": f"min({column}) <> max({column})" for column in shape.terms}
+    return f"""
+        SELECT loan {named(first | varies)}
+        FROM (
+            SELECT loan, earliest {named(items("cells", shape.terms))}
+            FROM (
+                SELECT loan, earliest, {shape.packing.cells("terms")} AS cells
+                FROM explained
+                JOIN (SELECT loan FROM marks WHERE unsteady AND {chosen}) m USING (loan)
+                WHERE fault = 0) listed) unpacked
+        GROUP BY loan"""
+
+
+CLOSINGS = """
+    SELECT count(CASE WHEN closes THEN 1 END) AS closes,
+        count(CASE WHEN always_closed THEN 1 END) AS closed
+    FROM marks"""
+
+
+def spells(lag: int) -> str:
+    """For each default, its first unpaid instalment, and that of a second default after a cure.
+
+    A default dates from the delinquency spell that ended in it. One that was booked without any
+    dates from `lag` months before.
+    """
+    before = "unpaid > 0 AND earliest <= defaulted"
+    rank = "earliest * 1000 + coalesce(unpaid, 0)"  # rows that disagree must not tie
+    again = "defaults AND last_current > defaulted AND earliest > last_current"
+    return f"""
+        SELECT loan,
+            CASE WHEN max(CASE WHEN {before} THEN earliest END)
+                    >= least(coalesce(max(last_current), 0) + 1, max(defaulted) - 1)
+                THEN max_by(earliest - unpaid + 1, CASE WHEN {before} THEN {rank} END)
+                ELSE max(defaulted) - {lag} END AS first_unpaid,
+            min_by(earliest - greatest(coalesce(unpaid, 1), 1) + 1,
+                CASE WHEN {again} THEN {rank} END) AS relapse
+        FROM explained JOIN (SELECT loan, defaulted, last_current FROM marks) m USING (loan)
+        WHERE fault = 0 AND seen AND defaulted IS NOT NULL AND (unpaid > 0 OR defaults)
+        GROUP BY loan"""
+
+
+# How many distinct months each loan has, and whether two rows of one month disagree. Only for loans
+# in doubt: one with as many distinct flags as rows repeats no month.
+COVERAGE = """
+        SELECT loan, sum(distinct_months) AS months_found,
+            sum(reported) > sum(distinct_months) AS clash
+        FROM (
+            SELECT loan, block, bit_count(bit_or(months)) AS distinct_months,
+                sum(bit_count(months)) AS reported
+            FROM (
+                SELECT loan, block, unpaid, state, forborne, cash, bit_or(months) AS months
+                FROM explained
+                JOIN (SELECT loan FROM marks WHERE least_months < rows_seen) doubtful USING (loan)
+                WHERE fault = 0 AND seen GROUP BY ALL) versions
+            GROUP BY loan, block) blocks
+        GROUP BY loan"""
+
+
+def loans(shape: Shape, final_status: bool) -> str:
+    """All that is known of each loan, in one row."""
+    cells = items("cells", shape.terms)
+    terms = {c: f"CASE WHEN unsteady THEN first_{c} ELSE {cell} END" for c, cell in cells.items()}
+    facts = {fact: fact for fact in FACTS} | {"months_seen": "coalesce(months_found, rows_seen)"}
+    return f"""
+        SELECT loan, balance {", status" if final_status else ""} {named(terms | facts)}
+            {"".join(f", varies_{column}" for column in shape.terms)}
+        FROM (SELECT *, {shape.packing.cells("terms")} AS cells FROM marks) m
+            LEFT JOIN spells USING (loan) LEFT JOIN coverage USING (loan)
+            LEFT JOIN first_terms USING (loan)"""
+
+
+def recoveries(shape: Shape) -> str:
+    """The months in which a loan has a recovery, still as text."""
+    blank = shape.packing.cell_mark * (len(shape.recoveries) - 1)
+    return f"""
+        SELECT loan, earliest {named(items(shape.packing.cells("cash"), shape.recoveries))}
+        FROM (
+            SELECT DISTINCT loan, earliest, cash FROM explained
+            WHERE fault = 0 AND seen AND cash <> '{blank}'
+                AND (own_month IS NOT NULL OR state = {DEFAULT})) given"""
+
+
+def rolls(confirmation: int, end: int) -> str:
+    """Months with 1, 2, … instalments unpaid and a known outcome, and those that defaulted."""
+    due = f"earliest + {confirmation + 1} - unpaid"
+    return f"""
+        SELECT unpaid, count(*) AS months, count(CASE WHEN failed THEN 1 END) AS failures
+        FROM (
+            SELECT DISTINCT loan, earliest, unpaid, earliest >= first_unpaid AS failed
+            FROM explained JOIN (
+                SELECT loan, first_unpaid, defaulted, last_month, ending FROM loans
+                WHERE clash IS NOT TRUE AND two_balances IS NOT TRUE) l USING (loan)
+            WHERE fault = 0 AND state = {OPEN} AND NOT forborne AND {due} <= {end}
+                AND unpaid BETWEEN 1 AND {confirmation} AND earliest <= coalesce(defaulted, {end})
+                AND (defaulted IS NOT NULL OR {due} <= last_month OR ending < {SOLD})) spells
+        GROUP BY unpaid"""

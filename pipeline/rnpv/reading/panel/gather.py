@@ -1,0 +1,130 @@
+"""A panel and any files of loan terms, gathered into typed tables with a row for each loan."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from rnpv.basics.phrases import count_of
+from rnpv.params import DataParams
+from rnpv.reading.notes import Notes
+from rnpv.reading.panel.columns import RECOVERY_FIELDS, PanelColumns, locate_columns
+from rnpv.reading.panel.engine import DuckEngine, Engine, Part, release_memory
+from rnpv.reading.panel.facts import FACTS
+from rnpv.reading.panel.join import join_loans, join_recoveries
+from rnpv.reading.panel.monthly import Panel
+from rnpv.reading.panel.reduce import reduce_panel
+from rnpv.reading.sources.source import Source
+from rnpv.reading.typed import TypedFile, cast_table
+
+
+@dataclass(frozen=True)
+class PanelMonths:
+    """What a panel's monthly rows show of its loans."""
+
+    facts: pd.DataFrame
+    """For each loan, the FACTS, and `has_terms`: false if the files of loan terms leave it out."""
+    recoveries: pd.DataFrame | None
+    """loan (a row of `facts`), month, recovery, recovery_date and `unread:recovery`, in order of
+    the first two. None without such a column."""
+    rolls: pd.DataFrame
+    """For each count of instalments `unpaid`, the `months` seen and the `failures` among them."""
+    bad_rows: pd.DataFrame
+    """The monthly rows that could not be read."""
+    end: int
+    """The last month that counts: `as_of` if it is set, and otherwise `latest`."""
+    latest: int
+    """The last month in the data."""
+
+
+def gather(
+    db: duckdb.DuckDBPyConnection,
+    sources: Sequence[Source],
+    segments: Sequence[str],
+    params: DataParams,
+    confirmation: int,
+    scratch: Path,
+    notes: Notes,
+) -> tuple[TypedFile, PanelMonths]:
+    """Reduce the tables that have a month, and join the others to them by loan id.
+
+    Parameters
+    ----------
+    db, scratch
+        The local database, and a folder for it to spill into.
+    sources
+        The monthly tables and any files of loan terms, all of one layout.
+    segments
+        The columns or bands to carry along with each loan's terms.
+    params
+        Rows after `as_of` are only counted. `engine` chooses between DuckDB and Spark.
+    confirmation
+        A month with more instalments unpaid than this is marked as one of default.
+    notes
+        Collects how the panel was understood, and any warnings.
+
+    Returns
+    -------
+    Each loan's terms, as a tape would give them, and what its months show, in the same order.
+    """
+    columns = locate_columns(sources, segments)
+    with closing(_engine(db, columns.parts, params, scratch)) as engine:
+        panel = Panel(db, engine, columns.parts)
+        reduction = reduce_panel(panel, columns.shape, params, confirmation, notes)
+    _warn_of_changing_terms(db, columns, notes)
+    joined = join_loans(panel, columns, reduction.status_is_final, notes)
+    loans = cast_table(db, joined.table, joined, joined.binding, params, notes)
+    months = PanelMonths(
+        recoveries=_recoveries(panel, columns, loans.decimal, params, notes),
+        facts=_facts(db, columns),
+        rolls=reduction.rolls,
+        bad_rows=reduction.bad_rows,
+        end=reduction.end,
+        latest=reduction.latest,
+    )
+    release_memory(db)
+    return loans, months
+
+
+def _engine(
+    db: duckdb.DuckDBPyConnection, parts: Sequence[Part], params: DataParams, scratch: Path
+) -> Engine:
+    if params.engine == "duckdb" and not any(hasattr(part.source, "frame") for part in parts):
+        return DuckEngine(db, parts, scratch)
+    from rnpv.reading.panel.spark import SparkEngine
+
+    return SparkEngine(db, parts)
+
+
+def _warn_of_changing_terms(
+    db: duckdb.DuckDBPyConnection, columns: PanelColumns, notes: Notes
+) -> None:
+    for slot, name in columns.terms.items():
+        [(count,)] = db.sql(f"SELECT count(*) FROM loans WHERE varies_{name}").fetchall()
+        if count:
+            notes.warnings.append(
+                f'Column "{columns.headings[slot]}" changes from month to month for '
+                f"{count_of(count, 'loan')}. Each loan's first value was used."
+            )
+
+
+def _recoveries(
+    panel: Panel, columns: PanelColumns, decimal: str | None, params: DataParams, notes: Notes
+) -> pd.DataFrame | None:
+    if not columns.recoveries:
+        return None
+    flows = join_recoveries(panel, columns)
+    typed = cast_table(panel.db, flows.table, flows, flows.binding, params, notes, decimal)
+    dated = panel.db.sql(f"SELECT loan, month FROM {flows.table}").df()
+    return dated.join(typed.rows[[*RECOVERY_FIELDS, "unread:recovery"]])
+
+
+def _facts(db: duckdb.DuckDBPyConnection, columns: PanelColumns) -> pd.DataFrame:
+    """Single precision holds a month or a count exactly, in half the memory."""
+    facts = ", ".join(f"coalesce({fact}::FLOAT, 'NaN') AS {fact}" for fact in FACTS)
+    has_terms = "file IS NOT NULL" if columns.terms_files else "true"
+    table = db.sql(f"SELECT {facts}, {has_terms} AS has_terms FROM joined")
+    return pd.DataFrame(table.fetchnumpy(), copy=False)

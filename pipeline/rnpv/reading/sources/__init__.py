@@ -1,0 +1,1 @@
+"""Files, archives, workbooks and DataFrames, each opened as a table of text."""

@@ -1,0 +1,68 @@
+"""Whether a file writes its interest rates as percentages or as fractions."""
+
+import numpy as np
+import pandas as pd
+
+from rnpv.basics.phrases import count_of
+from rnpv.contracts.rates import level_instalment
+from rnpv.errors import InputError
+from rnpv.reading.limits import HIGHEST_RATE, LARGEST_AMOUNT, LONGEST_TERM
+from rnpv.reading.notes import Notes
+
+
+def annual_rates(
+    rows: pd.DataFrame, file: str, column: str, unit: str | None, notes: Notes
+) -> pd.Series:
+    """A file's rates as fractions. Signs, `unit`, the instalments or their size decide."""
+    rate, signed = rows["rate"], rows["percent_sign"]
+    bare = rows[["amount", "term", "instalment", "rate"]][(rate > 0) & ~signed]
+    if bare.empty:
+        return rate / 100
+    if unit is None:
+        unit = "percent" if "%" in column else _by_instalments(bare) or _by_size(bare["rate"])
+        if unit is None:
+            raise InputError(
+                f'{file}, column "{column}": rates from {bare["rate"].min():g} to '
+                f"{bare['rate'].max():g} could be percentages or fractions. "
+                'Set "data.rate_unit" to percent or fraction.'
+            )
+        _warn_of_mixed_units(bare["rate"][bare["instalment"].isna()], unit, file, notes)
+    example = "5 is 5%" if unit == "percent" else "0.05 is 5%"
+    notes.understood.append(f"{file}: rates are annual and nominal, and {example}.")
+    return rate / np.where(signed | (unit == "percent"), 100, 1)
+
+
+def _by_instalments(rows: pd.DataFrame) -> str | None:
+    usable = rows[
+        rows["amount"].between(0, LARGEST_AMOUNT, inclusive="right")
+        & (rows["instalment"] > 0)
+        & rows["term"].between(1, LONGEST_TERM)
+        & (rows["rate"] <= 100 * HIGHEST_RATE)
+    ]
+    if usable.empty:
+        return None
+    amount, term = usable["amount"].to_numpy(), usable["term"].to_numpy(np.int64)
+    for unit, scale in (("percent", 100), ("fraction", 1)):
+        rate = usable["rate"].to_numpy() / scale
+        # Within a factor of two, so that a rate merely out of date still shows its unit.
+        low, high = (level_instalment(amount, rate * factor / 12, term) for factor in (0.5, 2))
+        if usable["instalment"].between(low, high).mean() > 0.5:
+            return unit
+    return None
+
+
+def _by_size(rate: pd.Series) -> str | None:
+    if rate.median() >= 1 and rate.max() >= 2:
+        return "percent"
+    return "fraction" if rate.median() < 0.5 and rate.quantile(0.99) < 1 else None
+
+
+def _warn_of_mixed_units(unchecked: pd.Series, unit: str, file: str, notes: Notes) -> None:
+    """`unchecked` are the rates with no instalment beside them to show a mistake."""
+    odd = unchecked[unchecked < 0.5] if unit == "percent" else unchecked[unchecked >= 1]
+    if len(odd):
+        percent = odd.iloc[0] * (1 if unit == "percent" else 100)
+        notes.warnings.append(
+            f"{file}: {count_of(len(odd), 'rate')} may be in another unit than the rest; "
+            f"{odd.iloc[0]:g} was read as {percent:g}% a year."
+        )

@@ -1,0 +1,158 @@
+"""From what the user names to one typed table, with a row for each loan."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from rnpv.params import DataParams
+from rnpv.reading.draft import with_advice
+from rnpv.reading.inputs import Inputs, open_sources
+from rnpv.reading.layouts.binding import MissingColumns, bind, require
+from rnpv.reading.layouts.layout import Layout, built_in_layouts, key
+from rnpv.reading.notes import Notes
+from rnpv.reading.panel.gather import PanelMonths, gather
+from rnpv.reading.remarks import load_loans
+from rnpv.reading.sources.source import Source
+from rnpv.reading.spellings.rates import annual_rates
+from rnpv.reading.spellings.statuses import UnknownStatus
+from rnpv.reading.sql import connect
+from rnpv.reading.typed import TypedFile, cast_table
+
+
+@dataclass(frozen=True)
+class LoanTables:
+    """Every loan that the input lists, good or bad, typed but not yet judged."""
+
+    rows: pd.DataFrame
+    """The rows of `files` end to end. `file` indexes them, and `rate` is an annual fraction."""
+    files: tuple[TypedFile, ...]
+    """A tape's files, or the one table that a panel was reduced to."""
+    panel: PanelMonths | None
+    """What a panel's months show of each row. None for a tape."""
+    sources: tuple[Source, ...]
+    """The tables as the user gave them."""
+    segments: tuple[str, ...]
+    confirmation_months: int
+    """More instalments unpaid than this is default."""
+
+    @property
+    def layout(self) -> Layout:
+        """The layout by which the rows were read."""
+        return self.files[0].source.layout
+
+
+@contextmanager
+def read_tables(inputs: Inputs, params: DataParams, notes: Notes) -> Iterator[LoanTables]:
+    """Read files, folders or DataFrames of one layout into typed rows, one for each loan.
+
+    This is a context manager, since tracing a bad row to its line needs the unpacked files.
+
+    Parameters
+    ----------
+    inputs
+        A tape or a monthly panel, in one table or many.
+    params
+        The mapping, segments and engine, and the settings that decide doubtful spellings.
+    notes
+        Collects how the input was understood, and any warnings.
+
+    Yields
+    ------
+    The typed rows and, for a panel, what its months show of each.
+
+    Raises
+    ------
+    InputError
+        If the input cannot be read. Its subclass UnknownLayout carries a draft mapping.
+    """
+    with tempfile.TemporaryDirectory(prefix="rnpv-") as folder, connect() as db:
+        scratch = Path(folder)
+        sources = open_sources(inputs, params, scratch, notes)
+        layout = sources[0].layout
+        segments = _choose_segments(sources, params.segments)
+        given = params.confirmation_months
+        confirmation = layout.confirmation if given is None else given
+        with _advice_on_mappings(sources, params):
+            if layout.is_panel:
+                files, panel = _panel(db, sources, segments, params, confirmation, scratch, notes)
+            else:
+                files, panel = _tape(db, sources, segments, params, notes), None
+        rows = _end_to_end(files, params, notes)
+        yield LoanTables(rows, files, panel, sources, segments, confirmation)
+
+
+def _choose_segments(sources: Sequence[Source], asked: Sequence[str] | None) -> tuple[str, ...]:
+    """The settings decide, then the layout. Hazards are always by term, so it is no segment."""
+    layout = sources[0].layout
+    if asked is None:
+        asked = layout.segments
+    if asked is None:
+        has_usual_column = any("segment" in map(key, source.header) for source in sources)
+        asked = list(layout.bands) or (["segment"] if has_usual_column else [])
+    return tuple({key(name): name.strip() for name in asked if key(name) != "term"}.values())
+
+
+@contextmanager
+def _advice_on_mappings(sources: Sequence[Source], params: DataParams) -> Iterator[None]:
+    try:
+        yield
+    except (MissingColumns, UnknownStatus) as error:
+        at_fault = (source for source in sources if str(error).startswith(source.name))
+        raise with_advice(error, next(at_fault, None), params.layout) from None
+
+
+def _tape(
+    db: duckdb.DuckDBPyConnection,
+    sources: Sequence[Source],
+    segments: Sequence[str],
+    params: DataParams,
+    notes: Notes,
+) -> tuple[TypedFile, ...]:
+    files = []
+    for number, source in enumerate(sources):
+        binding = bind(source.layout, source.header, segments, source.name)
+        require(source.layout, [binding], source.header, segments, source.name)
+        load_loans(db, f"t{number}", source, binding, notes)
+        files.append(cast_table(db, f"t{number}", source, binding, params, notes))
+    if params.engine == "spark":
+        notes.understood.append("A tape already has one row per loan, so Spark was not needed.")
+    return tuple(files)
+
+
+def _panel(
+    db: duckdb.DuckDBPyConnection,
+    sources: Sequence[Source],
+    segments: Sequence[str],
+    params: DataParams,
+    confirmation: int,
+    scratch: Path,
+    notes: Notes,
+) -> tuple[tuple[TypedFile, ...], PanelMonths | None]:
+    """A standard panel of one month that dates its events is a tape with a report date."""
+    loans, months = gather(db, sources, segments, params, confirmation, scratch, notes)
+    if months.facts["first_month"].min() != months.latest:
+        return (loans,), months
+    dates_events = all("eventdate" in map(key, source.header) for source in sources)
+    if dates_events and sources[0].layout in built_in_layouts():
+        standard_tape, *_ = built_in_layouts()
+        tapes = [replace(source, layout=standard_tape) for source in sources]
+        return _tape(db, tapes, segments, params, notes), None
+    notes.warnings.append(
+        "The panel has one month only, so every default and payoff is dated from it. If this "
+        'is a tape with a report date, leave "month" out of its mapping.'
+    )
+    return (loans,), months
+
+
+def _end_to_end(files: Sequence[TypedFile], params: DataParams, notes: Notes) -> pd.DataFrame:
+    unit = params.rate_unit or files[0].source.layout.rate_unit
+    parts = []
+    for number, file in enumerate(files):
+        rates = annual_rates(file.rows, file.source.name, file.column("rate"), unit, notes)
+        parts.append(file.rows.assign(file=number, rate=rates))
+    return pd.concat(parts, ignore_index=True)

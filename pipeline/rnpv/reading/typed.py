@@ -1,0 +1,258 @@
+"""A table's text as typed columns, each cast once in SQL, with the way back to line and value."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import duckdb
+import numpy as np
+import pandas as pd
+
+from rnpv.params import DataParams
+from rnpv.reading.fields import DATES, NUMBERS, SEGMENT_PREFIX, STATUSES
+from rnpv.reading.layouts.binding import Binding, band_for
+from rnpv.reading.layouts.layout import Band, Column, Layout
+from rnpv.reading.limits import MOST_SEGMENTS
+from rnpv.reading.notes import Notes, at
+from rnpv.reading.sources.source import LONG, Source
+from rnpv.reading.spellings.dates import ORDERS, DateSpelling, month_index, spell_dates
+from rnpv.reading.spellings.numerals import NumberSpelling, cast_term, spell_numbers
+from rnpv.reading.spellings.statuses import unknown_statuses
+from rnpv.reading.sql import literal, named
+
+BLANKS = ("na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", ".")
+DASHES = ("-", "--", "–", "—")
+NO_SEGMENT = "(blank)"
+
+
+@dataclass(frozen=True)
+class TypedFile:
+    """The rows of a table that are loans, good or bad.
+
+    `rows` has `row`, `flaw`, `percent_sign`, the segments and every field of a layout, missing
+    where blank or absent. `unread:FIELD` is true where a date or number was given but not read.
+    """
+
+    source: Source
+    binding: Binding
+    rows: pd.DataFrame
+    db: duckdb.DuckDBPyConnection
+    table: str
+    decimal: str | None
+    """The decimal mark, if the numbers show it."""
+
+    def _positions(self, field: str) -> tuple[int, ...]:
+        if field.startswith(SEGMENT_PREFIX):
+            return (self.binding.segments[field.removeprefix(SEGMENT_PREFIX)],)
+        return self.binding.fields.get(field, ())
+
+    def column(self, field: str) -> str:
+        """The file's own name for a field."""
+        return ", ".join(self.source.header[i] for i in self._positions(field))
+
+    def text(self, field: str, rows: Sequence[int]) -> dict[int, str]:
+        """What the file says for a field in some rows."""
+        cells = ", ".join(f"c{i}" for i in self._positions(field)) or "NULL"
+        self.db.register("wanted", pd.DataFrame({"row": rows}))
+        query = f"SELECT row, concat_ws(', ', {cells}) FROM {self.table} JOIN wanted USING (row)"
+        return dict(self.db.sql(query).fetchall())
+
+
+def cast_table(
+    db: duckdb.DuckDBPyConnection,
+    table: str,
+    source: Source,
+    binding: Binding,
+    params: DataParams,
+    notes: Notes,
+    decimal: str | None = None,
+) -> TypedFile:
+    """Cast `table`, which holds the text that `Source.load` gives. `decimal` settles a doubt."""
+    usual = decimal or ("." if source.typed or source.layout.headerless else None)
+    cells, decimal = _cast_cells(db, table, source, binding, params, notes, usual)
+    casts = _fields(db, table, source, binding)
+    inner = named({f"{column}_cast": cast for column, cast in cells.items()})
+    query = f"SELECT row, flaw, {', '.join(casts.values())} FROM (SELECT * {inner} FROM {table})"
+    rows = db.sql(query).df()
+    rows.columns = ["row", "flaw", *casts]
+    _standardise(rows, source.layout, binding)
+    return TypedFile(source, binding, rows, db, table, decimal)
+
+
+def _standardise(rows: pd.DataFrame, layout: Layout, binding: Binding) -> None:
+    """Add the absent fields, and convert those given as another. In place, to spare memory."""
+    for field in (*DATES, "term", *NUMBERS):
+        if field not in rows:
+            rows[field], rows[f"unread:{field}"] = np.nan, False
+    if "first_payment_date" in layout.columns:
+        rows["origination_date"] -= 1
+    if "maturity_date" in layout.columns:
+        rows["term"] -= rows["origination_date"]
+    if "days_past_due" in layout.columns:
+        rows["months_past_due"] = days_to_instalments(rows["months_past_due"])
+    for name in binding.segments:
+        if band := band_for(layout, name):
+            rows[SEGMENT_PREFIX + name] = _banded(rows[SEGMENT_PREFIX + name], band)
+
+
+def days_to_instalments(days: pd.Series) -> pd.Series:
+    """1 to 31 days past due is one instalment unpaid, 32 to 62 is two, and so on."""
+    return np.ceil(days / 31)
+
+
+def _banded(values: pd.Series, band: Band) -> pd.Series:
+    known = values.notna() & ~values.isin(band.missing)
+    labels = np.array(band.labels, object)[np.searchsorted(band.edges, values, side="right")]
+    return pd.Series(labels, values.index).where(known, NO_SEGMENT)
+
+
+def _aligned(table: str) -> str:
+    """Rows whose cells are out of place have no say in how a column is spelt."""
+    return f"(FROM {table} WHERE flaw IS DISTINCT FROM '{LONG}')"
+
+
+def _cast_cells(
+    db: duckdb.DuckDBPyConnection,
+    table: str,
+    source: Source,
+    binding: Binding,
+    params: DataParams,
+    notes: Notes,
+    usual: str | None,
+) -> tuple[dict[str, str], str | None]:
+    """SQL that casts each column of dates or numbers, and the decimal mark that they show."""
+    layout, dated = source.layout, _date_columns(source.layout, binding)
+    dates = _date_spelling(db, table, source, dated, params.date_order)
+    numbers = _number_spellings(db, table, source, binding, params.decimal, usual)
+    _describe_spellings(source.name, dates, numbers, notes)
+    casts = (
+        {f"c{i}": cast_term(f"c{i}", layout.term_unit) for i in binding.fields.get("term", ())}
+        | {column: spelling.cast(column) for column, spelling in numbers.items()}
+        | {column: month_index(dates.cast(column)) for column in dated}
+    )
+    shown = {spelling.decimal for spelling in numbers.values() if spelling.evident}
+    return casts, shown.pop() if len(shown) == 1 else None
+
+
+def _date_columns(layout: Layout, binding: Binding) -> list[str]:
+    fields = (*DATES, "term") if "maturity_date" in layout.columns else DATES
+    return [f"c{i}" for field in fields for i in binding.fields.get(field, ())]
+
+
+def _date_spelling(
+    db: duckdb.DuckDBPyConnection,
+    table: str,
+    source: Source,
+    columns: Sequence[str],
+    order: str | None,
+) -> DateSpelling:
+    queries = (f"SELECT DISTINCT {c} FROM {_aligned(table)} WHERE {c} IS NOT NULL" for c in columns)
+    texts = {text for query in queries for (text,) in db.sql(query).fetchall()}
+    return spell_dates(texts, order, source.name, source.layout.date_format)
+
+
+def _number_spellings(
+    db: duckdb.DuckDBPyConnection,
+    table: str,
+    source: Source,
+    binding: Binding,
+    decimal: str | None,
+    usual: str | None,
+) -> dict[str, NumberSpelling]:
+    banded = [i for name, i in binding.segments.items() if band_for(source.layout, name)]
+    numeric = [*(i for field in NUMBERS for i in binding.fields.get(field, ())), *banded]
+    places = {f"c{i}": f'{source.name}, column "{source.header[i]}"' for i in numeric}
+    rates = [f"c{i}" for i in (*binding.fields.get("rate", ()), *banded)]
+    return spell_numbers(db, _aligned(table), places, rates, decimal, usual)
+
+
+def _describe_spellings(
+    file: str, dates: DateSpelling, numbers: dict[str, NumberSpelling], notes: Notes
+) -> None:
+    if dates.order:
+        notes.understood.append(f"{file}: dates are written {ORDERS[dates.order]}.")
+    if dates.serials:
+        notes.understood.append(f"{file}: five-digit dates are Excel day numbers.")
+    if any(spelling.decimal == "," for spelling in numbers.values()):
+        notes.understood.append(f"{file}: numbers have a decimal comma.")
+
+
+def _fields(
+    db: duckdb.DuckDBPyConnection, table: str, source: Source, binding: Binding
+) -> dict[str, str]:
+    """SQL for each column of TypedFile.rows, from the text cN and its cast cN_cast."""
+    text = {f: f"coalesce({', '.join(f'c{i}' for i in at)})" for f, at in binding.fields.items()}
+    status = (
+        _cast_status(db, table, source, binding, text["status"]) if "status" in text else "NULL"
+    )
+    casts = {
+        "loan_id": text.get("loan_id", "NULL::TEXT"),
+        "status": f"({status})::ENUM({', '.join(map(literal, STATUSES))})",
+        "percent_sign": f"contains({text['rate']}, '%') IS TRUE" if "rate" in text else "false",
+    }
+    for field in (*DATES, "term", *NUMBERS):
+        if positions := binding.fields.get(field):
+            casts[field] = _combined(_column_of(source.layout, field), positions)
+            casts[f"unread:{field}"] = " OR ".join(_unread(i, field) for i in positions)
+    for name, i in binding.segments.items():
+        if band_for(source.layout, name):
+            casts[SEGMENT_PREFIX + name] = f"c{i}_cast"
+            casts[f"unread:{SEGMENT_PREFIX}{name}"] = _unread(i, name)
+        else:
+            value = f"coalesce(nfc_normalize(c{i}), '{NO_SEGMENT}')"
+            casts[SEGMENT_PREFIX + name] = _shared(db, table, value)
+    return casts
+
+
+def _shared(db: duckdb.DuckDBPyConnection, table: str, text: str) -> str:
+    """Text of few values as an enumeration, so that pandas holds each value once."""
+    values = db.sql(f"SELECT DISTINCT {text} FROM {table} LIMIT {MOST_SEGMENTS + 1}").fetchall()
+    if not 0 < len(values) <= MOST_SEGMENTS or any("\0" in value for (value,) in values):
+        return text
+    return f"({text})::ENUM({', '.join(literal(value) for (value,) in values)})"
+
+
+def _column_of(layout: Layout, field: str) -> Column | None:
+    return next((column for name, column in layout.columns.items() if name == field), None)
+
+
+def _combined(column: Column | None, positions: Sequence[int]) -> str:
+    """In a sum a blank is 0, unless every part is blank."""
+    values = [f"c{i}_cast::DOUBLE" for i in positions]
+    first = f"coalesce({', '.join(values)})"
+    if column is None or not (column.add or column.subtract):
+        return first
+    add, subtract = (
+        " + ".join(["0", *(f"coalesce({value}, 0)" for value in part)])
+        for part in (values[: len(column.add)], values[len(column.add) :])
+    )
+    total = f"{add} - ({subtract})"
+    if column.signed:
+        way = f"CASE WHEN {add} <> 0 THEN sign({add}) ELSE -sign({subtract}) END"
+        total = f"{way} * ({add} + {subtract})"
+    return f"CASE WHEN {first} IS NOT NULL THEN {total} END"
+
+
+def _unread(position: int, field: str) -> str:
+    # Spreadsheets show zero as a dash, and a recovery of zero is not an unknown one.
+    blanks = ", ".join(map(literal, BLANKS if field == "recovery" else BLANKS + DASHES))
+    given = f"c{position} IS NOT NULL AND lower(c{position}) NOT IN ({blanks})"
+    return f"CASE WHEN isfinite(c{position}_cast) THEN false ELSE {given} END"
+
+
+def _cast_status(
+    db: duckdb.DuckDBPyConnection, table: str, source: Source, binding: Binding, column: str
+) -> str:
+    words = db.sql(
+        f"SELECT {column}, min(row), count(*) FROM {_aligned(table)} WHERE {column} IS NOT NULL "
+        "GROUP BY 1 ORDER BY 2"
+    ).fetchall()
+    meanings = {word: source.layout.status_of(word) for word, _, _ in words}
+    if unknown := [entry for entry in words if meanings[entry[0]] is None]:
+        row, name = unknown[0][1], source.header[binding.fields["status"][0]]
+        place = at(*source.places([row])[row], name, source.typed)
+        raise unknown_statuses(source.layout, place, {word: count for word, _, count in unknown})
+    cases = "".join(f" WHEN {literal(word)} THEN '{status}'" for word, status in meanings.items())
+    blank = source.layout.status_of("")
+    return (
+        f"CASE coalesce({column}, '') WHEN '' THEN {literal(blank) if blank else 'NULL'}{cases} END"
+    )
