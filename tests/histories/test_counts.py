@@ -2,10 +2,12 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from rnpv.histories.counts import count_cells, group_loans
 
 
+@pytest.mark.slow
 def test_cells_equal_a_count_loan_by_loan(fitted):
     loans = fitted.history.loans.iloc[::8].copy()
     loans["entry_age"] = np.random.default_rng(0).choice([0, 0, 5, 70], len(loans))

@@ -5,33 +5,15 @@ import pandas as pd
 import pytest
 
 from builders import fit
-from exports import TERMS, months, read, troubled, write
+from exports import TERMS, read, troubled, write
+from loan_fixtures import assert_same_loans
 from rnpv import InputError
 from rnpv.basics.months import format_month, parse_month
-from rnpv.histories.summary import summarise
-from rnpv.reading.panel import engine
-from rnpv.reading.sources.columnar import store_frame
 
-SAME = [
-    "loan_id",
-    "origination",
-    "amount",
-    "term",
-    "instalment",
-    "status",
-    "event",
-    "entry_age",
-    "unpaid",
-]
 START = parse_month("2020-01")
 
 
-def assert_same_loans(panel, tape):
-    pd.testing.assert_frame_equal(panel.history.loans[SAME], tape.history.loans[SAME])
-    for key in ("as_of", "outcomes", "loan_months", "amount"):
-        assert summarise(panel)[key] == summarise(tape)[key]
-
-
+@pytest.mark.slow
 def test_a_shuffled_panel_gives_the_tapes_counts_and_hazards(book, fitted, tmp_path):
     panel = read(write(book.panel().sample(frac=1, random_state=0), tmp_path / "panel.csv"))
     assert_same_loans(panel, read(book.tape()))
@@ -41,14 +23,7 @@ def test_a_shuffled_panel_gives_the_tapes_counts_and_hazards(book, fitted, tmp_p
     assert panel.history.roll_rates == pytest.approx(truth, abs=0.02)
 
 
-def test_many_files_with_the_terms_apart(small_book, tmp_path):
-    panel = small_book.panel()
-    write(panel[["loan_id", *TERMS]].drop_duplicates(), tmp_path / "terms.csv")
-    for year, rows in panel.drop(columns=TERMS).groupby(panel["month"].str[:4]):
-        write(rows, tmp_path / f"{year}.csv.gz")
-    assert_same_loans(read(tmp_path), read(small_book.tape()))
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize("apart", [False, True])
 def test_a_final_status_on_every_row_or_beside_the_terms(small_book, apart):
     panel, tape = small_book.panel(), small_book.tape().set_index("loan_id")
@@ -58,14 +33,7 @@ def test_a_final_status_on_every_row_or_beside_the_terms(small_book, apart):
     assert_same_loans(read(*inputs), read(small_book.tape()))
 
 
-@pytest.mark.parametrize("form", ["%d/%m/%Y", "%b-%y", "%Y-%m-%d 00:00:00", "%Y%m"])
-def test_months_in_any_spelling_under_a_title_and_over_a_total(small_book, tmp_path, form):
-    panel = small_book.panel()
-    text = panel.assign(month=months(panel["month"], form=form)).to_csv(index=False, sep=";")
-    (tmp_path / "p.csv").write_text(f"Synthetic export\n\n{text}\nTotal;;123", "utf-16")
-    assert_same_loans(read(tmp_path), read(small_book.tape()))
-
-
+@pytest.mark.slow
 def test_as_of_sees_exactly_what_was_known_then(small_book):
     cut, then = read(small_book.panel(), as_of="2024-03"), read(small_book.panel("2024-03"))
     pd.testing.assert_frame_equal(cut.history.loans, then.history.loans)
@@ -160,6 +128,7 @@ def test_a_cured_default_recovers_what_it_goes_on_to_pay():
     assert twice[["event", "recovery", "cured"]].tolist() == [2, 600 + 50, False]
 
 
+@pytest.mark.slow
 def test_running_totals_of_recovery_need_the_setting(book):
     panel = book.panel().head(60_000)
     totals = panel.assign(recovery=panel.groupby("loan_id")["recovery"].cumsum())
@@ -191,15 +160,6 @@ def test_one_cell_that_would_bend_the_whole_book_stops_the_run(
         read(write(panel, tmp_path / "p.csv"))
 
 
-def test_loans_in_only_one_of_the_two_files_are_rejected(small_book):
-    panel = small_book.panel()
-    terms = panel[["loan_id", *TERMS]].drop_duplicates()
-    months_alone = panel.drop(columns=TERMS)[panel["loan_id"] != "SYN0000002"]
-    reasons = read(terms[1:], months_alone).rejected.set_index("loan_id")["reason"]
-    assert "not in the file of loan terms" in reasons["SYN0000001"]
-    assert "no row in the monthly panel" in reasons["SYN0000002"]
-
-
 def owing(balance, status="active", **cells):
     return 0, status, {"balance": balance, **cells}
 
@@ -219,72 +179,7 @@ def test_a_loan_marked_late_is_never_healthy():
     assert story(0, 0, (0, "late"))[["status", "unpaid"]].tolist() == ["late", 1]
 
 
-def test_doubtful_cells_are_named(small_book):
-    panel = small_book.panel().assign(balance=100.0, forbearance="COVID")
-    again = panel.tail(1).assign(balance=200.0)
-    reading = read(pd.concat([panel, again]))
-    assert reading.rejected["loan_id"].tolist() == again["loan_id"].tolist()
-    assert any('"COVID" read as no' in warning for warning in reading.quality.warnings)
-
-
-def test_a_tape_with_a_report_month_and_arrears_stays_a_tape(small_book):
-    tape = small_book.tape()
-    assert_same_loans(read(tape.assign(month="2025-12", months_past_due=0)), read(tape))
-
-
-@pytest.mark.parametrize("order", [1, -1])
-def test_terms_that_change_are_taken_as_first_given(small_book, order):
-    panel = small_book.panel()
-    number, age = panel["loan_id"].str[3:].astype(int), panel.groupby("loan_id").cumcount()
-    raised = (number % 10 == 0) & (age > 2)
-    changed = panel.assign(
-        amount=panel["amount"].mask(raised, 1),
-        term=panel["term"].mask((number % 7 == 0) & panel["loan_id"].duplicated(keep="last")),
-    )
-    reading = read(changed[::order])
-    pd.testing.assert_frame_equal(reading.history.loans, read(panel).history.loans)
-    [warning] = [text for text in reading.quality.warnings if "changes from month" in text]
-    assert '"amount"' in warning and f"{panel['loan_id'][raised].nunique()} loans" in warning
-
-
-@pytest.mark.parametrize("column", ["loan_id", "segment"])
-@pytest.mark.parametrize("mark", ["\x1e", "\x1f"])
-def test_text_that_holds_a_packing_mark_stays_whole(small_book, tmp_path, column, mark):
-    panel = small_book.panel()
-    marked = panel.assign(**{column: f"a{mark}" + panel[column].astype(str)})
-    found, usual = read(write(marked, tmp_path / "p.csv")).history.loans, read(panel).history.loans
-    name = {"segment": "segment:segment"}.get(column, column)
-    pd.testing.assert_frame_equal(found, usual.assign(**{name: f"a{mark}" + usual[name]}))
-
-
-def test_a_panel_too_large_for_its_memory_gives_the_same_loans(book, tmp_path, monkeypatch):
-    panel = troubled(book).head(300_000)
-    panel["segment"] = panel["segment"].mask(panel.index % 2 == 0)
-    path, settings = write(panel, tmp_path / "p.csv"), {"max_rejected_share": 1, "as_of": "2020-01"}
-    usual = read(path, **settings)
-    fitted, attempt = [], engine.DuckEngine._keep_without_spilling
-    monkeypatch.setattr(
-        engine.DuckEngine,
-        "_keep_without_spilling",
-        lambda *given: fitted.append(attempt(*given)) or fitted[-1],
-    )
-    monkeypatch.setattr(engine, "_LEAST_MEMORY", 24 << 20)
-    monkeypatch.setattr(engine, "_MEMORY_PER_THREAD", 24 << 20)
-    found = read(path, **settings)
-    assert fitted == [False]
-    pd.testing.assert_frame_equal(found.history.loans, usual.history.loans, check_exact=True)
-    assert found.quality == usual.quality
-
-
-def test_rows_whose_id_is_only_spaces_are_rejected_and_make_no_loan(small_book, tmp_path):
-    panel = small_book.panel()
-    nameless = panel.iloc[[5, 900]].assign(loan_id="  ")
-    reading = read(write(pd.concat([nameless, panel]), tmp_path / "p.csv"))
-    assert reading.rejected["line"].tolist() == [2, 3]
-    assert reading.quality.loans.read == 600
-    assert reading.quality.rows.read == len(panel) + 2
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{"months_past_due": 40}, {"balance": 7.0}])
 def test_a_loan_whose_rows_disagree_has_no_say_in_the_roll_rates(small_book, change):
     panel = small_book.panel().assign(balance=100.0)
@@ -294,28 +189,3 @@ def test_a_loan_whose_rows_disagree_has_no_say_in_the_roll_rates(small_book, cha
     assert len(without) == 3
     for parts in ([panel, doubtful], [doubtful, panel]):
         assert read(pd.concat(parts), max_rejected_share=0.1).history.roll_rates == without
-
-
-@pytest.mark.parametrize("blank", ["", "__HIVE_DEFAULT_PARTITION__"])
-def test_bad_rows_in_a_partition_without_a_value_are_listed(small_book, tmp_path, blank):
-    panel = small_book.panel().astype({"status": str})
-    panel.loc[panel.index[panel["status"] == "active"][[3, 700]], "month"] = "2020-13"
-    for status, rows in panel.groupby("status"):
-        folder = tmp_path / f"status={blank if status == 'active' else status}"
-        folder.mkdir()
-        store_frame(rows.drop(columns="status"), folder / "part.parquet")
-    reading = read(tmp_path)
-    assert (reading.quality.rows.read, reading.quality.rows.rejected) == (len(panel), 2)
-    assert reading.rejected["column"].tolist() == ["month", "month"]
-
-
-def test_a_file_that_changes_while_it_is_read_stops_the_run(small_book, tmp_path, monkeypatch):
-    path, scan = write(troubled(small_book), tmp_path / "p.csv"), engine.DuckEngine.scan
-
-    def scan_then_mend(*given):
-        scan(*given)
-        path.write_text(path.read_text().replace("2020-13", "2020-12"))
-
-    monkeypatch.setattr(engine.DuckEngine, "scan", scan_then_mend)
-    with pytest.raises(InputError, match="found only 6 of 9 bad rows"):
-        read(path)

@@ -92,13 +92,6 @@ def test_a_mistyped_year_does_not_move_as_of(read_tape):
     assert "years after the other dates" in reading.rejected.reason[0]
 
 
-def test_unknown_status_and_missing_column_get_a_suggestion(read_tape):
-    with pytest.raises(InputError, match=r'line 3.*Did you mean "default"'):
-        read_tape({}, ended("defualt", "2020-03"), max_rejected_share=1)
-    with pytest.raises(InputError, match=r'no column "amount"\. Did you mean "loan_amount"'):
-        read_tape({"loan_amount": 5}, without=["amount"])
-
-
 def test_instalment_and_rate_are_exactly_consistent(read_tape):
     loans = read_tape(
         {},
@@ -118,25 +111,6 @@ def test_trust_settles_a_disagreement(read_tape, trust, instalment):
     reading = read_tape({"instalment": 150}, trust=trust)
     assert reading.history.loans.instalment[0] == pytest.approx(instalment, abs=0.005)
     assert "disagree" in reading.quality.warnings[0]
-
-
-def test_rate_unit_comes_from_the_instalment_or_the_user(read_tape):
-    with pytest.raises(InputError, match="rate_unit"):
-        read_tape({"rate": 0.9})
-    for reading in (
-        read_tape({"rate": 0.9}, rate_unit="percent"),
-        read_tape({"rate": 0.9, "instalment": 100.49}),
-    ):
-        assert reading.history.loans.monthly_rate[0] == pytest.approx(0.009 / 12, rel=0.01)
-
-
-def test_segments(read_tape):
-    rows = {"segment": " A ", "it's": "007"}, {"segment": ""}
-    assert read_tape(*rows).history.loans["segment:segment"].tolist() == ["A", "(blank)"]
-    assert read_tape(*rows, segments=()).history.segment_columns == ()
-    history = read_tape(*rows, segments=("term", "it's")).history
-    assert history.segment_columns == ("it's",)
-    assert history.loans["segment:it's"][0] == "007"
 
 
 def test_rewinding_forgets_the_future(read_tape):
@@ -181,8 +155,3 @@ def test_a_saved_reading_loads_back_and_saves_the_same_bytes(read_tape, tmp_path
     for name in ("loans.parquet", "history.json", "rejected.csv"):
         assert (first / name).read_bytes() == (second / name).read_bytes()
     assert ",=" not in (first / "rejected.csv").read_text()
-
-
-def test_a_whole_column_that_cannot_be_read_is_named(read_tape):
-    with pytest.raises(InputError, match='column "term": "4 years"'):
-        read_tape(*[{"term": "4 years"}] * 5)

@@ -2,6 +2,7 @@
 
 import datetime
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -57,6 +58,7 @@ def as_numbers(db):
     return spell_numbers(db, "t", {"c": "here"}, [], None, None)["c"].cast("c")
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(
     st.lists(
@@ -72,6 +74,7 @@ def test_dates_are_read_right_or_refused(dates, form, firsts):
     assert found in (None, [12 * date.year + date.month - 1 for date in dates])
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(
     st.lists(st.integers(-(10**9), 10**9), min_size=1, max_size=8),
@@ -87,12 +90,14 @@ def test_numbers_are_read_right_or_refused(wholes, places, marks, dress):
     assert column(list(map(dress.format, spelt)), as_numbers) in (None, values)
 
 
+@pytest.mark.slow
 @given(st.lists(st.text("abce-+/.,: %'\\(", min_size=1, max_size=8), min_size=1, max_size=6))
 def test_text_without_a_digit_is_no_date_or_number(texts):
     for cast in (as_numbers, lambda _: month_index(spell_dates(texts, None, "f").cast("c"))):
         assert column(texts, cast) == [None] * len(texts)
 
 
+@pytest.mark.slow
 @given(st.sampled_from(TABLES), st.integers(0, 9), st.sampled_from(ODD), st.integers(-10, 24))
 def test_an_odd_cell_or_column_is_refused_or_accounted_for(
     tmp_path_factory, table, place, text, row

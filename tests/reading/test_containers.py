@@ -51,6 +51,7 @@ def packed(frame, kind, folder):
     }[kind]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", TABLES)
 @pytest.mark.parametrize("kind", ["tsv", "gzip", "zip", "zips", "parquet", "xlsx", "frame"])
 def test_each_container_gives_the_same_loans(tmp_path, shape, kind):
@@ -70,6 +71,7 @@ def test_local_midnights_keep_their_month():
     pd.testing.assert_frame_equal(read(local).history.loans, read(frame).history.loans)
 
 
+@pytest.mark.slow
 def test_folders_named_for_a_month_supply_that_column(tmp_path):
     panel = TABLES["panel"][TABLES["panel"]["month"] > "2025-06"]
     for month, rows in panel.groupby("month"):
@@ -87,6 +89,7 @@ def test_a_file_that_was_cut_off_stops_the_run(tmp_path, shape, kind):
         read(tmp_path / "cut")
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     st.sampled_from(list(TABLES)),

@@ -79,6 +79,7 @@ def test_the_draft_for_a_tape_works_once_its_question_is_answered(small_book, tm
     pd.testing.assert_frame_equal(found.history.loans[COLUMNS], usual.history.loans[COLUMNS])
 
 
+@pytest.mark.slow
 def test_the_draft_for_a_panel_in_days_past_due_works_as_it_is(small_book, tmp_path):
     panel = small_book.panel()
     export = panel.assign(

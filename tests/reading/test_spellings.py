@@ -28,6 +28,7 @@ def read(path, content, **settings):
     return read_history([path], DataParams(**settings))
 
 
+@pytest.mark.slow
 @given(
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),
     separator=st.sampled_from(",;\t|"),
@@ -64,6 +65,7 @@ def test_any_spelling_gives_the_same_loans(
     assert set(loans["segment:segment"]) == {'Zürich, "1"'}
 
 
+@pytest.mark.slow
 @given(at=st.integers(0, 130), cut=st.integers(0, 5), junk=st.binary(max_size=4))
 def test_damage_never_gives_a_traceback(tmp_path_factory, at, cut, junk):
     content = f"{HEADER}\n{ROW}\n2,2020-02,500,24,0.2,default,2020-05,B\n".encode()

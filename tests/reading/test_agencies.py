@@ -12,6 +12,7 @@ from rnpv.basics.months import format_month
 from rnpv.synthetic.book import Recipe, simulate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("writer", "option"),
     [(fannie_mae, 108), (fannie_mae, 113), (freddie_mac, False), (freddie_mac, True)],
@@ -37,6 +38,7 @@ def test_each_layout_gives_the_tapes_loans(small_book, tmp_path, writer, option)
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writer", [fannie_mae, freddie_mac])
 def test_each_layout_runs_to_a_report(tmp_path, writer):
     files = writer(simulate(Recipe(loans=1500, months=70)), tmp_path)

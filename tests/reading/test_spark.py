@@ -37,6 +37,7 @@ def assert_identical(found, usual):
     assert sorted(listed[0]) == sorted(listed[1])
 
 
+@pytest.mark.slow
 @needs_spark
 @pytest.mark.parametrize("kind", ["csv", "parquet", "frame"])
 def test_both_engines_give_identical_loans(spark, small_book, tmp_path, kind):
@@ -65,12 +66,14 @@ def test_both_engines_give_identical_loans(spark, small_book, tmp_path, kind):
     assert spark.conf.get("spark.driver.bindAddress") == "127.0.0.1"
 
 
+@pytest.mark.slow
 @needs_spark
 def test_an_agency_pair_at_an_earlier_month(spark, small_book, tmp_path):
     files = freddie_mac(small_book, tmp_path)
     assert_identical(read(*files, engine="spark", as_of="2024-06"), read(*files, as_of="2024-06"))
 
 
+@pytest.mark.slow
 @needs_spark
 def test_a_tape_in_a_spark_frame(spark, small_book, tmp_path):
     path = write(small_book.tape(), tmp_path / "tape.csv")
