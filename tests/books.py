@@ -7,6 +7,7 @@ from rnpv.contracts.discounting import DiscountCurve
 from rnpv.contracts.schedules import LevelSchedules, ListedSchedules
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Costs, Positions, RiskProfiles
+from rnpv.model.file import Levels
 
 ROLL_RATES = (0.4, 1.0)
 
@@ -40,7 +41,9 @@ def with_any_instalments(loans, seed):
 def random_book(seed, loans=25, months=14, costs=True, top=0.2):
     rng = np.random.default_rng(seed)
     segments = [random_segment(rng, months, name, top=top) for name in "abc"]
-    model = random_model(rng, months, segments)
+    # High enough that the two hazards sometimes pass 1 together.
+    levels = Levels(**{c: rng.uniform(0.5, 4, 5).tolist() for c in ("default", "prepayment")})
+    model = random_model(rng, months, segments).model_copy(update={"levels": levels})
     positions = level_loans(
         segment=rng.integers(0, 3, loans),
         age=rng.integers(0, months, loans),
@@ -65,6 +68,8 @@ def tables(model, loans):
         )
         own = model.segments[loans.profiles.segment[i]].risks(age + n)[age:]
         risks[:, :n, :, i] = own.default, own.prepayment, own.recovery_mean, own.recovery_sd
+        risks[:2, :n, :, i] *= model.levels.table(n).T[..., None]
+        risks[1] = np.minimum(risks[1], 1 - risks[0])
         roll = (0, *ROLL_RATES)[min(loans.profiles.unpaid[i], len(ROLL_RATES))]
         risks[:2, 0, :, i] *= 1 - roll
         risks[0, 0, :, i] += roll

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from books import changed, monthly, random_book, roll_dice, with_any_instalments
+from books import changed, level_loans, monthly, random_book, roll_dice, with_any_instalments
+from builders import paper_model
 from rnpv.engine import distribution
 from rnpv.engine.book import Book
+from rnpv.engine.outlook import Outlook
 
 PATHS = 20_000
 
@@ -45,6 +47,22 @@ def test_a_large_book_is_pooled_but_its_one_huge_loan_is_not():
     assert_has_moments(found.values, totals)
     dice = roll_dice(model, loans, 1 / 1.005, 2000, 0)
     assert stats.ks_2samp(found.values, dice).pvalue > 0.001
+
+
+def test_pooled_loans_are_noisier_on_the_paths_with_more_defaults():
+    stark = {"default": {"B": 0.05, "G": 0.001}, "prepayment": {"B": 0, "G": 0}}
+    segment = paper_model().segments[0].model_dump() | stark
+    model = paper_model(segments=[segment], persistence={"B": 1, "G": 1}, p_bad_now=0.5)
+    zero = np.zeros(3000, int)
+    loans = level_loans(zero, zero, zero + 4, zero, zero + 100.0, zero + 0.005)
+    totals, drawn = sample(model, loans, Outlook.of(model, 4))
+    book, bad = (
+        Book(loans, Outlook.of(model, 4), monthly(0.005)),
+        drawn.values < totals.present_value,
+    )
+    assert drawn.singly == 0
+    for values, p_bad in ((drawn.values[bad], 1.0), (drawn.values[~bad], 0.0)):
+        assert values.std() == pytest.approx(book.totals(p_bad).sd, rel=0.1)
 
 
 def test_a_seed_fixes_the_sample():

@@ -93,6 +93,17 @@ def test_the_frontier_of_one_period_loans_is_a_binomial_quantile():
     assert point.discount_rate == pytest.approx((1.05 * survivors / 200) ** 12 - 1, rel=1e-3)
 
 
+def test_the_frontier_counts_servicing_and_the_spread_of_recoveries():
+    # Every loan defaults at once, so 100 loans bring in the mean of 100 recoveries, less their
+    # cost.
+    recovery = {"mean": 0.9, "sd": 0.1}
+    segment = model_with(1).segments[0].model_dump() | {"recovery": dict.fromkeys("BG", recovery)}
+    point = frontier(paper_model(segments=[segment]), Loan(100, [120], servicing_cost=3), [100])[0]
+    size = 0.9 * 0.1 / (0.1**2 / 100) - 1
+    cash = 120 * stats.beta.ppf(0.05, 0.9 * size, 0.1 * size) - 3
+    assert (1 + point.discount_rate) ** (1 / 12) == pytest.approx(cash / 100, abs=0.002)
+
+
 def test_the_frontier_rises_with_size_and_stays_under_the_expected_yield():
     model, loan = paper_model(), paper_loan()
     one, *points = frontier(model, loan, [1, 64, 512, 10**6])[:4]

@@ -23,7 +23,7 @@ def worth(months, default=DEFAULT, v=V):
     return v * (leaving + (1 - default - prepayment) * (100 + worth(months - 1, default, v)))
 
 
-def snapshot(month, rows, default=(DEFAULT, DEFAULT), v=V, p_bad=1.0):
+def snapshot(month, rows, default=(DEFAULT, DEFAULT), v=V, p_bad=1.0, roll=ROLL):
     columns = ["loan_id", "origination_date", "status", "event_date", "balance"]
     tape = pd.DataFrame(rows, columns=columns).assign(amount=400, term=4, rate=0)
     segment = {
@@ -33,8 +33,9 @@ def snapshot(month, rows, default=(DEFAULT, DEFAULT), v=V, p_bad=1.0):
         "recovery": {state: {"mean": RECOVERY, "sd": 0} for state in "BG"},
     }
     model = paper_model(segments=[segment], persistence={"B": 1, "G": 1}, p_bad_now=p_bad)
-    settings = {"discount_rate": v**-12 - 1, "late_roll_rates": [ROLL], "paths": 1000}
-    params, history = Params(valuation=settings, scenarios=[]), read(tape, as_of=month).history
+    settings = {"discount_rate": v**-12 - 1, "late_roll_rates": [roll], "paths": 1000}
+    params = Params(valuation=settings, scenarios=[])
+    history = read(tape, as_of=month, confirmation_months=1).history
     value = value_history(model, history, params).present_value
     return Snapshot(history, model, params, pd.DataFrame(), value)
 
@@ -93,3 +94,19 @@ def test_a_loan_that_is_late_with_its_last_instalment_is_still_counted():
     then = snapshot("2020-04", [active("a")])
     now = snapshot("2020-05", [("a", "2020-01", "late", "2020-05", None)])
     assert walk(then, now)["other"] == pytest.approx(now.present_value)
+
+
+def test_a_confirmed_default_costs_what_the_loan_would_have_been_worth():
+    then = snapshot("2020-01", map(active, "ab"))
+    now = snapshot("2020-03", [active("a"), ("b", "2020-01", "default", "2020-02", None)])
+    assert walk(then, now)["defaults"] == pytest.approx((2 * DEFAULT * (1 + STAY) - 1) * worth(2))
+
+
+def test_new_roll_rates_and_the_loss_of_a_state_are_changes_of_parameters():
+    then = snapshot("2020-01", map(active, "ab"), (DEFAULT, 0.02), p_bad=0.5)
+    rows = [active("a"), ("b", "2020-01", "late", "2020-02", None)]
+    same = walk(then, snapshot("2020-02", rows, (DEFAULT, 0.02), p_bad=0.5))
+    for changes in ({"default": (DEFAULT, 0.02), "p_bad": 0.5, "roll": 0.9}, {"p_bad": 0.0}):
+        steps = walk(then, snapshot("2020-02", rows, **changes))
+        assert steps.pop("parameters") < -1
+        assert steps == pytest.approx({name: same[name] for name in steps})

@@ -9,11 +9,14 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from books import roll_dice
 from builders import paper_model
 from exports import read
 from rnpv import Loan, Params, price
 from rnpv.engine import draws
+from rnpv.valuation import ranges as ranges_module
 from rnpv.valuation.book import value_history
+from rnpv.valuation.holdings import find_holdings
 
 Z = stats.norm.ppf(0.95)
 QUICK = Params(valuation={"paths": 2000}, scenarios=[])
@@ -40,14 +43,14 @@ def hazard_error(common=0.0, state=0.0, own=0.0, shock=0.0, drift=((1, 0, 0),)):
     return {"state": [state], "segments": {"all": segment}, "monthly_shock": shock, "drift": drift}
 
 
-def uncertain(**sources):
+def uncertain(changes=None, **sources):
     none = {
         "chain": [(0.92, 0.96, 1.0)],
         "default": hazard_error(),
         "prepayment": hazard_error(),
         "recovery": {"B": 0, "G": 0, "pooled": True},
     }
-    return model(uncertainty=none | sources)
+    return model(uncertainty=none | sources, **changes or {})
 
 
 def both(change):
@@ -56,6 +59,7 @@ def both(change):
 
 POINTS = stats.norm.ppf((np.arange(400) + 0.5) / 400)
 STAYS = 0.85 + 0.04 * POINTS
+GROWING = {"ages": [1, 24], "loadings": [[0], [0.8]], "own": 0}
 SOURCES = {
     "the common error in defaults": (
         {"default": hazard_error(common=0.3)},
@@ -68,6 +72,10 @@ SOURCES = {
     "the error in the state's effect": (
         {"default": hazard_error(state=0.4)},
         lambda z: model(default=(np.exp(0.4 * z), 1)),
+    ),
+    "an error that grows with age": (
+        {"default": hazard_error() | {"segments": {"all": GROWING}}},
+        lambda z: model(levels={"default": np.exp(z * np.linspace(0, 0.8, 24)).tolist()}),
     ),
     "the slow level": (
         {"default": hazard_error(drift=[(0.9, 0, 0.3 * z) for z in POINTS])},
@@ -171,3 +179,62 @@ def test_outcomes_carry_the_models_own_spread_and_its_errors_together(history):
     width = {name: np.ptp(unsure.ranges[name]) for name in ("mean", "outcome")}
     expected = np.hypot(width["mean"], np.ptp(certain.ranges["outcome"]))
     assert width["outcome"] == pytest.approx(expected, rel=0.08)
+
+
+def test_each_states_recovery_errs_on_its_own_unless_they_are_pooled():
+    def width(bad, good):
+        quote = price(uncertain(recovery={"B": bad, "G": good, "pooled": False}), LOAN, 0.06)[2]
+        return quote.mean_high - quote.mean_low
+
+    assert width(0.02, 0.1) == pytest.approx(np.hypot(width(0.02, 0), width(0, 0.1)), rel=0.06)
+
+
+def test_in_a_certain_market_outcomes_match_plain_dice(history):
+    """All the spread is then the loans' own luck, which grows with the defaults."""
+    certain = {"persistence": {"B": 1, "G": 1}, "p_bad_now": 1.0}
+    errors = {"chain": [(1, 1, 1)], "default": hazard_error(common=0.5)}
+    few = history.only(np.arange(40))
+    value = value_history(uncertain(certain, **errors), few, QUICK)
+    extremes = [value_history(model(both(np.exp(0.5 * z)), **certain), few, QUICK) for z in (-Z, Z)]
+    assert value.ranges["sd"][0] == pytest.approx(extremes[0].sd, rel=0.1)
+    assert value.ranges["sd"][1] > 1.25 * value.sd
+    loans = find_holdings(model(), few, QUICK.valuation).positions
+    dice = np.concatenate(
+        [
+            roll_dice(model(both(np.exp(0.5 * z)), **certain), loans, 1.06 ** (-1 / 12), 300, seed)
+            for seed, z in enumerate(POINTS[2::5])
+        ]
+    )
+    ends = np.quantile(dice - value.balance, [0.05, 0.95])
+    assert value.ranges["outcome"] == pytest.approx(ends, abs=0.035 * np.ptp(ends))
+
+
+def test_the_chance_of_loss_is_that_of_a_value_below_the_balance(history):
+    certain = {"persistence": {"B": 1, "G": 1}, "p_bad_now": 1.0}
+    params = Params(valuation={"discount_rate": 0.05}, scenarios=[])
+    value = value_history(uncertain(certain, chain=[(1, 1, 1)]), history, params)
+    normal = stats.norm.cdf(-value.mean / value.sd)
+    assert not 0.4 < normal < 0.6
+    assert value.chance_of_loss == pytest.approx(normal, abs=0.015)
+    assert value.ranges["chance_of_loss"] == pytest.approx(both(normal), abs=0.02)
+
+
+def test_ranges_from_a_sample_of_cohorts_are_centred_on_the_exact_figure(book, monkeypatch):
+    monkeypatch.setattr(ranges_module, "_COHORT_MONTHS", 200)
+    value = value_history(uncertain(), read(book.tape()).history, QUICK)
+    for name in ("mean", "ecl_lifetime", "expected_yield"):
+        assert value.ranges[name] == pytest.approx(both(getattr(value, name))), name
+
+
+def test_scenarios_and_sensitivities_are_the_models_written_out(history):
+    def change(**changes):
+        return value_history(model(**changes), history, QUICK).mean - value.mean
+
+    stress = {"default_multiplier": 2, "prepayment_multiplier": 0.5, "recovery_haircut": 0.2}
+    params = Params(valuation={"paths": 1000}, scenarios=[{"name": "stress", **stress}])
+    value = value_history(model(), history, params)
+    written = change(default=both(2), prepayment=both(0.5), recovery=(-0.05, -0.08))
+    assert value.scenarios["change"][1] == pytest.approx(written)
+    moves = value.sensitivities.set_index("input").loc["Default hazard"]
+    assert moves["change_up"] == pytest.approx(change(default=both(1.2)))
+    assert moves["change_down"] == pytest.approx(change(default=both(0.8)))
