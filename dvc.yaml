@@ -1,22 +1,35 @@
-# DVC does not follow imports, so each stage lists its code. tests/test_dvc.py checks the lists.
+# DVC does not follow imports, so each stage lists its code, by folder. tests/test_dvc.py checks the
+# lists.
 vars:
   - code: pipeline/rnpv
   - work: data/stages
 
 stages:
+  sources:
+    desc: Links that show DVC the mapping, and give an experiment the loans
+    cmd: rnpv stage sources
+    deps:
+      - ${code}/stages.py
+      - ${code}/params.py
+      - ${code}/basics
+      - ${code}/runtime
+    params: [input, data]
+    outs: ["${work}/sources": {cache: false}]
+
   ingest:
     desc: Loan files to one row per loan
     cmd: rnpv stage ingest
     deps:
       - ${input}
-      - ${code}/histories
-      - ${code}/engine/schedules.py
-      - ${code}/spreadsheet.py
+      - ${work}/sources
       - ${code}/stages.py
       - ${code}/params.py
-      - ${code}/records.py
-      - ${code}/months.py
-      - ${code}/phrases.py
+      - ${code}/basics
+      - ${code}/runtime
+      - ${code}/contracts
+      - ${code}/engine
+      - ${code}/reading
+      - ${code}/histories
     params: [input, data]
     outs: ["${work}/ingest"]
     metrics: ["${work}/ingest.json": {cache: false}]
@@ -26,14 +39,16 @@ stages:
     cmd: rnpv stage regimes
     deps:
       - ${work}/ingest
-      - ${code}/histories
-      - ${code}/estimation
-      - ${code}/metrics.py
       - ${code}/stages.py
       - ${code}/params.py
-      - ${code}/records.py
-      - ${code}/months.py
-      - ${code}/phrases.py
+      - ${code}/basics
+      - ${code}/runtime
+      - ${code}/contracts
+      - ${code}/model
+      - ${code}/reading
+      - ${code}/histories
+      - ${code}/estimation
+      - ${code}/report/metrics.py
     params: [regimes]
     outs: ["${work}/regimes"]
     metrics: ["${work}/regimes.json": {cache: false}]
@@ -44,14 +59,16 @@ stages:
     deps:
       - ${work}/ingest
       - ${work}/regimes
-      - ${code}/histories
-      - ${code}/estimation
-      - ${code}/metrics.py
       - ${code}/stages.py
       - ${code}/params.py
-      - ${code}/records.py
-      - ${code}/months.py
-      - ${code}/phrases.py
+      - ${code}/basics
+      - ${code}/runtime
+      - ${code}/contracts
+      - ${code}/model
+      - ${code}/reading
+      - ${code}/histories
+      - ${code}/estimation
+      - ${code}/report/metrics.py
     outs: ["${work}/hazards"]
     metrics: ["${work}/hazards.json": {cache: false}]
 
@@ -61,15 +78,17 @@ stages:
     deps:
       - ${work}/ingest
       - ${work}/regimes
-      - ${code}/histories
-      - ${code}/estimation
-      - ${code}/engine/schedules.py
-      - ${code}/metrics.py
       - ${code}/stages.py
       - ${code}/params.py
-      - ${code}/records.py
-      - ${code}/months.py
-      - ${code}/phrases.py
+      - ${code}/basics
+      - ${code}/runtime
+      - ${code}/contracts
+      - ${code}/model
+      - ${code}/engine
+      - ${code}/reading
+      - ${code}/histories
+      - ${code}/estimation
+      - ${code}/report/metrics.py
     params: [recovery]
     outs: ["${work}/recovery"]
     metrics: ["${work}/recovery.json": {cache: false}]
@@ -82,19 +101,19 @@ stages:
       - ${work}/regimes
       - ${work}/hazards
       - ${work}/recovery
-      - ${code}/histories
-      - ${code}/estimation
-      - ${code}/engine
-      - ${code}/valuation
-      - ${code}/monitoring
-      - ${code}/model.py
-      - ${code}/uncertainty.py
-      - ${code}/metrics.py
       - ${code}/stages.py
       - ${code}/params.py
-      - ${code}/records.py
-      - ${code}/months.py
-      - ${code}/phrases.py
+      - ${code}/basics
+      - ${code}/runtime
+      - ${code}/contracts
+      - ${code}/model
+      - ${code}/engine
+      - ${code}/reading
+      - ${code}/histories
+      - ${code}/estimation
+      - ${code}/valuation
+      - ${code}/evaluation
+      - ${code}/report/metrics.py
     outs: ["${work}/model"]
     metrics: ["${work}/model.json": {cache: false}]
 
@@ -104,18 +123,17 @@ stages:
     deps:
       - ${work}/ingest
       - ${work}/model
-      - ${code}/histories
-      - ${code}/engine
-      - ${code}/valuation
-      - ${code}/model.py
-      - ${code}/uncertainty.py
-      - ${code}/spreadsheet.py
-      - ${code}/metrics.py
       - ${code}/stages.py
       - ${code}/params.py
-      - ${code}/records.py
-      - ${code}/months.py
-      - ${code}/phrases.py
+      - ${code}/basics
+      - ${code}/runtime
+      - ${code}/contracts
+      - ${code}/model
+      - ${code}/engine
+      - ${code}/reading
+      - ${code}/histories
+      - ${code}/valuation
+      - ${code}/report/metrics.py
     params: [valuation, scenarios]
     outs: ["${work}/value"]
     metrics: ["${work}/value.json": {cache: false}]
@@ -125,20 +143,20 @@ stages:
     cmd: rnpv stage backtest
     deps:
       - ${input}
+      - ${work}/sources
       - ${work}/ingest
-      - ${code}/histories
-      - ${code}/estimation
-      - ${code}/engine
-      - ${code}/valuation
-      - ${code}/monitoring
-      - ${code}/api.py
-      - ${code}/model.py
-      - ${code}/uncertainty.py
       - ${code}/stages.py
       - ${code}/params.py
-      - ${code}/records.py
-      - ${code}/months.py
-      - ${code}/phrases.py
+      - ${code}/basics
+      - ${code}/runtime
+      - ${code}/contracts
+      - ${code}/model
+      - ${code}/engine
+      - ${code}/reading
+      - ${code}/histories
+      - ${code}/estimation
+      - ${code}/valuation
+      - ${code}/evaluation
     params: [data, regimes, recovery, backtest]
     outs: ["${work}/backtest"]
     metrics: ["${work}/backtest.json": {cache: false}]

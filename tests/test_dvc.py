@@ -1,93 +1,157 @@
-"""The DVC pipeline, in a copy of the project."""
+"""The DVC pipeline, in a copy of the repository and in projects from `rnpv init`."""
 
 import json
-import os
-import re
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import yaml
 
 from builders import ROOT, rnpv
+from dvc_projects import call, commit, edit, ingested, repro
+from rnpv import stages
 
 STAGES = yaml.safe_load((ROOT / "dvc.yaml").read_text())["stages"]
-# These check settings and pass files and messages along; they compute no figure.
-PLUMBING = {"cli", "blas.py", "uncertainty.py", "validation.py", "workspace.py"}
+# These choose a stage and pass messages along; they compute no figure.
+PLUMBING = ("__init__.py", "cli", "api.py", "project")
+MAPPING = """
+format: 1
+name: Own export
+columns:
+  {loan_id: loan_id, origination_date: origination_date, amount: amount, term: term,
+   instalment: instalment, status: status, event_date: event_date, recovery: recovery}
+statuses:
+  {active: [active], late: [late], default: [default], matured: [matured], prepaid: [prepaid]}
+"""
 
 
-def call(folder, *command):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    env = {**os.environ, "PATH": path, "PYTHONPATH": str(folder / "pipeline")}
-    env["DVC_SITE_CACHE_DIR"] = str(folder.parent / "site-cache")
-    env.pop("PYTHONDONTWRITEBYTECODE", None)  # bytecode must not look like a change of code
-    done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+def simulate(path, loans):
+    assert rnpv("simulate", path, "--loans", loans, "--months", 48).exit_code == 0
 
 
-def repro(folder):
-    return re.findall(r"Running stage '(\w+)'", call(folder, "dvc", "repro"))
+@pytest.fixture
+def project(tmp_path):
+    """From `rnpv init`, on 900 loans."""
+    folder = tmp_path / "project"
+    simulate(folder / "data/raw/mine.csv", 900)
+    assert rnpv("init", folder).exit_code == 0
+    return folder
 
 
-def test_repro_matches_run_and_reruns_only_what_changed(tmp_path, example_run):
-    project = tmp_path / "project"
-    skipped = (
-        ".git",
-        ".venv",
-        "cache",
-        "tmp",
-        "stages",
-        "reports",
-        "out",
-        "__pycache__",
-        ".*_cache",
-    )
-    shutil.copytree(ROOT, project, ignore=shutil.ignore_patterns(*skipped))
-    call(project, "git", "init", "-q")
-    call(project, "git", "add", "-A")
-    call(
-        project, "git", "-c", "user.name=t", "-c", "user.email=t@example.org", "commit", "-qm", "t"
-    )
-
-    assert repro(project) == list(STAGES)
-    for name in ("metrics.json", "model.json", "regimes.csv", "report.html", "tables.xlsx"):
-        assert (project / "reports" / name).read_bytes() == (example_run / name).read_bytes(), name
-    assert set(call(project, "git", "status", "--porcelain").split()) <= {"M", "dvc.lock"}
-    assert repro(project) == []
-
-    params = project / "params.yaml"
-    params.write_text(params.read_text().replace("discount_rate: 0.06", "discount_rate: 0.09"))
-    assert repro(project) == ["value", "report"]
-
-
-def test_init_writes_the_same_pipeline_for_the_installed_package(tmp_path):
-    project = tmp_path / "project"
-    assert rnpv("init", project).exit_code == 0
+def test_dvc_yaml_and_init_state_the_pipeline_of_stages_py(project):
+    assert list(STAGES) == list(stages.STAGES)
     assert rnpv("init", project).exit_code == 2
     assert (project / "params.yaml").read_text() == (ROOT / "params.yaml").read_text()
-    for name, stage in yaml.safe_load((project / "dvc.yaml").read_text())["stages"].items():
-        deps = [dep for dep in STAGES[name]["deps"] if "${code}" not in dep]
-        assert stage == STAGES[name] | {"deps": [*deps, "rnpv-version.txt"]}
-
-    assert (
-        rnpv("simulate", project / "data/raw/mine.csv", "--loans", 900, "--months", 48).exit_code
-        == 0
-    )
-    assert repro(project) == list(STAGES)
-    assert json.loads((project / "reports/metrics.json").read_text())["loans"]["read"] == 900
-    assert "reports/metrics.json" in call(project, "git", "status", "--porcelain", "-uall")
-    assert "mine.csv" not in call(project, "git", "status", "--porcelain", "-uall")
+    written = yaml.safe_load((project / "dvc.yaml").read_text())["stages"]
+    for name, stage in STAGES.items():
+        deps = [dep for dep in stage["deps"] if "${code}" not in dep]
+        assert written.pop(name) == stage | {"deps": [*deps, "rnpv-version.txt"]}
+    assert not written
 
 
-def test_each_stage_lists_the_code_that_it_runs(tmp_path, monkeypatch):
+@pytest.mark.slow
+def test_repro_matches_run_and_reruns_only_what_changed(tmp_path):
+    copy = tmp_path / "copy"
+    for name in ("pipeline", ".dvc"):
+        skipped = shutil.ignore_patterns("cache", "tmp", "config.local", "__pycache__")
+        shutil.copytree(ROOT / name, copy / name, ignore=skipped)
+    for name in ("dvc.yaml", "params.yaml", ".gitignore", ".dvcignore"):
+        shutil.copy(ROOT / name, copy)
+    simulate(copy / "data/raw/loans.csv", 1500)
+    commit(copy)
+
+    assert repro(copy) == list(STAGES)
+    assert rnpv("run", copy / "data/raw", "--out", tmp_path / "out", "--backtest").exit_code == 0
+    for name in ("metrics.json", "model.json", "regimes.csv", "report.html", "tables.xlsx"):
+        assert (copy / "reports" / name).read_bytes() == (tmp_path / "out" / name).read_bytes(), (
+            name
+        )
+    assert set(call(copy, "git", "status", "--porcelain").split()) == {"??", "dvc.lock"}
+    assert repro(copy) == []
+
+    edit(copy / "params.yaml", "discount_rate: 0.06", "discount_rate: 0.09")
+    assert repro(copy) == ["value", "report"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("place", ["mapping.yaml", "../mapping.yaml", "{outside}/mapping.yaml"])
+def test_a_changed_mapping_is_noticed_wherever_it_lies(project, tmp_path, place):
+    place = place.format(outside=tmp_path)
+    (project / place).write_text(MAPPING)
+    edit(project / "params.yaml", "layout: null", f"layout: {place}")
+    assert "Warning" not in call(project, "dvc", "repro", "ingest")
+    assert ingested(project)["outcomes"]["sold"] == 0
+    assert "up to date" in call(project, "dvc", "status", "ingest")
+
+    edit(project / place, "prepaid: [prepaid]", "sold: [prepaid]")
+    assert "up to date" not in call(project, "dvc", "status", "ingest")
+    assert "ingest" in repro(project, "ingest")
+    assert ingested(project)["outcomes"]["sold"] > 0
+
+
+@pytest.mark.slow
+def test_a_mapping_can_be_taken_out_of_the_settings(project):
+    (project / "mapping.yaml").write_text(MAPPING.replace("prepaid: [", "sold: ["))
+    edit(project / "params.yaml", "layout: null", "layout: mapping.yaml")
+    repro(project, "ingest")
+    edit(project / "params.yaml", "layout: mapping.yaml", "")
+    assert repro(project, "ingest") == ["sources", "ingest"]
+    assert ingested(project)["outcomes"]["sold"] == 0
+    assert (project / "mapping.yaml").exists()
+
+
+def experiment(project, name, *arguments, metrics="data/stages/ingest.json"):
+    """The metrics of an experiment that is run in a copy of the project."""
+    call(project, "dvc", "exp", "run", "--temp", "--name", name, *arguments)
+    reference = call(project, "git", "for-each-ref", "--format=%(refname)", f"refs/exps/*/*/{name}")
+    return json.loads(call(project, "git", "show", f"{reference.strip()}:{metrics}"))
+
+
+def assert_git_holds_no_loans(project):
+    objects = call(project, "git", "rev-list", "--all", "--objects")
+    assert "ingest.json" in objects
+    assert not [word for word in (".csv", ".parquet", "data/raw", "sources") if word in objects]
+
+
+@pytest.mark.slow
+def test_an_experiment_runs_straight_after_the_first_commit(project):
+    commit(project)
+    setting = "valuation.discount_rate=0.08"
+    metrics = experiment(project, "dearer", "-S", setting, metrics="reports/metrics.json")
+    assert (metrics["loans"]["read"], metrics["discount_rate"]) == (900, 0.08)
+
+    loans = (project / "data/raw/mine.csv").read_bytes()
+    call(project, "dvc", "exp", "apply", "dearer")
+    assert (project / "reports/report.html").exists()
+    assert (project / "data/raw/mine.csv").read_bytes() == loans
+    assert_git_holds_no_loans(project)
+
+
+@pytest.mark.slow
+def test_an_experiment_uses_the_loans_and_mapping_as_they_now_are(project):
+    raw = project / "data/raw"
+    repro(project, "ingest")
+    commit(project)
+    simulate(raw / "mine.csv", 700)
+    assert experiment(project, "changed", "ingest")["loans"]["read"] == 700
+
+    (raw / "mine.csv").unlink()
+    simulate(raw / "2025" / "other.csv", 500)
+    (project.parent / "mapping.yaml").write_text(MAPPING.replace("prepaid: [", "sold: ["))
+    replaced = experiment(project, "replaced", "ingest", "-S", "data.layout=../mapping.yaml")
+    assert (replaced["loans"]["read"], replaced["outcomes"]["prepaid"]) == (500, 0)
+
+    assert_git_holds_no_loans(project)
+
+
+@pytest.mark.slow
+def test_each_stage_lists_the_code_that_it_runs(project, monkeypatch):
     package = ROOT / "pipeline" / "rnpv"
-    monkeypatch.chdir(tmp_path)
-    shutil.copy(ROOT / "params.yaml", tmp_path)
-    assert rnpv("simulate", "data/raw/loans.csv", "--loans", 1500, "--months", 48).exit_code == 0
+    monkeypatch.chdir(project)
     for name, stage in STAGES.items():
         listed = [Path(d.replace("${code}", str(package))) for d in stage["deps"] if "${code}" in d]
+        assert all(path.exists() for path in listed), name
         listed += [package / part for part in PLUMBING]
         ran = set()
 
@@ -97,10 +161,10 @@ def test_each_stage_lists_the_code_that_it_runs(tmp_path, monkeypatch):
 
         sys.setprofile(note)
         try:
-            result = rnpv("stage", name, "--work", tmp_path / "work", "--out", tmp_path / "out")
+            result = rnpv("stage", name)
         finally:
             sys.setprofile(None)
         assert result.exit_code == 0, result.output
         ours = {Path(file) for file in ran if Path(file).is_relative_to(package)}
         assert ours, "the profile saw none of the package"
-        assert not {f.name for f in ours if not any(map(f.is_relative_to, listed))}, name
+        assert not {file for file in ours if not any(map(file.is_relative_to, listed))}, name

@@ -7,14 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rnpv.api import backtest, value_book
-    from rnpv.archive.job import recalibrate
+    from rnpv.api import backtest, recalibrate, run, value_book
     from rnpv.contracts.loan import Loan
     from rnpv.engine.pricing import frontier, price
     from rnpv.errors import InputError
     from rnpv.model import load_model
     from rnpv.params import Params, load_params
-    from rnpv.stages import run
 
 __version__ = "0.1.0"
 __all__ = [
@@ -38,11 +36,11 @@ _HOMES = {
     "load_model": "model",
     "load_params": "params",
     "price": "engine.pricing",
-    "run": "stages",
+    "run": "api",
     "frontier": "engine.pricing",
     "value_book": "api",
     "backtest": "api",
-    "recalibrate": "archive.job",
+    "recalibrate": "api",
 }
 
 

@@ -1,34 +1,245 @@
-"""The commands that need no output folder, as functions from loan files to a result."""
+"""The commands, as functions from loan files to a result."""
 
+import logging
+import shutil
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rnpv import stages
+from rnpv.basics.checked import read_json, suggestion
+from rnpv.errors import InputError
 from rnpv.evaluation.track_record import Backtest
 from rnpv.histories.read import read_history
 from rnpv.model import Model
+from rnpv.monitoring.archive import HISTORY, Archive, Outcome, locked, require_intact
+from rnpv.monitoring.manifest import InputFiles, load_manifest, write_manifest
 from rnpv.params import Params
-from rnpv.reading.inputs import Inputs
+from rnpv.reading.inputs import Inputs, listed
+from rnpv.reading.sources.files import find_files
+from rnpv.runtime.dvc import locate
+from rnpv.runtime.publishing import drafting
+from rnpv.runtime.spreadsheet import write_csv
+from rnpv.runtime.workspace import FAILED_RUN_REJECTS, REPORT_FILES, Workspace, rejects_listing
 from rnpv.valuation.book import value_history
 from rnpv.valuation.book_value import BookValue
+
+log = logging.getLogger("rnpv")
+
+
+def run(
+    inputs: Inputs, out: str | Path, params: Params | None = None, *, backtest: bool = False
+) -> dict[str, Any]:
+    """Fit the model, value the book and write the report: every stage, without DVC.
+
+    Parameters
+    ----------
+    inputs : path, DataFrame, or a list of them
+        Loan files, folders of them, or pandas or Spark DataFrames, all of one layout.
+    out : path
+        The folder for the results. They replace an earlier run's as a whole, and only if this run
+        succeeds. Other files there are left alone.
+    params : Params, optional
+        The settings; by default, the defaults.
+    backtest : bool, default False
+        Add the backtest, which takes longer than all the rest.
+
+    Returns
+    -------
+    dict
+        The contents of metrics.json.
+    """
+    params, out = params or Params(), Path(out)
+    with drafting(out) as draft:
+        work = Workspace(draft.new / "stages", draft.new, rejects_listing(out), inputs)
+        handed_on = [path.relative_to(draft.new).as_posix() for path in work.stage_files()]
+        results = [*REPORT_FILES, *handed_on, FAILED_RUN_REJECTS]
+        _require_apart(inputs, out, results)
+        stages.ingest(work, params)
+        for stage in stages.after_ingest(with_backtest=backtest):
+            stage(work, params)
+        metrics = work.merged_metrics(stages.MEASURED)
+        draft.publish(results)
+    return metrics
+
+
+def run_stage(name: str, params: Params, folder: Path, out: Path) -> None:
+    """One stage of dvc.yaml on the settings' `input`, with the stages' files in `folder`."""
+    if name not in stages.STAGES:
+        raise InputError(f'There is no stage "{name}". {suggestion(name, [*stages.STAGES])}')
+    if params.data.layout:
+        data = params.data.model_copy(update={"layout": locate(params.data.layout)})
+        params = params.model_copy(update={"data": data})
+    work = Workspace(folder, out, folder / "rejected.csv", [params.input])
+    if name != "report":
+        stages.STAGES[name](work, params)
+        return
+    if Path(params.input).exists():
+        _require_apart(work.inputs, out, REPORT_FILES)
+    with drafting(out) as draft:
+        stages.report(replace(work, out=draft.new), params)
+        draft.publish(REPORT_FILES)
+
+
+def write_book(book: BookValue, inputs: Inputs, out: Path) -> None:
+    """Publish the tables of `rnpv book --out`, which was given `inputs`."""
+    tables = {"loan_values.csv": book.per_loan, "cash_flows.csv": book.cash_flows}
+    _require_apart(inputs, out, list(tables))
+    with drafting(out) as draft:
+        for name, table in tables.items():
+            write_csv(table, draft.new / name, decimals=6)
+        draft.publish(list(tables))
+
+
+def _require_apart(inputs: Inputs, out: Path, results: Sequence[str]) -> None:
+    """Refuse to replace a loan file with a result of the same name."""
+    paths = [given for given in listed(inputs) if isinstance(given, str | Path)]
+    replaced = [out / name for name in results if (out / name).exists()]
+    for path in find_files(paths) if paths else ():
+        if any(map(path.samefile, replaced)):
+            raise InputError(
+                f"{path} is part of the input, and a result of that name would replace it. "
+                "Name another folder for the results."
+            )
 
 
 def value_book(
     inputs: Inputs, model: Model, params: Params | None = None, start: str = "now"
 ) -> BookValue:
-    """Value the loans outstanding in `inputs`, from B, G or today's uncertain state.
+    """Value the loans outstanding with a model that is already fitted, or written by hand.
 
-    The segment columns are those that the model's `where` conditions name.
+    Parameters
+    ----------
+    inputs : path, DataFrame, or a list of them
+        The loans, as for `run`. They need the columns that the model's `where` conditions name.
+    model : Model
+        From `load_model`.
+    params : Params, optional
+        The settings. `data`, `valuation` and `scenarios` apply.
+    start : {"now", "B", "G"}, default "now"
+        Next month's state: Bad, Good, or Bad with the model's `p_bad_now`.
+
+    Returns
+    -------
+    BookValue
+        The fields of `rnpv book --json`, with its tables and `per_loan` as DataFrames.
     """
     params = params or Params()
-    needed = dict.fromkeys(c for segment in model.segments for c in segment.where if c != "term")
-    data = params.data.model_copy(
-        update={"segments": (*dict.fromkeys([*needed, *(params.data.segments or ())]),)}
-    )
-    reading = read_history(inputs, data)
+    columns = [column for segment in model.segments for column in segment.where if column != "term"]
+    segments = tuple(dict.fromkeys([*columns, *(params.data.segments or ())]))
+    reading = read_history(inputs, params.data.model_copy(update={"segments": segments}))
     warnings = (*reading.quality.warnings, *model.warnings)
     return value_history(model, reading.history, params, start, warnings)
 
 
 def backtest(inputs: Inputs, params: Params | None = None) -> Backtest:
-    """Refit at past dates, and compare the forecasts with what followed."""
+    """Refit at past dates, and compare the forecasts with what followed.
+
+    Parameters
+    ----------
+    inputs : path, DataFrame, or a list of them
+        The loans, as for `run`.
+    params : Params, optional
+        The settings. `backtest.dates` chooses the dates; by default they are some Decembers.
+
+    Returns
+    -------
+    Backtest
+        Every forecast in `forecasts`, and each method's mean error in `summary`. If no date can
+        be tested they are empty, and `notes` says why.
+    """
     from rnpv.evaluation.backtest import run_backtest
 
     params = params or Params()
     return run_backtest(read_history(inputs, params.data), inputs, params)
+
+
+def recalibrate(
+    inputs: str | Path | Sequence[str | Path],
+    archive: str | Path,
+    params: Params | None = None,
+    *,
+    replace: bool = False,
+    backtest: bool = False,
+) -> Outcome:
+    """The monthly job: refit, compare with the month before, and publish the input's last month.
+
+    Parameters
+    ----------
+    inputs : path, or a list of paths
+        Loan files or folders of them. DataFrames will not do, since the files' hashes are recorded.
+    archive : path
+        The folder of months. This one goes in `archive/YYYY-MM`.
+    params : Params, optional
+        The settings; by default, the defaults.
+    replace : bool, default False
+        Allow other input or settings for a month that is published. Its earlier version is kept.
+    backtest : bool, default False
+        Add the backtest to the report.
+
+    Returns
+    -------
+    Outcome
+        The month's `folder` and `metrics`, whether it was `published` just now, and the `breaches`
+        of the drift checks.
+    """
+    params, paths, root = params or Params(), listed(inputs), Path(archive)
+    if not all(isinstance(path, str | Path) for path in paths):
+        raise InputError("The monthly job needs files, since it records their hashes.")
+    if any(root.resolve().is_relative_to(Path(path).resolve()) for path in paths):
+        raise InputError(f"{root}: the archive lies inside the input. Keep them apart.")
+    with locked(root) as held:
+        files = InputFiles.of(paths, params)
+        work = Workspace(held.scratch / "stages", held.scratch, root / "rejected.csv", paths)
+        month = _ingest_month(work, params, files)
+        is_new = held.needs_publishing(month, files, params, replace=replace, backtest=backtest)
+        if is_new:
+            _publish_month(held, month, work, params, files, backtest)
+        _write_index(held)
+        work.rejected.unlink(missing_ok=True)
+        return Outcome(root / month, is_new, read_json(root / month / "metrics.json"))
+
+
+def _ingest_month(work: Workspace, params: Params, files: InputFiles) -> str:
+    try:
+        stages.ingest(work, params)
+    except InputError:
+        files.require_unchanged()  # an export still being written is the likelier cause
+        raise
+    return str(read_json(work.metrics("ingest"))["as_of"])
+
+
+def _publish_month(
+    held: Archive, month: str, work: Workspace, params: Params, files: InputFiles, backtest: bool
+) -> None:
+    previous = held.before(month)
+    work = replace(work, out=held.draft_of(month))
+    if previous:
+        require_intact(held.root / previous)
+        work = replace(work, previous=held.root / previous)
+    for stage in stages.after_ingest(with_backtest=backtest, with_review=previous is not None):
+        stage(work, params)
+    shutil.move(work.reading, work.out / HISTORY)
+    write_manifest(work.out, month, previous, files.hashes, params, backtest)
+    files.require_unchanged()
+    log.info("Publishing %s", month)
+    held.publish(month)
+
+
+def _write_index(held: Archive) -> None:
+    from rnpv.report.index import Entry, index_page
+
+    entries, unreadable = [], []
+    for month in held.months():
+        try:
+            metrics = read_json(held.root / month / "metrics.json")
+            labels = load_manifest(held.root / month).params.report
+        except InputError as error:
+            log.warning("%s", error)
+            unreadable.append(month)
+        else:
+            earlier = [path.relative_to(held.root).as_posix() for path in held.superseded(month)]
+            entries.append(Entry(metrics, earlier))
+    if entries:
+        held.write("index.html", index_page(entries, unreadable, labels))

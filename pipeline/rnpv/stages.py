@@ -1,14 +1,17 @@
 """The pipeline. Each stage reads files, calls the library and writes files.
 
-`dvc repro` and `rnpv run` call these same functions. A stage keeps its outputs in `work/NAME/` and
-its metrics in `work/NAME.json`. Imports sit inside the stages, so each loads only what it uses.
+    ingest → regimes → hazards, recovery → model → value → [backtest] → [review] → report
+
+`dvc repro`, `rnpv run` and `rnpv recalibrate` call these same functions. A stage keeps its outputs
+in `work/NAME/` and its metrics in `work/NAME.json`. The slow imports sit inside the stages.
 """
 
 import logging
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
 
 from rnpv import __version__
+from rnpv.basics.checked import read_json
 from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries, fit_recoveries
 from rnpv.estimation.regimes import Regimes
@@ -17,25 +20,34 @@ from rnpv.evaluation.track_record import Backtest
 from rnpv.histories.counts import count_cells
 from rnpv.histories.store import load_reading, read_listing_rejects, save_reading
 from rnpv.histories.summary import summarise
-from rnpv.model import load_model
+from rnpv.model import Model, load_model
 from rnpv.monitoring.review import Review
 from rnpv.params import Params
-from rnpv.reading.inputs import Inputs
 from rnpv.report import metrics
+from rnpv.runtime.dvc import link_loans, link_mapping
 from rnpv.runtime.records import load, save, write_json
+from rnpv.runtime.rounding import INPUT_DIGITS, MODEL_DIGITS, STATE_DECIMALS, rounded, rounded_table
 from rnpv.runtime.spreadsheet import write_csv
-from rnpv.runtime.workspace import Workspace, staging
+from rnpv.runtime.workspace import Workspace
 from rnpv.valuation.book import value_history
 from rnpv.valuation.book_value import BookValue
 from rnpv.valuation.new_loans import NewLoans, value_new_loans
 
 log = logging.getLogger("rnpv")
+Stage = Callable[[Workspace, Params], None]
+
+
+def sources(work: Workspace, params: Params) -> None:
+    """Only under DVC: link the mapping, and an experiment's loans, where DVC will see them."""
+    link_loans(params.input)
+    link_mapping(params.data.layout, work.sources)
 
 
 def ingest(work: Workspace, params: Params) -> None:
     """Loan files to one row per loan. Bad rows are listed even when they stop the run."""
     reading = read_listing_rejects(work.inputs, params.data, work.rejected)
-    save_reading(reading, work.reading)
+    history = replace(reading.history, loans=rounded_table(reading.history.loans, INPUT_DIGITS))
+    save_reading(replace(reading, history=history), work.reading)
     write_json(summarise(reading), work.metrics("ingest"))
 
 
@@ -44,9 +56,10 @@ def regimes(work: Workspace, params: Params) -> None:
     log.info("Finding the market states")
     from rnpv.estimation.fit_regimes import fit_regimes
 
-    found = fit_regimes(count_cells(load_reading(work.reading).history), params.regimes)
-    save(found, work.regimes)
-    write_json(metrics.of_regimes(found), work.metrics("regimes"))
+    states = fit_regimes(count_cells(load_reading(work.reading).history), params.regimes)
+    months = rounded_table(states.months, decimals=STATE_DECIMALS)
+    save(replace(states, months=months), work.regimes, MODEL_DIGITS)
+    write_json(metrics.of_regimes(states), work.metrics("regimes"))
 
 
 def hazards(work: Workspace, params: Params) -> None:
@@ -55,18 +68,18 @@ def hazards(work: Workspace, params: Params) -> None:
     from rnpv.estimation.fit_hazards import fit_hazards
 
     counts = count_cells(load_reading(work.reading).history)
-    found = fit_hazards(counts, load(Regimes, work.regimes))
-    save(found, work.hazards)
-    write_json(metrics.of_hazards(found), work.metrics("hazards"))
+    curves = fit_hazards(counts, load(Regimes, work.regimes))
+    save(curves, work.hazards, INPUT_DIGITS)
+    write_json(metrics.of_hazards(curves), work.metrics("hazards"))
 
 
 def recovery(work: Workspace, params: Params) -> None:
     """Closed workouts and states to the moments of the recovery."""
     log.info("Fitting the recoveries")
     history = load_reading(work.reading).history
-    found = fit_recoveries(history, load(Regimes, work.regimes), params.recovery)
-    save(found, work.recoveries)
-    write_json(metrics.of_recoveries(found), work.metrics("recovery"))
+    recoveries = fit_recoveries(history, load(Regimes, work.regimes), params.recovery)
+    save(recoveries, work.recoveries, MODEL_DIGITS)
+    write_json(metrics.of_recoveries(recoveries), work.metrics("recovery"))
 
 
 def model(work: Workspace, params: Params) -> None:
@@ -77,10 +90,11 @@ def model(work: Workspace, params: Params) -> None:
     reading = load_reading(work.reading)
     states, recoveries = load(Regimes, work.regimes), load(Recoveries, work.recoveries)
     source = {"rnpv": __version__, "files": reading.quality.files}
-    fitted = assemble_model(states, load(Hazards, work.hazards), recoveries, source)
+    assembled = assemble_model(states, load(Hazards, work.hazards), recoveries, source)
+    fitted = Model.model_validate(rounded(assembled.model_dump(), MODEL_DIGITS))
     check = reconcile(fitted, reading.history, states, recoveries)
     save(check, work.reconciliation)
-    work.model.write_text(fitted.to_json(), encoding="utf-8")
+    work.model.write_text(fitted.to_json(), encoding="utf-8", newline="\n")
     write_json(metrics.of_reconciliation(check), work.metrics("model"))
 
 
@@ -100,20 +114,40 @@ def backtest(work: Workspace, params: Params) -> None:
     """The history to forecasts from past dates, set against what followed."""
     from rnpv.evaluation.backtest import run_backtest
 
-    found = run_backtest(load_reading(work.reading), work.inputs, params)
-    save(found, work.backtest)
-    write_json(found.metrics(), work.metrics("backtest"))
+    record = run_backtest(load_reading(work.reading), work.inputs, params)
+    save(record, work.backtest)
+    write_json(record.metrics(), work.metrics("backtest"))
+
+
+def review(work: Workspace, params: Params) -> None:
+    """Only in the monthly job: this month and the one before to the walk and the drift checks."""
+    log.info("Comparing with the month before")
+    from rnpv.monitoring.archive import load_snapshot
+    from rnpv.monitoring.comparison import compare_months
+    from rnpv.monitoring.snapshot import Snapshot
+
+    assert work.previous is not None
+    now = Snapshot(
+        load_reading(work.reading).history,
+        load_model(work.model),
+        params,
+        load(Regimes, work.regimes).months.set_index("month"),
+        read_json(work.metrics("value"))["book"]["present_value"],
+    )
+    changes = compare_months(load_snapshot(work.previous), now)
+    save(changes, work.review)
+    write_json(changes.metrics(), work.metrics("review"))
 
 
 def report(work: Workspace, params: Params) -> None:
     """Every result to report.html, tables.xlsx, model.json, regimes.csv and metrics.json."""
     log.info("Writing the report")
-    from rnpv.report.publish import publish
+    from rnpv.report.publish import write_report
     from rnpv.report.results import Results
 
     results = Results(
         params=params,
-        metrics=work.merged_metrics([*MEASURED, *["review"] * work.review.exists()]),
+        metrics=work.merged_metrics([*MEASURED, "review"] if work.previous else MEASURED),
         quality=load_reading(work.reading).quality,
         regimes=load(Regimes, work.regimes),
         hazards=load(Hazards, work.hazards),
@@ -122,25 +156,19 @@ def report(work: Workspace, params: Params) -> None:
         book=load(BookValue, work.book),
         new_loans=load(NewLoans, work.new_loans),
         backtest=load(Backtest, work.backtest) if work.backtest.exists() else None,
-        review=load(Review, work.review) if work.review.exists() else None,
+        review=load(Review, work.review) if work.previous else None,
     )
-    publish(results, work.out, copies=[work.model, work.loan_values, work.reading / "rejected.csv"])
+    write_report(results, work.out, [work.model, work.loan_values, work.reading / "rejected.csv"])
 
 
 FITS = (regimes, hazards, recovery, model, value)
-STAGES = {stage.__name__: stage for stage in (ingest, *FITS, backtest, report)}
-MEASURED = ("ingest", *(stage.__name__ for stage in FITS))
+MEASURED = tuple(stage.__name__ for stage in (ingest, *FITS))
+"""The stages whose metrics make up metrics.json."""
+STAGES = {stage.__name__: stage for stage in (sources, ingest, *FITS, backtest, report)}
+"""Those of dvc.yaml."""
 
 
-def run(
-    inputs: Inputs, out: str | Path, params: Params | None = None, *, backtest: bool = False
-) -> dict[str, Any]:
-    """Every stage, without DVC; returns the metrics. The backtest is slower, and so optional.
-
-    A run that fails leaves the results already in `out` alone.
-    """
-    with staging(inputs, Path(out)) as work:
-        for name, stage in STAGES.items():
-            if backtest or name != "backtest":
-                stage(work, params or Params())
-        return work.merged_metrics(MEASURED)
+def after_ingest(*, with_backtest: bool, with_review: bool = False) -> list[Stage]:
+    """The rest of a run, in order. The monthly job first learns from `ingest` if a month is new."""
+    wanted = {backtest: with_backtest, review: with_review}
+    return [stage for stage in (*FITS, backtest, review, report) if wanted.get(stage, True)]

@@ -2,12 +2,16 @@
 
 import atexit
 import gc
+import sys
 
 import typer
 
 from rnpv import __version__
 from rnpv.cli import backtest, book, history, monthly, pricing, synthetic
 from rnpv.cli.console import guarded
+from rnpv.runtime.signals import exit_on_sigterm
+
+_READ_LOANS = {"run", "check", "book", "backtest", "recalibrate", "stage"}
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -29,7 +33,8 @@ def _root(
 ) -> None:
     """Value loan books under default, prepayment and a changing credit market.
 
-    Exit codes: 0 done, 1 internal error, 2 bad input or usage, 3 a monitoring limit breached.
+    Exit codes: 0 done, 1 internal error, 2 bad input or usage, 3 a monitoring limit breached,
+    143 stopped by SIGTERM.
     """
 
 
@@ -51,4 +56,9 @@ def main() -> None:
     """The entry point."""
     gc.set_threshold(50_000, 20, 20)  # the default spends a tenth of a run looking for cycles
     atexit.register(gc.freeze)  # and a search for them on the way out frees nothing of use
-    app(prog_name="rnpv")
+    with exit_on_sigterm():
+        if _READ_LOANS.intersection(sys.argv[1:2]):
+            from rnpv.runtime.publishing import use_private_temporary_folder
+
+            use_private_temporary_folder()
+        app(prog_name="rnpv")

@@ -44,14 +44,12 @@ def book(
     """Value the loans still outstanding."""
     chosen = settings(params, as_of, segment, None, discount_rate, layout, engine)
     with progress():
-        from rnpv.api import value_book
+        from rnpv.api import value_book, write_book
         from rnpv.model import load_model
-        from rnpv.runtime.spreadsheet import write_csv
 
         value = value_book(inputs, load_model(model), chosen, start)
         if out:
-            write_csv(value.per_loan, out / "loan_values.csv", decimals=6)
-            write_csv(value.cash_flows, out / "cash_flows.csv", decimals=6)
+            write_book(value, inputs, out)
     print_warnings(value.warnings)
     if json:
         print_json(value.to_dict())

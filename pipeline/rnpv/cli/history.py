@@ -19,7 +19,6 @@ from rnpv.cli.options import (
     WithBacktest,
     settings,
 )
-from rnpv.errors import InputError
 
 
 def run(
@@ -37,9 +36,9 @@ def run(
     """Run every stage, from loan files to report.html."""
     chosen = settings(params, as_of, segment, recovery, discount_rate, layout, engine)
     with progress():
-        from rnpv import stages
+        from rnpv import api
 
-        metrics = stages.run(inputs, out, chosen, backtest=backtest)
+        metrics = api.run(inputs, out, chosen, backtest=backtest)
     print_warnings(metrics["warnings"])
     print(f"{metrics['loans']['used']:,} loans as of {metrics['as_of']}: {out / 'report.html'}")
 
@@ -62,6 +61,7 @@ def check(
         from rnpv.histories.store import read_listing_rejects
         from rnpv.histories.summary import describe, summarise
         from rnpv.reading.draft import UnknownLayout
+        from rnpv.runtime.rounding import rounded
         from rnpv.runtime.spreadsheet import write_csv
 
         try:
@@ -75,7 +75,7 @@ def check(
     if rejected:
         write_csv(reading.rejected, rejected)
     if json:
-        print_json(summarise(reading))
+        print_json(rounded(summarise(reading)))
     else:
         print(describe(reading))
 
@@ -89,19 +89,8 @@ def stage(
     """Run one stage of the pipeline. This is what dvc.yaml calls."""
     chosen = settings(params)
     with progress():
-        from rnpv import stages
-        from rnpv.basics.checked import suggestion
-        from rnpv.runtime.workspace import Workspace
+        from rnpv import api, project
 
-        if name not in stages.STAGES:
-            raise InputError(f'There is no stage "{name}". {suggestion(name, [*stages.STAGES])}')
-        mapping = chosen.data.layout
-        if (
-            name == "ingest"
-            and mapping
-            and not Path(mapping).resolve().is_relative_to(Path(chosen.input).resolve())
-        ):
-            print_warnings(
-                [f"DVC will not notice changes to {mapping}. Keep it in the input folder."]
-            )
-        stages.STAGES[name](Workspace(work, out, work / "rejected.csv", [chosen.input]), chosen)
+        if name == "ingest":
+            print_warnings(project.upgrade_warnings(chosen))
+        api.run_stage(name, chosen, work, out)

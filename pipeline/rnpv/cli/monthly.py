@@ -42,9 +42,9 @@ def recalibrate(
     """The monthly job: refit, compare with last month, and publish."""
     chosen = settings(params, as_of, segment, recovery, discount_rate, layout, engine)
     with progress():
-        from rnpv.archive import job
+        from rnpv import api
 
-        done = job.recalibrate(inputs, archive, chosen, replace=replace, backtest=backtest)
+        done = api.recalibrate(inputs, archive, chosen, replace=replace, backtest=backtest)
     print_warnings(done.metrics["warnings"])
     for breach in done.breaches:
         print(f"Limit breached. {breach}", file=sys.stderr)

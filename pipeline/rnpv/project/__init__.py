@@ -3,11 +3,13 @@
 from pathlib import Path
 
 from rnpv import __version__
+from rnpv.basics.checked import read_text
 from rnpv.errors import InputError
+from rnpv.params import Params
 from rnpv.reading.sources.files import EXAMPLE
 from rnpv.runtime.git import git
-from rnpv.synthetic.book import Recipe, simulate
 
+_HERE = Path(__file__).parent
 _EXAMPLE_LOANS = 12_000
 _CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
 _IGNORED = "/data/raw/\n/data/stages/*\n!/data/stages/*.json\n/reports/*\n!/reports/metrics.json\n"
@@ -15,27 +17,45 @@ _IGNORED = "/data/raw/\n/data/stages/*\n!/data/stages/*.json\n/reports/*\n!/repo
 
 def write_project(folder: Path) -> None:
     """Nothing that exists is overwritten. Loan data is kept out of git."""
-    here = Path(__file__).parent
-    # DVC would run a template named dvc.yaml as a pipeline of the repository that holds it.
-    templates = {"dvc.yaml": "stages.yaml", "params.yaml": "params.yaml", "README.md": "README.md"}
-    files = {name: (here / template).read_text("utf-8") for name, template in templates.items()}
-    files["rnpv-version.txt"] = f"rnpv {__version__}\n"
+    files = _templates()
     if taken := [name for name in files if name != "README.md" and (folder / name).exists()]:
         raise InputError(f"{folder / taken[0]} exists, so nothing was written. Name a new folder.")
-    raw = folder / "data" / "raw"
-    raw.mkdir(parents=True, exist_ok=True)
-    if not any(raw.iterdir()):
-        simulate(Recipe(_EXAMPLE_LOANS)).tape().to_csv(
-            raw / EXAMPLE, index=False, lineterminator="\n"
-        )
+    _write_example(folder / "data" / "raw")
     has_git = any(git(command, folder=folder) is not None for command in ("rev-parse", "init"))
-    files |= {
-        ".dvc/config": _CONFIG + "    no_scm = true\n" * (not has_git),
-        ".dvc/.gitignore": "/config.local\n/tmp\n/cache\n",
-    }
+    files[".dvc/config"] = _CONFIG if has_git else _CONFIG + "    no_scm = true\n"
+    files[".dvc/.gitignore"] = "/config.local\n/tmp\n/cache\n"
     (folder / ".dvc").mkdir(exist_ok=True)
     for name, text in files.items():
         if not (folder / name).exists():
             (folder / name).write_text(text, encoding="utf-8")
     with (folder / ".gitignore").open("a", encoding="utf-8") as ignored:
-        ignored.write("\n" * bool(ignored.tell()) + _IGNORED)
+        ignored.write("\n" + _IGNORED if ignored.tell() else _IGNORED)
+
+
+def _templates() -> dict[str, str]:
+    # DVC would run a template named dvc.yaml as a pipeline of the repository that holds it.
+    templates = {"dvc.yaml": "stages.yaml", "params.yaml": "params.yaml", "README.md": "README.md"}
+    files = {name: (_HERE / template).read_text("utf-8") for name, template in templates.items()}
+    return files | {"rnpv-version.txt": f"rnpv {__version__}\n"}
+
+
+def _write_example(raw: Path) -> None:
+    from rnpv.synthetic.book import Recipe, simulate
+
+    raw.mkdir(parents=True, exist_ok=True)
+    if not any(raw.iterdir()):
+        tape = simulate(Recipe(_EXAMPLE_LOANS)).tape()
+        tape.to_csv(raw / EXAMPLE, index=False, lineterminator="\n")
+
+
+def upgrade_warnings(params: Params) -> list[str]:
+    """What the working folder's dvc.yaml would miss, if it is one from before `sources`."""
+    mapping, pipeline = params.data.layout, Path("dvc.yaml")
+    if not mapping or not pipeline.is_file() or "stage sources" in read_text(pipeline):
+        return []
+    if Path(mapping).resolve().is_relative_to(Path(params.input).resolve()):
+        return []
+    return [
+        f'DVC will not notice changes to {mapping}, since dvc.yaml has no "sources" stage. '
+        "Run `rnpv init` on an empty folder, and copy its dvc.yaml over this one."
+    ]

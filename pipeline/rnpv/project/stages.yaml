@@ -2,11 +2,20 @@ vars:
   - work: data/stages
 
 stages:
+  sources:
+    desc: Links that show DVC the mapping, and give an experiment the loans
+    cmd: rnpv stage sources
+    deps:
+      - rnpv-version.txt
+    params: [input, data]
+    outs: ["${work}/sources": {cache: false}]
+
   ingest:
     desc: Loan files to one row per loan
     cmd: rnpv stage ingest
     deps:
       - ${input}
+      - ${work}/sources
       - rnpv-version.txt
     params: [input, data]
     outs: ["${work}/ingest"]
@@ -71,6 +80,7 @@ stages:
     cmd: rnpv stage backtest
     deps:
       - ${input}
+      - ${work}/sources
       - ${work}/ingest
       - rnpv-version.txt
     params: [data, regimes, recovery, backtest]

@@ -1,5 +1,6 @@
 """The archive's index page: every month, and the trend."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,9 +29,26 @@ class Entry:
 
 def index_page(entries: Sequence[Entry], unreadable: Sequence[str], labels: ReportParams) -> str:
     """For months in order, oldest first."""
-    numbers, table = Numbers(labels.currency), pd.DataFrame(map(_row, entries))
-    money = amounts(numbers, table["balance"].max())
-    unit, label = numbers.axis("Amount", table["balance"].max())
+    numbers, months = Numbers(labels.currency), pd.DataFrame(map(_row, entries))
+    damaged = [f"The files of {month} are damaged, so it is not listed." for month in unreadable]
+    blocks: list[Block] = [Cautions(entries[-1].metrics.get("breaches", [])), Cautions(damaged)]
+    if len(months) > 1:
+        blocks.append(_value_chart(months, numbers))
+        if months["p_bad"].notna().any():
+            blocks.append(_state_chart(months))
+    blocks.append(_table(months, numbers))
+    return render(
+        "index.html",
+        open_rows=MAX_ROWS,
+        title=labels.title,
+        as_of=month_name(months["month"].iloc[-1]),
+        blocks=blocks,
+        version=__version__,
+    )
+
+
+def _table(months: pd.DataFrame, numbers: Numbers) -> Table:
+    money = amounts(numbers, months["balance"].max())
     columns = {
         "report": ("Month", TEXT),
         "loans": ("Loans", WHOLE),
@@ -42,77 +60,59 @@ def index_page(entries: Sequence[Entry], unreadable: Sequence[str], labels: Repo
         "p_bad": ("Chance of Bad", percents(0)),
         "checks": ("Drift checks", TEXT),
     }
-    if table["earlier"].any():
+    if months["earlier"].any():
         columns["earlier"] = ("Replaces", TEXT)
+    return Table("Published months, newest first", months[::-1], columns)
 
-    def draw_value(axes: Axes) -> None:
-        axes.vlines(table["month"], table["low"] / unit, table["high"] / unit, INK, linewidth=1)
-        axes.plot(
-            table["month"],
-            table["present_value"] / unit,
-            "o-",
-            color=INK,
-            ms=3,
-            label="Present value",
-        )
-        axes.plot(table["month"], table["balance"] / unit, "--", color=GREY, label="Balance")
+
+def _value_chart(months: pd.DataFrame, numbers: Numbers) -> Chart:
+    unit, label = numbers.axis("Amount", months["balance"].max())
+    dates, scaled = months["month"], months[["low", "high", "present_value", "balance"]] / unit
+
+    def draw(axes: Axes) -> None:
+        axes.vlines(dates, scaled["low"], scaled["high"], INK, linewidth=1)
+        axes.plot(dates, scaled["present_value"], "o-", color=INK, ms=3, label="Present value")
+        axes.plot(dates, scaled["balance"], "--", color=GREY, label="Balance")
         axes.set_ylabel(label)
         drawing.plain_numbers(axes.yaxis)
-        drawing.calendar_axis(axes, table["month"].min(), table["month"].max())
+        drawing.calendar_axis(axes, dates.min(), dates.max())
 
-    def draw_state(axes: Axes) -> None:
-        axes.bar(table["month"], 100 * table["p_bad"].fillna(0), color=STATE_COLOURS["B"])
-        axes.set(ylabel="Chance, %", ylim=(0, 100))
-        drawing.calendar_axis(axes, table["month"].min(), table["month"].max())
-
-    latest = table.iloc[-1]
-    charts = [
-        Chart(
-            "Present value, with its 90% range",
-            f"The latest present value is {numbers.money(latest['present_value'])}.",
-            draw_value,
-        )
-    ]
-    if table["p_bad"].notna().any():
-        title = "The chance of a Bad month ahead, as published"
-        charts.append(Chart(title, "The table below has each month's chance.", draw_state))
-    blocks: list[Block] = [
-        Cautions(entries[-1].metrics.get("breaches", [])),
-        Cautions(
-            [f"The files of {month} are damaged, so it is not listed." for month in unreadable]
-        ),
-        *(charts if len(table) > 1 else ()),
-        Table("Published months, newest first", table[::-1], columns),
-    ]
-    return render(
-        "index.html",
-        open_rows=MAX_ROWS,
-        title=labels.title,
-        as_of=month_name(latest["month"]),
-        blocks=blocks,
-        version=__version__,
+    latest = numbers.money(months["present_value"].iloc[-1])
+    return Chart(
+        "Present value, with its 90% range", f"The latest present value is {latest}.", draw
     )
 
 
+def _state_chart(months: pd.DataFrame) -> Chart:
+    def draw(axes: Axes) -> None:
+        axes.bar(months["month"], 100 * months["p_bad"].fillna(0), color=STATE_COLOURS["B"])
+        axes.set(ylabel="Chance, %", ylim=(0, 100))
+        drawing.calendar_axis(axes, months["month"].min(), months["month"].max())
+
+    title = "The chance of a Bad month ahead, as published"
+    return Chart(title, "The table below has each month's chance.", draw)
+
+
 def _row(entry: Entry) -> dict[str, Any]:
-    metrics, book, name = entry.metrics, entry.metrics["book"], entry.metrics["as_of"]
-    breaches, nan = metrics.get("breaches"), float("nan")
-    verdict = f"{len(breaches)} breached" if breaches else "passed"
+    metrics, book, month = entry.metrics, entry.metrics["book"], entry.metrics["as_of"]
     return {
-        "month": parse_month(name),
-        "report": Link.to(f"{name}/report.html", name),
+        "month": parse_month(month),
+        "report": Link.to(f"{month}/report.html", month),
         **{key: book[key] for key in ("loans", "balance", "present_value")},
-        **book["ranges"].get("present_value", {"low": nan, "high": nan}),
+        **book["ranges"].get("present_value", {"low": math.nan, "high": math.nan}),
         "ecl": book["ecl_lifetime"],
-        "p_bad": nan if metrics["states"] == "one state" else metrics["p_bad_now"],
-        "checks": "first month"
-        if breaches is None
-        else Link.to(f"{name}/report.html#checks", verdict),
-        "earlier": next(
-            (
-                Link.to(f"{f}/report.html", f"version {f.rpartition('v')[2]}")
-                for f in entry.superseded[::-1]
-            ),
-            "",
-        ),
+        "p_bad": math.nan if metrics["states"] == "one state" else metrics["p_bad_now"],
+        "checks": _verdict(month, metrics.get("breaches")),
+        "earlier": _version_link(entry.superseded[-1]) if entry.superseded else "",
     }
+
+
+def _verdict(month: str, breaches: Sequence[str] | None) -> Link | str:
+    if breaches is None:
+        return "first month"
+    verdict = f"{len(breaches)} breached" if breaches else "passed"
+    return Link.to(f"{month}/report.html#checks", verdict)
+
+
+def _version_link(folder: str) -> Link:
+    return Link.to(f"{folder}/report.html", f"version {folder.rpartition('v')[2]}")

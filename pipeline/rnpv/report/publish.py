@@ -29,6 +29,7 @@ from rnpv.report.sections import (
 )
 from rnpv.report.workbook import build_workbook
 from rnpv.runtime.records import write_json
+from rnpv.runtime.spreadsheet import write_csv
 
 SECTIONS = (
     summary, regimes, hazards, recoveries, value, cash, pricing, new_loans, contributions,
@@ -36,11 +37,11 @@ SECTIONS = (
 )  # fmt: skip
 
 
-def publish(results: Results, out: Path, copies: Sequence[Path]) -> None:
+def write_report(results: Results, out: Path, copies: Sequence[Path]) -> None:
     """Write the report, its workbook, regimes.csv and metrics.json, and add `copies` to them."""
     out.mkdir(parents=True, exist_ok=True)
     title = results.params.report.title
-    sections = [found for module in SECTIONS if (found := module.section(results))]
+    sections = [section for module in SECTIONS if (section := module.section(results))]
     page = render(
         "report.html",
         title=title,
@@ -51,9 +52,8 @@ def publish(results: Results, out: Path, copies: Sequence[Path]) -> None:
     (out / "report.html").write_text(page, encoding="utf-8", newline="\n")
     (out / "tables.xlsx").write_bytes(build_workbook(title, results.as_of, sections))
     months = results.regimes.months
-    months.assign(month=months["month"].map(format_month)).round(6).to_csv(
-        out / "regimes.csv", index=False, lineterminator="\n"
-    )
+    dated = months.assign(month=months["month"].map(format_month))
+    write_csv(dated, out / "regimes.csv", decimals=6)
     write_json(results.metrics, out / "metrics.json")
     for path in copies:
         shutil.copyfile(path, out / path.name)

@@ -8,6 +8,7 @@ import pandas as pd
 import xlsxwriter
 
 from rnpv.report.blocks import Block, Fold, Section, Table
+from rnpv.runtime.rounding import rounded
 
 _FIRST_ROW = 3
 
@@ -62,6 +63,6 @@ def _write_sheet(book: xlsxwriter.Workbook, table: Table) -> None:
             if pd.isna(value):
                 continue
             if style.excel:
-                sheet.write_number(row, column, value, shape)
+                sheet.write_number(row, column, rounded(value), shape)
             else:
                 sheet.write_string(row, column, style.show(value), shape)

@@ -1,1 +1,1 @@
-"""The machine around a run: its files, threads and git."""
+"""The machine around a run: its files, signals, threads, git and DVC."""

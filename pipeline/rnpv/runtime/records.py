@@ -12,6 +12,7 @@ from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 from rnpv.basics.arrays import Floats
 from rnpv.basics.checked import read_json
 from rnpv.errors import InputError
+from rnpv.runtime.rounding import RESULT_DIGITS, rounded
 
 FORMAT = 1
 Result = TypeVar("Result")
@@ -43,14 +44,14 @@ Array = Annotated[
 
 
 def write_json(data: Any, path: Path) -> None:
-    """Write plain data for people and other programs to read."""
+    """Write plain data, rounded, for people and other programs to read."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(json.dumps(data, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+    path.write_text(json.dumps(rounded(data), indent=1, allow_nan=False) + "\n", encoding="utf-8")
 
 
-def save(result: Any, path: Path) -> None:
-    """Write a result with its format version."""
-    data = TypeAdapter(type(result)).dump_python(result)
+def save(result: Any, path: Path, digits: int = RESULT_DIGITS) -> None:
+    """Write a result, rounded, with its format version."""
+    data = rounded(TypeAdapter(type(result)).dump_python(result), digits)
     path.parent.mkdir(parents=True, exist_ok=True)
     text = json.dumps({"format": FORMAT, **data}, allow_nan=False)
     path.write_text(text + "\n", encoding="utf-8")

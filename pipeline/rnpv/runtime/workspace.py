@@ -1,14 +1,22 @@
 """Where the stages keep their files."""
 
-import shutil
-import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from rnpv.basics.checked import read_json
+
+REPORT_FILES = (
+    "report.html",  # first, so that it is published last
+    "metrics.json",
+    "tables.xlsx",
+    "model.json",
+    "regimes.csv",
+    "loan_values.csv",
+    "rejected.csv",
+)
+FAILED_RUN_REJECTS = "failed-run-rejected.csv"
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,12 @@ class Workspace:
     """Where bad rows are listed when they stop the run."""
     inputs: Any
     """The loan files or DataFrames."""
+    previous: Path | None = None
+    """In the monthly job, the published month that this one is compared with."""
+
+    @property
+    def sources(self) -> Path:
+        return self.stages / "sources"
 
     @property
     def reading(self) -> Path:
@@ -69,6 +83,16 @@ class Workspace:
     def metrics(self, stage: str) -> Path:
         return self.stages / f"{stage}.json"
 
+    def stage_files(self) -> list[Path]:
+        """Every file that `rnpv run` may leave in `stages`. Any other there is the user's."""
+        reading = [
+            self.reading / name for name in ("loans.parquet", "history.json", "rejected.csv")
+        ]
+        fits = [self.regimes, self.hazards, self.recoveries, self.model, self.reconciliation]
+        outputs = [*reading, *fits, self.new_loans, self.book, self.loan_values, self.backtest]
+        stages = dict.fromkeys(path.parent.name for path in outputs)
+        return [*outputs, *map(self.metrics, stages)]
+
     def merged_metrics(self, stages: Sequence[str]) -> dict[str, Any]:
         """The stages' metrics as one object, with all their warnings in one list."""
         merged: dict[str, Any] = {}
@@ -79,16 +103,6 @@ class Workspace:
         return {**merged, "warnings": warnings}
 
 
-@contextmanager
-def staging(inputs: Any, out: Path) -> Iterator[Workspace]:
-    """A hidden workspace whose files move into `out` only once the block has succeeded."""
-    out.mkdir(parents=True, exist_ok=True)
-    hidden = Path(tempfile.mkdtemp(prefix=".rnpv-", dir=out))
-    try:
-        yield Workspace(hidden / "stages", hidden, out / "rejected.csv", inputs)
-        for path in sorted(path for path in hidden.rglob("*") if path.is_file()):
-            target = out / path.relative_to(hidden)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            path.replace(target)
-    finally:
-        shutil.rmtree(hidden, ignore_errors=True)
+def rejects_listing(out: Path) -> Path:
+    """Where a run lists the rows that stop it: never in a file of an earlier run's results."""
+    return out / (FAILED_RUN_REJECTS if (out / REPORT_FILES[0]).exists() else "rejected.csv")

@@ -4,12 +4,14 @@ import datetime
 import hashlib
 import platform
 from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal
 
 from rnpv import __version__
 from rnpv.basics.checked import Checked, read_json, validate
+from rnpv.errors import InputError
 from rnpv.params import Month, Params
 from rnpv.reading.sources.files import find_files
 from rnpv.runtime.git import git
@@ -61,9 +63,39 @@ def hash_file(path: Path, name: str) -> FileHash:
         return FileHash(name=name, bytes=stream.tell(), sha256=digest)
 
 
-def input_files(inputs: Sequence[str | Path], params: Params) -> list[Path]:
-    """Every file that the reading depends on."""
-    return find_files([*inputs, *filter(None, [params.data.layout])])
+@dataclass(frozen=True)
+class InputFiles:
+    """Every file that the reading depends on, as it was when the job began."""
+
+    given: tuple[str | Path, ...]
+    states: dict[Path, tuple[int, FileHash]]
+    """Each file's time of modification and contents."""
+
+    @classmethod
+    def of(cls, inputs: Sequence[str | Path], params: Params) -> "InputFiles":
+        """The loan files, and the mapping if there is one."""
+        given = (*inputs, params.data.layout) if params.data.layout else tuple(inputs)
+        return cls(given, _states(given))
+
+    @property
+    def hashes(self) -> list[FileHash]:
+        """As the manifest records them."""
+        return [contents for _, contents in self.states.values()]
+
+    def require_unchanged(self) -> None:
+        """Refuse to go on if a file has since been written, added or removed."""
+        now = _states(self.given)
+        for path in self.states | now:
+            if self.states.get(path) != now.get(path):
+                raise InputError(
+                    f"{path} changed during the run, so nothing was published. "
+                    "Run again once the export has finished."
+                ) from None
+
+
+def _states(given: Sequence[str | Path]) -> dict[Path, tuple[int, FileHash]]:
+    files = find_files(given)
+    return {path: (path.stat().st_mtime_ns, hash_file(path, path.name)) for path in files}
 
 
 def write_manifest(

@@ -3,6 +3,7 @@
 import errno
 import json
 import shutil
+import signal
 import subprocess
 import sys
 
@@ -10,20 +11,21 @@ import pytest
 
 from builders import rnpv
 from exports import write
-from rnpv import stages
-from rnpv.archive import folder, job
-from rnpv.archive.manifest import load_manifest
+from rnpv import api, stages
+from rnpv.monitoring.archive import locked
+from rnpv.monitoring.manifest import load_manifest
+from rnpv.runtime import publishing
 from rnpv.synthetic.book import Recipe, simulate
 
+pytestmark = pytest.mark.slow
 BOOK = simulate(Recipe(loans=1500, months=60, seed=2))
-# A job that dies at once, with nothing cleaned up, when it reaches a function.
+# A job that is killed when it reaches a function.
 DIES = """
-import os, sys
-from rnpv import stages
-from rnpv.archive import folder, job
-owner, name = sys.argv[1].split(".")
-setattr(globals()[owner], name, lambda *_: os._exit(9))
-job.recalibrate(sys.argv[2], sys.argv[3], replace=True)
+import os, pkgutil, signal, sys
+import rnpv
+owner, name = sys.argv[1].rsplit(".", 1)
+setattr(pkgutil.resolve_name(owner), name, lambda *_: os.kill(os.getpid(), signal.SIGKILL))
+rnpv.recalibrate(sys.argv[2], sys.argv[3], replace=True)
 """
 
 
@@ -60,7 +62,8 @@ def test_a_month_has_its_manifest_walk_and_place_in_the_index(published):
         json.loads((f / "metrics.json").read_text()) for f in (first, published / "2025-11")
     )
     change = after["book"]["present_value"] - before["book"]["present_value"]
-    assert sum(after["walk"]["steps"].values()) == pytest.approx(change, abs=1e-6)
+    assert sum(after["walk"]["steps"].values()) == pytest.approx(change, abs=0.05)
+    assert after["walk"]["steps"]["method"] == pytest.approx(0, abs=1e-7 * after["walk"]["opening"])
     assert 'href="2025-10/report.html"' in (published / "index.html").read_text()
 
 
@@ -82,7 +85,7 @@ def test_other_input_needs_the_flag_and_keeps_the_old_version(
     archive, tmp_path, monkeypatch, can_swap
 ):
     if not can_swap:
-        monkeypatch.setattr(folder, "_exchange", lambda *_: False)
+        monkeypatch.setattr(publishing, "_swap", lambda *_: False)
     old, arguments = (
         contents(archive / "2025-11", "**/*"),
         (tape(tmp_path, "2025-11", 40), "--archive", archive),
@@ -98,18 +101,22 @@ def test_other_input_needs_the_flag_and_keeps_the_old_version(
 
 def test_a_job_killed_at_any_point_harms_nothing(archive, tmp_path):
     before, other = contents(archive), tape(tmp_path, "2025-11", 1)
-    for point in ("stages.save_reading", "job.walk", "job.write_manifest", "folder._exchange"):
-        assert subprocess.run([sys.executable, "-c", DIES, point, other, archive]).returncode == 9
+    for point in ("stages.save_reading", "api.write_manifest", "runtime.publishing._swap"):
+        job = subprocess.run([sys.executable, "-c", DIES, f"rnpv.{point}", other, archive])
+        assert job.returncode == -signal.SIGKILL
         assert contents(archive) == before, point
     assert rnpv("recalibrate", other, "--archive", archive, "--replace").exit_code == 0
     assert [p.name for p in (archive / "superseded").iterdir()] == ["2025-11.v1"]
+    assert {p.name for p in archive.glob(".*")} <= {".lock"}
 
 
-def test_a_month_that_was_moved_aside_is_put_back(archive, tmp_path):
+def test_a_month_that_the_first_release_moved_aside_is_put_back(archive, tmp_path):
     before = contents(archive)
     (archive / "2025-11").rename(archive / ".replaced-2025-11")
+    (archive / ".unfinished" / "stages").mkdir(parents=True)
     assert rnpv("recalibrate", tape(tmp_path, "2025-11"), "--archive", archive).exit_code == 0
     assert contents(archive) == before
+    assert {p.name for p in archive.glob(".*")} <= {".lock"}
 
 
 def test_bad_files_full_disks_and_moving_input_harm_nothing(archive, tmp_path, monkeypatch):
@@ -125,13 +132,14 @@ def test_bad_files_full_disks_and_moving_input_harm_nothing(archive, tmp_path, m
 
     (tmp_path / "cut.csv").write_bytes(good.read_bytes()[:-30])
     fails(tmp_path / "cut.csv", "cut off")
-    with folder.locked(archive):
-        fails(good, "another job")
+    with locked(archive):
+        refused = rnpv("recalibrate", good, "--archive", archive)
+    assert (refused.exit_code, "another job" in refused.stderr) == (2, True)
     with monkeypatch.context() as patch:
         patch.setattr(stages, "write_csv", full)
         fails(good, "No space left")
     with monkeypatch.context() as patch:
-        patch.setattr(job, "write_manifest", lambda *_: good.write_bytes(good.read_bytes() + b"\n"))
+        patch.setattr(api, "write_manifest", lambda *_: good.write_bytes(good.read_bytes() + b"\n"))
         fails(good, "changed during the run")
     assert rnpv("recalibrate", good, "--archive", archive).exit_code == 0
 

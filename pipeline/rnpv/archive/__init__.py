@@ -1,1 +1,0 @@
-"""The monthly job, and the folder of months that it publishes."""

@@ -1,0 +1,85 @@
+"""Links that show DVC the files which dvc.yaml cannot name, or which an experiment's copy lacks."""
+
+import logging
+import os
+import shutil
+from pathlib import Path
+
+from rnpv.errors import InputError
+from rnpv.runtime.git import git
+
+log = logging.getLogger("rnpv")
+
+
+def project_of_experiment() -> Path | None:
+    """The user's project, when this runs in the copy that `dvc exp run --temp` makes of it."""
+    root = os.environ.get("DVC_ROOT")
+    if root and Path.cwd().is_relative_to((Path(root) / ".dvc" / "tmp").resolve()):
+        return Path(root)
+    return None
+
+
+def locate(path: str) -> str:
+    """A file named in params.yaml. An experiment's copy has only those that git holds."""
+    project = project_of_experiment()
+    return str(project / path) if project and not Path(path).exists() else path
+
+
+def link_mapping(mapping: str | None, folder: Path) -> None:
+    """Keep a link to the mapping, if there is one, in a folder that dvc.yaml can always name.
+
+    DVC hashes what a link points to, so the folder changes whenever the mapping does.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    note = "mapping.yaml is a link to data.layout of params.yaml, if that is set.\n"
+    (folder / "README.txt").write_text(note, encoding="utf-8", newline="\n")
+    link = folder / "mapping.yaml"
+    link.unlink(missing_ok=True)
+    if mapping is None:
+        return
+    if not Path(mapping).is_file():
+        raise InputError(f"{mapping}: there is no such file. params.yaml names it in data.layout.")
+    # Relative where the user's path is, so that a copy of the project watches its own mapping.
+    target = mapping
+    if not Path(mapping).is_absolute():
+        target = os.path.join(os.path.relpath(Path.cwd(), folder.resolve()), mapping)  # noqa: PTH118
+    try:
+        link.symlink_to(target)
+    except OSError:
+        shutil.copyfile(mapping, link)
+        log.warning("No link can be made here, so run `dvc repro -f` when %s changes.", mapping)
+
+
+def link_loans(loans: str) -> None:
+    """In an experiment's copy of the project, link the loan files as they now are."""
+    project, path = project_of_experiment(), Path(os.path.normpath(loans))
+    if project is None or path.is_absolute() or Path(f"{path}.dvc").exists():
+        return
+    if path.parts[:1] in ((), ("..",)):
+        raise InputError(
+            f'"input" is {loans}, which an experiment cannot find from its copy of the project. '
+            "Give the full path in params.yaml."
+        )
+    _keep_out_of_git(path)
+    _link_files(project / path, path)
+
+
+def _keep_out_of_git(path: Path) -> None:
+    """DVC commits a stage's inputs with the experiment, unless git ignores them."""
+    if excludes := git("rev-parse", "--git-path", "info/exclude"):
+        Path(excludes).parent.mkdir(exist_ok=True)
+        with Path(excludes).open("a", encoding="utf-8") as patterns:
+            patterns.write(f"\n/{git('rev-parse', '--show-prefix')}{path.as_posix()}\n")
+
+
+def _link_files(source: Path, target: Path) -> None:
+    """File by file, since git would not take a link to a folder for the folder that it ignores."""
+    if source.is_dir():
+        for path in source.iterdir():
+            _link_files(path, target / path.name)
+    elif source.exists() and not os.path.lexists(target):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            target.symlink_to(source)
+        except OSError:
+            shutil.copyfile(source, target)
