@@ -1,0 +1,84 @@
+"""A sample of every stored format still opens whole. They are synthetic, and never change."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+import yaml
+
+import rnpv
+from builders import rnpv as run
+from dvc_projects import call, commit, edit, ingested, repro
+from rnpv.reading.layouts.layout import load_layout
+
+HERE = Path(__file__).parent
+
+
+def assert_holds(current, stored, place=""):
+    """Every stored value is there, though later releases may add more."""
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert_holds(current[key], value, f"{place}.{key}")
+    elif isinstance(stored, list):
+        for index, (one, other) in enumerate(zip(current, stored, strict=True)):
+            assert_holds(one, other, f"{place}[{index}]")
+    else:
+        assert current in (stored, [stored]), place
+
+
+def test_model_format_1():
+    path = HERE / "archive-1" / "2025-11" / "model.json"
+    assert_holds(rnpv.load_model(path).model_dump(mode="json"), json.loads(path.read_text()))
+
+
+def test_params_format_1():
+    path = HERE / "params-1.yaml"
+    assert_holds(rnpv.load_params(path).model_dump(mode="json"), yaml.safe_load(path.read_text()))
+
+
+def test_mapping_format_1():
+    result = run("check", HERE / "mapping-1.csv", "--layout", HERE / "mapping-1.yaml", "--json")
+    assert_holds(json.loads(result.stdout), json.loads((HERE / "0.1.0/mapped.json").read_text()))
+    assert load_layout(HERE / "mapping-1.yaml").bands["score"].edges == (620, 700)
+
+
+@pytest.fixture
+def project(tmp_path):
+    """As the release's `rnpv init` wrote it. DVC and git would act on the samples' true names."""
+    folder = tmp_path / "project"
+    for sample, name in {
+        "project-1/dvc.yaml.sample": "dvc.yaml",
+        "project-1/params.yaml": "params.yaml",
+        "project-1/rnpv-version.txt": "rnpv-version.txt",
+        "project-1/gitignore.sample": ".gitignore",
+        "project-1/config.sample": ".dvc/config",
+        "project-1/dvc-gitignore.sample": ".dvc/.gitignore",
+        "2025-12.csv": "data/raw/loans.csv",
+    }.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(HERE / sample, folder / name)
+    commit(folder)
+    return folder
+
+
+@pytest.mark.slow
+def test_a_dvc_project_still_runs(project):
+    assert repro(project) == list(yaml.safe_load((project / "dvc.yaml").read_text())["stages"])
+    assert json.loads((project / "reports/metrics.json").read_text())["loans"]["read"] == 400
+    assert repro(project) == []
+
+
+@pytest.mark.slow
+def test_a_dvc_project_is_told_how_to_make_it_notice_its_mapping(project, tmp_path):
+    shutil.copy(HERE / "mapping-1.csv", project / "data/raw/loans.csv")
+    shutil.copy(HERE / "mapping-1.yaml", project / "mapping.yaml")
+    edit(project / "params.yaml", "layout: null", "layout: mapping.yaml")
+    assert "DVC will not notice" in call(project, "dvc", "repro", "ingest")
+
+    assert run("init", tmp_path / "new").exit_code == 0
+    shutil.copy(tmp_path / "new/dvc.yaml", project)
+    assert "DVC will not notice" not in call(project, "dvc", "repro", "ingest")
+    edit(project / "mapping.yaml", "prepaid: [Settled]", "sold: [Settled]")
+    repro(project, "ingest")
+    assert ingested(project)["outcomes"]["sold"] == 1
