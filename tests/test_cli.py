@@ -63,6 +63,7 @@ def test_a_run_writes_its_files(example_run):
         (lambda t: t.drop(columns="recovery"), "State an assumption"),
     ],
 )
+@pytest.mark.slow
 def test_bad_input_exits_2_and_leaves_earlier_results(book, tmp_path, spoil, cause):
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / "model.json").write_text("earlier")
@@ -72,6 +73,7 @@ def test_bad_input_exits_2_and_leaves_earlier_results(book, tmp_path, spoil, cau
     assert {path.name for path in (tmp_path / "out").iterdir()} <= {"model.json", "rejected.csv"}
 
 
+@pytest.mark.slow
 def test_interest_free_loans_without_recoveries_or_regimes_at_a_zero_rate(book, tmp_path):
     params = tmp_path / "params.yaml"
     params.write_text("valuation: {discount_rate: 0, discount_rates: 0}\nregimes: {states: one}")

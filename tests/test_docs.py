@@ -2,10 +2,13 @@
 
 import re
 
+import pytest
+
 import rnpv as package
 from builders import ROOT, rnpv
 
 
+@pytest.mark.slow
 def test_the_python_page_runs_and_names_the_whole_interface(tmp_path, monkeypatch):
     page = (ROOT / "docs" / "python.md").read_text()
     monkeypatch.chdir(tmp_path)

@@ -6,9 +6,12 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
+
 from builders import ROOT
 
 
+@pytest.mark.slow
 def test_the_wheel_simulates_and_runs(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     ignore = shutil.ignore_patterns("*.egg-info", "__pycache__")

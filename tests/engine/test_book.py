@@ -112,6 +112,7 @@ def test_a_forced_run_is_the_model_with_that_persistence_written_out():
     assert value == pytest.approx(pairwise(written, loans, 1, 1)[0].sum())
 
 
+@pytest.mark.slow
 def test_thinned_cohorts_stand_for_the_whole():
     _, loans, outlook = random_book(4, loans=20_000, months=40, top=0.03)
     cohorts = Book(loans, outlook, monthly(0)).cohorts

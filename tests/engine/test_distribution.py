@@ -38,6 +38,7 @@ def test_small_books_match_plain_dice_and_the_exact_moments(seed):
     assert stats.ks_2samp(found.values, dice).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_a_large_book_is_pooled_but_its_one_huge_loan_is_not():
     model, loans, outlook = random_book(5, loans=2500, months=6, top=0.05)
     balance = np.where(np.arange(2500) == np.argmin(loans.profiles.unpaid), 4e5, 3000.0)

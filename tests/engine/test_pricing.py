@@ -35,6 +35,7 @@ def test_a_loan_at_its_break_even_rate_has_a_mean_of_zero(shape, discount_rate):
 
 
 @given(st.integers(0, 10**6))
+@pytest.mark.slow
 def test_any_schedule_breaks_even_when_scaled_and_at_its_expected_yield(seed):
     rng = np.random.default_rng(seed)
     model, loan = random_model(rng, 20, top=0.03), random_loan(rng, 20)

@@ -78,6 +78,7 @@ def test_routes_agree_with_every_market_path(seed, term):
     assert (forward.mean, forward.variance) == pytest.approx(expected[:2], rel=1e-10, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_routes_agree_with_simulated_pairs():
     rng, paths, term = np.random.default_rng(1), 400_000, 12
     stark = {"default": {"B": 0.2, "G": 0.01}, "prepayment": {"B": 0.01, "G": 0.05}}
@@ -106,6 +107,7 @@ def test_routes_agree_with_simulated_pairs():
 
 
 @given(seeds, st.integers(1, 60))
+@pytest.mark.slow
 def test_losses_make_up_the_gap_to_the_contractual_value(seed, term):
     rng = np.random.default_rng(seed)
     for q in price(random_model(rng, term), random_loan(rng, term), [0.0, 0.07], [1, 9]):

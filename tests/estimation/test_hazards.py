@@ -58,6 +58,7 @@ def test_expected_events_add_up_to_actual_ones_in_each_state(fitted):
     assert totals["fit"].to_numpy() == pytest.approx(totals["events"].to_numpy(), rel=0.01)
 
 
+@pytest.mark.slow
 def test_errors_allow_for_monthly_shocks(tmp_path):
     """At 30% noise, errors that took loans as independent would be several times too small."""
     book = simulate(Recipe(loans=100_000, months=120, seed=3, noise=0.3))
@@ -68,6 +69,7 @@ def test_errors_allow_for_monthly_shocks(tmp_path):
     assert found.hazards.errors["prepayment"].monthly_shock == pytest.approx(0.3, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_segment_without_defaults_borrows_from_the_rest(book, tmp_path):
     tape = book.tape().astype({"segment": str})
     tape.loc[tape.index[tape["status"] == "matured"][:15], "segment"] = "clean"
@@ -77,6 +79,7 @@ def test_a_segment_without_defaults_borrows_from_the_rest(book, tmp_path):
     assert any('"clean, 36 months"' in warning for warning in found.hazards.warnings)
 
 
+@pytest.mark.slow
 def test_ages_beyond_the_data_are_flagged_and_less_sure(tmp_path):
     tape = simulate(Recipe(loans=20_000, months=30, seed=1)).tape()
     hazards = fit(history_of(tape, tmp_path)).hazards
@@ -87,6 +90,7 @@ def test_ages_beyond_the_data_are_flagged_and_less_sure(tmp_path):
     assert 0.5 < at["hazard"][55] / at["hazard"][26] < 1.5
 
 
+@pytest.mark.slow
 def test_large_loans_that_default_less_lower_the_hazard_by_amount(book, tmp_path):
     tape = book.tape().drop(columns="instalment")
     tape["amount"] = np.where(tape["status"] == "default", 7000, 10_000) + tape.index % 2 * 100
@@ -98,6 +102,7 @@ def test_large_loans_that_default_less_lower_the_hazard_by_amount(book, tmp_path
     )
 
 
+@pytest.mark.slow
 def test_the_route_for_many_segments_gives_the_same_hazards(fitted, monkeypatch):
     monkeypatch.setattr(regression, "_MAX_DENSE_SEGMENT_COLUMNS", 0)
     curves = fit_hazards(fitted.counts, fitted.regimes).curves

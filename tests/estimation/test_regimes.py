@@ -46,6 +46,7 @@ def test_filtered_meets_smoothed_in_the_last_finished_month_then_rolls_forward(f
     )
 
 
+@pytest.mark.slow
 def test_running_out_of_iterations_is_not_convergence(fitted, monkeypatch):
     monkeypatch.setattr(hmm, "_MAX_ITERATIONS", 1)
     regimes = fit_regimes(fitted.counts, RegimeParams())
@@ -53,6 +54,7 @@ def test_running_out_of_iterations_is_not_convergence(fitted, monkeypatch):
     assert any("did not converge" in warning for warning in regimes.warnings)
 
 
+@pytest.mark.slow
 def test_supplied_states_are_used_as_given(fitted):
     regimes = fit_regimes(fitted.counts, RegimeParams(bad_periods=[["2020-03", "2021-02"]]))
     assert regimes.bad_spells == [(parse_month("2020-03"), parse_month("2021-02"))]
@@ -61,6 +63,7 @@ def test_supplied_states_are_used_as_given(fitted):
         fit_regimes(fitted.counts, RegimeParams(bad_periods=[["1990-01", "1991-01"]]))
 
 
+@pytest.mark.slow
 def test_one_vintage_cannot_tell_age_from_calendar_time(tmp_path):
     tape = simulate(Recipe(loans=200_000, months=60, seed=2)).tape()
     history = history_of(tape[tape["origination_date"] == "2021-01"], tmp_path)

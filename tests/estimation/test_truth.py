@@ -15,6 +15,7 @@ def fit_large(folder, **recipe):
 
 
 @pytest.mark.parametrize("seed", [21, 22, 23])
+@pytest.mark.slow
 def test_states_and_values_of_a_large_book(seed, tmp_path):
     book, found = fit_large(tmp_path, seed=seed)
     months = found.regimes.months
@@ -29,6 +30,7 @@ def test_states_and_values_of_a_large_book(seed, tmp_path):
             assert [q.mean for q in ours] == pytest.approx([q.mean for q in true], abs=100)
 
 
+@pytest.mark.slow
 def test_a_ten_month_old_crisis_is_seen_through_the_unfinished_months(tmp_path):
     _, found = fit_large(tmp_path, seed=24, crisis_months=10)
     assert found.regimes.months["defaults"].iloc[-3:].sum() == 0
@@ -36,6 +38,7 @@ def test_a_ten_month_old_crisis_is_seen_through_the_unfinished_months(tmp_path):
 
 
 @pytest.mark.parametrize("seed", [25, 26])
+@pytest.mark.slow
 def test_a_book_without_regimes_gets_one_state(seed, tmp_path):
     _, found = fit_large(tmp_path, seed=seed, regimes=False)
     assert not found.regimes.supported

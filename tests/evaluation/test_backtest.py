@@ -13,6 +13,7 @@ from rnpv.basics.months import parse_month
 from rnpv.engine.outlook import Outlook
 from rnpv.estimation.drift import fit_drift
 from rnpv.evaluation.actuals import Sequel
+from rnpv.evaluation.baselines import constant_model
 from rnpv.params import ValuationParams
 from rnpv.synthetic.book import Recipe, simulate
 from rnpv.valuation.holdings import find_holdings
@@ -71,6 +72,24 @@ def test_what_happened_by_hand():
     actual = sequel.actuals(6, Outlook.of(paper_model(), 12), 0)
     assert actual.totals.tolist() == pytest.approx([700, 700, 600 + 1000 + 390])
     assert actual.modelled == 0
+
+
+def test_what_follows_a_sale_counts_as_the_model_expects():
+    terms = {"origination_date": "2020-01", "amount": 1200, "term": 12, "rate": 0}
+    tape = pd.DataFrame([{"loan_id": "a", "status": "sold", "event_date": "2020-05", **terms}])
+    then, later = read(tape, as_of="2020-03").history, read(tape).history
+    loans = find_holdings(paper_model(), then, ValuationParams()).positions
+    sequel = Sequel(loans, parse_month("2020-03"), later, np.arange(1))
+    actual = sequel.actuals(3, Outlook.of(paper_model(), 12), 0)
+    third_month = (0.006 * 0.25 + 0.008) * 800 + 0.986 * 100
+    assert actual.totals.tolist() == pytest.approx([0.006 * 800, 0.008 * 700, 200 + third_month])
+    assert actual.modelled == 1
+
+
+def test_constant_rates_are_the_historys_own(fitted):
+    totals, segment = fitted.counts.finished.sum(), constant_model(fitted, Params()).segments[0]
+    rates = [totals["defaults"] / totals["at_risk"], totals["prepayments"] / totals["at_risk"]]
+    assert [*segment.default.G, *segment.prepayment.G] == pytest.approx(rates)
 
 
 def test_a_date_without_a_year_after_it_is_refused(young_book):

@@ -50,6 +50,7 @@ def breaches(then, now):
 
 
 @pytest.mark.parametrize("month", ["2025-02", "2025-03"])
+@pytest.mark.slow
 def test_the_walk_sums_exactly_and_finds_no_surprise_in_the_truth(then, month):
     now = snapshot(month)
     steps = walk(then, now)
@@ -60,6 +61,7 @@ def test_the_walk_sums_exactly_and_finds_no_surprise_in_the_truth(then, month):
         assert abs(steps[name]) < 0.05 * abs(steps["run_off"]), name
 
 
+@pytest.mark.slow
 def test_a_published_value_that_the_steps_do_not_reach_is_an_error(then, now):
     with pytest.raises(ArithmeticError, match="misses the published value by -1,000"):
         walk(then, replace(now, present_value=now.present_value + 1000))
@@ -67,6 +69,7 @@ def test_a_published_value_that_the_steps_do_not_reach_is_an_error(then, now):
     assert restated["method"] == pytest.approx(-1000)
 
 
+@pytest.mark.slow
 def test_each_change_lands_in_its_own_step(then, now):
     usual = walk(then, now)
     dearer = Params(valuation={"paths": 1000, "discount_rate": 0.08}, scenarios=[])
@@ -90,16 +93,19 @@ def test_each_change_lands_in_its_own_step(then, now):
         assert moved[name] < 0.65 * moved.sum() < 0
 
 
+@pytest.mark.slow
 def test_a_sound_month_passes_and_thin_segments_say_so(then, now):
     assert not breaches(then, now)
     assert TOO_FEW in {check.result for check in outturn_checks(then, now)}
 
 
+@pytest.mark.slow
 def test_doubled_defaults_show_first_in_arrears_and_then_as_defaults():
     assert "Defaults" in breaches(snapshot("2025-11"), snapshot("2025-12"))
     assert "New arrears" in breaches(snapshot("2025-08"), snapshot("2025-09"))
 
 
+@pytest.mark.slow
 def test_history_that_changes_or_goes_missing_is_noticed(then):
     tape = BOOK.tape("2025-02")
     assert "Missing history" in breaches(then, snapshot("2025-02", tape[200:]))
@@ -107,6 +113,7 @@ def test_history_that_changes_or_goes_missing_is_noticed(then):
     assert "Restated history" in breaches(then, snapshot("2025-02", restated))
 
 
+@pytest.mark.slow
 def test_shifts_in_states_parameters_and_mix_are_noticed(then, now):
     flipped = now.months.assign(p_bad=1 - now.months["p_bad"])
     assert "Relabelled months" in breaches(then, replace(now, months=flipped))
@@ -120,6 +127,7 @@ def test_shifts_in_states_parameters_and_mix_are_noticed(then, now):
     assert breaches(then, snapshot("2025-02", tape)) == {"Mix"}
 
 
+@pytest.mark.slow
 def test_loans_keep_their_segments_when_the_column_goes(then, now):
     loans = now.history.loans.drop(columns="segment:segment")
     history = replace(now.history, loans=loans, segment_columns=())
@@ -128,11 +136,13 @@ def test_loans_keep_their_segments_when_the_column_goes(then, now):
     assert "Segments" in breaches(then, blind)
 
 
+@pytest.mark.slow
 def test_a_rewound_month_raises_no_alarm_on_arrears(then, now):
     rewound = replace(then, history=read(BOOK.tape(), as_of="2025-01").history)
     assert "New arrears" not in breaches(rewound, now)
 
 
+@pytest.mark.slow
 def test_defaults_are_expected_in_the_state_of_the_month_just_confirmed():
     # July and the months after it are Good, but the month confirmed in July is April, which is Bad.
     check = next(outturn_checks(snapshot("2025-06", p_bad_now=0.0), snapshot("2025-07")))

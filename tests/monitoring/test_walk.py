@@ -1,5 +1,7 @@
 """Each step of the walk by hand, on loans small enough for pencil and paper."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
@@ -110,3 +112,16 @@ def test_new_roll_rates_and_the_loss_of_a_state_are_changes_of_parameters():
         steps = walk(then, snapshot("2020-02", rows, **changes))
         assert steps.pop("parameters") < -1
         assert steps == pytest.approx({name: same[name] for name in steps})
+
+
+def test_a_panels_new_estimate_of_its_roll_rates_is_a_change_of_parameters():
+    def estimating(roll, month, rows):
+        stated = snapshot(month, rows, roll=roll)
+        settings = stated.params.valuation.model_copy(update={"late_roll_rates": None})
+        history = replace(stated.history, roll_rates=(roll,))
+        return replace(stated, history=history, params=Params(valuation=settings))
+
+    then = estimating(ROLL, "2020-01", [active("a")])
+    steps = walk(then, estimating(0.9, "2020-02", [("a", "2020-01", "late", "2020-02", None)]))
+    assert steps["defaults"] == pytest.approx((DEFAULT - ROLL) * worth(3))
+    assert steps["parameters"] == pytest.approx(0.5 * (V * RECOVERY * 400 - worth(3) * 4 / 3))

@@ -48,6 +48,7 @@ def visit(browser, out, width=1440, **options):
 
 
 @pytest.mark.parametrize("width", [390, 1440])
+@pytest.mark.slow
 def test_nothing_overflows_overlaps_or_is_missing(browser, out, width):
     page = visit(browser, out, width)
     page.evaluate(OPEN_ALL)

@@ -219,6 +219,7 @@ def test_the_chance_of_loss_is_that_of_a_value_below_the_balance(history):
     assert value.ranges["chance_of_loss"] == pytest.approx(both(normal), abs=0.02)
 
 
+@pytest.mark.slow
 def test_ranges_from_a_sample_of_cohorts_are_centred_on_the_exact_figure(book, monkeypatch):
     monkeypatch.setattr(ranges_module, "_COHORT_MONTHS", 200)
     value = value_history(uncertain(), read(book.tape()).history, QUICK)

@@ -31,8 +31,8 @@ STEPS = {
     "parameters": "Parameters",
     "discount_rate": "Discount rate",
 }
-_DUST, _TOLERANCE = 1e-9, 1e-7
-"""As shares of the value: a step that is only rounding, and the most that the steps may miss by."""
+_DUST = 1e-7
+"""A share of the value that is only the rounding of the stored figures."""
 
 
 @single_threaded
@@ -74,9 +74,12 @@ def walk(then: Snapshot, now: Snapshot) -> dict[str, float]:
     }
     size = max(abs(then.present_value), abs(now.present_value))
     miss = then.present_value + sum(steps.values()) - now.present_value
-    if not abs(miss) <= _TOLERANCE * size:
+    if not abs(miss) <= _DUST * size:
         raise ArithmeticError(f"The walk misses the published value by {miss:,.2f}.")
-    return {name: float(step) if abs(step) > _DUST * size else 0.0 for name, step in steps.items()}
+    dust = {name: _DUST if name == "method" else 1e-9 for name in steps}
+    return {
+        name: float(step) if abs(step) > dust[name] * size else 0.0 for name, step in steps.items()
+    }
 
 
 def _net_cash(held: Holdings, model: Model) -> Floats:
