@@ -57,6 +57,7 @@ def test_nothing_overflows_overlaps_or_is_missing(browser, out, width):
     assert not re.search(r"\b(nan|inf|None)\b", page.inner_text("body"))
 
 
+@pytest.mark.slow
 def test_links_and_ids(browser, out):
     page = visit(browser, out)
     ids = page.eval_on_selector_all("[id]", "all => all.map(e => e.id)")
