@@ -136,9 +136,9 @@ class ListedSchedules(Schedules):
     @cached_property
     def exposures(self) -> Floats:
         """`exposure` in every month, shaped as `payments`."""
-        table = np.zeros(self.payments.shape)
-        for month, _, exposure in self.backwards():
-            table[month - 1] = exposure
+        table, step = self.payments.astype(float), self.discount(1)
+        for row in range(len(table) - 2, -1, -1):
+            table[row] += table[row + 1] * step
         return table
 
     @property

@@ -13,6 +13,7 @@ from rnpv.contracts.schedules import ListedSchedules
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import RiskProfiles
 from rnpv.engine.projection import project
+from rnpv.model.market import blend
 
 LOWEST_RATE = -0.5
 _STOPS = np.array([0, 0.125, 0.25, 0.5, 1, 2, 4, 10])
@@ -38,6 +39,12 @@ class Expectation:
             for m, charge in zip(months, loan.prepayment_charge, strict=True)
         ]
         return cls(loan, *np.array(rows).reshape(loan.term, 3, -1).swapaxes(0, 1))
+
+    def mixed_with(self, good: "Expectation", p_bad: Floats) -> "Expectation":
+        """From an unknown state, if this one is from Bad and `good` from Good."""
+        parts = ("on_instalment", "on_exposure", "on_book")
+        by_state = ((getattr(self, name), getattr(good, name)) for name in parts)
+        return Expectation(self.loan, *(blend(p_bad, pair) for pair in by_state))
 
     def cash(self, rates: Floats | None = None) -> Floats:
         """Expected net cash, at the loan's own rate or at an annual nominal one for each case."""

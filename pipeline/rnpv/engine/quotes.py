@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rnpv.basics.arrays import Floats
+from rnpv.basics.arrays import STATES, Floats
 from rnpv.contracts.discounting import DiscountCurve
 from rnpv.contracts.loan import Loan
 from rnpv.engine.break_even import Expectation
@@ -70,10 +70,9 @@ def price_segment(
     risks, p_bads = outlook.for_new_loan(loan.term)[..., 0], starts(model)
     usual = Expectation.of(loan, outlook.from_each([*p_bads.values()]))
     batches, yields = list(variants(model, outlook, [segment.name], seed)), usual.yields()
-    drawn = {
-        start: [Expectation.of(loan, b if start == "now" else b.starting(p_bad)) for b in batches]
-        for start, p_bad in p_bads.items()
-    }
+    drawn = {s: [Expectation.of(loan, b.starting(p_bads[s])) for b in batches] for s in STATES}
+    pairs = zip(batches, *drawn.values(), strict=True)
+    drawn["now"] = [bad.mixed_with(good, batch.market.p_bad[:, 0]) for batch, bad, good in pairs]
     outcomes = {
         s: outcome_probabilities(risks, outlook.market.starting(p)) for s, p in p_bads.items()
     }
