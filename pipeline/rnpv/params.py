@@ -47,11 +47,13 @@ class DataParams(Checked):
     """How the input is read."""
 
     as_of: Month | None = None
+    observed_from: Month | None = None
     layout: str | None = None
     engine: Literal["duckdb", "spark"] = "duckdb"
     forbearance_defaults: bool = False
     recovery_rows: Literal["monthly", "cumulative"] | None = None
     segments: Annotated[tuple[str, ...] | None, OneOrMore] = None
+    features: Annotated[tuple[str, ...] | None, OneOrMore] = None
     confirmation_months: Annotated[Count, Field(ge=0, le=24)] | None = None
     max_rejected_share: Share = 0.01
     encoding: str | None = None

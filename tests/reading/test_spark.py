@@ -75,6 +75,16 @@ def test_an_agency_pair_at_an_earlier_month(spark, small_book, tmp_path):
 
 @pytest.mark.slow
 @needs_spark
+def test_both_engines_give_identical_features(spark, small_book, tmp_path):
+    panel = small_book.panel()
+    panel["score"] = panel["amount"] / 8
+    panel["flag"] = panel["status"].where(panel.index % 3 > 0)
+    path, features = write(panel, tmp_path / "panel.csv"), ["score", "flag"]
+    assert_identical(read(path, engine="spark", features=features), read(path, features=features))
+
+
+@pytest.mark.slow
+@needs_spark
 def test_a_tape_in_a_spark_frame(spark, small_book, tmp_path):
     path = write(small_book.tape(), tmp_path / "tape.csv")
     assert_identical(read(spark.read.csv(str(path), header=True)), read(path))

@@ -1,12 +1,17 @@
 """A table of loans as a history at the valuation month."""
 
+from collections.abc import Callable
+from contextlib import suppress
+
 import pandas as pd
 
 from rnpv.basics.months import format_month, parse_month
 from rnpv.errors import InputError
 from rnpv.histories.history import History
 from rnpv.histories.outcomes import Outcomes
+from rnpv.histories.purges import Purge, find_purge, may_be_purged
 from rnpv.histories.rewind import rewind
+from rnpv.histories.truncation import observe_from
 from rnpv.params import DataParams
 from rnpv.reading.notes import Notes
 from rnpv.reading.tables import LoanTables
@@ -15,9 +20,18 @@ _QUIET_MONTHS = 2  # a tape may well have no event in its last months
 
 
 def history_at(
-    loans: pd.DataFrame, outcomes: Outcomes, tables: LoanTables, params: DataParams, notes: Notes
+    loans: pd.DataFrame,
+    outcomes: Outcomes,
+    tables: LoanTables,
+    params: DataParams,
+    read_to: Callable[[int], History],
+    notes: Notes,
 ) -> History:
-    """The history at `params.as_of`. A tape that runs past it is rewound; a panel stopped there."""
+    """The history at `params.as_of`. A tape that runs past it is rewound; a panel stopped there.
+
+    `read_to` reads the input again as far as a later month, since left truncation is decided on
+    the whole of it.
+    """
     if loans.empty:
         name = tables.sources[0].name
         raise InputError(f"as_of {params.as_of} is before the first loan of {name}.")
@@ -27,11 +41,30 @@ def history_at(
         tables.confirmation_months,
         tables.segments,
         roll_rates=outcomes.roll_rates,
+        feature_columns=tables.features,
     )
     as_of = parse_month(params.as_of) if params.as_of else None
     _note_valuation_month(as_of, outcomes, notes)
     _warn_if_all_closed(history, notes)
+    if params.observed_from:
+        history = observe_from(history, parse_month(params.observed_from))
+        notes.understood.append(
+            f"Exits are recorded from {params.observed_from}, so no loan is at risk before then."
+        )
+    elif purge := _find_in_whole(history, outcomes.latest, read_to):
+        history = observe_from(history, purge.observed_from)
+        notes.warnings.append(purge.warning)
     return history if as_of is None else rewind(history, as_of)
+
+
+def _find_in_whole(
+    history: History, latest: int, read_to: Callable[[int], History]
+) -> Purge | None:
+    """A panel that stopped at `as_of` is read to its end, unless its early exits clear it."""
+    if history.as_of < latest and may_be_purged(history):
+        with suppress(InputError):  # `as_of` may have been set to keep faulty months out
+            history = read_to(latest)
+    return find_purge(history)
 
 
 def _note_valuation_month(as_of: int | None, outcomes: Outcomes, notes: Notes) -> None:

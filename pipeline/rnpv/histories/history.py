@@ -7,6 +7,7 @@ import pandas as pd
 
 from rnpv.basics.arrays import Bools, Floats, Ints
 from rnpv.contracts.schedules import LevelSchedules, Schedules
+from rnpv.reading.fields import FEATURE_PREFIX as FEATURE_PREFIX
 from rnpv.reading.fields import SEGMENT_PREFIX as SEGMENT_PREFIX
 from rnpv.reading.fields import STATUSES as STATUSES
 
@@ -35,6 +36,8 @@ class History:
     workout_open   whether the file shows that a default has more to recover, however old it is
     cured          whether it is a default that caught up, and is still on the book at `as_of`
     segment:NAME   text, one column for each of `segment_columns`
+    feature:NAME   one column for each of `feature_columns`: float64 with NaN where missing, or
+                   for a category text (object) with None
     """
 
     loans: pd.DataFrame
@@ -45,6 +48,10 @@ class History:
     """The month that the data runs to, where `as_of` is earlier."""
     roll_rates: tuple[float, ...] = ()
     """The chance of default with 1, 2, … instalments unpaid, where a panel shows it."""
+    feature_columns: tuple[str, ...] = ()
+    observed_from: int | None = None
+    """The first month in which every exit is recorded, if stated or noticed. `entry_age` already
+    allows for it."""
 
     @property
     def is_running(self) -> bool:

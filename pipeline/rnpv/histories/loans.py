@@ -5,7 +5,7 @@ import pandas as pd
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.errors import InputError
 from rnpv.histories.outcomes import Outcomes
-from rnpv.reading.fields import SEGMENT_PREFIX
+from rnpv.reading.fields import FEATURE_PREFIX, SEGMENT_PREFIX
 from rnpv.reading.limits import MOST_SEGMENTS
 from rnpv.reading.notes import Notes
 from rnpv.reading.tables import LoanTables
@@ -38,7 +38,8 @@ def loan_table(
             "workout_open": rows["workout_open"],
             "cured": rows["cured"],
         }
-        | {column: rows[column].astype(object) for column in segment_columns},
+        | {column: rows[column].astype(object) for column in segment_columns}
+        | {FEATURE_PREFIX + name: rows[FEATURE_PREFIX + name] for name in tables.features},
         copy=False,
     )
     if not loans["loan_id"].is_monotonic_increasing:

@@ -2,9 +2,12 @@
 
 import pandas as pd
 
+from rnpv.basics.months import format_month
 from rnpv.histories.account import account_for_loans, check_rejected_share, list_rejected
 from rnpv.histories.as_of import history_at
 from rnpv.histories.contracts import settle_contracts
+from rnpv.histories.features import profile_features
+from rnpv.histories.history import History
 from rnpv.histories.loans import loan_table
 from rnpv.histories.panel.settle import settle_panel
 from rnpv.histories.quality import Reading
@@ -49,6 +52,13 @@ def read_history(inputs: Inputs, params: DataParams) -> Reading:
         rejected = list_rejected(tables, faults, notes)
         check_rejected_share(rejected, tables, params.max_rejected_share, notes)
         loans = loan_table(outcomes, rejected.loans, tables, notes)
-    history = history_at(loans, outcomes, tables, params, notes)
+
+    def read_to(month: int) -> History:
+        start = format_month(loans["origination"].min())  # so that it comes back untruncated
+        whole = {"as_of": format_month(month), "observed_from": start, "features": ()}
+        return read_history(inputs, params.model_copy(update=whole)).history
+
+    history = history_at(loans, outcomes, tables, params, read_to, notes)
+    notes.understood.extend(feature.sentence for feature in profile_features(history))
     quality = account_for_loans(history, outcomes, rejected, tables, params, notes)
     return Reading(history, quality, rejected.listing)

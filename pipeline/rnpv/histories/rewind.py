@@ -7,6 +7,7 @@ import numpy as np
 from rnpv.basics.months import format_month
 from rnpv.errors import InputError
 from rnpv.histories.history import History
+from rnpv.histories.truncation import check_observed
 
 
 def rewind(history: History, as_of: int) -> History:
@@ -33,6 +34,7 @@ def rewind(history: History, as_of: int) -> History:
             f"The history ends in {format_month(history.as_of)}, "
             f"so it cannot be rewound to {format_month(as_of)}."
         )
+    check_observed(history.observed_from, as_of)
     loans = history.loans[history.loans["origination"] <= as_of].reset_index(drop=True)
     if loans.empty:
         first = format_month(history.loans["origination"].min())

@@ -16,7 +16,7 @@ from rnpv.histories.quality import Quality, Reading, TooManyRejected
 from rnpv.histories.read import read_history
 from rnpv.params import DataParams, Month
 from rnpv.reading.inputs import Inputs
-from rnpv.reading.sql import connect, literal, path_literal
+from rnpv.reading.sql import connect, identifier, literal, path_literal
 from rnpv.runtime.spreadsheet import write_csv
 
 log = logging.getLogger("rnpv")
@@ -24,12 +24,14 @@ _TEXT_COLUMNS = ("file", "loan_id", "column", "reason")
 
 
 class _Record(Checked):
-    format: Literal[1]
+    format: Literal[1, 2]
     as_of: Month
     rewound_from: Month | None
     confirmation_months: int
     segment_columns: tuple[str, ...]
     roll_rates: tuple[float, ...]
+    feature_columns: tuple[str, ...] = ()
+    observed_from: Month | None = None
     quality: Quality
 
 
@@ -53,19 +55,34 @@ def save_reading(reading: Reading, folder: str | Path) -> None:
         db.execute("SET threads = 1")  # Row groups would otherwise depend on the machine.
         db.register("loans", history.loans)
         target = literal(str(folder.absolute() / "loans.parquet"))
-        db.execute(f"COPY loans TO {target} (FORMAT parquet, COMPRESSION zstd)")
+        db.execute(f"COPY ({_typed(history.loans)}) TO {target} (FORMAT parquet, COMPRESSION zstd)")
     record = _Record(
-        format=1,
+        format=2,
         as_of=format_month(history.as_of),
-        rewound_from=None if history.rewound_from is None else format_month(history.rewound_from),
+        rewound_from=_written(history.rewound_from),
         confirmation_months=history.confirmation_months,
         segment_columns=history.segment_columns,
         roll_rates=history.roll_rates,
+        feature_columns=history.feature_columns,
+        observed_from=_written(history.observed_from),
         quality=reading.quality,
     )
     text = json.dumps(record.model_dump(), indent=2) + "\n"
     (folder / "history.json").write_text(text, encoding="utf-8", newline="\n")
     write_csv(reading.rejected, folder / "rejected.csv")
+
+
+def _typed(loans: pd.DataFrame) -> str:
+    """SQL for the loans. Text that is missing throughout would otherwise be stored as numbers."""
+    columns = (
+        f"{identifier(name)}::TEXT AS {identifier(name)}" if kind == "object" else identifier(name)
+        for name, kind in zip(loans.columns, loans.dtypes, strict=True)
+    )
+    return f"SELECT {', '.join(columns)} FROM loans"
+
+
+def _written(month: int | None) -> str | None:
+    return None if month is None else format_month(month)
 
 
 def load_reading(folder: str | Path) -> Reading:
@@ -93,5 +110,7 @@ def load_reading(folder: str | Path) -> Reading:
         record.segment_columns,
         parse_month(record.rewound_from) if record.rewound_from else None,
         record.roll_rates,
+        record.feature_columns,
+        parse_month(record.observed_from) if record.observed_from else None,
     )
     return Reading(history, record.quality, rejected)

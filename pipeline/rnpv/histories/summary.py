@@ -1,10 +1,12 @@
 """What `rnpv check` says about a reading, as JSON and as text."""
 
+from dataclasses import asdict
 from typing import Any
 
 from rnpv.basics.months import format_month
 from rnpv.basics.phrases import count_of
 from rnpv.histories.counts import last_age_at_risk
+from rnpv.histories.features import profile_features
 from rnpv.histories.history import SEGMENT_PREFIX, STATUSES
 from rnpv.histories.quality import Reading
 
@@ -12,9 +14,11 @@ from rnpv.histories.quality import Reading
 def summarise(reading: Reading) -> dict[str, Any]:
     """The object that `rnpv check --json` prints."""
     history, quality = reading.history, reading.quality
-    loans = history.loans
+    loans, observed_from = history.loans, history.observed_from
     return {
         "as_of": format_month(history.as_of),
+        "observed_from": None if observed_from is None else format_month(observed_from),
+        "features": [asdict(feature) for feature in profile_features(history)],
         "layout": quality.layout,
         "loans": quality.loans.model_dump(),
         "rows": quality.rows and quality.rows.model_dump(),
@@ -59,8 +63,11 @@ def _headline(reading: Reading, summary: dict[str, Any]) -> list[str]:
         "Originated": f"{first} to {last}",
         "Loan-months": f"{summary['loan_months']:,}",
         "Segments": ", ".join(segments) or "none",
+        "Features": ", ".join(f"{f['name']} ({f['kind']})" for f in summary["features"]) or "none",
         "Default": f"more than {count_of(history.confirmation_months, 'instalment')} unpaid",
     }
+    if summary["observed_from"]:
+        facts["Observed"] = f"from {summary['observed_from']}; no loan is at risk before then"
     if rows := quality.rows:
         counts = (
             f"{n:,} {part.replace('_', ' ', 1)}" for part, n in rows.model_dump().items() if n

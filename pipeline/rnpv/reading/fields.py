@@ -21,7 +21,23 @@ AMOUNTS = ("amount", "instalment", "instalments_received", "recovery", "balance"
 NUMBERS = (*AMOUNTS, "rate", "months_past_due")
 LOAN_TERMS = ("origination_date", "amount", "term", "instalment", "rate")
 """Fields that are fixed at origination, so that a panel gives one value for each loan."""
+OUTCOME_FIELDS = {
+    "status": "status",
+    "event_date": "date of default or payoff",
+    "last_payment_date": "last payment date",
+    "instalments_received": "instalments received",
+    "recovery": "recovery",
+    "recovery_date": "date of recovery",
+    "balance": "balance",
+    "cash_received": "cash received",
+    "month": "reporting month",
+    "months_past_due": "arrears",
+    "days_past_due": "arrears",
+    "forbearance": "forbearance",
+}
+"""Fields that tell what became of a loan, each in words."""
 
 Status = Literal["active", "late", "default", "prepaid", "matured", "sold"]
 STATUSES: tuple[str, ...] = get_args(Status)
 SEGMENT_PREFIX = "segment:"
+FEATURE_PREFIX = "feature:"

@@ -11,8 +11,10 @@ import pandas as pd
 
 from rnpv.params import DataParams
 from rnpv.reading.draft import with_advice
+from rnpv.reading.features.choice import choose_features
+from rnpv.reading.features.values import feature_values
 from rnpv.reading.inputs import Inputs, open_sources
-from rnpv.reading.layouts.binding import MissingColumns, bind, require
+from rnpv.reading.layouts.binding import Attributes, MissingColumns, bind, require
 from rnpv.reading.layouts.layout import Layout, built_in_layouts, key
 from rnpv.reading.notes import Notes
 from rnpv.reading.panel.gather import PanelMonths, gather
@@ -37,6 +39,8 @@ class LoanTables:
     sources: tuple[Source, ...]
     """The tables as the user gave them."""
     segments: tuple[str, ...]
+    features: tuple[str, ...]
+    """Those that are carried, each in the column `feature:NAME` of `rows`."""
     confirmation_months: int
     """More instalments unpaid than this is default."""
 
@@ -57,7 +61,7 @@ def read_tables(inputs: Inputs, params: DataParams, notes: Notes) -> Iterator[Lo
     inputs
         A tape or a monthly panel, in one table or many.
     params
-        The mapping, segments and engine, and the settings that decide doubtful spellings.
+        The mapping, segments, features and engine, and the settings that decide doubtful spellings.
     notes
         Collects how the input was understood, and any warnings.
 
@@ -75,15 +79,18 @@ def read_tables(inputs: Inputs, params: DataParams, notes: Notes) -> Iterator[Lo
         sources = open_sources(inputs, params, scratch, notes)
         layout = sources[0].layout
         segments = _choose_segments(sources, params.segments)
+        features = choose_features(sources, params.features, segments, notes)
+        wanted = Attributes(segments, features.in_columns)
         given = params.confirmation_months
         confirmation = layout.confirmation if given is None else given
         with _advice_on_mappings(sources, params):
             if layout.is_panel:
-                files, panel = _panel(db, sources, segments, params, confirmation, scratch, notes)
+                files, panel = _panel(db, sources, wanted, params, confirmation, scratch, notes)
             else:
-                files, panel = _tape(db, sources, segments, params, notes), None
+                files, panel = _tape(db, sources, wanted, params, notes), None
         rows = _end_to_end(files, params, notes)
-        yield LoanTables(rows, files, panel, sources, segments, confirmation)
+        rows = rows.assign(**feature_values(features, files, rows, params.decimal, notes))
+        yield LoanTables(rows, files, panel, sources, segments, features.names, confirmation)
 
 
 def _choose_segments(sources: Sequence[Source], asked: Sequence[str] | None) -> tuple[str, ...]:
@@ -109,14 +116,14 @@ def _advice_on_mappings(sources: Sequence[Source], params: DataParams) -> Iterat
 def _tape(
     db: duckdb.DuckDBPyConnection,
     sources: Sequence[Source],
-    segments: Sequence[str],
+    wanted: Attributes,
     params: DataParams,
     notes: Notes,
 ) -> tuple[TypedFile, ...]:
     files = []
     for number, source in enumerate(sources):
-        binding = bind(source.layout, source.header, segments, source.name)
-        require(source.layout, [binding], source.header, segments, source.name)
+        binding = bind(source.layout, source.header, wanted, source.name)
+        require(source.layout, [binding], source.header, wanted, source.name)
         load_loans(db, f"t{number}", source, binding, notes)
         files.append(cast_table(db, f"t{number}", source, binding, params, notes))
     if params.engine == "spark":
@@ -127,21 +134,21 @@ def _tape(
 def _panel(
     db: duckdb.DuckDBPyConnection,
     sources: Sequence[Source],
-    segments: Sequence[str],
+    wanted: Attributes,
     params: DataParams,
     confirmation: int,
     scratch: Path,
     notes: Notes,
 ) -> tuple[tuple[TypedFile, ...], PanelMonths | None]:
     """A standard panel of one month that dates its events is a tape with a report date."""
-    loans, months = gather(db, sources, segments, params, confirmation, scratch, notes)
+    loans, months = gather(db, sources, wanted, params, confirmation, scratch, notes)
     if months.facts["first_month"].min() != months.latest:
         return (loans,), months
     dates_events = all("eventdate" in map(key, source.header) for source in sources)
     if dates_events and sources[0].layout in built_in_layouts():
         standard_tape, *_ = built_in_layouts()
         tapes = [replace(source, layout=standard_tape) for source in sources]
-        return _tape(db, tapes, segments, params, notes), None
+        return _tape(db, tapes, wanted, params, notes), None
     notes.warnings.append(
         "The panel has one month only, so every default and payoff is dated from it. If this "
         'is a tape with a report date, leave "month" out of its mapping.'

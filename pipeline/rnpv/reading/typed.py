@@ -91,7 +91,7 @@ def _standardise(rows: pd.DataFrame, layout: Layout, binding: Binding) -> None:
         rows["months_past_due"] = days_to_instalments(rows["months_past_due"])
     for name in binding.segments:
         if band := band_for(layout, name):
-            rows[SEGMENT_PREFIX + name] = _banded(rows[SEGMENT_PREFIX + name], band)
+            rows[SEGMENT_PREFIX + name] = banded(rows[SEGMENT_PREFIX + name], band, NO_SEGMENT)
 
 
 def days_to_instalments(days: pd.Series) -> pd.Series:
@@ -99,10 +99,11 @@ def days_to_instalments(days: pd.Series) -> pd.Series:
     return np.ceil(days / 31)
 
 
-def _banded(values: pd.Series, band: Band) -> pd.Series:
+def banded(values: pd.Series, band: Band, unknown: str | None) -> pd.Series:
+    """The label of each value's band, or `unknown`."""
     known = values.notna() & ~values.isin(band.missing)
     labels = np.array(band.labels, object)[np.searchsorted(band.edges, values, side="right")]
-    return pd.Series(labels, values.index).where(known, NO_SEGMENT)
+    return pd.Series(np.where(known, labels, np.array(unknown, object)), values.index, object)
 
 
 def _aligned(table: str) -> str:

@@ -14,25 +14,35 @@ class MissingColumns(InputError):
 
 
 @dataclass(frozen=True)
+class Attributes:
+    """The columns or bands that are wanted beside the layout's fields."""
+
+    segments: tuple[str, ...]
+    features: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Binding:
-    """The positions of each field's columns, and of each segment's."""
+    """The positions of each field's columns, and of each segment's and feature's."""
 
     fields: dict[str, tuple[int, ...]]
     segments: dict[str, int]
+    features: dict[str, int]
 
     @property
     def positions(self) -> list[int]:
         """All that are used. The first column is among them, since totals are labelled there."""
-        return sorted({0, *self.segments.values(), *(i for f in self.fields.values() for i in f)})
+        of_fields = (i for positions in self.fields.values() for i in positions)
+        return sorted({0, *self.segments.values(), *self.features.values(), *of_fields})
 
 
-def band_for(layout: Layout, segment: str) -> Band | None:
-    """The bands that make a segment, if any do."""
-    return next((band for name, band in layout.bands.items() if key(name) == key(segment)), None)
+def band_for(layout: Layout, attribute: str) -> Band | None:
+    """The bands that make a segment or feature, if any do."""
+    return next((band for name, band in layout.bands.items() if key(name) == key(attribute)), None)
 
 
-def bind(layout: Layout, header: Sequence[str], segments: Sequence[str], file: str) -> Binding:
-    """Find what the header has of the layout's fields and of the segments."""
+def bind(layout: Layout, header: Sequence[str], wanted: Attributes, file: str) -> Binding:
+    """Find what the header has of the layout's fields, and of the segments and features."""
 
     def find(*names: str) -> int | None:
         alike = [i for i, name in enumerate(header) if key(name) in map(key, names)]
@@ -49,36 +59,45 @@ def bind(layout: Layout, header: Sequence[str], segments: Sequence[str], file: s
         parts = [find(*column.names)] if column.names else list(map(find, column.all))
         if None not in parts:
             fields[STANDS_FOR.get(name, name)] = tuple(i for i in parts if i is not None)
-    places = {name: find(_segment_column(layout, name)) for name in segments}
-    return Binding(fields, {name: i for name, i in places.items() if i is not None})
+
+    def place(names: Sequence[str]) -> dict[str, int]:
+        places = {name: find(column_for(layout, name)) for name in names}
+        return {name: i for name, i in places.items() if i is not None}
+
+    return Binding(fields, place(wanted.segments), place(wanted.features))
 
 
 def require(
     layout: Layout,
     bindings: Sequence[Binding],
     header: Sequence[str],
-    segments: Sequence[str],
+    wanted: Attributes,
     file: str,
 ) -> None:
     """Say which columns are missing from all of `bindings`, whose columns `header` lists."""
     have = {field for binding in bindings for field in binding.fields}
     named = {key(name) for column in layout.columns.values() for name in column.all}
     spare = [name for name in header if name and key(name) not in named]
-    faults = _missing_fields(layout, have, header, spare) + [
-        f'there is no column "{_segment_column(layout, name)}" to '
-        f"segment by.{_nearest(name, [*spare, *layout.bands])}"
-        for name in segments
-        if not any(name in binding.segments for binding in bindings)
+    of_fields = _missing_fields(layout, have, header, spare)
+    placed = {name for binding in bindings for name in (*binding.segments, *binding.features)}
+    purposes = {"to segment by": wanted.segments, "to use as a feature": wanted.features}
+    of_attributes = [
+        f'there is no column "{column_for(layout, name)}" {purpose}.'
+        + (_nearest(name, [*spare, *layout.bands]) or _nearest(name, header))
+        for purpose, names in purposes.items()
+        for name in names
+        if name not in placed
     ]
-    if faults:
+    if faults := of_fields + of_attributes:
         lines = [f"{file}: {fault}" for fault in faults]
-        kind = InputError if "segment by" in faults[0] else MissingColumns
+        kind = MissingColumns if of_fields else InputError
         raise kind("\n".join([*lines, f"Layout: {layout.name}. {list_columns(header)}"]))
 
 
-def _segment_column(layout: Layout, segment: str) -> str:
-    band = band_for(layout, segment)
-    return band.column if band else segment
+def column_for(layout: Layout, attribute: str) -> str:
+    """The column that a segment or feature is read from."""
+    band = band_for(layout, attribute)
+    return band.column if band else attribute
 
 
 def _missing_fields(

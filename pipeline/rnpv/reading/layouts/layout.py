@@ -105,6 +105,8 @@ class Layout(Checked):
     bands: dict[str, Band] = Field(default_factory=dict)
     segments: Words | None = None
     """Used unless the settings name others. By default the bands, or the column "segment"."""
+    features: Words = ()
+    """Columns and bands to carry as loan features, unless the settings name others."""
     forbearance_words: Words = ("1", "true", "yes", "y", "t")
     arrears_unknown: Words = ()
     arrears_default: Words = ()

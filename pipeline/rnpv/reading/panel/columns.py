@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from rnpv.errors import InputError
 from rnpv.reading.fields import LOAN_TERMS
-from rnpv.reading.layouts.binding import Binding, bind, require
+from rnpv.reading.layouts.binding import Attributes, Binding, bind, require
 from rnpv.reading.panel.engine import Part
 from rnpv.reading.panel.runs import Shape
 from rnpv.reading.sources.source import Source
@@ -24,11 +24,11 @@ RECOVERY_FIELDS = ("recovery", "recovery_date")
 
 
 class Slot(NamedTuple):
-    """One column of a field, which may be made of several, or the column of a segment."""
+    """One column of a field, which may be made of several, or that of a segment or feature."""
 
     name: str
     number: int = 0
-    is_segment: bool = False
+    kind: Literal["field", "segment", "feature"] = "field"
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class PanelColumns:
     terms_files: Sequence[TermsFile]
     monthly_fields: frozenset[str]
     terms: Mapping[Slot, str]
-    """The loan terms and segments that the monthly tables give, and their names in SQL."""
+    """The loan terms, segments and features in the monthly tables, and their names in SQL."""
     recoveries: Mapping[Slot, str]
     """Likewise for the recoveries."""
     from_terms_files: Sequence[Slot]
@@ -59,15 +59,17 @@ class PanelColumns:
     def shape(self) -> Shape:
         """The columns that the panel's SQL carries along."""
         has_balance = "balance" in self.monthly_fields
-        return Shape(list(self.terms.values()), list(self.recoveries.values()), has_balance)
+        features = [name for slot, name in self.terms.items() if slot.kind == "feature"]
+        terms, recoveries = list(self.terms.values()), list(self.recoveries.values())
+        return Shape(terms, features, recoveries, has_balance)
 
 
-def locate_columns(sources: Sequence[Source], segments: Sequence[str]) -> PanelColumns:
+def locate_columns(sources: Sequence[Source], wanted: Attributes) -> PanelColumns:
     """Tell the monthly tables from the files of loan terms, and check that nothing is missing."""
-    bindings = {s: bind(s.layout, s.header, segments, s.name) for s in sources}
+    bindings = {s: bind(s.layout, s.header, wanted, s.name) for s in sources}
     monthly = [source for source in sources if "month" in bindings[source].fields]
     per_loan = [source for source in sources if source not in monthly]
-    _require_fields(monthly, per_loan, bindings, segments)
+    _require_fields(monthly, per_loan, bindings, wanted)
     _require_keys(bindings)
 
     monthly_fields = frozenset(field for source in monthly for field in bindings[source].fields)
@@ -96,16 +98,18 @@ def binding_of(slots: Sequence[Slot]) -> Binding:
     """The binding of a table whose columns are these slots, in order."""
     fields: dict[str, tuple[int, ...]] = {}
     for position, slot in enumerate(slots):
-        if not slot.is_segment:
+        if slot.kind == "field":
             fields[slot.name] = (*fields.get(slot.name, ()), position)
-    return Binding(fields, {slot.name: i for i, slot in enumerate(slots) if slot.is_segment})
+    segments = {slot.name: i for i, slot in enumerate(slots) if slot.kind == "segment"}
+    features = {slot.name: i for i, slot in enumerate(slots) if slot.kind == "feature"}
+    return Binding(fields, segments, features)
 
 
 def _require_fields(
     monthly: Sequence[Source],
     per_loan: Sequence[Source],
     bindings: Mapping[Source, Binding],
-    segments: Sequence[str],
+    wanted: Attributes,
 ) -> None:
     """Each monthly table must be complete alone, or with each file of loan terms."""
     layout = (monthly or per_loan)[0].layout
@@ -122,7 +126,7 @@ def _require_fields(
             )
         for tables in [[source, other] for other in per_loan] or [[source]]:
             header = [name for table in tables for name in table.header]
-            require(layout, [bindings[t] for t in tables], header, segments, tables[-1].name)
+            require(layout, [bindings[t] for t in tables], header, wanted, tables[-1].name)
 
 
 def _require_keys(bindings: Mapping[Source, Binding]) -> None:
@@ -139,7 +143,9 @@ def _positions(binding: Binding, fields: Sequence[str]) -> dict[Slot, int]:
         for field in fields
         for number, position in enumerate(binding.fields.get(field, ()))
     }
-    return of_fields | {Slot(name, is_segment=True): i for name, i in binding.segments.items()}
+    segments = {Slot(name, kind="segment"): i for name, i in binding.segments.items()}
+    features = {Slot(name, kind="feature"): i for name, i in binding.features.items()}
+    return of_fields | segments | features
 
 
 def _distinct(tables: Iterable[Mapping[Slot, int]]) -> list[Slot]:
@@ -147,7 +153,7 @@ def _distinct(tables: Iterable[Mapping[Slot, int]]) -> list[Slot]:
 
 
 def _is_recovery(slot: Slot) -> bool:
-    return slot.name in RECOVERY_FIELDS and not slot.is_segment
+    return slot.name in RECOVERY_FIELDS and slot.kind == "field"
 
 
 def _part(

@@ -70,8 +70,10 @@ def marks(shape: Shape, final_status: bool, chosen: str) -> str:
 
 def first_terms(shape: Shape, chosen: str) -> str:
     """Where a loan's rows differ in its terms, each as first given, and whether it changes."""
-    first = {f"first_{column}": _first_given(column) for column in shape.terms}
-    varies = {f"varies_{column}": f"min({column}) <> max({column})" for column in shape.terms}
+    # A feature that is filled in only later may tell what became of the loan, so its blanks count.
+    cells = {c: f"coalesce({c}, '')" if c in shape.features else c for c in shape.terms}
+    first = {f"first_{c}": f"nullif({_first_given(cell)}, '')" for c, cell in cells.items()}
+    varies = {f"varies_{c}": f"min({cell}) <> max({cell})" for c, cell in cells.items()}
     return f"""
         SELECT loan {named(first | varies)}
         FROM (

@@ -10,6 +10,7 @@ import pandas as pd
 
 from rnpv.basics.phrases import count_of
 from rnpv.params import DataParams
+from rnpv.reading.layouts.binding import Attributes
 from rnpv.reading.notes import Notes
 from rnpv.reading.panel.columns import RECOVERY_FIELDS, PanelColumns, locate_columns
 from rnpv.reading.panel.engine import DuckEngine, Engine, Part, release_memory
@@ -43,7 +44,7 @@ class PanelMonths:
 def gather(
     db: duckdb.DuckDBPyConnection,
     sources: Sequence[Source],
-    segments: Sequence[str],
+    wanted: Attributes,
     params: DataParams,
     confirmation: int,
     scratch: Path,
@@ -57,7 +58,7 @@ def gather(
         The local database, and a folder for it to spill into.
     sources
         The monthly tables and any files of loan terms, all of one layout.
-    segments
+    wanted
         The columns or bands to carry along with each loan's terms.
     params
         Rows after `as_of` are only counted. `engine` chooses between DuckDB and Spark.
@@ -70,7 +71,7 @@ def gather(
     -------
     Each loan's terms, as a tape would give them, and what its months show, in the same order.
     """
-    columns = locate_columns(sources, segments)
+    columns = locate_columns(sources, wanted)
     with closing(_engine(db, columns.parts, params, scratch)) as engine:
         panel = Panel(db, engine, columns.parts)
         reduction = reduce_panel(panel, columns.shape, params, confirmation, notes)

@@ -30,6 +30,8 @@ class Shape:
 
     terms: Sequence[str]
     """Those that describe the loan, and should not change."""
+    features: Sequence[str]
+    """Those of `terms` that are taken from a loan's first row, even if they are blank there."""
     recoveries: Sequence[str]
     has_balance: bool
     packing: Packing = field(default_factory=Packing)

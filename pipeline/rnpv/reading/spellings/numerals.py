@@ -8,6 +8,7 @@ import duckdb
 from rnpv.errors import InputError
 from rnpv.reading.sql import literal
 
+_SAMPLE = 20_000  # distinct values
 _PLAIN = r"-?\d+(\.\d+)?"
 _ONLY_DECIMAL = r"\.(\d\d?|\d{4,})$|^0\."
 _CURRENCY = r"(?:US|R|C|A)?\p{Sc}|USD|EUR|GBP|CHF|CAD|AUD|JPY|SEK|NOK|DKK|PLN|INR|kr\.?|zł"
@@ -44,12 +45,37 @@ class NumberSpelling:
 
 
 @dataclass(frozen=True)
+class FeatureSpelling:
+    """A feature's decimal mark. Its cells may have thousands, a currency or a percent sign."""
+
+    decimal: str
+    doubtful: str | None
+    """A cell that could be either of two numbers, if the mark had to be assumed."""
+    currencies: tuple[str, ...]
+
+    def cast(self, column: str) -> str:
+        """SQL for the column as DOUBLE, NULL where it is not a number."""
+        simple = _PLAIN if self.decimal == "." else r"-?\d+"
+        in_full = NumberSpelling(self.decimal, plain=False, is_rate=True, evident=False)
+        return (
+            f"CASE WHEN regexp_full_match({column}, '{simple}') THEN try_cast({column} AS DOUBLE) "
+            f"WHEN regexp_matches({column}, '[0-9]') THEN {in_full.cast(column)} END"
+        )
+
+
+@dataclass(frozen=True)
 class _Evidence:
     points: int
     commas: int
     either: str | None
     plain: bool
     currencies: list[str]
+
+    @property
+    def mark(self) -> str | None:
+        if not (self.commas or self.points):
+            return None
+        return "," if self.commas > self.points else "."
 
 
 def spell_numbers(
@@ -66,9 +92,7 @@ def spell_numbers(
     then the `usual` mark of a kind of file that has one.
     """
     evidence = {column: _weigh(db, table, column, column in rates) for column in places}
-    marks = {
-        c: "," if e.commas > e.points else "." for c, e in evidence.items() if e.commas or e.points
-    }
+    marks = {column: seen.mark for column, seen in evidence.items() if seen.mark}
     in_file = set(marks.values())
     spellings = {}
     for column, seen in evidence.items():
@@ -88,6 +112,19 @@ def spell_numbers(
             mark, seen.plain and mark == ".", column in rates, column in marks
         )
     return spellings
+
+
+def spell_feature(
+    db: duckdb.DuckDBPyConnection, table: str, column: str, decimal: str | None, usual: str | None
+) -> FeatureSpelling:
+    """The spelling of a column that may not hold numbers at all, so that no doubt is an error."""
+    sample = (
+        f"(SELECT replace({column}, '%', '') AS cell FROM {table} WHERE {column} IS NOT NULL "
+        f"ORDER BY hash({column}) LIMIT {_SAMPLE})"
+    )
+    seen = _weigh(db, sample, "cell", is_rate=False)
+    mark = decimal or seen.mark or usual
+    return FeatureSpelling(mark or ".", None if mark else seen.either, tuple(seen.currencies))
 
 
 def cast_term(column: str, unit: str) -> str:

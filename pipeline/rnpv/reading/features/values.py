@@ -1,0 +1,145 @@
+"""Each feature's text as numbers or as categories, decided over all the files together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rnpv.basics.arrays import Floats, Ints
+from rnpv.basics.phrases import count_of, listing
+from rnpv.reading.features.choice import Features
+from rnpv.reading.fields import FEATURE_PREFIX
+from rnpv.reading.layouts.binding import band_for
+from rnpv.reading.layouts.layout import key
+from rnpv.reading.notes import Notes, quote
+from rnpv.reading.sources.source import LONG
+from rnpv.reading.spellings.numerals import FeatureSpelling, spell_feature
+from rnpv.reading.sql import literal
+from rnpv.reading.typed import BLANKS, DASHES, TypedFile, banded
+
+_MOST_STRAYS = 0.02  # of the cells that are given
+_NO_NUMBER = BLANKS + DASHES
+_NO_CATEGORY = tuple(word for word in _NO_NUMBER if word != "none")  # as of collateral, an answer
+
+
+@dataclass(frozen=True)
+class _Numbers:
+    """One file's cells of a feature, read as numbers."""
+
+    file: TypedFile
+    spelling: FeatureSpelling
+    values: Floats
+    """For each of the file's rows; NaN where blank or stray."""
+    strays: Ints
+    """The rows whose cell is neither blank nor a number."""
+
+
+def feature_values(
+    features: Features,
+    files: Sequence[TypedFile],
+    rows: pd.DataFrame,
+    decimal: str | None,
+    notes: Notes,
+) -> dict[str, pd.Series]:
+    """Read the features. No cell of one is a fault.
+
+    Parameters
+    ----------
+    features
+        Those to carry.
+    files, rows
+        The typed tables, and their rows end to end.
+    decimal
+        The decimal mark, if the user has stated it.
+    notes
+        Collects a warning for stray cells and doubtful spellings.
+
+    Returns
+    -------
+    A column `feature:NAME` for each, aligned with `rows`: float64, or text with None for blanks.
+    """
+    return {
+        FEATURE_PREFIX + name: (
+            rows[features.fields[name]].astype("float64")
+            if name in features.fields
+            else _read(name, files, decimal, notes)
+        )
+        for name in features.names
+    }
+
+
+def _read(name: str, files: Sequence[TypedFile], decimal: str | None, notes: Notes) -> pd.Series:
+    band = band_for(files[0].source.layout, name)
+    parts = [_as_numbers(file, name, decimal) for file in files]
+    values = pd.Series(np.concatenate([part.values for part in parts]))
+    strays = sum(len(part.strays) for part in parts)
+    if band is None and strays > _MOST_STRAYS * (strays + values.count()):
+        return pd.Series(np.concatenate([_as_text(file, name) for file in files]), dtype=object)
+    _warn_of_strays(name, parts, notes)
+    _warn_of_spellings(name, parts, notes)
+    if band:
+        return banded(values, band, None)
+    bands = files[0].source.layout.bands.values()
+    codes = [code for other in bands if key(other.column) == key(name) for code in other.missing]
+    return values.mask(values.isin(codes))
+
+
+def _cells(file: TypedFile, name: str, blanks: Sequence[str]) -> str:
+    """SQL for `row` and `cell`, which is NULL where blank or out of place."""
+    column, words = f"c{file.binding.features[name]}", ", ".join(map(literal, blanks))
+    given = f"flaw IS DISTINCT FROM '{LONG}' AND lower({column}) NOT IN ({words})"
+    return f"(SELECT row, CASE WHEN {given} THEN {column} END AS cell FROM {file.table})"
+
+
+def _in_file_order(file: TypedFile, query: str) -> pd.DataFrame:
+    return file.db.sql(query).df().set_index("row").reindex(file.rows["row"])
+
+
+def _as_numbers(file: TypedFile, name: str, decimal: str | None) -> _Numbers:
+    cells, source = _cells(file, name, _NO_NUMBER), file.source
+    distinct = f"(SELECT DISTINCT cell FROM {cells})"
+    usual = "." if source.typed or source.layout.headerless else file.decimal
+    spelling = spell_feature(file.db, distinct, "cell", decimal, usual)
+    read = _in_file_order(
+        file,
+        f"SELECT row, cell IS NOT NULL AS given, coalesce(number, 'NaN') AS number FROM {cells} "
+        f"LEFT JOIN (SELECT cell, {spelling.cast('cell')} AS number FROM {distinct}) USING (cell)",
+    )
+    values = read["number"].where(np.isfinite(read["number"]))
+    strays = read.index[read["given"] & values.isna()]
+    return _Numbers(file, spelling, values.to_numpy(np.float64), strays.to_numpy())
+
+
+def _as_text(file: TypedFile, name: str) -> np.ndarray:
+    """Equal cells share one string, to spare memory."""
+    query = f"SELECT row, nfc_normalize(cell) AS cell FROM {_cells(file, name, _NO_CATEGORY)}"
+    codes, texts = pd.factorize(_in_file_order(file, query)["cell"])
+    return np.array([*texts, None], object)[codes]
+
+
+def _warn_of_strays(name: str, parts: Sequence[_Numbers], notes: Notes) -> None:
+    first = next((part for part in parts if len(part.strays)), None)
+    if first is None:
+        return
+    file, row = first.file, int(first.strays.min())
+    query = f"SELECT cell FROM {_cells(file, name, _NO_NUMBER)} WHERE row = {row}"
+    [(cell,)] = file.db.sql(query).fetchall()
+    count = sum(len(part.strays) for part in parts)
+    notes.warnings.append(
+        f'The feature "{name}" holds numbers but for {count_of(count, "cell")}, read as missing, '
+        f"such as {quote(cell)} in {file.source.name}."
+    )
+
+
+def _warn_of_spellings(name: str, parts: Sequence[_Numbers], notes: Notes) -> None:
+    if doubtful := next(filter(None, (part.spelling.doubtful for part in parts)), None):
+        notes.warnings.append(
+            f'The feature "{name}": the mark in {quote(doubtful)} could separate thousands or '
+            'decimals. A decimal point was assumed; if that is wrong, set "data.decimal" to ",".'
+        )
+    currencies = sorted({currency for part in parts for currency in part.spelling.currencies})
+    if len(currencies) > 1:
+        notes.warnings.append(
+            f'The feature "{name}" is in {listing(currencies)}, which were read as one currency.'
+        )
