@@ -77,6 +77,13 @@ def test_stragglers_do_not_move_the_cut(sound, mean_workout, strays):
     assert history.observed_from == parse_month(CUT) and CUT in warning
 
 
+def test_loans_paid_off_after_their_term_do_not_move_the_cut(sound):
+    loans = sound.loans
+    closed = loans["event"] + 6 * (loans["status"] == "matured")
+    history = sound.only((closed >= parse_month(CUT)).to_numpy())
+    assert find_purge(history).observed_from == parse_month(CUT)
+
+
 def test_defaults_alone_date_the_cut_in_a_book_without_payoffs(sound):
     history = purged(sound.only((sound.loans["status"] != "prepaid").to_numpy()))
     assert abs(find_purge(history).observed_from - parse_month(CUT)) <= 1

@@ -149,7 +149,9 @@ def _find_step(book: _Experience, exits: Floats) -> int | None:
 def _evidence(at_risk: Floats, exits: Floats, other_exits: Floats) -> Floats:
     """The log likelihood ratio of a purge up to each month against none, given each age's exits."""
     earlier = _share(at_risk.cumsum(axis=0), at_risk.sum(axis=0))
-    left = (exits + other_exits).sum(axis=1).cumsum()
+    # A loan that is paid off late is dated at its term, so maturities too straggle across a cut.
+    long_before = np.pad(other_exits.sum(axis=1), (_NEAR, 0))[: len(exits)]
+    left = (exits.sum(axis=1) + long_before).cumsum()
     explained = -np.log1p(-(1 - _PURGED) * earlier) @ exits.sum(axis=0)
     return np.asarray(explained + left * np.log(_PURGED))
 
@@ -168,10 +170,12 @@ def _is_abrupt(at_risk: Floats, exits: Floats, cut: int) -> bool:
 def _defaults_carry_on(book: _Experience, cut: int) -> bool:
     """Whether defaults were recorded as usual long before the cut, so that only payoffs changed.
 
-    Stragglers thin out with distance, so only the earliest third of the loan-months is judged.
+    Stragglers thin out with distance, so only the earliest third of the loan-months is judged,
+    and none of the nearest months.
     """
     exposure = book.at_risk[:cut].sum(axis=1).cumsum()
-    early = slice(int(np.searchsorted(exposure, exposure[-1] / 3)) + 1)
+    third = int(np.searchsorted(exposure, exposure[-1] / 3)) + 1
+    early = slice(min(third, max(cut - _NEAR, 0)))
     found, expected = _compare(book.at_risk, book.defaults, early, slice(cut, None))
     return found >= _FEWEST_TO_JUDGE and found > _MOST_WORKOUTS * expected
 
