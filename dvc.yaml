@@ -35,7 +35,7 @@ stages:
     metrics: ["${work}/ingest.json": {cache: false}]
 
   regimes:
-    desc: Monthly counts to Bad and Good months
+    desc: The effects of loan features, and the Bad and Good months
     cmd: rnpv stage regimes
     deps:
       - ${work}/ingest
@@ -49,7 +49,7 @@ stages:
       - ${code}/histories
       - ${code}/estimation
       - ${code}/report/metrics.py
-    params: [regimes]
+    params: [regimes, default, valuation.late_roll_rates]
     outs: ["${work}/regimes"]
     metrics: ["${work}/regimes.json": {cache: false}]
 
@@ -69,6 +69,7 @@ stages:
       - ${code}/histories
       - ${code}/estimation
       - ${code}/report/metrics.py
+    params: [default, valuation.late_roll_rates]
     outs: ["${work}/hazards"]
     metrics: ["${work}/hazards.json": {cache: false}]
 
@@ -157,7 +158,7 @@ stages:
       - ${code}/estimation
       - ${code}/valuation
       - ${code}/evaluation
-    params: [data, regimes, recovery, backtest]
+    params: [data, regimes, default, recovery, backtest]
     outs: ["${work}/backtest"]
     metrics: ["${work}/backtest.json": {cache: false}]
 
@@ -179,7 +180,7 @@ stages:
       - ${work}/value.json
       - ${work}/backtest
       - ${code}
-    params: [data, regimes, recovery, valuation, scenarios, backtest, limits, report]
+    params: [data, regimes, default, recovery, valuation, scenarios, backtest, limits, report]
     outs:
       - reports/report.html
       - reports/tables.xlsx

@@ -227,10 +227,20 @@ def commands(folder: Path) -> Iterator[Row]:
         yield name, str(found), "", "", f"{limit} s", found.seconds < limit
 
 
+def features(folder: Path) -> Iterator[Row]:
+    """The whole job on a million loans with five features."""
+    tape, names = folder / "loans.csv", ("score", "income", "debt_ratio", "purpose", "region")
+    subprocess.run([sys.executable, HERE / "featured.py", tape], check=True)
+    flags = [f"--feature={name}" for name in names]
+    run = measure("-m", "rnpv", "run", tape, "--out", folder / "out", *flags)
+    met = run.seconds < 180 and run.gigabytes < 3
+    yield "`rnpv run`, 1m loans with five features", str(run), "", "", "180 s, 3 GB", met
+
+
 def main() -> None:
     """Run the parts that are named, or all."""
     every_panel = (panels, panels_with_balances, monthly_panels, shuffled_panels)
-    parts = {part.__name__: part for part in (valuation, hazards, *every_panel, commands)}
+    parts = {part.__name__: part for part in (valuation, hazards, *every_panel, commands, features)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     chosen = parser.parse_args().only or parts

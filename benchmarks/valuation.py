@@ -39,7 +39,7 @@ def synthetic_book(count: int, mortgages: bool) -> tuple[Model, Positions]:
     age = rng.integers(term)
     balance, rate = rng.lognormal(9, 0.5, count), rng.uniform(*rates, count) / 12
     schedules = LevelSchedules.repaying(balance, rate, term - age)
-    loans = Positions(RiskProfiles(segment, age, term - age, 0 * age), schedules)
+    loans = Positions(RiskProfiles.plain(segment, age, term - age, 0 * age), schedules)
     segments = [
         {
             "name": str(k),

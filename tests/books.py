@@ -1,5 +1,7 @@
 """Random books, and slow but plain ways to value them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from builders import random_model, random_segment
@@ -7,8 +9,10 @@ from rnpv.contracts.discounting import DiscountCurve
 from rnpv.contracts.schedules import LevelSchedules, ListedSchedules
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Costs, Positions, RiskProfiles
+from rnpv.model.effects import HazardEffects
 from rnpv.model.file import Levels
 
+CAUSES = ("default", "prepayment")
 ROLL_RATES = (0.4, 1.0)
 
 
@@ -19,13 +23,38 @@ def monthly(rate):
 
 def level_loans(segment, age, remaining, unpaid, balance, monthly_rate, costs=None):
     schedules = LevelSchedules.repaying(balance, monthly_rate, remaining)
-    return Positions(RiskProfiles(segment, age, remaining, unpaid), schedules, costs or Costs())
+    return Positions(
+        RiskProfiles.plain(segment, age, remaining, unpaid), schedules, costs or Costs()
+    )
 
 
 def changed(loans, **changes):
     """Level loans with some of their terms replaced."""
     terms = {"balance": loans.balance, "monthly_rate": loans.schedules.monthly_rate}
-    return level_loans(**vars(loans.profiles) | terms | changes, costs=loans.costs)
+    terms |= {
+        name: vars(loans.profiles)[name] for name in ("segment", "age", "remaining", "unpaid")
+    }
+    return level_loans(**terms | changes, costs=loans.costs)
+
+
+def with_effects(model, loans, seed):
+    """The book under a model with seasons and vintages, and with its loans in risk bands."""
+    rng, count = np.random.default_rng(seed), len(loans)
+    effects = HazardEffects(
+        season={cause: rng.uniform(0.6, 1.4, 12).tolist() for cause in CAUSES},
+        vintages={
+            "starts": ["2020-01", "2021-01"],
+            "default": [0.5, 1.2],
+            "prepayment": [1.3, 0.9],
+        },
+        features={"step": 0.2},
+    )
+    model = model.model_copy(update={"hazard_effects": effects})
+    own = {
+        name: rng.integers(-2, 2, count) for name in ("vintage", "default_band", "prepayment_band")
+    }
+    loans = replace(loans, profiles=replace(loans.profiles, **own))
+    return model, loans, Outlook.of(model, loans.ages, ROLL_RATES)
 
 
 def with_any_instalments(loans, seed):
@@ -69,6 +98,14 @@ def tables(model, loans):
         own = model.segments[loans.profiles.segment[i]].risks(age + n)[age:]
         risks[:, :n, :, i] = own.default, own.prepayment, own.recovery_mean, own.recovery_sd
         risks[:2, :n, :, i] *= model.levels.table(n).T[..., None]
+        effects, of = model.hazard_effects, loans.profiles
+        for k, (cause, band) in enumerate(
+            zip(CAUSES, (of.default_band, of.prepayment_band), strict=True)
+        ):
+            season = np.resize(getattr(effects.season, cause), n)[:, None]
+            vintage = getattr(effects.vintages, cause)[of.vintage[i]]
+            risks[k, :n, :, i] *= season * vintage * np.exp(effects.features.step * band[i])
+        risks[0] = np.minimum(risks[0], 1)
         risks[1] = np.minimum(risks[1], 1 - risks[0])
         roll = (0, *ROLL_RATES)[min(loans.profiles.unpaid[i], len(ROLL_RATES))]
         risks[:2, 0, :, i] *= 1 - roll

@@ -10,7 +10,7 @@ from rnpv.contracts.loan import Loan
 from rnpv.estimation.calibrate import calibrate
 from rnpv.histories.read import read_history
 from rnpv.model.file import Model, load_model
-from rnpv.params import DataParams, Params, RegimeParams
+from rnpv.params import DataParams, Params
 
 ROOT = Path(__file__).parents[1]
 HOSTILE = ("=1+1", "<b>", "$x$")
@@ -69,9 +69,9 @@ def history_of(tape, folder, **params):
     return read_history([path], DataParams(**params)).history
 
 
-def fit(history, regimes=None):
+def fit(history, **settings):
     """Every fit of a history, and the model they make."""
-    return calibrate(history, Params(regimes=regimes or RegimeParams()))
+    return calibrate(history, Params(**settings))
 
 
 def rnpv(*arguments):

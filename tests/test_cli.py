@@ -80,7 +80,10 @@ def test_interest_free_loans_without_recoveries_or_regimes_at_a_zero_rate(book, 
     tape = book.tape().drop(columns=["instalment", "recovery"]).assign(rate=0)
     assert run(tmp_path, tape, "--params", params, "--recovery", 0.35).exit_code == 0
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
-    assert "Recoveries are assumed, not estimated: 35.0%" in page and "One state is used" in page
+    assert (
+        "Recoveries are assumed, not estimated: 35.0%" in page
+        and "ask for one market state" in page
+    )
     for loan in json.loads((tmp_path / "out" / "metrics.json").read_text())["new_loans"].values():
         assert loan["mean"] == pytest.approx(-loan["default_loss"]) and loan["mean"] < 0
 

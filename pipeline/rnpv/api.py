@@ -112,7 +112,7 @@ def value_book(
     Parameters
     ----------
     inputs : path, DataFrame, or a list of them
-        The loans, as for `run`. They need the columns that the model's `where` conditions name.
+        The loans, as for `run`. They need the columns that the model's segments and features name.
     model : Model
         From `load_model`.
     params : Params, optional
@@ -128,7 +128,8 @@ def value_book(
     params = params or Params()
     columns = [column for segment in model.segments for column in segment.where if column != "term"]
     segments = tuple(dict.fromkeys([*columns, *(params.data.segments or ())]))
-    reading = read_history(inputs, params.data.model_copy(update={"segments": segments}))
+    wanted = {"segments": segments, "features": model.hazard_effects.features.columns}
+    reading = read_history(inputs, params.data.model_copy(update=wanted))
     warnings = (*reading.quality.warnings, *model.warnings)
     return value_history(model, reading.history, params, start, warnings)
 

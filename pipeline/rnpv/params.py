@@ -22,6 +22,11 @@ def _listed(value: Any) -> Any:
     return value if value is None or isinstance(value, list | tuple) else [value]
 
 
+def _kind(value: Any) -> Any:
+    words = str(value).strip().lower().replace("-", "_").replace(" ", "_")
+    return {"mortgage": "home", "credit_card": "credit_cards"}.get(words.removesuffix("s"), words)
+
+
 def _not_boolean(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"expected a number, found {str(value).lower()}.")
@@ -76,6 +81,10 @@ class RegimeParams(Checked):
     """How the Bad and Good months are found."""
 
     states: Literal["auto", "one"] = "auto"
+    prior: Annotated[
+        Literal["auto", "consumer", "credit_cards", "business", "home"], BeforeValidator(_kind)
+    ] = "auto"
+    """The kind of lending whose public record the cycle starts from."""
     bad_periods: tuple[tuple[Month, Month], ...] = ()
 
     @model_validator(mode="after")
@@ -86,6 +95,15 @@ class RegimeParams(Checked):
             if last < first:
                 raise ValueError(f"the Bad period {first} to {last} ends before it starts.")
         return self
+
+
+class DefaultParams(Checked):
+    """How the default hazard is estimated."""
+
+    assumption: Annotated[Rate, Field(gt=0)] | None = None
+    """The annual PD over a whole cycle, as the user states it. It replaces the fit."""
+    by_rate: bool = True
+    """Whether a loan's rate, against its segment's and quarter's, is a feature."""
 
 
 class RecoveryAssumption(Checked):
@@ -173,6 +191,8 @@ class BacktestParams(Checked):
 
     dates: Annotated[tuple[Month, ...], OneOrMore] = ()
     most_dates: Annotated[Count, Field(ge=1)] = 6
+    every: Annotated[Count, Field(ge=1, le=120)] | None = None
+    """Months between dates, to try all that the data allows."""
 
 
 Positive = Annotated[Number, Field(gt=0)]
@@ -209,6 +229,7 @@ class Params(Checked):
     """What `dvc repro` reads. Other commands take their input as an argument."""
     data: DataParams = DataParams()
     regimes: RegimeParams = RegimeParams()
+    default: DefaultParams = DefaultParams()
     recovery: RecoveryParams = RecoveryParams()
     valuation: ValuationParams = ValuationParams()
     scenarios: tuple[Scenario, ...] = Field(SCENARIOS, validate_default=True)

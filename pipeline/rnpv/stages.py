@@ -12,12 +12,13 @@ from dataclasses import replace
 
 from rnpv import __version__
 from rnpv.basics.checked import read_json
+from rnpv.estimation.calibrate import experience_of, with_features
+from rnpv.estimation.features import FeatureFit
 from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries, fit_recoveries
 from rnpv.estimation.regimes import Regimes
 from rnpv.evaluation.reconciliation import Reconciliation, reconcile
 from rnpv.evaluation.track_record import Backtest
-from rnpv.histories.counts import count_cells
 from rnpv.histories.store import load_reading, read_listing_rejects, save_reading
 from rnpv.histories.summary import summarise
 from rnpv.model import Model, load_model
@@ -26,7 +27,14 @@ from rnpv.params import Params
 from rnpv.report import metrics
 from rnpv.runtime.dvc import link_loans, link_mapping
 from rnpv.runtime.records import load, save, write_json
-from rnpv.runtime.rounding import INPUT_DIGITS, MODEL_DIGITS, STATE_DECIMALS, rounded, rounded_table
+from rnpv.runtime.rounding import (
+    INPUT_DIGITS,
+    MODEL_DIGITS,
+    STATE_DECIMALS,
+    STATE_DIGITS,
+    rounded,
+    rounded_table,
+)
 from rnpv.runtime.spreadsheet import write_csv
 from rnpv.runtime.workspace import Workspace
 from rnpv.valuation.book import value_history
@@ -52,14 +60,18 @@ def ingest(work: Workspace, params: Params) -> None:
 
 
 def regimes(work: Workspace, params: Params) -> None:
-    """Monthly counts to the chance that each month was Bad."""
+    """The loans to their features' effects, and then to the chance that each month was Bad."""
     log.info("Finding the market states")
+    from rnpv.estimation.fit_features import fit_features
     from rnpv.estimation.fit_regimes import fit_regimes
 
-    states = fit_regimes(count_cells(load_reading(work.reading).history), params.regimes)
+    counted = experience_of(load_reading(work.reading).history, params)
+    features = fit_features(counted, params)
+    save(features, work.features)
+    states = fit_regimes(with_features(counted, features.features), params)
     months = rounded_table(states.months, decimals=STATE_DECIMALS)
-    save(replace(states, months=months), work.regimes, MODEL_DIGITS)
-    write_json(metrics.of_regimes(states), work.metrics("regimes"))
+    save(replace(states, months=months), work.regimes, STATE_DIGITS)
+    write_json(metrics.of_regimes(load(Regimes, work.regimes), features), work.metrics("regimes"))
 
 
 def hazards(work: Workspace, params: Params) -> None:
@@ -67,8 +79,9 @@ def hazards(work: Workspace, params: Params) -> None:
     log.info("Fitting the hazards")
     from rnpv.estimation.fit_hazards import fit_hazards
 
-    counts = count_cells(load_reading(work.reading).history)
-    curves = fit_hazards(counts, load(Regimes, work.regimes))
+    counted = experience_of(load_reading(work.reading).history, params)
+    experience = with_features(counted, _features(work).features)
+    curves = fit_hazards(experience, load(Regimes, work.regimes), params.default.assumption)
     save(curves, work.hazards, INPUT_DIGITS)
     write_json(metrics.of_hazards(curves), work.metrics("hazards"))
 
@@ -78,21 +91,22 @@ def recovery(work: Workspace, params: Params) -> None:
     log.info("Fitting the recoveries")
     history = load_reading(work.reading).history
     recoveries = fit_recoveries(history, load(Regimes, work.regimes), params.recovery)
-    save(recoveries, work.recoveries, MODEL_DIGITS)
+    save(recoveries, work.recoveries)
     write_json(metrics.of_recoveries(recoveries), work.metrics("recovery"))
 
 
 def model(work: Workspace, params: Params) -> None:
-    """The three fits to model.json, reconciled with what the loans paid."""
+    """The fits to model.json, reconciled with what the loans paid."""
     log.info("Reconciling the model with the history")
     from rnpv.estimation.assemble import assemble_model
 
     reading = load_reading(work.reading)
     states, recoveries = load(Regimes, work.regimes), load(Recoveries, work.recoveries)
     source = {"rnpv": __version__, "files": reading.quality.files}
-    assembled = assemble_model(states, load(Hazards, work.hazards), recoveries, source)
+    curves = load(Hazards, work.hazards)
+    assembled = assemble_model(_features(work), states, curves, recoveries, source)
     fitted = Model.model_validate(rounded(assembled.model_dump(), MODEL_DIGITS))
-    check = reconcile(fitted, reading.history, states, recoveries)
+    check = reconcile(fitted, reading.history, states, curves, recoveries)
     save(check, work.reconciliation)
     work.model.write_text(fitted.to_json(), encoding="utf-8", newline="\n")
     write_json(metrics.of_reconciliation(check), work.metrics("model"))
@@ -149,6 +163,7 @@ def report(work: Workspace, params: Params) -> None:
         params=params,
         metrics=work.merged_metrics([*MEASURED, "review"] if work.previous else MEASURED),
         quality=load_reading(work.reading).quality,
+        features=_features(work),
         regimes=load(Regimes, work.regimes),
         hazards=load(Hazards, work.hazards),
         recoveries=load(Recoveries, work.recoveries),
@@ -159,6 +174,11 @@ def report(work: Workspace, params: Params) -> None:
         review=load(Review, work.review) if work.previous else None,
     )
     write_report(results, work.out, [work.model, work.loan_values, work.reading / "rejected.csv"])
+
+
+def _features(work: Workspace) -> FeatureFit:
+    """DVC may keep a `regimes` stage that release 0.1.0 ran, which fitted no features."""
+    return load(FeatureFit, work.features) if work.features.exists() else FeatureFit()
 
 
 FITS = (regimes, hazards, recovery, model, value)

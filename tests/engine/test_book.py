@@ -5,12 +5,22 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from books import changed, level_loans, monthly, pairwise, random_book, with_any_instalments
+from books import (
+    changed,
+    level_loans,
+    monthly,
+    pairwise,
+    random_book,
+    with_any_instalments,
+    with_effects,
+)
 from builders import paper_loan, paper_model
 from rnpv import price
 from rnpv.contracts.discounting import DiscountCurve
 from rnpv.engine.book import Book
 from rnpv.engine.cash import expected_cash
+from rnpv.engine.cohorts import Cohorts
+from rnpv.engine.model_points import RateGrid, model_points
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.systematic import dense_variance
 
@@ -53,6 +63,25 @@ def test_mixed_seasoned_books_match_the_pairwise_recursion(seed, costs):
 def test_loans_with_any_instalments_match_the_pairwise_recursion(seed, costs):
     model, loans, outlook = random_book(seed, costs=costs)
     assert_matches_pairwise(model, with_any_instalments(loans, seed), outlook)
+
+
+@given(seeds)
+def test_seasons_vintages_and_risk_bands_keep_the_moments_exact(seed):
+    assert_matches_pairwise(*with_effects(*random_book(seed)[:2], seed))
+
+
+@pytest.mark.parametrize("costs", [True, False])
+def test_a_grid_of_rates_stands_exactly_for_many_loans(costs):
+    model, loans, outlook = random_book(8, loans=600, months=40, costs=costs, top=0.05)
+    few = {name: column[np.arange(600) % 4] for name, column in vars(loans.profiles).items()}
+    loans = changed(
+        loans, **{name: few[name] for name in ("segment", "age", "remaining", "unpaid")}
+    )
+    assert isinstance(model_points(loans), RateGrid)
+    assert_matches_pairwise(model, loans, outlook)
+    by_month = expected_cash(Cohorts.of(loans), outlook).credit_loss
+    soon, ever = Book(loans, outlook, monthly(0)).credit_losses(model.p_bad_now)
+    assert (soon.sum(), ever.sum()) == pytest.approx((by_month[:12].sum(), by_month.sum()))
 
 
 def test_a_sloping_curve_matches_the_pairwise_recursion():

@@ -8,6 +8,7 @@ from books import changed, level_loans, monthly, random_book, roll_dice, with_an
 from builders import paper_model
 from rnpv.engine import distribution
 from rnpv.engine.book import Book
+from rnpv.engine.draws import Draws
 from rnpv.engine.outlook import Outlook
 
 PATHS = 20_000
@@ -15,7 +16,9 @@ PATHS = 20_000
 
 def sample(model, loans, outlook, seed=1, paths=PATHS):
     book = Book(loans, outlook, monthly(0.005))
-    found = distribution.simulate_book(book, book.shares(model.p_bad_now), paths, seed)
+    found = distribution.simulate_book(
+        book, book.shares(model.p_bad_now), Draws(outlook, None, [], seed), paths
+    )
     return book.totals(model.p_bad_now), found
 
 

@@ -55,7 +55,10 @@ def test_expected_events_add_up_to_actual_ones_in_each_state(fitted):
         table.groupby(["cause", "state", "term"])["cumulative"].diff().fillna(table["cumulative"])
     )
     totals = table.assign(fit=step * table["at_risk"]).groupby(["cause", "state"]).sum()
-    assert totals["fit"].to_numpy() == pytest.approx(totals["events"].to_numpy(), rel=0.01)
+    # The prior on the ratio of Bad to Good moves a few events from one state to the other.
+    assert totals["fit"].to_numpy() == pytest.approx(totals["events"].to_numpy(), rel=0.03)
+    both = totals.groupby("cause").sum()
+    assert both["fit"].to_numpy() == pytest.approx(both["events"].to_numpy(), rel=0.01)
 
 
 @pytest.mark.slow
@@ -65,7 +68,8 @@ def test_errors_allow_for_monthly_shocks(tmp_path):
     found = fit(history_of(book.tape(), tmp_path))
     bad = book.bad.sum()
     from_noise = 0.3 * np.sqrt(1 / bad + 1 / (len(book.bad) - bad))
-    assert found.hazards.state_ratios["se"]["prepayment"] == pytest.approx(from_noise, rel=0.35)
+    # The slow level could explain part of any spell, which widens the error further.
+    assert from_noise < found.hazards.state_ratios["se"]["prepayment"] < 1.6 * from_noise
     assert found.hazards.errors["prepayment"].monthly_shock == pytest.approx(0.3, rel=0.25)
 
 
@@ -105,5 +109,5 @@ def test_large_loans_that_default_less_lower_the_hazard_by_amount(book, tmp_path
 @pytest.mark.slow
 def test_the_route_for_many_segments_gives_the_same_hazards(fitted, monkeypatch):
     monkeypatch.setattr(regression, "_MAX_DENSE_SEGMENT_COLUMNS", 0)
-    curves = fit_hazards(fitted.counts, fitted.regimes).curves
+    curves = fit_hazards(fitted.experience, fitted.regimes).curves
     assert curves.to_numpy() == pytest.approx(fitted.hazards.curves.to_numpy(), rel=0.01)

@@ -5,14 +5,14 @@ import pytest
 from scipy import stats
 
 from builders import history_of
+from rnpv import Params
 from rnpv.basics.months import parse_month
 from rnpv.errors import InputError
 from rnpv.estimation import hmm
+from rnpv.estimation.calibrate import experience_of
 from rnpv.estimation.emission import log_density
 from rnpv.estimation.fit_regimes import fit_regimes
-from rnpv.histories.counts import count_cells
 from rnpv.model.market import Transition, filter_states
-from rnpv.params import RegimeParams
 from rnpv.synthetic.book import Recipe, simulate
 
 
@@ -35,8 +35,11 @@ def test_filter_equals_a_sum_over_every_path():
         assert filtered[length - 1] == pytest.approx(mass[0] / mass.sum())
 
 
-def test_filtered_meets_smoothed_in_the_last_finished_month_then_rolls_forward(fitted):
-    regimes = fitted.regimes
+def test_filtered_meets_smoothed_in_the_last_finished_month_then_rolls_forward(book, tmp_path):
+    tape = book.tape()
+    regimes = fit_regimes(
+        experience_of(history_of(tape[tape["status"] != "late"], tmp_path), Params()), Params()
+    )
     last = regimes.months[regimes.months["finished"]].iloc[-1]
     assert last["p_bad"] == pytest.approx(last["p_bad_filtered"])
     b, g = regimes.persistence
@@ -49,24 +52,26 @@ def test_filtered_meets_smoothed_in_the_last_finished_month_then_rolls_forward(f
 @pytest.mark.slow
 def test_running_out_of_iterations_is_not_convergence(fitted, monkeypatch):
     monkeypatch.setattr(hmm, "_MAX_ITERATIONS", 1)
-    regimes = fit_regimes(fitted.counts, RegimeParams())
+    regimes = fit_regimes(fitted.experience, Params())
     assert not regimes.test.converged
     assert any("did not converge" in warning for warning in regimes.warnings)
 
 
 @pytest.mark.slow
 def test_supplied_states_are_used_as_given(fitted):
-    regimes = fit_regimes(fitted.counts, RegimeParams(bad_periods=[["2020-03", "2021-02"]]))
+    regimes = fit_regimes(
+        fitted.experience, Params(regimes={"bad_periods": [["2020-03", "2021-02"]]})
+    )
     assert regimes.bad_spells == [(parse_month("2020-03"), parse_month("2021-02"))]
-    assert regimes.persistence[0] == pytest.approx((11 + 11.5) / (12 + 12.5))
+    assert 12 < regimes.mean_spell_months[0] < regimes.cycle.spells[0]  # one spell moves the prior
     with pytest.raises(InputError, match="covers 0 of"):
-        fit_regimes(fitted.counts, RegimeParams(bad_periods=[["1990-01", "1991-01"]]))
+        fit_regimes(fitted.experience, Params(regimes={"bad_periods": [["1990-01", "1991-01"]]}))
 
 
 @pytest.mark.slow
 def test_one_vintage_cannot_tell_age_from_calendar_time(tmp_path):
     tape = simulate(Recipe(loans=200_000, months=60, seed=2)).tape()
     history = history_of(tape[tape["origination_date"] == "2021-01"], tmp_path)
-    regimes = fit_regimes(count_cells(history), RegimeParams())
+    regimes = fit_regimes(experience_of(history, Params()), Params())
     assert not regimes.supported
     assert "age cannot be told from calendar time" in regimes.warnings[0]

@@ -39,9 +39,9 @@ def test_a_ten_month_old_crisis_is_seen_through_the_unfinished_months(tmp_path):
 
 @pytest.mark.parametrize("seed", [25, 26])
 @pytest.mark.slow
-def test_a_book_without_regimes_gets_one_state(seed, tmp_path):
+def test_a_book_without_regimes_is_given_none_of_its_own(seed, tmp_path):
     _, found = fit_large(tmp_path, seed=seed, regimes=False)
     assert not found.regimes.supported
     assert "does not support two" in found.regimes.warnings[0]
-    quote = price(found.model, Loan.level(10_000, 36, rate=0.13), [0.06])[0]
-    assert quote.covariance == 0
+    assert found.regimes.source == "prior"
+    assert found.regimes.months["p_bad"].mean() < 0.05

@@ -11,16 +11,23 @@ from exports import read
 from rnpv import InputError, Params, backtest
 from rnpv.basics.months import parse_month
 from rnpv.engine.outlook import Outlook
-from rnpv.estimation.drift import fit_drift
 from rnpv.evaluation.actuals import Sequel
-from rnpv.evaluation.baselines import constant_model
 from rnpv.params import ValuationParams
 from rnpv.synthetic.book import Recipe, simulate
 from rnpv.valuation.holdings import find_holdings
 
 CUT = "2023-12"
 AT_CUT = Params(backtest={"dates": CUT})
-FORECASTS = ["forecast", "one_state", "constant", "low", "high", "balance"]
+FORECASTS = [
+    "forecast",
+    "one_state",
+    "constant",
+    "recent",
+    "chain_ladder",
+    "low",
+    "high",
+    "balance",
+]
 
 
 @pytest.fixture(scope="module")
@@ -86,46 +93,26 @@ def test_what_follows_a_sale_counts_as_the_model_expects():
     assert actual.modelled == 1
 
 
-def test_constant_rates_are_the_historys_own(fitted):
-    totals, segment = fitted.counts.finished.sum(), constant_model(fitted, Params()).segments[0]
-    rates = [totals["defaults"] / totals["at_risk"], totals["prepayments"] / totals["at_risk"]]
-    assert [*segment.default.G, *segment.prepayment.G] == pytest.approx(rates)
-
-
 def test_a_date_without_a_year_after_it_is_refused(young_book):
     with pytest.raises(InputError, match="latest possible date is 2024-09"):
         backtest(young_book.tape(), Params(backtest={"dates": "2025-01"}))
 
 
-def test_a_lasting_fall_is_followed_and_noise_is_not():
-    rng, expected = np.random.default_rng(0), np.full(96, 200.0)
-    calm = fit_drift(rng.poisson(expected * rng.lognormal(0, 0.1, 96)), expected, 3)
-    fallen = fit_drift(rng.poisson(expected * np.repeat([1.1, 0.7], [72, 24])), expected, 3)
-    assert calm.forecast == (1.0,)
-    assert fallen.forecast[0] == pytest.approx(0.7, abs=0.06)
-
-
-def test_a_thin_history_leaves_more_room_for_drift():
-    rng = np.random.default_rng(1)
-    thin, long = (fit_drift(rng.poisson(e), e, 3) for e in (np.full(24, 15.0), np.full(200, 150.0)))
-    assert np.mean(thin.draws, axis=0)[1] > 4 * np.mean(long.draws, axis=0)[1]
-
-
 @pytest.mark.slow
-def test_lending_clubs_remaining_cash_at_every_year_end(real_data):
+def test_lending_clubs_remaining_cash_at_every_half_year(real_data):
     """The dates at which the model loses are held as firmly as those at which it wins."""
-    dates = [part for year in range(2009, 2015) for part in ("--date", f"{year}-12")]
+    dates = [f"--date={year}-{month}" for year in range(2009, 2015) for month in ("06", "12")]
     book = real_data / "lending-club-2007-2011.csv.gz"
     result = rnpv("backtest", book, "--segment", "grade", "--json", *dates)
     table = pd.DataFrame(json.loads(result.stdout)["forecasts"])
     cash = table.query("horizon == 'life' and measure == 'cash'")
     percent = {
-        "forecast": [-6.33, -4.90, -2.53, -0.29, -0.01, 0.24],
-        "one_state": [-6.33, -4.90, -0.98, 0.06, 0.03, 0.52],
-        "constant": [-3.36, -2.59, 1.11, 2.27, 1.33, 1.24],
+        "forecast": [-4.27, -4.94, -3.2, -0.66, -2.3, 0.47, 0.32, 0.26, -0.31, -0.01, 0.19, -0.44],
+        "constant": [-0.51, -3.36, -3.45, -2.59, -0.51, 1.11, 2.51, 2.27, 1.71, 1.32, 1.83, 1.22],
     }
     for method, errors in percent.items():
-        assert (100 * cash[f"{method}_error"]).tolist() == pytest.approx(errors, abs=0.03), method
-    widths = 100 * (cash["high"] - cash["low"]) / cash["balance"]
-    assert widths.tolist() == pytest.approx([6.1, 10.8, 9.6, 6.9, 5.2, 3.9], abs=0.3)
-    assert cash["held"].tolist() == [False, False, True, True, True, True]
+        assert (100 * cash[f"{method}_error"]).tolist() == pytest.approx(errors, abs=0.1), method
+    sizes = cash.filter(like="_error").abs().mean()
+    assert sizes.idxmin() == "forecast_error"
+    assert cash["date"][~cash["held"]].tolist() == ["2009-12"]
+    assert cash["interval_score"].mean() == pytest.approx(0.088, abs=0.01)

@@ -8,7 +8,11 @@ from rnpv.evaluation.reconciliation import reconcile
 
 def check(fitted, model=None, history=None):
     return reconcile(
-        model or fitted.model, history or fitted.history, fitted.regimes, fitted.recoveries
+        model or fitted.model,
+        history or fitted.history,
+        fitted.regimes,
+        fitted.hazards,
+        fitted.recoveries,
     )
 
 

@@ -2,9 +2,10 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from rnpv.histories.counts import count_cells, group_loans
+from rnpv.histories.counts import count_cells, group_loans, term_bands
 
 
 @pytest.mark.slow
@@ -23,3 +24,19 @@ def test_cells_equal_a_count_loan_by_loan(fitted):
                 expected[group, age, month, "prepayments"] += ends and loan.status == "prepaid"
     cells = count_cells(history).cells.set_index(["group", "age", "month"])
     assert cells[["at_risk", "defaults", "prepayments"]].stack().to_dict() == dict(expected)
+
+
+@pytest.mark.parametrize(
+    ("terms", "bands"),
+    [
+        ([12, 24, 36, 48, 60, 72, 84], 7),
+        ([36, 36, 35, 37, 60, 60, 61], 2),
+        (range(1, 91), 7),
+    ],
+)
+def test_near_terms_share_a_band(terms, bands):
+    table = term_bands(pd.Series(terms))
+    assert table["term"].nunique() == bands
+    assert ((table["shortest"] <= table.index) & (table.index <= table["term"])).all()
+    distinct = table.drop_duplicates().sort_values("term")
+    assert (distinct["shortest"].to_numpy()[1:] > distinct["term"].to_numpy()[:-1]).all()

@@ -1,4 +1,5 @@
 import json
+import math
 
 import pytest
 
@@ -23,7 +24,7 @@ def load_with(tmp_path, old, new):
         ('"B": 0.006', '"B": 0.006, "B": 0.1', "given twice"),
         ('"mean": 0.25', '"mean": 0.01', "sd is at most"),
         ('"where"', '"wher"', 'Did you mean "where"'),
-        ('"format": 1', '"format": 2', "format 2"),
+        ('"format": 1', '"format": 3', "format 3"),
         ('"p_bad_now": 1.0,', "", "p_bad_now.*required"),
         ('"format": 1,', '"format": 1', "line 3: not valid JSON"),
     ],
@@ -66,3 +67,36 @@ def test_the_first_match_wins():
     assert quoted(60) == {"B", "rest"}
     with pytest.raises(InputError, match='no segment column "colour"'):
         quoted(60, colour="red")
+
+
+def with_effects(tmp_path, effects):
+    return load_with(
+        tmp_path, '"format": 1,', f'"format": 2, "hazard_effects": {json.dumps(effects)},'
+    )
+
+
+def test_effects_written_by_hand_multiply_the_hazards(tmp_path):
+    score = {"numbers": [[600, [0.7, 0]], [800, [-0.7, 0]]]}
+    vintages = {"starts": ["2020-01", "2024-01"], "default": [9, 1.5]}
+    model = with_effects(
+        tmp_path, {"vintages": vintages, "features": {"effects": {"score": score}}}
+    )
+    written = paper_model(levels={"default": 1.5 * math.exp(0.35)})
+    loan = Loan.level(8500, 60, instalment=190)
+    assert price(model, loan, 0.06, where={"score": 650})[2].mean == pytest.approx(
+        price(written, loan, 0.06)[2].mean
+    )
+
+
+@pytest.mark.parametrize(
+    ("effects", "cause"),
+    [
+        ({"season": {"default": [1] * 11}}, "each of 12 months, and this has 11"),
+        ({"vintages": {"starts": ["2024-01", "2020-01"]}}, "must rise"),
+        ({"features": {"effects": {"rate": {"numbers": [[0, [1, 1]]]}}}}, '"usual_rates"'),
+        ({"features": {"effects": {"score": {}}}}, 'either "numbers" or "categories"'),
+    ],
+)
+def test_effects_that_could_not_be_applied_are_refused(tmp_path, effects, cause):
+    with pytest.raises(InputError, match=cause):
+        with_effects(tmp_path, effects)

@@ -148,3 +148,10 @@ def test_defaults_are_expected_in_the_state_of_the_month_just_confirmed():
     check = next(outturn_checks(snapshot("2025-06", p_bad_now=0.0), snapshot("2025-07")))
     assert BOOK.bad[parse_month("2025-04")]
     assert check.actual == pytest.approx(check.expected, rel=0.3)
+
+
+def test_a_renamed_segment_is_no_change_of_mix(then, now):
+    renamed = [s.model_copy(update={"name": f"{s.name} or so"}) for s in now.model.segments]
+    assert not breaches(
+        then, replace(now, model=now.model.model_copy(update={"segments": renamed}))
+    )

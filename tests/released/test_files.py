@@ -10,7 +10,9 @@ import yaml
 import rnpv
 from builders import rnpv as run
 from dvc_projects import call, commit, edit, ingested, repro
+from rnpv.histories.store import load_reading
 from rnpv.reading.layouts.layout import load_layout
+from rnpv.valuation.book import value_history
 
 HERE = Path(__file__).parent
 
@@ -30,6 +32,18 @@ def assert_holds(current, stored, place=""):
 def test_model_format_1():
     path = HERE / "archive-1" / "2025-11" / "model.json"
     assert_holds(rnpv.load_model(path).model_dump(mode="json"), json.loads(path.read_text()))
+
+
+def test_model_and_history_format_2():
+    """With a number and a category as features, and a start of observation."""
+    path = HERE / "format-2" / "model.json"
+    model = rnpv.load_model(path)
+    assert_holds(model.model_dump(mode="json"), json.loads(path.read_text()))
+    history = load_reading(HERE / "format-2" / "history").history
+    assert (history.feature_columns, history.observed_from) == (("score", "purpose"), 2023 * 12)
+    book = value_history(model, history, rnpv.Params(valuation={"paths": 1000}, scenarios=[]))
+    stored = json.loads((HERE / "format-2" / "value.json").read_text())
+    assert {"mean": book.mean, "sd": book.sd} == pytest.approx(stored, rel=1e-6)
 
 
 def test_params_format_1():
@@ -67,6 +81,7 @@ def test_a_dvc_project_still_runs(project):
     assert repro(project) == list(yaml.safe_load((project / "dvc.yaml").read_text())["stages"])
     assert json.loads((project / "reports/metrics.json").read_text())["loans"]["read"] == 400
     assert repro(project) == []
+    assert "rnpv --version > rnpv-version.txt" in call(project, "rnpv", "stage", "recovery")
 
 
 @pytest.mark.slow

@@ -77,5 +77,8 @@ def test_a_stored_archive_takes_another_month(outcome):
     """The sample keeps only the files that a later month reads."""
     walk = outcome.metrics["walk"]
     assert walk["previous"] == "2025-11"
-    assert walk["steps"]["method"] == pytest.approx(0, abs=1e-6 * walk["opening"])
+    # The new method's effect is shown as that, and neither as a change of parameters nor an alarm.
+    assert abs(walk["steps"]["parameters"]) < abs(walk["steps"]["method"]) < 0.03 * walk["opening"]
+    assert outcome.breaches == []
+    assert "refitted by today" in (outcome.folder / "report.html").read_text("utf-8")
     assert 'href="2025-11/report.html"' in (outcome.folder.parent / "index.html").read_text()

@@ -41,7 +41,7 @@ def test_users_text_stays_text(awkward_run):
 def test_a_book_without_regimes_says_so_beside_its_figures(awkward_run):
     summary = (awkward_run / "report.html").read_text().partition("</section>")[0]
     assert "does not support two market states" in summary
-    assert "Chance of a Bad market" not in summary
+    assert "taken from the public record of consumer loans" in summary
 
 
 @pytest.mark.parametrize(

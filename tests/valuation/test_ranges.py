@@ -12,7 +12,7 @@ from scipy import stats
 from books import roll_dice
 from builders import paper_model
 from exports import read
-from rnpv import Loan, Params, price
+from rnpv import Loan, Params, frontier, price
 from rnpv.engine import draws
 from rnpv.valuation import ranges as ranges_module
 from rnpv.valuation.book import value_history
@@ -60,6 +60,7 @@ def both(change):
 POINTS = stats.norm.ppf((np.arange(400) + 0.5) / 400)
 STAYS = 0.85 + 0.04 * POINTS
 GROWING = {"ages": [1, 24], "loadings": [[0], [0.8]], "own": 0}
+FADING = 0.3 * 0.9 ** np.arange(1, 25)
 SOURCES = {
     "the common error in defaults": (
         {"default": hazard_error(common=0.3)},
@@ -79,7 +80,15 @@ SOURCES = {
     ),
     "the slow level": (
         {"default": hazard_error(drift=[(0.9, 0, 0.3 * z) for z in POINTS])},
-        lambda z: model(levels={"default": np.exp(0.3 * z * 0.9 ** np.arange(1, 25)).tolist()}),
+        lambda z: model(levels={"default": np.exp(z * FADING - FADING**2 / 2).tolist()}),
+    ),
+    "the error in today's slow level": (
+        {"default": hazard_error(drift=[(0.9, 0, 0)]) | {"level": [0.3]}},
+        lambda z: model(levels={"default": np.exp(z * FADING).tolist()}),
+    ),
+    "a vintage's error, which partly offsets the common one": (
+        {"default": hazard_error(common=0.5) | {"vintages": [[-0.2]]}},
+        lambda z: model(default=both(np.exp(0.3 * z))),
     ),
     "the error in prepayments": (
         {"prepayment": hazard_error(common=0.3)},
@@ -159,15 +168,11 @@ def test_an_unknown_state_spans_the_two_starts_and_a_fixed_one_does_not(history)
     assert (bad.mean_low, good.mean_high) == pytest.approx((bad.mean, good.mean))
 
 
-def test_the_ranges_of_the_risk_figures_follow_the_models_at_the_ends(history):
+def test_the_range_of_the_standard_deviation_follows_the_models_at_the_ends(history):
     errors, at = SOURCES["the common error in defaults"]
     value = value_history(uncertain(**errors), history, QUICK)
     extremes = [value_history(at(z), history, QUICK) for z in (-Z, Z)]
     assert_ends(value.ranges["sd"], [extreme.sd for extreme in extremes])
-    for row in value.tail.to_dict("records"):
-        for name in ("value_at_risk", "expected_shortfall"):
-            ends = row[f"{name}_low"], row[f"{name}_high"]
-            assert_ends(ends, [row[name] * extreme.sd / value.sd for extreme in extremes])
 
 
 def test_outcomes_carry_the_models_own_spread_and_its_errors_together(history):
@@ -216,7 +221,9 @@ def test_the_chance_of_loss_is_that_of_a_value_below_the_balance(history):
     normal = stats.norm.cdf(-value.mean / value.sd)
     assert not 0.4 < normal < 0.6
     assert value.chance_of_loss == pytest.approx(normal, abs=0.015)
-    assert value.ranges["chance_of_loss"] == pytest.approx(both(normal), abs=0.02)
+    reach = Z * (normal * (1 - normal) / value.paths) ** 0.5
+    ends = np.subtract(value.ranges["chance_of_loss"], value.chance_of_loss)
+    assert ends == pytest.approx([-reach, reach], rel=0.1)
 
 
 @pytest.mark.slow
@@ -239,3 +246,60 @@ def test_scenarios_and_sensitivities_are_the_models_written_out(history):
     moves = value.sensitivities.set_index("input").loc["Default hazard"]
     assert moves["change_up"] == pytest.approx(change(default=both(1.2)))
     assert moves["change_down"] == pytest.approx(change(default=both(0.8)))
+
+
+def dice_with_everything(loans, paths):
+    """Identical loans, with an error in the default hazard, a slow level, shocks and the states."""
+    rng, instalment, x = np.random.default_rng(5), LOAN.instalments[0], LOAN.monthly_rate
+    error, shift = np.exp(0.2 * rng.standard_normal(paths)), 0.05 * rng.standard_normal(paths)
+    alive, bad, level = np.full(paths, loans), rng.random(paths) < 0.92, np.zeros(paths)
+    values, owed, variance = np.full(paths, -8500.0 * loans), 8500.0, 0.0
+    for month in range(1, 25):
+        level, variance = 0.95 * level + 0.1 * rng.standard_normal(paths), 0.95**2 * variance + 0.01
+        moves = np.exp(level - variance / 2 + 0.2 * rng.standard_normal(paths) - 0.02)
+        default, prepayment, z = (np.where(bad, *pair) for pair in RISKS.values())
+        failed = rng.binomial(alive, default * error * moves)
+        prepaid = rng.binomial(
+            alive - failed, prepayment * (month < 24) / (1 - default * error * moves)
+        )
+        recovered = failed * (z + shift) + 0.1 * failed**0.5 * rng.standard_normal(paths)
+        alive, exposure = alive - failed - prepaid, owed * (1 + x)
+        values += 1.06 ** (-month / 12) * (alive * instalment + (recovered + prepaid) * exposure)
+        owed, bad = exposure - instalment, rng.random(paths) < np.where(bad, 0.92, 0.04)
+    return values
+
+
+EVERYTHING = {
+    "default": hazard_error(common=0.2, shock=0.2, drift=[(0.95, 0.1, 0)]),
+    "recovery": {"B": 0.05, "G": 0.05, "pooled": True},
+}
+
+
+@pytest.mark.parametrize("loans", [150, 2500])
+def test_the_tail_carries_everything_that_the_model_holds_uncertain(history, loans):
+    params = Params(valuation={"paths": 20_000}, scenarios=[])
+    value = value_history(uncertain(**EVERYTHING), history.only(np.arange(loans)), params)
+    dice, tail = dice_with_everything(loans, 100_000), value.tail.iloc[-1]
+    edge = np.quantile(dice, 0.01)
+    assert value.simulated_singly == (loans if loans < 2000 else 0)
+    assert value.total_sd == pytest.approx(dice.std(), rel=0.03)
+    assert value.total_sd > 1.15 * value.sd
+    assert value.ranges["outcome"] == pytest.approx(
+        np.quantile(dice, [0.05, 0.95]), abs=0.1 * dice.std()
+    )
+    assert tail["value_at_risk"] == pytest.approx(value.mean - edge, rel=0.05)
+    assert tail["expected_shortfall"] == pytest.approx(
+        value.mean - dice[dice < edge].mean(), rel=0.06
+    )
+    assert value.chance_of_loss == pytest.approx(np.mean(dice < 0), abs=0.015)
+    reach = tail["value_at_risk_high"] - tail["value_at_risk_low"]
+    assert reach == pytest.approx(2 * Z * tail["value_at_risk_se"])
+    assert 0 < reach < 0.2 * tail["value_at_risk"]
+
+
+def test_the_frontier_carries_it_too():
+    # At the frontier's discount rate, the stated share of portfolios is worth less than was lent.
+    chance = np.mean(dice_with_everything(2500, 100_000) < 0)
+    sure, unsure = (frontier(m, LOAN, 2500, chance)[2] for m in (model(), uncertain(**EVERYTHING)))
+    assert unsure.discount_rate == pytest.approx(0.06, abs=0.0015)
+    assert abs(sure.discount_rate - 0.06) > 0.0015

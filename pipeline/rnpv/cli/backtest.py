@@ -7,7 +7,9 @@ from typer import Option
 from rnpv.cli.console import print_json, print_table, progress
 from rnpv.cli.options import (
     AsOf,
+    DefaultRate,
     Engine,
+    Features,
     Inputs,
     Json,
     LayoutFile,
@@ -28,16 +30,32 @@ def backtest(
         list[str] | None,
         Option(metavar="YYYY-MM", help="Forecast from here. Repeats. Default: some Decembers."),
     ] = None,
+    every: Annotated[
+        int | None, Option(metavar="MONTHS", help="Or from every date this many months apart.")
+    ] = None,
     params: ParamsFile = None,
     as_of: AsOf = None,
     segment: Segments = None,
+    feature: Features = None,
     layout: LayoutFile = None,
     engine: Engine = None,
+    default_rate: DefaultRate = None,
     recovery: Recovery = None,
     json: Json = False,
 ) -> None:
     """Refit at past dates, and compare the forecasts with what followed."""
-    chosen = settings(params, as_of, segment, recovery, layout=layout, engine=engine, dates=date)
+    chosen = settings(
+        params,
+        as_of,
+        segment,
+        recovery,
+        layout=layout,
+        engine=engine,
+        dates=date,
+        features=feature,
+        default_rate=default_rate,
+        every=every,
+    )
     with progress():
         from rnpv import api
         from rnpv.errors import InputError
@@ -75,5 +93,9 @@ def _print(record: "Backtest") -> None:
         misses = (percent(mean[method], 2) for method in METHODS)
         print_table(
             [*rows, ["mean size", *[""] * 4, f"{mean['held']} of {mean['dates']}", *misses]]
+        )
+        print(
+            f"The model's bias is {percent(mean['bias'], 2, signed=True)}, and its ranges' "
+            f"interval score {percent(mean['interval_score'], 2)}."
         )
     print("", *record.notes, sep="\n")

@@ -8,8 +8,10 @@ from typer import Argument, Option
 from rnpv.cli.console import print_json, print_warnings, progress
 from rnpv.cli.options import (
     AsOf,
+    DefaultRate,
     DiscountRate,
     Engine,
+    Features,
     Inputs,
     Json,
     LayoutFile,
@@ -27,14 +29,26 @@ def run(
     params: ParamsFile = None,
     as_of: AsOf = None,
     segment: Segments = None,
+    feature: Features = None,
     layout: LayoutFile = None,
     engine: Engine = None,
+    default_rate: DefaultRate = None,
     recovery: Recovery = None,
     discount_rate: DiscountRate = None,
     backtest: WithBacktest = False,
 ) -> None:
     """Run every stage, from loan files to report.html."""
-    chosen = settings(params, as_of, segment, recovery, discount_rate, layout, engine)
+    chosen = settings(
+        params,
+        as_of,
+        segment,
+        recovery,
+        discount_rate,
+        layout,
+        engine,
+        features=feature,
+        default_rate=default_rate,
+    )
     with progress():
         from rnpv import api
 
@@ -48,6 +62,7 @@ def check(
     params: ParamsFile = None,
     as_of: AsOf = None,
     segment: Segments = None,
+    feature: Features = None,
     layout: LayoutFile = None,
     engine: Engine = None,
     json: Json = False,
@@ -56,7 +71,7 @@ def check(
     ] = None,
 ) -> None:
     """Read and validate loan files, and say how they were understood."""
-    chosen = settings(params, as_of, segment, layout=layout, engine=engine)
+    chosen = settings(params, as_of, segment, layout=layout, engine=engine, features=feature)
     with progress():
         from rnpv.histories.store import read_listing_rejects
         from rnpv.histories.summary import describe, summarise
@@ -91,6 +106,5 @@ def stage(
     with progress():
         from rnpv import api, project
 
-        if name == "ingest":
-            print_warnings(project.upgrade_warnings(chosen))
+        print_warnings(project.upgrade_warnings(chosen))
         api.run_stage(name, chosen, work, out)

@@ -10,8 +10,10 @@ from typer import Argument, Option
 from rnpv.cli.console import print_warnings, progress
 from rnpv.cli.options import (
     AsOf,
+    DefaultRate,
     DiscountRate,
     Engine,
+    Features,
     Inputs,
     LayoutFile,
     ParamsFile,
@@ -33,14 +35,26 @@ def recalibrate(
     params: ParamsFile = None,
     as_of: AsOf = None,
     segment: Segments = None,
+    feature: Features = None,
     layout: LayoutFile = None,
     engine: Engine = None,
+    default_rate: DefaultRate = None,
     recovery: Recovery = None,
     discount_rate: DiscountRate = None,
     backtest: WithBacktest = False,
 ) -> None:
     """The monthly job: refit, compare with last month, and publish."""
-    chosen = settings(params, as_of, segment, recovery, discount_rate, layout, engine)
+    chosen = settings(
+        params,
+        as_of,
+        segment,
+        recovery,
+        discount_rate,
+        layout,
+        engine,
+        features=feature,
+        default_rate=default_rate,
+    )
     with progress():
         from rnpv import api
 

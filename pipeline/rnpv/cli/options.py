@@ -20,6 +20,14 @@ Segments = Annotated[
     list[str] | None,
     Option("--segment", metavar="COLUMN", help="A column to segment by. Repeats."),
 ]
+Features = Annotated[
+    list[str] | None,
+    Option("--feature", metavar="COLUMN", help="A number or category that bears on risk. Repeats."),
+]
+DefaultRate = Annotated[
+    float | None,
+    Option(metavar="RATE", help="Assume this annual PD, such as 0.01, in place of a fit."),
+]
 Recovery = Annotated[
     float | None,
     Option(metavar="SHARE", help="Assume this share of exposure is recovered, such as 0.3."),
@@ -47,24 +55,28 @@ def settings(
     layout: Path | None = None,
     engine: str | None = None,
     dates: list[str] | None = None,
+    features: list[str] | None = None,
+    default_rate: float | None = None,
+    every: int | None = None,
 ) -> "Params":
     """The params file, with the flags on top."""
     from rnpv.basics.checked import validate
     from rnpv.params import Params, load_params
 
     data: dict[str, Any] = load_params(path).model_dump()
-    if as_of is not None:
-        data["data"]["as_of"] = as_of
-    if layout:
-        data["data"]["layout"] = str(layout)
-    if engine:
-        data["data"]["engine"] = engine
-    if dates:
-        data["backtest"]["dates"] = dates
-    if segments:
-        data["data"]["segments"] = segments
-    if recovery is not None:
-        data["recovery"]["assumption"] = {"mean": recovery}
-    if discount_rate is not None:
-        data["valuation"]["discount_rate"] = discount_rate
+    flags = {
+        ("data", "as_of"): as_of,
+        ("data", "layout"): layout and str(layout),
+        ("data", "engine"): engine or None,
+        ("data", "segments"): segments or None,
+        ("data", "features"): features or None,
+        ("default", "assumption"): default_rate,
+        ("recovery", "assumption"): None if recovery is None else {"mean": recovery},
+        ("valuation", "discount_rate"): discount_rate,
+        ("backtest", "dates"): dates or None,
+        ("backtest", "every"): every,
+    }
+    for (section, key), value in flags.items():
+        if value is not None:
+            data[section][key] = value
     return validate(Params, data, "Command line")

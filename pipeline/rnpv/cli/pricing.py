@@ -30,7 +30,7 @@ def price(
     ] = None,
     where: Annotated[
         list[str] | None,
-        Option(metavar="COLUMN=VALUE", help="The loan's segment. Repeats. Default: every one."),
+        Option(metavar="COLUMN=VALUE", help="The loan's segment or a feature. Repeats."),
     ] = None,
     balloon: Annotated[float, Option(help="Principal repaid with the last instalment.")] = 0.0,
     interest_only: Annotated[
@@ -87,7 +87,9 @@ def price(
         if loss_chance is None
         else pricing.frontier(fitted, loan, sizes, loss_chance, conditions)
     )
-    print_warnings([*fitted.warnings, *loan.warnings])
+    print_warnings(
+        [*fitted.warnings, *loan.warnings, *pricing.feature_warnings(fitted, loan, conditions)]
+    )
     if json:
         edge = {
             (p.segment, p.start, p.loans): {"frontier_rate": p.discount_rate, "frontier_se": p.se}

@@ -87,7 +87,7 @@ class Cohorts:
         size = self.balance[0] * np.where(of.unpaid > 0, _LATE_WEIGHT, 1.0)
         if len(self) <= most or not size.any():
             return self
-        order = np.lexsort((of.age, of.age + of.remaining, of.segment, of.unpaid))
+        order = np.lexsort((of.default_band, of.age, of.age + of.remaining, of.segment, of.unpaid))
         step = size.sum() / most
         hits = np.searchsorted(np.cumsum(size[order]), step * (np.arange(most) + 0.5))
         kept, times = np.unique(order[hits], return_counts=True)

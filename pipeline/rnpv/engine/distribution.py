@@ -1,17 +1,18 @@
 """The distribution of a book's value by simulation, and the measures of its tail."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
-from rnpv.basics.arrays import Floats, Ints
+from rnpv.basics.arrays import Bools, Floats
 from rnpv.contracts.discounting import DiscountCurve
 from rnpv.engine.book import Book, Shares
-from rnpv.engine.cash import expected_cash
+from rnpv.engine.cash import CashFlows, expected_cash
 from rnpv.engine.cohorts import Cohorts
-from rnpv.engine.outlook import Outlook
-from rnpv.engine.projection import ProjectedMonth
-from rnpv.engine.singles import simulate_singly
+from rnpv.engine.draws import COVERAGE, Draws, Futures
+from rnpv.engine.pooled import along_paths
+from rnpv.engine.singles import Singles
 from rnpv.runtime.threads import single_threaded
 
 SMALL_BOOK = 2000
@@ -19,7 +20,7 @@ SMALL_BOOK = 2000
 LARGE_LOAN = 1e-3
 """In a larger book, so is any loan with this share of the diversifiable variance."""
 _COHORT_MONTHS = 40_000
-_PATHS_AT_ONCE, _CELLS_AT_ONCE = 10_000, 1 << 16
+_COHORTS_IF_UNCERTAIN, _VARIANTS_AT_ONCE = 200, 25  # every variant has tables of its own
 
 
 @dataclass(frozen=True)
@@ -32,51 +33,52 @@ class Sample:
 
 
 @single_threaded
-def simulate_book(book: Book, shares: Shares, paths: int, seed: int) -> Sample:
-    """Draw market paths from the book's outlook, and the loans' fates on each.
+def simulate_book(book: Book, shares: Shares, draws: Draws, paths: int) -> Sample:
+    """Draw futures of the model and the market, and the loans' fates in each.
 
     Pooled loans take their expected value on the path, plus normal noise with their exact
     diversifiable variance, which is shared among paths in proportion to their losses.
     """
-    rng, loans, outlook = np.random.default_rng(seed), book.positions, book.outlook
-    own = shares.diversifiable
+    rng, loans, own = np.random.default_rng(draws.seed), book.positions, shares.diversifiable
     single = (own > LARGE_LOAN * own.sum()) | (len(loans) <= SMALL_BOOK)
-    values = np.zeros(paths)
-    if not single.all():
-        pool = Cohorts.of(loans[~single]) if single.any() else book.cohorts
-        pool = pool.within(_COHORT_MONTHS)
-        usual = expected_cash(pool, outlook)
-        values += shares.present_value[~single].sum() - usual.present_value(book.curve)
-    for first in range(0, paths, _PATHS_AT_ONCE):
-        part = values[first : first + _PATHS_AT_ONCE]
-        states = outlook.market.sample_paths(len(part), rng)
-        if single.any():
-            part += simulate_singly(loans[single], outlook, book.curve, states, rng)
-        if not single.all():
-            value, loss = _along_paths(pool, outlook, book.curve, states)
-            severity = loss / usual.ecl_lifetime if usual.ecl_lifetime > 0 else 1.0
-            part += value + np.sqrt(own[~single].sum() * severity) * rng.standard_normal(len(part))
-    return Sample(values, int(single.sum()))
+    singles = Singles(loans[single], book.outlook, book.curve) if single.any() else None
+    pool = None if single.all() else _Pool.of(book, shares, ~single, draws)
+    parts = []
+    for futures in draws.futures(paths, rng, _VARIANTS_AT_ONCE):
+        value = singles.simulate(futures, rng) if singles else 0.0
+        parts.append(value + (pool.simulate(futures, rng) if pool else 0.0))
+    return Sample(np.concatenate(parts), int(single.sum()))
 
 
-def _along_paths(cohorts: Cohorts, outlook: Outlook, curve: DiscountCurve, states: Ints) -> Floats:
-    """Expected present value and credit loss on each path, shape (2, paths)."""
-    tables = []
-    for ahead, discount in enumerate(curve.factors(cohorts.months)):
-        risks = cohorts.risks(outlook, ahead)
-        cash = cohorts.cash(risks, ahead) * discount
-        exposure = cohorts.discounted_exposure[ahead, cohorts.live(ahead)]
-        loss = ProjectedMonth.given_state(risks).credit_loss(exposure)
-        tables.append((np.vstack([cash, loss]), np.ascontiguousarray(risks.survival.T)))
-    totals, step = np.zeros((2, states.shape[1])), max(_CELLS_AT_ONCE // len(cohorts), 1)
-    for first in range(0, states.shape[1], step):
-        part, block = totals[:, first : first + step], states[:, first : first + step]
-        alive = np.ones((len(cohorts), part.shape[1]))
-        for (flows, survival), state in zip(tables, block, strict=False):
-            alive, is_in = alive[: len(survival)], np.eye(2)[:, state]
-            part += ((flows @ alive).reshape(2, 2, -1) * is_in).sum(axis=1)
-            alive *= survival @ is_in
-    return totals
+@dataclass(frozen=True)
+class _Pool:
+    """Loans that are not simulated singly, as a sample of their cohorts."""
+
+    cohorts: Cohorts
+    curve: DiscountCurve
+    usual: CashFlows
+    """The sample's, under the model itself."""
+    present_value: float
+    diversifiable: float
+    """These two are exact."""
+
+    @classmethod
+    def of(cls, book: Book, shares: Shares, chosen: Bools, draws: Draws) -> "_Pool":
+        cohorts = book.cohorts if chosen.all() else Cohorts.of(book.positions[chosen])
+        if draws.known is None:
+            cohorts = cohorts.within(_COHORT_MONTHS)
+        else:
+            cohorts = cohorts.thinned(_COHORTS_IF_UNCERTAIN)
+        exact = shares.present_value[chosen].sum(), shares.diversifiable[chosen].sum()
+        return cls(cohorts, book.curve, expected_cash(cohorts, book.outlook), *exact)
+
+    def simulate(self, futures: Futures, rng: np.random.Generator) -> Floats:
+        value, loss = along_paths(self.cohorts, futures, self.curve).reshape(2, -1)
+        severity = loss / self.usual.ecl_lifetime if self.usual.ecl_lifetime > 0 else 1.0
+        noise = np.sqrt(self.diversifiable * np.maximum(severity, 0)) * rng.standard_normal(
+            len(value)
+        )
+        return np.asarray(self.present_value + value - self.usual.present_value(self.curve) + noise)
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,12 @@ class Estimate:
 
     value: float
     se: float
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Where nine simulations in ten would put the figure."""
+        reach = NormalDist().inv_cdf((1 + COVERAGE) / 2) * self.se
+        return self.value - reach, self.value + reach
 
 
 def chance_below(values: Floats, level: float) -> Estimate:

@@ -1,13 +1,14 @@
 """The frontier in the plane of discount rate and portfolio size, for a chosen chance of loss."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from rnpv.basics.arrays import Floats, Ints
+from rnpv.basics.arrays import Floats
 from rnpv.contracts.discounting import discount_factor
 from rnpv.contracts.loan import Loan
+from rnpv.engine.draws import Draws
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.singles import draw_shares
 from rnpv.errors import InputError
@@ -42,6 +43,7 @@ def segment_frontier(
     portfolio_sizes: Sequence[int],
     loss_chance: float,
     seed: int,
+    features: Mapping[str, object],
 ) -> list[FrontierPoint]:
     """A portfolio loses money when it yields less than the discount rate.
 
@@ -52,34 +54,42 @@ def segment_frontier(
         raise InputError(
             f"The chance of loss is a fraction from 0.001 to 0.5, not {loss_chance:g}."
         )
-    outlook = Outlook.of(model, loan.term, segments=[segment])
-    risks = outlook.for_new_loan(loan.term)[..., 0]
+    outlook = Outlook.of_borrower(model, segment, loan.term, features)
     paths, points = max(int(_PATHS_IN_TAIL / loss_chance), 2000), []
     step = 2 * np.sqrt(loss_chance * (1 - loss_chance) / paths)
     for start, p_bad in starts.items():
         rng = np.random.default_rng(seed)
-        states = outlook.market.starting(p_bad).sample_paths(paths, rng)
+        draws = Draws(
+            outlook, model.uncertainty, [segment.name], seed, None if start == "now" else p_bad
+        )
+        batches = [
+            futures.of_new_loan(loan.term) for futures in draws.futures(paths, rng, whole=True)
+        ]
+        risks = Risks(
+            *map(np.hstack, zip(*(vars(batch).values() for batch in batches), strict=True))
+        )
         for size in portfolio_sizes:
-            earned = _yields(_cash(loan, risks, states, size, rng), loan)
+            earned = _yields(_cash(loan, risks, size, rng), loan)
             low, rate, high = np.quantile(earned, loss_chance + np.array([-step, 0, step]))
             edge = (float(rate), float(high - max(low, 0)) / 4) if rate >= 0 else (None, None)
             points.append(FrontierPoint(segment.name, start, size, loss_chance, *edge))
     return points
 
 
-def _cash(loan: Loan, risks: Risks, states: Ints, size: int, rng: np.random.Generator) -> Floats:
-    """Net cash for each loan made, shape (term, paths)."""
-    alive, cash, payoff = np.full(states.shape[1], size), np.empty(states.shape), loan.payoff
+def _cash(loan: Loan, risks: Risks, size: int, rng: np.random.Generator) -> Floats:
+    """Net cash for each loan made, shaped as the risks: (term, paths)."""
+    cash, payoff = np.empty(risks.default.shape), loan.payoff
+    alive = np.full(len(cash[0]), size)
     rest = np.minimum(risks.prepayment / np.maximum(1 - risks.default, 1e-300), 1)
-    for h, state in enumerate(states):
-        failed = rng.binomial(alive, risks.default[h, state])
-        prepaid = rng.binomial(alive - failed, rest[h, state])
+    for h in range(loan.term):
+        failed = rng.binomial(alive, risks.default[h])
+        prepaid = rng.binomial(alive - failed, rest[h])
         cash[h] = prepaid * payoff[h] - alive * loan.servicing_cost
         alive = alive - failed - prepaid
         cash[h] += alive * loan.instalments[h]
         # The mean of several recoveries is drawn as one beta with its moments.
         hit = np.flatnonzero(failed)
-        mean, sd = risks.recovery_mean[h, state[hit]], risks.recovery_sd[h, state[hit]]
+        mean, sd = risks.recovery_mean[h, hit], risks.recovery_sd[h, hit]
         cash[h, hit] += failed[hit] * loan.exposure[h] * draw_shares(mean, sd**2 / failed[hit], rng)
     return cash / size
 

@@ -49,9 +49,11 @@ class ModelPoints(ABC):
 
 
 def model_points(loans: Positions) -> ModelPoints:
-    """A grid of rates for level loans, and otherwise each loan as its own model point."""
+    """A grid of rates for level loans, unless there are fewer loans than it would have points."""
     if isinstance(loans.schedules, LevelSchedules):
-        return RateGrid(loans, loans.schedules)
+        grid = RateGrid(loans, loans.schedules)
+        if grid.schedules.monthly_rate.size < len(loans):
+            return grid
     return EveryLoan(loans)
 
 

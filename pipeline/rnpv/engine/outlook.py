@@ -1,6 +1,6 @@
 """What the months ahead hold for a book: a model laid out as arrays, or many variants of one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,6 +23,10 @@ class Outlook:
     """Its variants, if it has any, have the shape (variants, 1)."""
     roll_rates: Floats
     """The chance that a loan with 0, 1, 2, … instalments unpaid is on its way to default."""
+    vintages: Floats
+    """What multiplies each vintage's two hazards: (2, vintages), or (2, variants, vintages)."""
+    band_step: float
+    """What each risk band adds to a log hazard."""
 
     @classmethod
     def of(
@@ -34,8 +38,25 @@ class Outlook:
     ) -> "Outlook":
         """The model's own outlook for loans of up to `ages` months, in all or some segments."""
         tables = [vars(segment.risks(ages + 1)[:-1]) for segment in segments or model.segments]
-        risks = {name: np.stack([t[name].T for t in tables], axis=1) for name in tables[0]}
-        return cls(Risks(**risks), model.market(ages), np.array([0.0, *roll_rates]))
+        risks = {name: np.stack([t[name].T for t in tables], axis=1).copy() for name in tables[0]}
+        effects = model.hazard_effects
+        return cls(
+            risks=Risks(**risks),
+            market=model.market(ages),
+            roll_rates=np.array([0.0, *roll_rates]),
+            vintages=np.array([effects.vintages.default, effects.vintages.prepayment]),
+            band_step=effects.features.step,
+        )
+
+    @classmethod
+    def of_borrower(
+        cls, model: Model, segment: Segment, term: int, features: Mapping[str, Any]
+    ) -> "Outlook":
+        """That of one new loan, with the effects of the features that are known of it."""
+        effects = model.hazard_effects.features
+        bands = effects.bands(effects.of_new_loan(segment.name, features))
+        outlook = cls.of(model, term, segments=[segment])
+        return replace(outlook, vintages=outlook.vintages * np.exp(effects.step * bands)[:, None])
 
     @property
     def two_states(self) -> bool:
@@ -52,7 +73,8 @@ class Outlook:
 
     def from_each(self, p_bads: Sequence[float]) -> "Outlook":
         """One model's outlook, with a variant for each chance that the first month is Bad."""
-        return replace(self.starting(np.array(p_bads)[:, None]), risks=self.risks[:, None])
+        starts = self.starting(np.array(p_bads)[:, None])
+        return replace(starts, risks=self.risks[:, None], vintages=self.vintages[:, None])
 
     def scaled(self, default: Any = 1.0, prepayment: Any = 1.0, recovery: Any = 1.0) -> "Outlook":
         """Each risk multiplied, in every month."""
@@ -61,8 +83,8 @@ class Outlook:
     def month(self, ahead: int, loans: RiskProfiles) -> Risks:
         """The loans' risks in month `ahead` + 1, shape (2, …, loans)."""
         age = loans.age + np.minimum(ahead, loans.remaining - 1)
-        usual = self.risks[..., loans.segment, age]
-        on_default, on_prepayment = self.market.levels[ahead]
+        usual = self.risks.at(loans.segment, age)
+        on_default, on_prepayment = map(np.multiply, self.market.levels[ahead], self.own(loans))
         default = np.minimum(usual.default * on_default, 1.0)
         # A payoff with the last instalment is maturity.
         prepayment = usual.prepayment * (on_prepayment * (ahead < loans.remaining - 1))
@@ -71,6 +93,14 @@ class Outlook:
             roll = self.roll_rate(loans)
             default, prepayment = roll + (1 - roll) * default, (1 - roll) * prepayment
         return Risks(default, prepayment, usual.recovery_mean, usual.recovery_sd)
+
+    def own(self, loans: RiskProfiles) -> tuple[Floats, Floats]:
+        """What each loan's vintage and features multiply its default and prepayment hazards by."""
+        default, prepayment = self.vintages.take(loans.vintage, axis=-1)
+        return (
+            default * np.exp(self.band_step * loans.default_band),
+            prepayment * np.exp(self.band_step * loans.prepayment_band),
+        )
 
     def roll_rate(self, loans: RiskProfiles) -> Floats:
         """The chance that each loan's delinquency ends in default; 0 for a performing loan."""

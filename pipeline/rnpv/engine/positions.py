@@ -33,12 +33,22 @@ class RiskProfiles:
     """Months until the last instalment, at least 1."""
     unpaid: Ints
     """Instalments in arrears (delinquency); 0 for a performing loan."""
+    vintage: Ints
+    """A position among the model's vintages; −1 is the latest."""
+    default_band: Ints
+    prepayment_band: Ints
+    """The risk bands that the loan's features put it in; 0 is no effect."""
+
+    @classmethod
+    def plain(cls, segment: Ints, age: Ints, remaining: Ints, unpaid: Ints) -> "RiskProfiles":
+        """Loans of the latest vintage, whose features have no effect."""
+        return cls(segment, age, remaining, unpaid, 0 * age - 1, 0 * age, 0 * age)
 
     @classmethod
     def new_loan(cls, term: int) -> "RiskProfiles":
         """One loan of the first segment, made today."""
         zero = np.zeros(1, np.int64)
-        return cls(zero, zero, zero + term, zero)
+        return cls.plain(zero, zero, zero + term, zero)
 
     def __len__(self) -> int:
         return len(self.age)
@@ -49,8 +59,11 @@ class RiskProfiles:
     def cohort_keys(self) -> Ints:
         """A number that loans share if they share a profile, lowest for the longest remaining."""
         key = np.zeros(len(self), np.int64)
-        for part in (-self.remaining, self.unpaid, self.segment, self.age):
+        bands = (self.vintage, self.default_band, self.prepayment_band)
+        for part in (-self.remaining, self.unpaid, self.segment, self.age, *bands):
             key = key * (np.ptp(part) + 1) + (part - part.min())
+            if key.max() > 1 << 40:
+                key = np.unique(key, return_inverse=True)[1]
         return key
 
 

@@ -1,7 +1,7 @@
 """The paper's tables for a new loan, or a portfolio of loans like it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from rnpv.basics.arrays import STATES, Floats
 from rnpv.contracts.discounting import DiscountCurve
 from rnpv.contracts.loan import Loan
 from rnpv.engine.break_even import Expectation
-from rnpv.engine.draws import central_range, variants
+from rnpv.engine.draws import Draws, central_range
 from rnpv.engine.moments import backward_moments, portfolio_variance
 from rnpv.engine.outcomes import ForwardMoments, forward_moments, outcome_probabilities
 from rnpv.engine.outlook import Outlook
@@ -62,14 +62,21 @@ def price_segment(
     segment: Segment,
     loan: Loan,
     discount_rates: Sequence[float],
-    portfolio_sizes: Sequence[int] = (1,),
-    seed: int = 1,
+    portfolio_sizes: Sequence[int],
+    seed: int,
+    features: Mapping[str, object],
 ) -> list[Quote]:
-    """One segment's quotes, for each discount rate, start and portfolio size."""
-    outlook = Outlook.of(model, loan.term, segments=[segment])
+    """One segment's quotes, for each discount rate, start and portfolio size.
+
+    `features` fix the borrower's risk, which stays as it is while the break-even rate is sought.
+    """
+    outlook = Outlook.of_borrower(model, segment, loan.term, features)
     risks, p_bads = outlook.for_new_loan(loan.term)[..., 0], starts(model)
     usual = Expectation.of(loan, outlook.from_each([*p_bads.values()]))
-    batches, yields = list(variants(model, outlook, [segment.name], seed)), usual.yields()
+    batches, yields = (
+        list(Draws(outlook, model.uncertainty, [segment.name], seed).variants()),
+        usual.yields(),
+    )
     drawn = {s: [Expectation.of(loan, b.starting(p_bads[s])) for b in batches] for s in STATES}
     pairs = zip(batches, *drawn.values(), strict=True)
     drawn["now"] = [bad.mixed_with(good, batch.market.p_bad[:, 0]) for batch, bad, good in pairs]

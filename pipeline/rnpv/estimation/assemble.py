@@ -9,6 +9,7 @@ import pandas as pd
 from rnpv.basics.arrays import STATES, Floats
 from rnpv.basics.months import format_month
 from rnpv.estimation.design import CAUSES
+from rnpv.estimation.features import FeatureFit
 from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries
 from rnpv.estimation.regimes import Regimes
@@ -16,7 +17,11 @@ from rnpv.model.file import FORMAT, Model
 
 
 def assemble_model(
-    regimes: Regimes, hazards: Hazards, recoveries: Recoveries, provenance: dict[str, Any]
+    features: FeatureFit,
+    regimes: Regimes,
+    hazards: Hazards,
+    recoveries: Recoveries,
+    provenance: dict[str, Any],
 ) -> Model:
     """A segment for each group of loans, with the fits' diagnostics."""
     recovery = {s: {"mean": fit.mean, "sd": fit.sd} for s, fit in recoveries.states.items()}
@@ -40,13 +45,25 @@ def assemble_model(
             "segments": segments,
             "by_count": {cause: 1 / ratio for cause, ratio in ratios.items()},
             "levels": hazards.levels,
+            "hazard_effects": {
+                "season": hazards.season,
+                "vintages": hazards.vintages,
+                "features": features.features,
+            },
             "diagnostics": {
                 "regimes_supported": regimes.supported,
                 "states": regimes.source,
                 "two_state_test": asdict(regimes.test),
                 "mean_spell_months": regimes.mean_spell_months,
+                "cycle_prior": asdict(regimes.cycle) | {"spells": list(regimes.cycle.spells)},
+                "default_assumed": hazards.assumed_default,
                 "recovery_assumed": recoveries.assumed,
-                "warnings": [*regimes.warnings, *hazards.warnings, *recoveries.warnings],
+                "warnings": [
+                    *features.warnings,
+                    *regimes.warnings,
+                    *hazards.warnings,
+                    *recoveries.warnings,
+                ],
             },
             "provenance": provenance,
             "uncertainty": {

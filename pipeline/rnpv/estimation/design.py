@@ -1,6 +1,6 @@
 """What a hazard may depend on, and how far each effect is believed to go before data is seen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -9,15 +9,15 @@ from scipy import sparse
 from scipy.interpolate import BSpline
 
 from rnpv.basics.arrays import Floats, Ints
-from rnpv.estimation.mixed import Effect, Factor
+from rnpv.estimation.mixed import Effect
 from rnpv.histories.counts import Counts
+from rnpv.histories.history import SEGMENT_PREFIX
 
 Cause = Literal["default", "prepayment"]
 CAUSES: tuple[Cause, ...] = ("default", "prepayment")
 
 AGE_KNOTS = (1, 2, 3, 5, 8, 12, 18, 26, 36, 48, 60, 84, 120, 180, 240, 360)
 _LIFE_KNOTS = (0, 0.3, 0.55, 0.75, 0.9, 0.96, 1)
-_MAX_TERM_CURVES = 6
 
 
 def splines(values: np.ndarray, knots: np.ndarray) -> Floats:
@@ -58,6 +58,11 @@ class Design:
     """Effects of age and term."""
     segment: list[Effect]
 
+    def flat(self, sd: float) -> "Design":
+        """The same rows with one level for all, which is known to within `sd`."""
+        level = Effect("level", np.ones((len(self.age), 1)), sd, learn=False)
+        return replace(self, shape=[level], segment=[])
+
     @property
     def effects(self) -> list[Effect]:
         """All of them."""
@@ -79,9 +84,13 @@ def build_design(counts: Counts) -> Design:
     shape = [
         Effect("level", np.ones((len(age), 1)), 3.0, learn=False),
         Effect("age", step_splines(np.log(age), np.log(knots)), 0.2),
-        Effect("life", step_splines(age / term, np.array(_LIFE_KNOTS)), 0.1),
+        Effect(
+            "life",
+            step_splines(age / counts.groups["commonest"].to_numpy()[group], np.array(_LIFE_KNOTS)),
+            0.1,
+        ),
     ]
-    curve = _term_curves(counts, terms)[group]
+    curve = np.unique(terms, return_inverse=True)[1][group]
     if curve.max() > 0:
         # Plain splines, so that a term seen only young is not marked for life by its last few ages.
         coarse = splines(np.log(age), np.log(np.unique([*knots[::2], longest])))
@@ -90,59 +99,14 @@ def build_design(counts: Counts) -> Design:
         shape.append(Effect("term by age", sparse.csr_array(np.hstack(departures)), 0.1))
 
     segment = []
-    columns = [c for c in counts.groups if c != "term" and counts.groups[c].nunique() > 1]
+    columns = [
+        c for c in counts.groups if c.startswith(SEGMENT_PREFIX) and counts.groups[c].nunique() > 1
+    ]
     for column in columns:
         codes = pd.factorize(counts.groups[column], sort=True)[0][group]
         segment.append(Effect(column, _indicators(codes), 0.3))
         segment.append(Effect(f"age by {column}", _indicators(codes, age_tilt(age)), 0.1))
     # Whatever the effects above leave unsaid about one combination of values and term.
-    if len(columns) + (terms.min() < terms.max()) > 1 or len(set(terms)) > _MAX_TERM_CURVES:
+    if len(columns) + (terms.min() < terms.max()) > 1:
         segment.append(Effect("group", _indicators(group), 0.1))
     return Design(group, age, term, first_row, shape, segment)
-
-
-def _term_curves(counts: Counts, terms: Ints) -> Ints:
-    """Each group's age curve. The commonest terms have their own; the rest join the nearest."""
-    cells = counts.finished
-    exposure = pd.Series(np.bincount(cells["group"], cells["at_risk"], len(terms))).groupby(terms)
-    common = np.sort(exposure.sum().nlargest(_MAX_TERM_CURVES).index)
-    return np.abs(np.log(terms[:, None] / common)).argmin(axis=1)
-
-
-@dataclass(frozen=True)
-class Sample:
-    """The finished cells in which one kind of event could happen."""
-
-    row: Ints
-    """In the design."""
-    month: Ints
-    """Counted from the first month at risk."""
-    events: Floats
-    trials: Floats
-
-    @property
-    def crude_level(self) -> float:
-        """The log of the overall rate, which centres the prior on the level."""
-        return float(np.log((self.events.sum() + 0.5) / (self.trials.sum() + 1)))
-
-    def factor(self, design: Design) -> Factor:
-        """The design's effects on these cells."""
-        return Factor(self.row, design.effects)
-
-
-def trials_for(cause: Cause, cells: pd.DataFrame, design: Design) -> Floats:
-    """Prepayment is open to those who did not default, and closed at the last instalment."""
-    at_risk = cells["at_risk"].to_numpy(float)
-    if cause == "default":
-        return at_risk
-    is_open = (design.age < design.term)[design.rows(cells)]
-    return np.asarray((at_risk - cells["defaults"].to_numpy()) * is_open)
-
-
-def sample_for(cause: Cause, counts: Counts, design: Design) -> Sample:
-    """The sample that one hazard is fitted on."""
-    cells = counts.finished
-    row, month = design.rows(cells), cells["month"].to_numpy() - counts.cells["month"].min()
-    events, trials = cells[cause + "s"].to_numpy(float), trials_for(cause, cells, design)
-    used = trials > 0
-    return Sample(row[used], month[used], events[used], trials[used])

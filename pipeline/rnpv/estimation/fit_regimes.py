@@ -1,4 +1,6 @@
-"""The Bad and Good months, and whether the data supports two states at all."""
+"""The Bad and Good months: from the book where it shows them, else from the cycle's prior."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -6,137 +8,156 @@ import pandas as pd
 from rnpv.basics.arrays import Floats
 from rnpv.basics.months import parse_month
 from rnpv.errors import InputError
-from rnpv.estimation import hmm
-from rnpv.estimation.design import CAUSES, build_design
+from rnpv.estimation.cycle import Cycle, choose_cycle
 from rnpv.estimation.emission import fit_emission, log_density
-from rnpv.estimation.expected import (
-    FLOOR,
-    Baseline,
-    monthly_totals,
-    origination_spread,
-    require_history,
+from rnpv.estimation.expected import Expected
+from rnpv.estimation.experience import Experience
+from rnpv.estimation.hmm import ChainFit, fit_chain, smooth
+from rnpv.estimation.persistence import (
+    chance_all_bad,
+    count_transitions,
+    draw_chains,
+    mean_persistence,
 )
-from rnpv.estimation.persistence import START_P_BAD, count_transitions, draw_chains
-from rnpv.estimation.regimes import Regimes, StateTest, bad_spells
-from rnpv.histories.counts import Counts
+from rnpv.estimation.regimes import Regimes, Source, StateTest, bad_spells
+from rnpv.estimation.support import MIN_STATE_MONTHS, Search, search_states
 from rnpv.model.market import Transition, blend, filter_states, state_weights
-from rnpv.params import RegimeParams
+from rnpv.params import Params
 from rnpv.runtime.threads import single_threaded
 
-MAX_ROUNDS = 5
-MIN_MONTHS = 24
-MIN_ORIGINATION_SPREAD = 3.0
-MIN_STATE_MONTHS = 3
-MIN_BIC_GAIN = 2.0  # less is weak evidence on the usual scale
+_CERTAIN = 100.0  # a log-likelihood ratio
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    """What the months say of their states, and why."""
+
+    source: Source
+    by_month: Floats
+    """Log-likelihoods by state, for every month up to `as_of`: shape (months, 2)."""
+    persistence: Floats
+    warnings: tuple[str, ...]
 
 
 @single_threaded
-def fit_regimes(counts: Counts, params: RegimeParams) -> Regimes:
-    """Find the states from monthly counts against those expected from the book's size and mix."""
-    require_history(counts)
-    months, design = monthly_totals(counts), build_design(counts)
-    finished = months[months["finished"]]
-    observed, known = finished[["defaults", "prepayments"]].to_numpy(float), len(finished)
-    defaults, prepayments = (Baseline(cause, counts, design) for cause in CAUSES)
-
-    # Age and calendar time can trade places, so the search starts from both extremes.
-    free, plain = defaults.free(), defaults.given(np.zeros(known))
-    fit, baseline = max(
-        (_alternate(defaults, start, observed[:, :1]) for start in (free, plain)),
-        key=lambda pair: pair[0].log_likelihood,
+def fit_regimes(experience: Experience, params: Params) -> Regimes:
+    """Find the chance that each month was Bad, and how long the states last."""
+    months, settings = experience.months, params.regimes
+    cycle = _cycle(experience, params)
+    search = search_states(experience, cycle)
+    smoothed = search.chain.smoothed if search.doubt is None else np.zeros(0)
+    months = months.drop(columns="late").assign(
+        expected_defaults=search.expected,
+        expected_prepayments=Expected("prepayment", experience).given(smoothed),
     )
-    test = _test_two_states(fit, observed[:, 0], plain[:known])
-    doubt = _objection(counts, finished, fit, test)
-    months["expected_defaults"] = plain if doubt else baseline
-    months["expected_prepayments"] = prepayments.given(fit.smoothed * (doubt is None))
-    if params.bad_periods:
-        return _supplied(months, params, test, doubt)
-    if doubt or params.states == "one":
-        return one_state(months, test, doubt)
-
-    expected = months[["expected_defaults", "expected_prepayments"]].to_numpy()[:known]
-    fit = _with_prepayments(fit, observed, expected)
-    transition, unfinished = Transition.of(fit.persistence), len(months) - known
-    evidence = np.vstack([fit.evidence, np.zeros((unfinished, 2))])
-    filtered = filter_states(evidence, transition, START_P_BAD)
-    months = months.assign(p_bad=[*fit.smoothed, *filtered[known:]], p_bad_filtered=filtered)
+    if settings.states == "one":
+        return one_state(months, search.test, search.doubt is None, cycle)
+    if settings.bad_periods:
+        evidence = _supplied(months, settings.bad_periods, cycle, search.doubt)
+    elif cause := _against_fitted_states(search, cycle, params):
+        evidence = _from_prior(experience, search, cycle, cause, params.default.assumption is None)
+    else:
+        evidence = _fitted(experience, months, search, cycle)
+    transition = Transition.of(evidence.persistence)
+    filtered = filter_states(evidence.by_month, transition, cycle.bad_share)
+    p_bad = smooth(evidence.by_month, evidence.persistence, cycle.bad_share)[1]
+    all_bad = chance_all_bad(len(months), cycle) if evidence.source == "prior" else 0.0
     return Regimes(
-        source="fitted",
-        supported=True,
-        months=months,
-        persistence=fit.persistence,
+        source=evidence.source,
+        supported=search.doubt is None,
+        months=months.assign(p_bad=p_bad.round(12), p_bad_filtered=filtered.round(12)),
+        persistence=evidence.persistence,
         p_bad_now=float(transition.roll(filtered[-1])),
-        draws=draw_chains(fit.evidence, fit.persistence, unfinished),
-        test=test,
-        warnings=_cautions(len(bad_spells(months)), fit, observed, expected),
+        draws=draw_chains(evidence.by_month, evidence.persistence, cycle)[0],
+        test=search.test,
+        warnings=evidence.warnings,
+        cycle=cycle,
+        unseen_bad=max(all_bad - float(p_bad.mean()), 0.0),
+        arrears_months=int(experience.told_by_arrears.sum()),
     )
 
 
-def _alternate(
-    defaults: Baseline, baseline: Floats, observed: Floats
-) -> tuple[hmm.ChainFit, Floats]:
-    """Fit the states to the expected counts and the expected counts to the states, in turn."""
-    fit = _best_start(observed, baseline[: len(observed), None])
-    for _ in range(MAX_ROUNDS):
-        baseline, before = defaults.given(fit.smoothed), fit.smoothed
-        fit = hmm.fit_chain(observed, baseline[: len(observed), None], before)
-        if np.abs(fit.smoothed - before).mean() < 0.01:
-            break
-    return fit, baseline
+def _cycle(experience: Experience, params: Params) -> Cycle:
+    totals = experience.counts.finished.sum()
+    term = float(experience.history.loans["term"].median())
+    return choose_cycle(params.regimes.prior, term, totals["defaults"] / totals["at_risk"])
 
 
-def _best_start(observed: Floats, expected: Floats) -> hmm.ChainFit:
-    """Fixed starts, so that the same data always gives the same states."""
-    fits = []
-    for window, share in ((1, 0.5), (7, 0.5), (5, 0.85), (5, 0.15)):
-        actual, normal = (
-            pd.Series(series[:, 0]).rolling(window, center=True, min_periods=1).sum()
-            for series in (observed, expected)
+def _of_defaults(
+    experience: Experience, expected: Floats, multiples: Floats, size: float
+) -> Floats:
+    """Each month's evidence from its defaults. In an unfinished one, its arrears stand for them."""
+    cells, told = experience.every_cell("default"), experience.told_by_arrears
+    defaults = np.bincount(cells.month, cells.events, len(expected)).astype(float)
+    # One error in the roll rates runs through all those months, so it counts in full in each.
+    sizes = 1 / (1 / size + told * told.sum() * experience.arrears_error**2)
+    evidence = log_density(defaults[:, None], multiples * expected[:, None], sizes[:, None])
+    return np.asarray(evidence * (experience.months["finished"].to_numpy() | told)[:, None])
+
+
+def _fitted(
+    experience: Experience, months: pd.DataFrame, search: Search, cycle: Cycle
+) -> _Evidence:
+    finished = months[months["finished"]]
+    observed = finished[["defaults", "prepayments"]].to_numpy(float)
+    expected = finished[["expected_defaults", "expected_prepayments"]].to_numpy()
+    chain = _with_prepayments(search.chain, observed, expected, cycle)
+    later = _of_defaults(experience, search.expected, chain.multiples[:, 0], chain.sizes[0])
+    warnings = []
+    if not chain.converged:
+        warnings.append("The fit of the states did not converge, so treat them as rough.")
+    if (spells := len(bad_spells(finished.assign(p_bad=chain.smoothed)))) < 3:
+        seen = ("no Bad spell", "only one Bad spell", "only two Bad spells")[spells]
+        warnings.append(
+            f"The history holds {seen}, so how often they come and how long they last rests "
+            f"mostly on the public record of {cycle.name}."
         )
-        ratio = (actual + 1) / (normal + 1)
-        start = np.where(ratio > ratio.quantile(share), 0.95, 0.05)
-        fits.append(hmm.fit_chain(observed, expected, start))
-    return max(fits, key=lambda fit: fit.log_likelihood)
+    by_month = np.vstack([chain.evidence, later[len(finished) :]])
+    return _Evidence("fitted", by_month, chain.persistence, tuple(warnings))
 
 
-def _test_two_states(fit: hmm.ChainFit, observed: Floats, expected: Floats) -> StateTest:
-    multiple, size = fit_emission(observed, expected, np.ones((len(observed), 1)))
-    one = float(log_density(observed, multiple * expected, size).sum())
-    extra_parameters = 3  # b, g and a second level of defaults
-    occupied = np.count_nonzero(expected > FLOOR)
-    return StateTest(
-        one_state_log_likelihood=one,
-        two_state_log_likelihood=fit.log_likelihood,
-        bic_gain=float(2 * (fit.log_likelihood - one) - extra_parameters * np.log(occupied)),
-        converged=fit.converged,
-    )
-
-
-def _objection(
-    counts: Counts, finished: pd.DataFrame, fit: hmm.ChainFit, test: StateTest
-) -> str | None:
-    """Why the data does not support two states, if it does not."""
-    occupied = finished["at_risk"].to_numpy() > 0
-    if occupied.sum() < MIN_MONTHS:
-        return f"it has {occupied.sum()} finished months, and two states need {MIN_MONTHS}"
-    if origination_spread(counts) < MIN_ORIGINATION_SPREAD:
-        return "the loans were made so close together that age cannot be told from calendar time"
-    if test.bic_gain < MIN_BIC_GAIN:
-        return "they explain monthly defaults too little better than one state with noise"
-    bad = np.count_nonzero(fit.smoothed[occupied] > 0.5)
-    if min(bad, occupied.sum() - bad) < MIN_STATE_MONTHS or fit.persistence.sum() < 1:
-        return "the second state is only a few stray months, with no lasting spell"
+def _against_fitted_states(search: Search, cycle: Cycle, params: Params) -> str | None:
+    """Why the book's own states cannot stand for the cycle, if they cannot."""
+    if search.doubt:
+        return f"The data does not support two market states: {search.doubt}."
+    if params.default.assumption:
+        return "Defaults are assumed, so no states are fitted."
+    bad, good = search.chain.multiples[:, 0]
+    if not cycle.is_like(bad / good):
+        return (
+            f"The worse months of the history had only {bad / good:.1f} times the defaults of the "
+            "others, which is too mild for a downturn in this kind of lending."
+        )
     return None
 
 
-def _with_prepayments(fit: hmm.ChainFit, observed: Floats, expected: Floats) -> hmm.ChainFit:
+def _from_prior(
+    experience: Experience, search: Search, cycle: Cycle, cause: str, counted: bool
+) -> _Evidence:
+    """The book's usual months are taken as Good, and a Bad one as the prior's multiple of them."""
+    known = experience.finished_months
+    observed = experience.months["defaults"].to_numpy(float)[:known]
+    level, size = fit_emission(observed, search.expected[:known], np.ones((known, 1)))
+    by_month = _of_defaults(experience, search.expected, level * [cycle.ratio, 1], size) * counted
+    usual = mean_persistence(np.zeros(2), np.zeros(2), cycle)
+    persistence = draw_chains(by_month, usual, cycle)[0][:, :2].mean(axis=0)
+    warning = (
+        f"{cause} The downturn that it may yet meet is taken from the public record of "
+        f"{cycle.name}, which starts from defaults {cycle.ratio:.1f} times as high."
+    )
+    return _Evidence("prior", by_month, persistence, (warning,))
+
+
+def _with_prepayments(
+    chain: ChainFit, observed: Floats, expected: Floats, cycle: Cycle
+) -> ChainFit:
     """Let prepayments sharpen the states, unless a trend in them would take the states over."""
-    weights = state_weights(fit.smoothed).T
-    multiples, size = fit_emission(observed[:, 1], expected[:, 1], weights)
-    if _autocorrelated(observed[:, 1], blend(fit.smoothed, multiples) * expected[:, 1], size):
-        return fit
-    joint = hmm.fit_chain(observed, expected, fit.smoothed)
-    return joint if joint.converged and np.abs(joint.smoothed - fit.smoothed).mean() < 0.1 else fit
+    multiples, size = fit_emission(observed[:, 1], expected[:, 1], state_weights(chain.smoothed).T)
+    if _autocorrelated(observed[:, 1], blend(chain.smoothed, multiples) * expected[:, 1], size):
+        return chain
+    joint = fit_chain(observed, expected, chain.smoothed, cycle)
+    agrees = joint.converged and np.abs(joint.smoothed - chain.smoothed).mean() < 0.1
+    return joint if agrees else chain
 
 
 def _autocorrelated(observed: Floats, fitted: Floats, size: float) -> bool:
@@ -146,54 +167,11 @@ def _autocorrelated(observed: Floats, fitted: Floats, size: float) -> bool:
     return bool(lagged > 2.33 / np.sqrt(len(residuals)))
 
 
-def _cautions(
-    spells: int, fit: hmm.ChainFit, observed: Floats, expected: Floats
-) -> tuple[str, ...]:
-    cautions = []
-    if not fit.converged:
-        cautions.append("The fit of the states did not converge, so treat them as rough.")
-    level = blend(fit.smoothed, fit.multiples[:, 0])
-    if _autocorrelated(observed[:, 0], level * expected[:, 0], fit.sizes[0]):
-        cautions.append(
-            "Defaults also move slowly within each state, as in a smooth cycle or a trend. "
-            "Two states only approximate that."
-        )
-    if spells < 3:
-        cautions.append(
-            f"The history holds {('no', 'only one', 'only two')[spells]} Bad "
-            f"spell{'' if spells == 1 else 's'}, so how often they come and how long they last "
-            "is barely known, and a lasting change in lending would look the same."
-        )
-    return tuple(cautions)
-
-
-def one_state(months: pd.DataFrame, test: StateTest, doubt: str | None) -> Regimes:
-    """Every month Good, for the reason in `doubt` or else by choice."""
-    cause = (
-        f"The data does not support two market states: {doubt}."
-        if doubt
-        else "The settings ask for one market state, though the data supports two."
-    )
-    return Regimes(
-        source="one state",
-        supported=doubt is None,
-        months=months.assign(p_bad=0.0, p_bad_filtered=0.0),
-        persistence=np.array([0.0, 1.0]),
-        p_bad_now=0.0,
-        draws=np.array([[0.0, 1.0, 0.0]]),
-        test=test,
-        warnings=(
-            f"{cause} One state is used, so the standard deviations hold no market-wide risk and "
-            "understate what a downturn would do.",
-        ),
-    )
-
-
 def _supplied(
-    months: pd.DataFrame, params: RegimeParams, test: StateTest, doubt: str | None
-) -> Regimes:
+    months: pd.DataFrame, periods: tuple[tuple[str, str], ...], cycle: Cycle, doubt: str | None
+) -> _Evidence:
     bad = np.zeros(len(months), bool)
-    for first, last in params.bad_periods:
+    for first, last in periods:
         bad |= months["month"].between(parse_month(first), parse_month(last)).to_numpy()
     seen = bad[months["finished"] & (months["at_risk"] > 0)]
     if min(seen.sum(), (~seen).sum()) < MIN_STATE_MONTHS:
@@ -201,18 +179,27 @@ def _supplied(
             f'"regimes.bad_periods" covers {seen.sum()} of the {len(seen)} finished months. '
             f"Each state needs at least {MIN_STATE_MONTHS}."
         )
-    stays, moves = count_transitions(bad)
-    persistence = stays / (stays + moves)
+    warning = "The Bad months are those given in the settings."
+    if doubt:
+        warning += f" The data alone does not support two states: {doubt}."
+    persistence = mean_persistence(*count_transitions(bad), cycle)
+    return _Evidence("supplied", _CERTAIN * state_weights(1.0 * bad).T, persistence, (warning,))
+
+
+def one_state(months: pd.DataFrame, test: StateTest, supported: bool, cycle: Cycle) -> Regimes:
+    """Every month Good, by choice."""
+    though = ", though the data supports two" if supported else ""
     return Regimes(
-        source="supplied",
-        supported=doubt is None,
-        months=months.assign(p_bad=bad * 1.0, p_bad_filtered=bad * 1.0),
-        persistence=persistence,
-        p_bad_now=float(Transition.of(persistence).roll(bad[-1])),
-        draws=draw_chains(np.where(np.stack([bad, ~bad], axis=1), 0.0, -100.0), persistence, 0),
+        source="one state",
+        supported=supported,
+        months=months.assign(p_bad=0.0, p_bad_filtered=0.0),
+        persistence=np.array([0.0, 1.0]),
+        p_bad_now=0.0,
+        draws=np.array([[0.0, 1.0, 0.0]]),
         test=test,
         warnings=(
-            "The Bad months are those given in the settings."
-            + (f" The data alone does not support two states: {doubt}." if doubt else ""),
+            f"The settings ask for one market state{though}. So the exact standard deviations hold "
+            "no market-wide risk, and a downturn enters the tail only as a move of the slow level.",
         ),
+        cycle=cycle,
     )

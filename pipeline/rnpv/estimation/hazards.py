@@ -1,11 +1,13 @@
 """What the hazard stage found. Apart from the fit, so that reading it does not load lifelines."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.arrays import Floats
+from rnpv.model.effects import Season, Vintages
 from rnpv.model.uncertainty import HazardError
 from rnpv.runtime.records import Frame
 
@@ -30,17 +32,22 @@ class Group:
     """One combination of segment values and term."""
 
     name: str
-    where: dict[str, str | int]
+    where: dict[str, str | int | list[int]]
     loan_months: int
     defaults: int
     prepayments: int
     observed_age: int
     """The hazards are extrapolated past this age: few loans of the term were seen older."""
 
+    @property
+    def term(self) -> int:
+        """The longest of the group's terms."""
+        return int(np.max(self.where["term"]))
+
 
 @dataclass(frozen=True)
 class Hazards:
-    """Monthly hazards by count of loans. Errors are of the log, and clustered by month."""
+    """Monthly hazards by count of loans, in an average month and vintage. Errors are of the log."""
 
     groups: tuple[Group, ...]
     curves: Frame
@@ -55,8 +62,20 @@ class Hazards:
     errors: dict[str, HazardError]
     """By cause."""
     levels: dict[str, tuple[float, ...]]
-    """By cause, what multiplies the hazard in each month ahead."""
+    """By cause, the slow level's multiplier in each month ahead."""
     warnings: tuple[str, ...] = ()
+    season: Season = field(default_factory=Season)
+    vintages: Vintages = field(default_factory=Vintages)
+    past: Frame = field(default_factory=pd.DataFrame)
+    """month, and for each cause the slow level's multiplier (default), the error of its log
+    (default_se) and the season's multiplier (default_season)."""
+    assumed_default: float | None = None
+    """The annual PD that stands in for a fit, if one was stated."""
+
+    def past_levels(self) -> Floats:
+        """The slow level times the season, for each hazard and past month: (2, months)."""
+        causes = ("default", "prepayment")
+        return np.array([self.past[cause] * self.past[f"{cause}_season"] for cause in causes])
 
     @property
     def state_ratios(self) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The states by hmmlearn. `fit_chain` is the only way in to that library."""
+"""The states by hmmlearn: `fit_chain` and `smooth` are the only ways in to that library."""
 
 import logging
 from dataclasses import dataclass
@@ -8,9 +8,10 @@ import numpy as np
 from hmmlearn.base import BaseHMM
 
 from rnpv.basics.arrays import BAD, Floats
+from rnpv.estimation.cycle import Cycle
 from rnpv.estimation.emission import fit_emission, log_density
-from rnpv.estimation.persistence import PRIOR_MOVES, PRIOR_STAYS, START_P_BAD
-from rnpv.model.market import state_weights
+from rnpv.estimation.persistence import mean_persistence
+from rnpv.model.market import Transition, state_weights
 
 _MAX_ITERATIONS = 500
 _TOLERANCE = 1e-5
@@ -19,6 +20,7 @@ _TOLERANCE = 1e-5
 class _CountHMM(BaseHMM):
     """X holds each series' counts, then each series' expected counts."""
 
+    cycle: Cycle
     multiples: Floats
     sizes: Floats
 
@@ -33,7 +35,9 @@ class _CountHMM(BaseHMM):
         stats["data"], stats["posteriors"] = X, posteriors
 
     def _do_mstep(self, stats: dict[str, Any]) -> None:
-        super()._do_mstep(stats)
+        stays = np.diag(stats["trans"])
+        moves = stats["trans"].sum(axis=1) - stays
+        self.transmat_ = Transition.of(mean_persistence(stays, moves, self.cycle)).chances.T
         self.update_emissions(stats["data"], stats["posteriors"])
 
     def _get_n_fit_scalars_per_param(self) -> dict[str, int]:
@@ -60,13 +64,11 @@ class ChainFit:
     converged: bool
 
 
-def fit_chain(counts: Floats, expected: Floats, start: Floats) -> ChainFit:
+def fit_chain(counts: Floats, expected: Floats, start: Floats, cycle: Cycle) -> ChainFit:
     """Baum-Welch from a first guess at P(Bad). Arrays are (months, series), defaults first."""
     X = np.hstack([counts, expected])
-    # hmmlearn takes the posterior mode; one more count on each side makes that the mean.
-    prior = 1 + np.where(np.eye(2), PRIOR_STAYS, PRIOR_MOVES)
-    hmm = _CountHMM(2, transmat_prior=prior, params="t", init_params="", n_iter=1)
-    hmm.startprob_ = state_weights(START_P_BAD)
+    hmm = _CountHMM(2, params="t", init_params="", n_iter=1)
+    hmm.cycle, hmm.startprob_ = cycle, state_weights(cycle.bad_share)
     hmm.transmat_ = np.array([[0.9, 0.1], [0.1, 0.9]])
     hmm.update_emissions(X, state_weights(start).T)
 
@@ -91,3 +93,21 @@ def fit_chain(counts: Floats, expected: Floats, start: Floats) -> ChainFit:
         log_likelihood=float(likelihood),
         converged=bool(converged),
     )
+
+
+class _WeighedHMM(BaseHMM):
+    """X holds each month's log-likelihood in each state."""
+
+    def _compute_log_likelihood(self, X: Floats) -> Floats:
+        return X
+
+
+def smooth(evidence: Floats, persistence: Floats, first: float) -> tuple[float, Floats]:
+    """The log-likelihood of all the months, and the chance that each was Bad given them all.
+
+    `evidence` has the shape (months, 2), and `first` is the chance that the first month is Bad.
+    """
+    hmm = _WeighedHMM(2, params="", init_params="")
+    hmm.startprob_, hmm.transmat_ = state_weights(first), Transition.of(persistence).chances.T
+    likelihood, posteriors = hmm.score_samples(np.ascontiguousarray(evidence))
+    return float(likelihood), posteriors[:, BAD]

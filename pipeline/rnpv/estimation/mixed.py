@@ -6,6 +6,7 @@ so supplies the month effects, the amount of smoothing, and errors clustered by 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -17,13 +18,17 @@ _PRIOR_WEIGHT = 1.0  # an effect's starting width counts as one observed coeffic
 
 @dataclass(frozen=True)
 class Effect:
-    """Columns whose coefficients share one prior, N(0, sd²)."""
+    """Columns whose coefficients share one prior, N(mean, sd²)."""
 
     name: str
     basis: Floats | sparse.csr_array
     """Shape (rows of its factor, coefficients)."""
     sd: float
     learn: bool = True
+    """Whether the data may move `sd`."""
+    mean: float = 0.0
+    tails: float | None = None
+    """Degrees of freedom that make the prior Student's t, so that a few may be large."""
 
 
 @dataclass(frozen=True)
@@ -44,13 +49,14 @@ class MixedFit:
 
     coefficients: Floats
     covariance: Floats
+    prior_mean: Floats
     prior_sd: Floats
     columns: dict[str, slice]
     converged: bool
 
     def sd(self, effect: str) -> float:
-        """The learnt width of an effect's prior."""
-        return float(self.prior_sd[self.columns[effect].start])
+        """The learnt width of an effect's prior: the root mean square over its coefficients."""
+        return float(np.sqrt(np.mean(self.prior_sd[self.columns[effect]] ** 2)))
 
     def values(self, effects: Sequence[Effect], coefficients: Floats | None = None) -> Floats:
         """The sum of some of a factor's effects on each of its rows."""
@@ -117,10 +123,23 @@ class _Design:
         return np.block(blocks)
 
 
-def fit_mixed(factors: Sequence[Factor], events: Floats, trials: Floats, offset: float) -> MixedFit:
+def fit_mixed(
+    factors: Sequence[Factor],
+    events: Floats,
+    trials: Floats,
+    offset: Floats | float,
+    near: MixedFit | None = None,
+) -> MixedFit:
     """Newton's method, with MacKay's update of the prior widths between steps.
 
-    Put the factor with the most rows first: it alone is kept sparse.
+    Parameters
+    ----------
+    factors
+        Put the one with the most rows first: it alone is kept sparse.
+    events, trials, offset
+        For each cell.
+    near
+        A like fit to start from. Effects of the same name take its coefficients and widths.
     """
     design = _Design(factors)
     effects = [effect for factor in factors for effect in factor.effects]
@@ -128,21 +147,28 @@ def fit_mixed(factors: Sequence[Factor], events: Floats, trials: Floats, offset:
     ends = np.cumsum(widths).tolist()
     columns = {e.name: slice(end - w, end) for e, w, end in zip(effects, widths, ends, strict=True)}
     sd = np.repeat([effect.sd for effect in effects], widths)
-    coefficients, predictor = np.zeros(len(sd)), np.full(len(events), offset)
+    mean = np.repeat([effect.mean for effect in effects], widths)
+    coefficients = mean.copy()
+    for name in columns.keys() & near.columns if near else ():
+        assert near
+        coefficients[columns[name]] = near.coefficients[near.columns[name]]
+        sd[columns[name]] = near.prior_sd[near.columns[name]]
+    predictor = offset + design.times(coefficients)
 
     def posterior(predictor: Floats, coefficients: Floats) -> float:
-        return log_likelihood(predictor, events, trials) - np.sum((coefficients / sd) ** 2) / 2
+        prior = np.sum(((coefficients - mean) / sd) ** 2) / 2
+        return float(log_likelihood(predictor, events, trials) - prior)
 
     settled = False
     for iteration in range(100):
         score, weight = score_and_weight(predictor, events, trials)
-        gradient = design.totals(score) - coefficients / sd**2
+        gradient = design.totals(score) - (coefficients - mean) / sd**2
         factor = linalg.cho_factor(design.gram(weight) + np.diag(sd**-2.0))
         covariance = linalg.cho_solve(factor, np.eye(len(sd)))
         step = covariance @ gradient
         distance = float(step @ gradient)  # squared, in standard errors
         if settled and distance < 1e-8:
-            return MixedFit(coefficients, covariance, sd, columns, converged=True)
+            return MixedFit(coefficients, covariance, mean, sd, columns, converged=True)
         move, before, size = design.times(step), posterior(predictor, coefficients), 1.0
         while size > 1e-6 and distance > 1e-3:
             if posterior(predictor + size * move, coefficients + size * step) >= before:
@@ -150,11 +176,11 @@ def fit_mixed(factors: Sequence[Factor], events: Floats, trials: Floats, offset:
             size /= 2
         coefficients, predictor = coefficients + size * step, predictor + size * move
         if not settled and distance < len(sd):
-            learnt = _learn_widths(effects, columns, coefficients, np.diag(covariance), sd)
+            learnt = _learn_widths(effects, columns, coefficients - mean, np.diag(covariance), sd)
             # Any widths give a valid fit, so the last 1% is not worth more steps.
             settled = iteration > 60 or np.abs(np.log(learnt / sd)).max() < 0.01
             sd = learnt
-    return MixedFit(coefficients, covariance, sd, columns, converged=False)
+    return MixedFit(coefficients, covariance, mean, sd, columns, converged=False)
 
 
 def _learn_widths(
@@ -168,7 +194,11 @@ def _learn_widths(
     for effect in effects:
         if effect.learn:
             part = columns[effect.name]
-            determined = np.sum(1 - variances[part] / sd[part] ** 2)
-            spread = np.sum(coefficients[part] ** 2) + _PRIOR_WEIGHT * effect.sd**2
-            learnt[part] = np.sqrt(spread / (determined + _PRIOR_WEIGHT))
+            # The share of each coefficient that the data determines, rather than the prior.
+            determined, squares = 1 - variances[part] / sd[part] ** 2, coefficients[part] ** 2
+            spread = np.sum(squares) + _PRIOR_WEIGHT * effect.sd**2
+            common: Any = spread / (np.sum(determined) + _PRIOR_WEIGHT)
+            if effect.tails:
+                common = (effect.tails * common + squares) / (effect.tails + determined)
+            learnt[part] = np.sqrt(common)
     return learnt

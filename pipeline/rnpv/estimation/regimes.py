@@ -6,7 +6,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from rnpv.estimation.cycle import CYCLES, Cycle
 from rnpv.runtime.records import Array, Frame
+
+Source = Literal["fitted", "prior", "supplied", "one state"]
 
 
 @dataclass(frozen=True)
@@ -24,17 +27,24 @@ class StateTest:
 class Regimes:
     """The market's states. With one state, every month is Good and stays so."""
 
-    source: Literal["fitted", "supplied", "one state"]
+    source: Source
+    """`prior` where the book shows no two states of its own, and the cycle supplies them."""
     supported: bool
     months: Frame
     """month, at_risk, defaults, prepayments, finished, expected_defaults, expected_prepayments,
-    p_bad and p_bad_filtered. In unfinished months the probabilities are rolled forward."""
+    p_bad and p_bad_filtered. Unfinished months are told by their arrears, if at all."""
     persistence: Array
     p_bad_now: float
     draws: Array
     """Posterior draws of b, g and the chance that the last month was Bad, shape (draws, 3)."""
     test: StateTest
     warnings: tuple[str, ...] = ()
+    cycle: Cycle = CYCLES["consumer"]
+    """The prior."""
+    unseen_bad: float = 0.0
+    """Where no states are seen, the chance that the months taken as Good were really all Bad."""
+    arrears_months: int = 0
+    """How many unfinished months' defaults were estimated from the loans now late."""
 
     @property
     def two_states(self) -> bool:
@@ -45,6 +55,11 @@ class Regimes:
     def mean_spell_months(self) -> list[float] | None:
         """The mean lengths of a Bad and of a Good spell."""
         return (1 / (1 - self.persistence)).tolist() if self.two_states else None
+
+    @property
+    def spell_errors(self) -> list[float]:
+        """The standard deviations of the logs of those lengths."""
+        return list(np.log(np.maximum(1 - self.draws[:, :2], 1e-9)).std(axis=0).tolist())
 
     @property
     def bad_spells(self) -> list[tuple[int, int]]:

@@ -1,6 +1,7 @@
 """Forecasts from past dates, each fitted on what was known then, against what followed."""
 
 import logging
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,11 @@ from rnpv.engine.cash import expected_cash
 from rnpv.engine.cohorts import Cohorts
 from rnpv.engine.outlook import Outlook
 from rnpv.errors import InputError
-from rnpv.estimation.calibrate import Calibration, calibrate
+from rnpv.estimation.calibrate import MIN_MONTHS, Calibration, calibrate
 from rnpv.evaluation.actuals import Sequel
 from rnpv.evaluation.baselines import FORECASTERS
 from rnpv.evaluation.measures import MEASURES, forecast_ranges, totals
-from rnpv.evaluation.track_record import LIFE, YEAR, Backtest
+from rnpv.evaluation.track_record import LIFE, THREE_YEARS, YEAR, Backtest
 from rnpv.histories.history import History
 from rnpv.histories.quality import Reading
 from rnpv.histories.read import read_history
@@ -23,116 +24,157 @@ from rnpv.histories.rewind import rewind
 from rnpv.params import Params, ValuationParams
 from rnpv.reading.inputs import Inputs
 from rnpv.runtime.threads import single_threaded
-from rnpv.valuation.holdings import find_holdings
+from rnpv.valuation.holdings import PERFORMING, find_holdings
 
 log = logging.getLogger("rnpv")
 _SEED = 1
+_TAPE_NOTE = (
+    "A tape leaks some hindsight. Its recoveries have no dates, so each fit sees the final "
+    "recovery of the defaults that it uses. It also shows as late only the loans that never "
+    "caught up. That favours the model and its one-state twin, which read the latest months from "
+    "the arrears, over the other methods, which stop at the last finished month. A monthly panel "
+    "leaks neither."
+)
 
 
-def choose_dates(history: History, params: Params) -> list[int]:
-    """Those in the settings, or the Decembers at which the open loans had lent most."""
-    latest = history.known_through - 12
-    if params.backtest.dates:
-        dates = sorted(set(map(parse_month, params.backtest.dates)))
-        if dates[-1] > latest:
-            raise InputError(
-                f"A backtest from {format_month(dates[-1])} needs 12 finished months after it. "
-                f"The latest possible date is {format_month(latest)}."
-            )
-        return dates
-    loans = history.loans
-    first = int((loans["origination"] + loans["entry_age"]).min()) + 24
-    held = {
-        month: loans["amount"][(loans["origination"] <= month) & (loans["event"] > month)].sum()
-        for month in range(first, latest + 1)
-        if month % 12 == 11
-    }
-    return sorted(sorted(held, key=lambda month: -held[month])[: params.backtest.most_dates])
+@dataclass(frozen=True)
+class _Forecasts:
+    """Those from one date."""
+
+    rows: list[dict[str, object]]
+    modelled: int
+    """How many loans' outcomes are partly the model's."""
 
 
 @single_threaded
 def run_backtest(reading: Reading, inputs: Inputs, params: Params) -> Backtest:
-    """Forecast the loans that were performing at each date. Nothing is discounted."""
-    history, is_panel = reading.history, reading.quality.rows is not None
+    """Forecast the loans that were performing at each date. Nothing is discounted.
 
-    def at(month: int) -> History:
-        if not is_panel:
-            return rewind(history, month)
-        data = params.data.model_copy(update={"as_of": format_month(month)})
-        return read_history(inputs, data).history
+    Parameters
+    ----------
+    reading, inputs
+        The whole history, and where it came from. A tape is rewound to each date. A panel is read
+        again, which leaks no hindsight.
+    params
+        `backtest` chooses the dates, and the rest applies to each fit.
+    """
+    made, notes = [], []
 
-    rows: list[dict[str, object]] = []
-    notes, modelled = [], 0
-    for cut in choose_dates(history, params):
+    def attempt(cut: int) -> None:
         log.info("Backtesting from %s", format_month(cut))
         try:
-            forecasts, guessed = _forecast_from(
-                calibrate(at(cut), _known_at(params, cut)), history, params
-            )
+            then = _known_at(params, cut)
+            known = calibrate(_history_at(reading, inputs, params, cut), then)
+            made.append(_forecast_from(known, reading.history, then))
         except InputError as error:
             reason = str(error).partition(". ")[0].removesuffix(".")
             notes.append(f"No forecast from {format_month(cut)}. {reason}.")
-        else:
-            rows, modelled = rows + forecasts, max(modelled, guessed)
-    if not rows and not notes:
+
+    dates, possible = choose_dates(reading.history, params), possible_dates(reading.history)
+    for cut in dates:
+        attempt(cut)
+    if not made and not params.backtest.dates and possible and possible[-1] not in dates:
+        attempt(possible[-1])  # the month with most history behind it
+    if not made and not notes:
         notes.append(
-            "The history is too short for a backtest: a date needs about two years before it and "
-            "twelve finished months after it."
+            "The history is too short for a backtest: a date needs twelve finished months before "
+            "it and twelve after it."
         )
-    elif rows and not is_panel:
-        notes.append(
-            "A tape leaks some hindsight. Its recoveries have no dates, so each fit sees the final "
-            "recovery of the defaults that it uses, and loans that were late but caught up count "
-            "as performing. A monthly panel leaks neither."
-        )
-    if modelled:
+    if made and reading.quality.rows is None:
+        notes.append(_TAPE_NOTE)
+    if modelled := max((each.modelled for each in made), default=0):
         notes.append(
             f"For up to {count_of(modelled, 'loan')} at a date, part of the outcome is not known "
             "and counts as the model expects: what followed a sale, or an unfinished recovery."
         )
-    return Backtest(pd.DataFrame(rows), tuple(notes))
+    return Backtest(pd.DataFrame([row for each in made for row in each.rows]), tuple(notes))
+
+
+def possible_dates(history: History) -> range:
+    """The months with a year of finished months before them, and a year after."""
+    loans = history.loans
+    first = max(
+        int((loans["origination"] + loans["entry_age"]).min()), (history.observed_from or 1) - 1
+    )
+    return range(first + MIN_MONTHS + history.confirmation_months, history.known_through - 11)
+
+
+def choose_dates(history: History, params: Params) -> list[int]:
+    """Those in the settings, or the Decembers at which the open loans had lent most."""
+    settings, possible, loans = params.backtest, possible_dates(history), history.loans
+    if settings.dates:
+        dates = sorted(set(map(parse_month, settings.dates)))
+        if dates[-1] >= possible.stop:
+            raise InputError(
+                f"A backtest from {format_month(dates[-1])} needs 12 finished months after it. "
+                f"The latest possible date is {format_month(possible.stop - 1)}."
+            )
+        return dates
+    if settings.every:
+        return [month for month in possible if (month + 1) % settings.every == 0]
+    two_years_on = possible.start + 12 - history.confirmation_months
+    held = {
+        month: loans["amount"][(loans["origination"] <= month) & (loans["event"] > month)].sum()
+        for month in possible
+        if month % 12 == 11 and month >= two_years_on
+    }
+    return sorted(sorted(held, key=lambda month: -held[month])[: settings.most_dates])
+
+
+def _history_at(reading: Reading, inputs: Inputs, params: Params, month: int) -> History:
+    whole = reading.history
+    if reading.quality.rows is None:
+        return rewind(whole, month)
+    start = whole.observed_from or int(whole.loans["origination"].min())
+    dates = {"as_of": format_month(month), "observed_from": format_month(start)}
+    return read_history(inputs, params.data.model_copy(update=dates)).history
 
 
 def _known_at(params: Params, cut: int) -> Params:
-    """Bad periods that the user names are hindsight beyond the cut."""
+    """Stated Bad periods are hindsight beyond the cut. Roll rates are the data's own."""
     month = format_month(cut)
     periods = tuple((a, min(b, month)) for a, b in params.regimes.bad_periods if a <= month)
     regimes = params.regimes.model_copy(update={"bad_periods": periods})
-    return params.model_copy(update={"regimes": regimes})
+    return params.model_copy(update={"regimes": regimes, "valuation": ValuationParams()})
 
 
-def _forecast_from(
-    fits: Calibration, later: History, params: Params
-) -> tuple[list[dict[str, object]], int]:
-    cut, held = fits.history.as_of, find_holdings(fits.model, fits.history, ValuationParams())
-    rows = pd.Index(later.loans["loan_id"]).get_indexer(held.labels["loan_id"])
-    chosen = (held.labels["status"] == "performing").to_numpy()
-    if not held.positions.balance[chosen].any():
+def _forecast_from(known: Calibration, later: History, params: Params) -> _Forecasts:
+    models = {name: forecaster(known, params) for name, forecaster in FORECASTERS.items()}
+    held = {name: find_holdings(m, known.history, params.valuation) for name, m in models.items()}
+    labels, cut = held["forecast"].labels, known.history.as_of
+    chosen = (labels["status"] == PERFORMING).to_numpy()
+    loans = held["forecast"].positions[chosen]
+    if not loans.balance.any():
         raise InputError("No loan was performing then.")
-    loans = held.positions[chosen]
-    cohorts, life = Cohorts.of(loans), int(loans.profiles.remaining.max())
-    horizons = {YEAR: 12, LIFE: min(life, later.known_through - cut)}
-    models = {name: forecaster(fits, params) for name, forecaster in FORECASTERS.items()}
-    sequel, outlook = Sequel(loans, cut, later, rows[chosen]), Outlook.of(fits.model, loans.ages)
-    cash = {name: expected_cash(cohorts, Outlook.of(m, loans.ages)) for name, m in models.items()}
-    low, high = forecast_ranges(fits.model, loans, cohorts, list(horizons.values()), _SEED)
-    forecasts, modelled = [], 0
+    cohorts = {name: Cohorts.of(each.positions[chosen]) for name, each in held.items()}
+    outlooks = {name: Outlook.of(model, loans.ages) for name, model in models.items()}
+    cash = {name: expected_cash(cohorts[name], outlooks[name]) for name in models}
+
+    life, seen = int(loans.profiles.remaining.max()), later.known_through - cut
+    horizons = {YEAR: 12, THREE_YEARS: 36, LIFE: min(life, seen)}
+    horizons = {name: months for name, months in horizons.items() if months <= seen}
+    low, high = forecast_ranges(
+        known.model, loans, cohorts["forecast"], [*horizons.values()], _SEED
+    )
+    sequel = Sequel(
+        loans, cut, later, pd.Index(later.loans["loan_id"]).get_indexer(labels["loan_id"][chosen])
+    )
+    rows = []
     for index, (horizon, months) in enumerate(horizons.items()):
-        actual = sequel.actuals(months, outlook, params.recovery.workout_months)
-        modelled = actual.modelled
+        actual = sequel.actuals(months, outlooks["forecast"], params.recovery.workout_months)
         figures = {name: totals(flows, months) for name, flows in cash.items()}
         figures |= {"actual": actual.totals, "low": low[index], "high": high[index]}
         common = {
             "date": format_month(cut),
             "horizon": horizon,
             "months": months,
-            "complete": horizon == YEAR or months == life,
-            "states": 1 + fits.regimes.two_states,
+            "complete": horizon != LIFE or months == life,
+            "states": 1 + known.regimes.two_states,
             "loans": len(loans),
             "balance": float(np.sum(loans.balance)),
         }
-        forecasts += [
+        rows += [
             common | {"measure": measure} | {k: float(v[m]) for k, v in figures.items()}
             for m, measure in enumerate(MEASURES)
         ]
-    return forecasts, modelled
+    return _Forecasts(rows, actual.modelled)

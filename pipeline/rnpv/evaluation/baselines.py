@@ -1,10 +1,13 @@
 """The methods that a backtest compares. Each makes a model from what was known at a date."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from rnpv.basics.arrays import STATES
+from rnpv.basics.arrays import STATES, Floats, Ints
+from rnpv.basics.months import format_month
 from rnpv.estimation.assemble import assemble_model
 from rnpv.estimation.calibrate import Calibration
 from rnpv.estimation.design import CAUSES
@@ -14,6 +17,10 @@ from rnpv.estimation.recovery import fit_recoveries
 from rnpv.model.file import FORMAT, Model
 from rnpv.params import Params
 
+_FEWEST_EVENTS = 10
+"""A vintage with fewer expected so far is too young to scale, and takes the average curve."""
+_FEWEST_LOANS, _TAIL_AGES, _ROUNDS = 30, 12, 50
+
 
 def our_model(known: Calibration, params: Params) -> Model:
     """The model that a run at that date would have published."""
@@ -21,29 +28,101 @@ def our_model(known: Calibration, params: Params) -> Model:
 
 
 def one_state_model(known: Calibration, params: Params) -> Model:
-    """The same fit without market states."""
+    """The same fit without market states. Its slow level carries the whole cycle."""
     if not known.regimes.two_states:
         return known.model
-    regimes = one_state(known.regimes.months, known.regimes.test, None)
+    fitted = known.regimes
+    regimes = one_state(fitted.months, fitted.test, fitted.supported, fitted.cycle)
+    hazards = fit_hazards(known.experience, regimes, params.default.assumption)
     recoveries = fit_recoveries(known.history, regimes, params.recovery)
-    return assemble_model(regimes, fit_hazards(known.counts, regimes), recoveries, {})
+    return assemble_model(known.features, regimes, hazards, recoveries, {})
 
 
 def constant_model(known: Calibration, params: Params) -> Model:
-    """One default rate, prepayment rate and recovery for every loan and month."""
-    totals, states = known.counts.finished.sum(), known.recoveries.states.values()
+    """The whole history's default and prepayment rates, for every loan and month."""
+    return _flat(known, known.experience.counts.finished)
+
+
+def recent_model(known: Calibration, params: Params) -> Model:
+    """The same from the last twelve finished months."""
+    cells = known.experience.counts.finished
+    return _flat(known, cells[cells["month"] > cells["month"].max() - 12])
+
+
+def chain_ladder_model(known: Calibration, params: Params) -> Model:
+    """Each year's lending follows its term's average curve by age, scaled to its record so far."""
+    counts = known.experience.counts
+    cells, terms = counts.finished, counts.groups["term"].to_numpy()
+    year = (cells["month"] - cells["age"]).to_numpy() // 12
+    bands, band = np.unique(terms, return_inverse=True)
+    place = (band[cells["group"]], cells["age"].to_numpy() - 1, year - year.min())
+    shape = (len(bands), int(terms.max()), int(np.ptp(year)) + 1)
+
+    def triangle(column: str) -> Floats:
+        flat = np.ravel_multi_index(place, shape)
+        return np.bincount(flat, cells[column], int(np.prod(shape))).reshape(shape).astype(float)
+
+    ladders = {cause: _chain_ladder(triangle(f"{cause}s"), triangle("at_risk")) for cause in CAUSES}
+    default = ladders["default"][0]
+    prepayment = np.minimum(ladders["prepayment"][0], 1 - default)
+    starts = [format_month(12 * y) for y in range(year.min(), year.max() + 1)]
+    vintages = {"starts": starts, **{str(cause): ladders[cause][1].tolist() for cause in CAUSES}}
+    curves = [{"default": default[b], "prepayment": prepayment[b]} for b in band]
+    return _without_states(known, curves, {"vintages": vintages})
+
+
+def _chain_ladder(events: Floats, at_risk: Floats) -> tuple[Floats, Floats]:
+    """Curves (terms, ages) and vintage factors whose products give back the triangle's margins.
+
+    That is what chain ladder solves. Here it is done on the loans still at risk, so that sales and
+    late entry do not distort it. Past the last age with enough loans, a curve stays at the average
+    of its last twelve.
+    """
+    factors = np.ones(events.shape[2])
+    for _ in range(_ROUNDS):
+        curves = events.sum(axis=2) / np.maximum(at_risk @ factors, 1e-9)
+        expected = np.tensordot(curves, at_risk, 2)
+        ratios = events.sum(axis=(0, 1)) / np.maximum(expected, 1e-9)
+        factors = np.where(expected >= _FEWEST_EVENTS, np.maximum(ratios, 1e-3), 1.0)
+        factors /= np.average(factors, weights=expected) if expected.any() else 1.0
+    scaled, overall = at_risk @ factors, events.sum() / at_risk.sum()
+    for curve, seen, exposed in zip(curves, events.sum(axis=2), scaled, strict=True):
+        ages: Ints = np.flatnonzero(exposed >= _FEWEST_LOANS)
+        tail = ages[-_TAIL_AGES:]
+        curve[exposed < _FEWEST_LOANS] = (
+            seen[tail].sum() / exposed[tail].sum() if len(tail) else overall
+        )
+    return np.minimum(curves, 1.0), factors
+
+
+def _flat(known: Calibration, cells: pd.DataFrame) -> Model:
+    rates = {str(cause): cells[f"{cause}s"].sum() / cells["at_risk"].sum() for cause in CAUSES}
+    return _without_states(known, [rates] * len(known.model.segments), {})
+
+
+def _without_states(
+    known: Calibration, hazards: list[dict[str, Any]], effects: Mapping[str, Any]
+) -> Model:
+    """These hazards for the fitted model's segments, with one mean recovery for all."""
+    states = known.recoveries.states.values()
     mean = np.average([z.mean for z in states], weights=[z.workouts or 1 for z in states])
-    same = {cause: totals[f"{cause}s"] / totals["at_risk"] for cause in CAUSES}
-    risks = same | {"recovery": {"mean": float(mean), "sd": 0.0}}
-    both = {name: dict.fromkeys(STATES, value) for name, value in risks.items()}
-    segments = [{"name": s.name, "where": s.where, **both} for s in known.model.segments]
+    recovery = {"recovery": {"mean": float(mean), "sd": 0.0}}
+    segments = [
+        {"name": segment.name, "where": segment.where}
+        | {name: dict.fromkeys(STATES, value) for name, value in (own | recovery).items()}
+        for segment, own in zip(known.model.segments, hazards, strict=True)
+    ]
     chain = {"persistence": {"B": 0.0, "G": 1.0}, "p_bad_now": 0.0}
-    return Model.model_validate({"format": FORMAT, **chain, "segments": segments})
+    return Model.model_validate(
+        {"format": FORMAT, **chain, "segments": segments, "hazard_effects": effects}
+    )
 
 
 FORECASTERS: dict[str, Callable[[Calibration, Params], Model]] = {
     "forecast": our_model,
     "one_state": one_state_model,
     "constant": constant_model,
+    "recent": recent_model,
+    "chain_ladder": chain_ladder_model,
 }
 """By the keys of `track_record.METHODS`."""

@@ -5,7 +5,7 @@ import numpy as np
 from rnpv.basics.arrays import Floats
 from rnpv.engine.cash import CashFlows, expected_cash
 from rnpv.engine.cohorts import Cohorts
-from rnpv.engine.draws import central_range, variants
+from rnpv.engine.draws import Draws, central_range
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Positions
 from rnpv.model import Model
@@ -34,7 +34,7 @@ def forecast_ranges(
     rng, few = np.random.default_rng(seed), cohorts.within(_COHORT_MONTHS)
     outlook = Outlook.of(model, loans.ages)
     exact, usual = expected_cash(cohorts, outlook), expected_cash(few, outlook)
-    batches = variants(model, outlook, [segment.name for segment in model.segments], seed)
+    batches = Draws(outlook, model.uncertainty, [s.name for s in model.segments], seed).variants()
     drawn = [expected_cash(few, batch.in_market(batch.market.realised(rng))) for batch in batches]
     size, outcomes = loans.balance @ loans.balance / loans.balance.sum(), []
     for months in horizons:

@@ -1,13 +1,15 @@
 """The fitted model run over the smoothed states, beside what the loans really paid."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import Floats, Ints
 from rnpv.engine.outlook import Outlook
+from rnpv.engine.positions import RiskProfiles
 from rnpv.engine.projection import ProjectedMonth
+from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries
 from rnpv.estimation.regimes import Regimes
 from rnpv.evaluation.workouts import Recovered, fill_recoveries, unfinished_workouts
@@ -17,7 +19,7 @@ from rnpv.model import Model
 from rnpv.model.market import state_weights
 from rnpv.model.segments import Risks
 from rnpv.runtime.records import Frame
-from rnpv.valuation.matching import match_segments
+from rnpv.valuation.matching import match_segments, own_risks
 
 TOLERANCE = 0.05
 """Of the credit losses, or of the profit if that is larger, before a gap earns a warning."""
@@ -62,22 +64,28 @@ class Reconciliation:
         return (
             f"Over its own history the model {'over' if miss > 0 else 'under'}states the book's "
             f"profit by {abs(miss) / self.lent:.2%} of the amount lent. Its forecasts may err the "
-            "same way; segments that separate large loans from small ones often help.",
+            "same way; check any assumed PD or recovery, and try segments that separate large "
+            "loans from small ones.",
         )
 
 
 def reconcile(
-    model: Model, history: History, regimes: Regimes, recoveries: Recoveries
+    model: Model, history: History, regimes: Regimes, hazards: Hazards, recoveries: Recoveries
 ) -> Reconciliation:
-    """Start every loan as it was first seen, and let the model alone run it on."""
+    """Start every loan as it was first seen, and run it on through the months as fitted."""
     loans, segment, through = history.loans, match_segments(model, history), history.known_through
     p_bad, outlook = (
         regimes.months.set_index("month")["p_bad"],
         Outlook.of(model, loans["term"].max()),
     )
-    by_count = outlook.risks.scaled(model.by_count.default, model.by_count.prepayment)
-    money, _ = _expected(outlook.risks, history, segment, p_bad)
-    counted, by_age = _expected(by_count, history, segment, p_bad)
+    entry, term = loans["entry_age"].to_numpy(), loans["term"].to_numpy()
+    profiles = RiskProfiles(
+        segment, entry, term - entry, 0 * entry, *own_risks(model, history, segment)
+    )
+    own, past = np.array(outlook.own(profiles)), _past_levels(hazards, through)
+    by_count = np.array([[model.by_count.default], [model.by_count.prepayment]])
+    money, _ = _expected(outlook.risks, history, segment, p_bad, own, past)
+    counted, by_age = _expected(outlook.risks, history, segment, p_bad, own * by_count, past)
     expected = money.assign(**counted[["defaults", "prepayments"]])
 
     still_open = unfinished_workouts(history, recoveries.workout_months)
@@ -104,6 +112,15 @@ def reconcile(
         by_segment=by_segment.reset_index(drop=True),
         by_age=by_age.fillna({"actual": 0.0}),
     )
+
+
+def _past_levels(hazards: Hazards, through: int) -> Floats:
+    """By hazard and calendar month from 0, what the slow level and the season multiplied it by."""
+    levels = np.ones((2, through + 1))
+    if len(hazards.past):
+        months = hazards.past["month"].to_numpy()
+        levels[:, months[months <= through]] = hazards.past_levels()[:, months <= through]
+    return levels
 
 
 def _has_ended(history: History) -> pd.Series:
@@ -141,9 +158,12 @@ def _cash_profits(history: History, recovered: Recovered) -> pd.Series:
 
 
 def _expected(
-    risks: Risks, history: History, segment: Ints, p_bad: pd.Series
+    risks: Risks, history: History, segment: Ints, p_bad: pd.Series, own: Floats, past: Floats
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each loan's expected totals, and expected defaults by year of origination and age."""
+    """Each loan's expected totals, and expected defaults by year of origination and age.
+
+    `own` multiplies each loan's two hazards, and `past` each calendar month's.
+    """
     loans, through, schedules = history.loans, history.known_through, history.schedules
     origination, term, entry = (loans[c].to_numpy() for c in ("origination", "term", "entry_age"))
     oldest, kept = np.minimum(term, through - origination), 1 - _sale_rates(history, through)
@@ -154,10 +174,10 @@ def _expected(
     for age in range(1, int(oldest.max()) + 1):
         on = np.flatnonzero((entry < age) & (age <= oldest))
         calendar, theirs = origination[on] + age, schedules[on]
-        at_age = risks[..., age - 1][:, segment[on]]
-        at_age = replace(at_age, prepayment=at_age.prepayment * (age < term[on]))
+        default, prepayment = own.take(on, axis=1) * past.take(calendar, axis=1)
+        at_age = risks.at(segment[on], age - 1).scaled(default, prepayment * (age < term[on]))
         month, exposure = (
-            ProjectedMonth.of(alive[on] * states[:, calendar], at_age),
+            ProjectedMonth.of(alive[on] * states.take(calendar, axis=1), at_age),
             theirs.exposure(age),
         )
         interest = month.on_book * exposure * (1 - theirs.discount(1))

@@ -7,8 +7,15 @@ import pandas as pd
 
 from rnpv.runtime.records import Frame, rows_of
 
-YEAR, LIFE = "12 months", "life"
-METHODS = {"forecast": "Model", "one_state": "One state", "constant": "Constant rates"}
+YEAR, THREE_YEARS, LIFE = "12 months", "36 months", "life"
+METHODS = {
+    "forecast": "Model",
+    "one_state": "One state",
+    "constant": "Constant rates",
+    "recent": "Last 12 months",
+    "chain_ladder": "Chain ladder",
+}
+_MISS_PENALTY = 20  # 2 / (1 − 90%), which makes an honest 90% range score best
 
 
 @dataclass(frozen=True)
@@ -21,24 +28,45 @@ class Backtest:
     notes: tuple[str, ...] = ()
 
     @property
+    def methods(self) -> dict[str, str]:
+        """Those of METHODS that were tried. A stored backtest of release 0.1.0 has fewer."""
+        return {key: name for key, name in METHODS.items() if key in self.forecasts}
+
+    @property
     def errors(self) -> pd.DataFrame:
-        """Adds each method's error as a share of the balance, and whether the range `held`."""
+        """Adds each method's error, whether the range `held`, and its `interval_score`.
+
+        Errors and the score are shares of the balance. The score is the range's width plus twenty
+        times any miss, so it punishes both false precision and mere widening.
+        """
         table = self.forecasts
         if table.empty:
             return table
-        misses = {f"{m}_error": (table[m] - table["actual"]) / table["balance"] for m in METHODS}
-        return table.assign(**misses, held=table["actual"].between(table["low"], table["high"]))
+        misses = {
+            f"{m}_error": (table[m] - table["actual"]) / table["balance"] for m in self.methods
+        }
+        outside = (table["actual"] - table["actual"].clip(table["low"], table["high"])).abs()
+        score = (table["high"] - table["low"] + _MISS_PENALTY * outside) / table["balance"]
+        return table.assign(**misses, held=outside == 0, interval_score=score)
 
     @property
     def summary(self) -> pd.DataFrame:
-        """By horizon and measure: each method's mean absolute error, and the ranges that held."""
+        """By horizon and measure: each method's mean absolute error, and the model's record.
+
+        That is its `bias` (mean error), the ranges that `held`, and their mean `interval_score`.
+        """
         if self.forecasts.empty:
             return self.forecasts
         table = self.errors
-        table = table.assign(**{m: table[f"{m}_error"].abs() for m in METHODS})
-        means = {method: (method, "mean") for method in METHODS}
-        groups = table.groupby(["horizon", "measure"], sort=False)
-        return groups.agg(**means, held=("held", "sum"), dates=("held", "size")).reset_index()
+        table = table.assign(**{m: table[f"{m}_error"].abs() for m in self.methods})
+        summary = table.groupby(["horizon", "measure"], sort=False).agg(
+            **{method: (method, "mean") for method in self.methods},
+            bias=("forecast_error", "mean"),
+            held=("held", "sum"),
+            dates=("held", "size"),
+            interval_score=("interval_score", "mean"),
+        )
+        return summary.reset_index().sort_values("horizon", kind="stable", ignore_index=True)
 
     def metrics(self) -> dict[str, Any]:
         """The summary, keyed for `dvc metrics`."""

@@ -13,14 +13,17 @@ from pydantic import (
 
 from rnpv.basics.arrays import Floats
 from rnpv.basics.checked import Checked, OpenRecord, read_json, validate
+from rnpv.basics.months import parse_month
 from rnpv.errors import InputError
 from rnpv.model.curves import ByState, stretch
+from rnpv.model.effects import HazardEffects
 from rnpv.model.market import Market
 from rnpv.model.segments import Segment
 from rnpv.model.uncertainty import Uncertainty
 from rnpv.params import Month, OneOrMore, Share
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds `hazard_effects` and their errors to format 1, and changes nothing in it."""
 
 
 class ByCount(Checked):
@@ -34,7 +37,7 @@ _Multipliers = Annotated[tuple[Annotated[float, Field(ge=0)], ...], OneOrMore, F
 
 
 class Levels(Checked):
-    """What multiplies every segment's hazards in each month ahead. The last value repeats."""
+    """The slow level: what multiplies every hazard in each month ahead. The last value repeats."""
 
     default: _Multipliers = (1.0,)
     prepayment: _Multipliers = (1.0,)
@@ -54,6 +57,7 @@ class Model(OpenRecord):
     segments: Annotated[tuple[Segment, ...], Field(min_length=1)]
     by_count: ByCount = ByCount()
     levels: Levels = Levels()
+    hazard_effects: HazardEffects = HazardEffects()
     diagnostics: dict[str, Any] = Field({})
     provenance: dict[str, Any] = Field({})
     uncertainty: Uncertainty | None = None
@@ -61,9 +65,10 @@ class Model(OpenRecord):
     @model_validator(mode="before")
     @classmethod
     def _known_format(cls, data: Any) -> Any:
-        if isinstance(data, dict) and data.get("format", FORMAT) != FORMAT:
+        if isinstance(data, dict) and data.get("format", FORMAT) not in range(1, FORMAT + 1):
             raise ValueError(
-                f"this model has format {data['format']!r}, and this rnpv reads format {FORMAT}."
+                f"this model has format {data['format']!r}, and this rnpv reads formats 1 to "
+                f"{FORMAT}."
             )
         return data
 
@@ -81,6 +86,11 @@ class Model(OpenRecord):
                     f'"uncertainty" has no entry for segment "{name}". After changing a fitted '
                     'model by hand, remove "uncertainty": it describes the fit.'
                 )
+            if len(cause.vintages) not in (0, len(self.hazard_effects.vintages.starts)):
+                raise ValueError(
+                    '"uncertainty" has other vintages than "hazard_effects". After changing a '
+                    'fitted model by hand, remove "uncertainty": it describes the fit.'
+                )
         return self
 
     @property
@@ -91,8 +101,8 @@ class Model(OpenRecord):
 
     def market(self, months: int) -> Market:
         """The market over the next `months` months."""
-        persistence, levels = self.persistence.table(months), self.levels.table(months)
-        return Market(persistence, np.array(self.p_bad_now), levels)
+        levels = self.levels.table(months) * self.hazard_effects.season.table(np.arange(months))
+        return Market(self.persistence.table(months), np.array(self.p_bad_now), levels)
 
     def rolled(self, months: int) -> "Model":
         """What this model expects to be true `months` later, with nothing new seen."""
@@ -101,7 +111,17 @@ class Model(OpenRecord):
             name: part.model_copy(update={k: curve[months:] or curve[-1:] for k, curve in part})
             for name, part in (("persistence", self.persistence), ("levels", self.levels))
         }
-        return self.model_copy(update={**later, "p_bad_now": float(p_bad), "as_of": None})
+        update = {**later, "p_bad_now": float(p_bad), "as_of": None}
+        return self._seasons_after(months).model_copy(update=update)
+
+    def in_season_of(self, month: int) -> "Model":
+        """The model with its seasons counted from `month`, for loans as of another date."""
+        return self._seasons_after(month - parse_month(self.as_of)) if self.as_of else self
+
+    def _seasons_after(self, months: int) -> "Model":
+        season = self.hazard_effects.season.after(months)
+        effects = self.hazard_effects.model_copy(update={"season": season})
+        return self.model_copy(update={"hazard_effects": effects})
 
     def candidates(self, loan: Mapping[str, object]) -> list[Segment]:
         """The segments that a loan could be in. The first match wins, so one hides all after it."""

@@ -123,6 +123,14 @@ class Market:
         persistence[:, state] = np.maximum(1 - (1 - persistence[:, state]) / times, 0)
         return replace(self, persistence=persistence)
 
+    def repeated(self, times: int) -> "Market":
+        """Each variant's chain `times` over, so that several paths can be drawn for it."""
+        persistence, p_bad = (
+            np.repeat(self.persistence, times, -1),
+            np.repeat(self.p_bad, times, -1),
+        )
+        return replace(self, persistence=persistence, p_bad=p_bad)
+
     def sample_paths(self, count: int, rng: np.random.Generator) -> Ints:
         """Each month's state, shape (months, count). With variants, one path for each."""
         states, p_bad = np.empty((self.months, count), np.int64), self.p_bad.ravel()
@@ -147,7 +155,7 @@ def filter_states(evidence: Floats, transition: Transition, first: Any) -> Float
     Parameters
     ----------
     evidence
-        Each month's log-likelihood in each state, shape (months, 2).
+        Each month's log-likelihood in each state, shape (months, 2, …).
     transition
         The same in every month. It may hold variants.
     first
@@ -158,7 +166,7 @@ def filter_states(evidence: Floats, transition: Transition, first: Any) -> Float
     Shape (months, …), with the variants' axes last.
     """
     filtered, prior = np.empty((len(evidence), *transition.to_bad.shape[1:])), first
-    for month, odds in enumerate(np.exp(np.clip(state_gap(evidence.T), -600, 600))):
+    for month, odds in enumerate(np.exp(np.clip(state_gap(evidence.swapaxes(0, 1)), -600, 600))):
         filtered[month] = prior * odds / (prior * odds + (1 - prior))
         prior = transition.roll(filtered[month])
     return filtered

@@ -11,7 +11,7 @@ from pydantic import (
     model_validator,
 )
 
-from rnpv.basics.arrays import STATES, Floats
+from rnpv.basics.arrays import STATES, Floats, Ints
 from rnpv.basics.checked import Checked, OpenRecord
 from rnpv.model.curves import ByState, Curve, stretch
 
@@ -66,6 +66,12 @@ class Risks:
             self.recovery_mean[index],
             self.recovery_sd[index],
         )
+
+    def at(self, segment: Ints, age: Ints | int) -> "Risks":
+        """Some loans' entries in tables of shape (…, segments, ages). Indexing is much slower."""
+        place = segment * self.default.shape[-1] + age
+        tables = (table.reshape(*table.shape[:-2], -1) for table in vars(self).values())
+        return Risks(*(table.take(place, axis=-1) for table in tables))
 
     def scaled(self, default: Any = 1.0, prepayment: Any = 1.0, recovery: Any = 1.0) -> "Risks":
         """Each risk multiplied, and kept possible: λ + μ ≤ 1 and Z ≤ 1."""

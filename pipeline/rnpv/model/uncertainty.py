@@ -31,13 +31,19 @@ class HazardError(Checked):
         tuple[tuple[Share, Spread, Annotated[float, Field(ge=-20, le=20)]], ...],
         Field(min_length=1),
     ]
-    """Draws of the wandering log level: its memory, its monthly step, and its value at `as_of`."""
+    """Draws of the slow level, as a log: its memory, its monthly step, and its value at `as_of`."""
+    level: tuple[float, ...] = ()
+    """The loadings of that value, if it has any."""
+    vintages: tuple[tuple[float, ...], ...] = ()
+    """The loadings of each vintage's log multiplier, if they have any."""
 
     @model_validator(mode="after")
     def _aligned(self) -> "HazardError":
         for name, error in self.segments.items():
             if [len(row) for row in error.loadings] != [len(self.state)] * len(error.ages):
                 raise ValueError(f'segment "{name}" needs a loading for every age and factor.')
+        if any(len(row) != len(self.state) for row in (*self.vintages, self.level or self.state)):
+            raise ValueError('"level" and "vintages" need a loading for every factor.')
         return self
 
 

@@ -12,12 +12,13 @@ from scipy import stats
 
 from rnpv.basics.arrays import BAD, GOOD, Floats
 from rnpv.engine.outlook import Outlook
+from rnpv.engine.positions import RiskProfiles
 from rnpv.histories.counts import last_age_at_risk
 from rnpv.model.market import blend
 from rnpv.monitoring.review import BREACH, OK, TOO_FEW, WHOLE_BOOK, Check
 from rnpv.monitoring.snapshot import Snapshot
 from rnpv.params import LimitParams
-from rnpv.valuation.matching import UNMATCHED, match_segments
+from rnpv.valuation.matching import UNMATCHED, match_segments, own_risks
 
 PLAUSIBLE = 0.2
 """A state at least this likely is one that the forecast allowed for."""
@@ -28,8 +29,12 @@ _USUAL_SHOCK = 0.1
 
 def outturn_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
     """Defaults are checked in the months newly finished, which last month's fit had not seen."""
-    segment = match_segments(then.model, now.segmented_as(then))
-    loans = now.history.loans.assign(segment=segment)[segment != UNMATCHED]
+    as_then = now.segmented_as(then)
+    segment = match_segments(then.model, as_then)
+    zero = 0 * segment
+    profiles = RiskProfiles(segment, zero, zero, zero, *own_risks(then.model, as_then, segment))
+    own = dict(zip(("default", "prepayment"), then.outlook.own(profiles), strict=True))
+    loans = now.history.loans.assign(segment=segment, **own)[segment != UNMATCHED]
     was = then.history.loans.set_index("loan_id")["status"].reindex(loans["loan_id"]).to_numpy()
     finished = then.history.last_finished_month, now.history.last_finished_month
     as_of = then.history.as_of, now.history.as_of
@@ -71,14 +76,18 @@ def _events(
     cause: str, then: Snapshot, now: Snapshot, loans: pd.DataFrame, actual: pd.Series, window: range
 ) -> Iterator[Check]:
     hazards = getattr(Outlook.of(then.model, int(now.history.loans["term"].max())).risks, cause)
-    levels = getattr(then.model.levels, cause)
+    levels, season = (
+        getattr(then.model.levels, cause),
+        getattr(then.model.hazard_effects.season, cause),
+    )
     last, chances = last_age_at_risk(loans, now.history.as_of), [_p_bad(then, m) for m in window]
     by_state, expected = np.zeros((2, len(loans))), np.zeros(len(loans))
     for month, p_bad in zip(window, chances, strict=True):
         age = (month - loans["origination"]).to_numpy()
         exposed = (loans["entry_age"].to_numpy() < age) & (age <= last)
-        level = np.take(levels, month - then.history.as_of - 1, mode="clip")
-        scale = getattr(then.model.by_count, cause) * level
+        ahead = month - then.history.as_of - 1
+        level = np.take(levels, ahead, mode="clip") * season[ahead % 12]
+        scale = getattr(then.model.by_count, cause) * level * loans[cause].to_numpy()
         hazard = hazards[:, loans["segment"], np.where(exposed, age - 1, 0)] * exposed * scale
         by_state += hazard
         expected += blend(p_bad, hazard)

@@ -48,6 +48,11 @@ class Snapshot:
         return replace(self.history, loans=loans.assign(**columns), segment_columns=names)
 
     @property
+    def has_own_states(self) -> bool:
+        """Whether the model has two states that do not come from the cycle's prior alone."""
+        return self.outlook.two_states and self.model.diagnostics.get("states") != "prior"
+
+    @property
     def curve(self) -> DiscountCurve:
         """What the month was discounted by."""
         return DiscountCurve.flat(self.params.valuation.discount_rate)

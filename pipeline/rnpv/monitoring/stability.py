@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from rnpv.basics.arrays import BAD, GOOD
+from rnpv.basics.arrays import BAD, GOOD, Floats
 from rnpv.basics.phrases import count_of, quoted
+from rnpv.engine.outlook import Outlook
+from rnpv.engine.positions import Positions
 from rnpv.histories.history import SEGMENT_PREFIX
 from rnpv.model.market import blend
 from rnpv.monitoring.review import BREACH, OK, TOO_FEW, WHOLE_BOOK, Check
 from rnpv.monitoring.snapshot import Snapshot
+from rnpv.valuation.holdings import find_holdings
 from rnpv.valuation.matching import match_segments
 
 _NAMES = {BAD: "Bad", GOOD: "Good"}
@@ -48,8 +51,8 @@ def _shift(name: str, subject: str, old: float, new: float, limit: float, relati
 
 
 def _states(then: Snapshot, now: Snapshot) -> Iterator[Check]:
-    limits, (was, now_is) = now.params.limits, (1 + s.outlook.two_states for s in (then, now))
-    finding = f"The model had {count_of(was, 'state')}, and has {now_is}."
+    limits, (was, now_is) = now.params.limits, (1 + s.has_own_states for s in (then, now))
+    finding = f"The book's own history showed {count_of(was, 'state')}, and shows {now_is}."
     yield Check(
         "Number of states",
         WHOLE_BOOK,
@@ -84,20 +87,22 @@ def _states(then: Snapshot, now: Snapshot) -> Iterator[Check]:
 
 def _hazards(then: Snapshot, now: Snapshot) -> Iterator[Check]:
     """Each model's hazard for today's loans, with Bad and Good mixed as over its own history."""
-    loans, limits = now.holdings.positions, now.params.limits
-    earlier = {segment.name: i for i, segment in enumerate(then.model.segments)}
-    same = np.array([earlier.get(segment.name, -1) for segment in now.model.segments])[
-        loans.profiles.segment
-    ]
-    loans, same = loans[same >= 0], same[same >= 0]
-    segment = match_segments(now.model, now.history)
-    for cause, status in (("default", "default"), ("prepayment", "prepaid")):
-        table = pd.DataFrame({"segment": loans.profiles.segment, "balance": loans.balance})
-        for name, snapshot, rows in (("old", then, same), ("new", now, loans.profiles.segment)):
-            by_state = getattr(snapshot.outlook.risks, cause)[:, rows, loans.profiles.age]
-            level = getattr(snapshot.model.levels, cause)[0]
-            share = snapshot.months["p_bad"][snapshot.months["finished"]].mean()
-            table[name] = blend(share, by_state) * level * loans.balance
+    limits, segment = now.params.limits, match_segments(now.model, now.history)
+    earlier = find_holdings(then.model, now.segmented_as(then), then.params.valuation)
+    rows = pd.Index(earlier.labels["loan_id"]).get_indexer(now.holdings.labels["loan_id"])
+    loans, same = now.holdings.positions[rows >= 0], earlier.positions[rows[rows >= 0]]
+    if not len(loans):
+        return
+    old_hazards, new_hazards = _usual_hazards(then, same), _usual_hazards(now, loans)
+    for index, (cause, status) in enumerate((("default", "default"), ("prepayment", "prepaid"))):
+        table = pd.DataFrame(
+            {
+                "segment": loans.profiles.segment,
+                "balance": loans.balance,
+                "old": old_hazards[index] * loans.balance,
+                "new": new_hazards[index] * loans.balance,
+            }
+        )
         events = pd.Series(segment[now.history.loans["status"] == status]).value_counts()
         subjects = [(WHOLE_BOOK, table.sum(), events.sum())] + [
             (now.model.segments[position].name, row, events.get(position, 0))
@@ -117,6 +122,15 @@ def _hazards(then: Snapshot, now: Snapshot) -> Iterator[Check]:
                 )
 
 
+def _usual_hazards(snapshot: Snapshot, loans: Positions) -> Floats:
+    """The loans' two hazards at their present ages, out of season: shape (2, loans)."""
+    outlook, profiles = Outlook.of(snapshot.model, loans.ages), loans.profiles
+    share = snapshot.months["p_bad"][snapshot.months["finished"]].mean()
+    risks = outlook.risks.at(profiles.segment, profiles.age)
+    hazards = np.array([blend(share, risks.default), blend(share, risks.prepayment)])
+    return np.asarray(hazards * outlook.own(profiles) * snapshot.model.levels.table(1).T)
+
+
 def _mix(then: Snapshot, now: Snapshot) -> Iterator[Check]:
     """The population stability index over segments, less what sampling alone would give."""
     loans, limits = now.history.loans, now.params.limits
@@ -124,8 +138,10 @@ def _mix(then: Snapshot, now: Snapshot) -> Iterator[Check]:
         pd.Series(match_segments(now.model, now.history)),
         then.history.as_of - loans["origination"],
     )
+    # Both months go by last month's segments, since a new term can rename one.
+    held = [then.history.outstanding(), now.segmented_as(then).outstanding()]
     pairs = {
-        "Loans outstanding": [s.holdings.labels["segment"].astype(str) for s in (then, now)],
+        "Loans outstanding": [pd.Series(match_segments(then.model, each)) for each in held],
         "New loans": [segment[age.between(0, 11)], segment[age < 0]],
     }
     for subject, pair in pairs.items():
@@ -156,6 +172,12 @@ def _mix(then: Snapshot, now: Snapshot) -> Iterator[Check]:
 def _history(then: Snapshot, now: Snapshot) -> Iterator[Check]:
     old, new = (s.history.loans.set_index("loan_id") for s in (then, now))
     missing, common = old.index.difference(new.index), old.index.intersection(new.index)
+    if then.history.observed_from and now.history.observed_from:
+        # A system that purges closed loans drops a few more every month.
+        purged = ~old["status"].isin(["active", "late"]) & (
+            old["event"] < now.history.observed_from
+        )
+        missing = missing.difference(old.index[purged])
     added = new.drop(common)
     backdated = added.index[(added["origination"] + added["entry_age"] < then.history.as_of - 1)]
     before, after = old.loc[common], new.loc[common]

@@ -20,7 +20,7 @@ from rnpv.runtime.threads import single_threaded
 from rnpv.valuation.holdings import LATE, Holdings, find_holdings
 
 STEPS = {
-    "method": "A new version of rnpv",
+    "method": "A change of method",
     "time": "Time passing",
     "run_off": "Expected run-off",
     "defaults": "Defaults against expected",

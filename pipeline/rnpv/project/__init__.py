@@ -5,7 +5,7 @@ from pathlib import Path
 from rnpv import __version__
 from rnpv.basics.checked import read_text
 from rnpv.errors import InputError
-from rnpv.params import Params
+from rnpv.params import DefaultParams, Params
 from rnpv.reading.sources.files import EXAMPLE
 from rnpv.runtime.git import git
 
@@ -49,13 +49,28 @@ def _write_example(raw: Path) -> None:
 
 
 def upgrade_warnings(params: Params) -> list[str]:
-    """What the working folder's dvc.yaml would miss, if it is one from before `sources`."""
+    """What DVC would miss in the working folder's project, if an earlier release wrote it."""
     mapping, pipeline = params.data.layout, Path("dvc.yaml")
-    if not mapping or not pipeline.is_file() or "stage sources" in read_text(pipeline):
+    if not pipeline.is_file():
         return []
-    if Path(mapping).resolve().is_relative_to(Path(params.input).resolve()):
-        return []
-    return [
-        f'DVC will not notice changes to {mapping}, since dvc.yaml has no "sources" stage. '
-        "Run `rnpv init` on an empty folder, and copy its dvc.yaml over this one."
+    text, missed = read_text(pipeline), []
+    outside = mapping and not Path(mapping).resolve().is_relative_to(Path(params.input).resolve())
+    if outside and "stage sources" not in text:
+        missed.append(str(mapping))
+    if "rnpv stage regimes" in text and "valuation.late_roll_rates" not in text:
+        if params.default != DefaultParams():
+            missed.append('the "default" settings')
+        if params.valuation.late_roll_rates:
+            missed.append('"valuation.late_roll_rates" when it fits the hazards')
+    advice = "Run `rnpv init` on an empty folder, and copy its dvc.yaml over this one."
+    warnings = [
+        f"DVC will not notice changes to {what}, since dvc.yaml is an older one. {advice}"
+        for what in missed
     ]
+    stamp = Path("rnpv-version.txt")
+    if stamp.is_file() and read_text(stamp).split() != ["rnpv", __version__]:
+        warnings.append(
+            f"{stamp} names another version than this one, {__version__}, so DVC may keep stages "
+            f"that the other ran. Run `rnpv --version > {stamp}`, and then `dvc repro`."
+        )
+    return warnings

@@ -6,12 +6,19 @@ data:
   as_of: null              # YYYY-MM; null is the latest month in the data
   layout: null             # your own mapping file; null recognises the built-in layouts
   segments: null           # such as [grade]; null is the column "segment", if there is one
+  features: null           # such as [income, purpose]; the loan's rate is one already
+  observed_from: null      # YYYY-MM, if closed loans were purged; null notices that by itself
   confirmation_months: null
   max_rejected_share: 0.01
 
 regimes:
   states: auto             # or: one
+  prior: auto              # consumer, credit_cards, business or home; auto goes by the terms
   bad_periods: []          # your own Bad months, such as [[2008-01, 2009-12]]
+
+default:
+  assumption: null         # an annual PD such as 0.01, for a book with too few defaults
+  by_rate: true            # whether a dearer loan than its segment's usual may be riskier
 
 recovery:
   workout_months: 12
@@ -43,6 +50,7 @@ scenarios:
 
 backtest:
   dates: []                # such as [2022-12, 2023-12]; empty picks Decembers
+  every: null              # such as 6, for every June and December
   most_dates: 6
 
 limits:                    # of the monthly drift checks

@@ -22,12 +22,12 @@ stages:
     metrics: ["${work}/ingest.json": {cache: false}]
 
   regimes:
-    desc: Monthly counts to Bad and Good months
+    desc: The effects of loan features, and the Bad and Good months
     cmd: rnpv stage regimes
     deps:
       - ${work}/ingest
       - rnpv-version.txt
-    params: [regimes]
+    params: [regimes, default, valuation.late_roll_rates]
     outs: ["${work}/regimes"]
     metrics: ["${work}/regimes.json": {cache: false}]
 
@@ -38,6 +38,7 @@ stages:
       - ${work}/ingest
       - ${work}/regimes
       - rnpv-version.txt
+    params: [default, valuation.late_roll_rates]
     outs: ["${work}/hazards"]
     metrics: ["${work}/hazards.json": {cache: false}]
 
@@ -83,7 +84,7 @@ stages:
       - ${work}/sources
       - ${work}/ingest
       - rnpv-version.txt
-    params: [data, regimes, recovery, backtest]
+    params: [data, regimes, default, recovery, backtest]
     outs: ["${work}/backtest"]
     metrics: ["${work}/backtest.json": {cache: false}]
 
@@ -105,7 +106,7 @@ stages:
       - ${work}/value.json
       - ${work}/backtest
       - rnpv-version.txt
-    params: [data, regimes, recovery, valuation, scenarios, backtest, limits, report]
+    params: [data, regimes, default, recovery, valuation, scenarios, backtest, limits, report]
     outs:
       - reports/report.html
       - reports/tables.xlsx

@@ -4,6 +4,7 @@ from typing import Any
 
 from rnpv.basics.arrays import STATES
 from rnpv.basics.months import format_month
+from rnpv.estimation.features import FeatureFit
 from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries
 from rnpv.estimation.regimes import Regimes
@@ -15,7 +16,7 @@ from rnpv.valuation.new_loans import NewLoans
 Metrics = dict[str, Any]
 
 
-def of_regimes(regimes: Regimes) -> Metrics:
+def of_regimes(regimes: Regimes, features: FeatureFit) -> Metrics:
     """Persistence and spell lengths are null with one state."""
     spells = regimes.mean_spell_months
     return {
@@ -26,7 +27,9 @@ def of_regimes(regimes: Regimes) -> Metrics:
         "mean_spell_months": spells and dict(zip(STATES, spells, strict=True)),
         "two_state_bic_gain": regimes.test.bic_gain,
         "regimes_converged": regimes.test.converged,
-        "warnings": regimes.warnings,
+        "cycle_prior": regimes.cycle.kind,
+        "features_used": list(features.features.effects),
+        "warnings": [*features.warnings, *regimes.warnings],
     }
 
 
@@ -36,6 +39,9 @@ def of_hazards(hazards: Hazards) -> Metrics:
     return {
         "segment_count": len(hazards.groups),
         "bad_to_good": state[["ratio", "se"]].to_dict("index") or None,
+        "slow_level": {cause: path[0] for cause, path in hazards.levels.items()},
+        "latest_vintage": hazards.vintages.default[-1],
+        "default_assumed": hazards.assumed_default,
         "warnings": hazards.warnings,
     }
 

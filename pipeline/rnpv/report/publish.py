@@ -15,6 +15,7 @@ from rnpv.report.sections import (
     checks,
     contributions,
     data,
+    effects,
     hazards,
     method,
     new_loans,
@@ -32,8 +33,8 @@ from rnpv.runtime.records import write_json
 from rnpv.runtime.spreadsheet import write_csv
 
 SECTIONS = (
-    summary, regimes, hazards, recoveries, value, cash, pricing, new_loans, contributions,
-    scenarios, walk, checks, backtest, reconciliation, data, method,
+    summary, regimes, hazards, effects, recoveries, value, cash, pricing, new_loans,
+    contributions, scenarios, walk, checks, backtest, reconciliation, data, method,
 )  # fmt: skip
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from rnpv.estimation.features import FeatureFit
 from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries
 from rnpv.estimation.regimes import Regimes
@@ -23,6 +24,7 @@ class Results:
     params: Params
     metrics: dict[str, Any]
     quality: Quality
+    features: FeatureFit
     regimes: Regimes
     hazards: Hazards
     recoveries: Recoveries

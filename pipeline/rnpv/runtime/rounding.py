@@ -18,10 +18,10 @@ INPUT_DIGITS = 10
 """Those of the history and the hazards. A mean RNPV is a small difference between large sums of
 these, and magnifies their rounding a hundredfold."""
 MODEL_DIGITS = 9
-"""Those of the other fits and of model.json, whose nine-decimal hazards must stay as they are."""
-STATE_DECIMALS = 8
-"""Of the states' monthly table. Six would hide nearly all that their fit owes to the processor,
-but would move a mean RNPV by more than 1e-6 of itself."""
+"""Those of model.json, whose nine-decimal hazards must stay as they are."""
+STATE_DIGITS, STATE_DECIMALS = 6, 5
+"""Of the fitted states. Their search leaves most of the processor's noise, and every
+later stage would inherit it."""
 _FEWEST_DECIMALS = 2  # money keeps its cents, however large
 _MOST_DECIMALS = 11  # what is left of a sum that cancels is all noise
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(_MOST_DECIMALS + 1)])

@@ -45,6 +45,10 @@ class Workspace:
         return self.stages / "regimes" / "regimes.json"
 
     @property
+    def features(self) -> Path:
+        return self.stages / "regimes" / "features.json"
+
+    @property
     def hazards(self) -> Path:
         return self.stages / "hazards" / "hazards.json"
 
@@ -88,7 +92,14 @@ class Workspace:
         reading = [
             self.reading / name for name in ("loans.parquet", "history.json", "rejected.csv")
         ]
-        fits = [self.regimes, self.hazards, self.recoveries, self.model, self.reconciliation]
+        fits = [
+            self.features,
+            self.regimes,
+            self.hazards,
+            self.recoveries,
+            self.model,
+            self.reconciliation,
+        ]
         outputs = [*reading, *fits, self.new_loans, self.book, self.loan_values, self.backtest]
         stages = dict.fromkeys(path.parent.name for path in outputs)
         return [*outputs, *map(self.metrics, stages)]

@@ -11,6 +11,7 @@ from rnpv.contracts.discounting import DiscountCurve
 from rnpv.engine import distribution
 from rnpv.engine.book import Book, Shares
 from rnpv.engine.cash import CashFlows
+from rnpv.engine.draws import Draws
 from rnpv.engine.quotes import starts
 from rnpv.errors import InputError
 from rnpv.histories.history import History
@@ -20,7 +21,7 @@ from rnpv.runtime.threads import single_threaded
 from rnpv.valuation.book_value import BookValue
 from rnpv.valuation.figures import LOSS_MARGIN, Figures
 from rnpv.valuation.holdings import Holdings, find_holdings
-from rnpv.valuation.ranges import Ranges, find_ranges
+from rnpv.valuation.ranges import ends, find_ranges
 from rnpv.valuation.scenarios import run_scenarios, run_sensitivities
 
 ADDITIVE = ["balance", "present_value", "mean", "sd_contribution", "ecl_12_months", "ecl_lifetime"]
@@ -67,13 +68,20 @@ def value_history(
         )
 
     curve = DiscountCurve.flat(settings.discount_rate)
-    book = Book(held.positions, held.outlook(model).starting(p_bad), curve)
+    book = Book(
+        held.positions, held.outlook(model.in_season_of(history.as_of)).starting(p_bad), curve
+    )
     exact, shares = Figures.of(book), book.shares(p_bad)
     loans = _per_loan(held, book, shares, p_bad)
-    sample = distribution.simulate_book(book, shares, settings.paths, settings.seed)
+    names, fixed = [segment.name for segment in model.segments], None if start == "now" else p_bad
+    draws = Draws(book.outlook, model.uncertainty, names, settings.seed, fixed)
+    sample = distribution.simulate_book(book, shares, draws, settings.paths)
     rnpv = sample.values - exact.balance
     loss = distribution.chance_below(rnpv, -LOSS_MARGIN * exact.balance)
-    ranges = find_ranges(model, book, exact, rnpv, start, settings.seed)
+    ranges = find_ranges(book, exact, draws)
+    if ranges:
+        low, high = np.clip(loss.interval, 0, 1).tolist()
+        ranges |= {"chance_of_loss": (low, high), "outcome": ends(rnpv)}
     return BookValue(
         **basis,
         loans=len(loans),
@@ -82,15 +90,16 @@ def value_history(
         sd=exact.totals.sd,
         systematic_sd=exact.totals.systematic**0.5,
         diversifiable_sd=exact.totals.diversifiable**0.5,
+        total_sd=float(rnpv.std()) if ranges else exact.totals.sd,
         ecl_12_months=float(exact.cash.ecl_12_months),
         ecl_lifetime=float(exact.cash.ecl_lifetime),
         expected_yield=exact.expected_yield,
         chance_of_loss=loss.value,
         chance_of_loss_se=loss.se,
-        ranges=ranges.by_figure if ranges else {},
-        tail=_tail(rnpv, exact.mean, settings.confidence, ranges),
+        ranges=ranges,
+        tail=_tail(rnpv, exact.mean, settings.confidence, with_ends=bool(ranges)),
         histogram=_histogram(rnpv),
-        paths=settings.paths,
+        paths=len(rnpv),
         simulated_singly=sample.singly,
         by_start=_by_start(model, book),
         by_segment=_contributions(loans, "segment"),
@@ -163,7 +172,7 @@ def _cash_flows(cash: CashFlows, as_of: int, curve: DiscountCurve) -> pd.DataFra
 
 
 def _tail(
-    rnpv: np.ndarray, mean: float, levels: tuple[float, ...], ranges: Ranges | None
+    rnpv: np.ndarray, mean: float, levels: tuple[float, ...], with_ends: bool
 ) -> pd.DataFrame:
     rows = []
     for confidence in sorted(set(levels)):
@@ -171,8 +180,8 @@ def _tail(
         for measure in (distribution.value_at_risk, distribution.expected_shortfall):
             name, fall = measure.__name__, measure(rnpv, mean, confidence)
             row |= {name: fall.value, f"{name}_se": fall.se}
-            if ranges:
-                low, high = sorted(fall.value * times for times in ranges.stretch)
+            if with_ends:
+                low, high = fall.interval
                 row |= {f"{name}_low": low, f"{name}_high": high}
         rows.append(row)
     return pd.DataFrame(rows)

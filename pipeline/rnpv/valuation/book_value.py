@@ -24,6 +24,7 @@ class BookValue:
     mean: float = 0.0
     """The expected present value less `balance`."""
     sd: float = 0.0
+    """The paper's exact standard deviation: the part that the states and single loans cause."""
     systematic_sd: float = 0.0
     diversifiable_sd: float = 0.0
     ecl_12_months: float = 0.0
@@ -33,11 +34,12 @@ class BookValue:
     """That the present value falls short of `balance`."""
     chance_of_loss_se: float | None = None
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
-    """90% ranges, by figure. That of `outcome` also carries the market's path and the loans' luck.
+    """90% ranges, by figure. That of `outcome` also carries the market's path and the loans' luck,
+    and that of `chance_of_loss` is only the simulation's.
     Empty for a model that does not know its errors."""
     tail: Frame = field(default_factory=pd.DataFrame)
     """confidence, value_at_risk and expected_shortfall: falls below `mean`, each with its
-    simulation error (_se) and range (_low, _high)."""
+    simulation error (_se) and the 90% range of that error (_low, _high)."""
     histogram: Frame = field(default_factory=pd.DataFrame)
     """low, high and share of the simulated RNPV."""
     paths: int = 0
@@ -56,6 +58,8 @@ class BookValue:
     warnings: tuple[str, ...] = ()
     per_loan: Annotated[Frame, Field(exclude=True)] = field(default_factory=pd.DataFrame)
     """A row for each outstanding loan, valued or not."""
+    total_sd: float | None = None
+    """The standard deviation with all that the model holds uncertain, as the tail has it."""
 
     @property
     def present_value(self) -> float:
@@ -67,7 +71,7 @@ class BookValue:
         names = (
             "loans", "balance", "present_value", "mean", "sd", "systematic_sd", "diversifiable_sd",
             "ecl_12_months", "ecl_lifetime", "expected_yield", "chance_of_loss",
-            "chance_of_loss_se",
+            "chance_of_loss_se", "total_sd",
         )  # fmt: skip
         late = [row for row in rows_of(self.by_status) if row["status"] == "late"]
         return {name: getattr(self, name) for name in names} | {

@@ -11,12 +11,13 @@ from rnpv.contracts.schedules import LevelSchedules
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Costs, Positions, RiskProfiles
 from rnpv.histories.counts import group_loans, group_name
+from rnpv.histories.delinquency import roll_rates
 from rnpv.histories.history import History
+from rnpv.histories.scores import changed_features
 from rnpv.model import Model
 from rnpv.params import ValuationParams
-from rnpv.valuation.matching import UNMATCHED, match_segments
+from rnpv.valuation.matching import UNMATCHED, match_segments, own_risks
 
-ASSUMED_ROLL_RATES = (0.4, 0.65, 0.8, 0.9)
 PERFORMING, LATE, CURED = "performing", "late", "cured default"
 _FAR_FROM_SCHEDULE = 0.25
 
@@ -60,7 +61,8 @@ def find_holdings(model: Model, history: History, params: ValuationParams) -> Ho
     }
     valued = ~np.any(list(reasons.values()), axis=0)
     age = np.minimum(age, term - 1)
-    profiles = RiskProfiles(segment, age, term - age, unpaid)
+    profiles = RiskProfiles(segment, age, term - age, unpaid, *own_risks(model, held, segment))
+    roll = roll_rates(history, params.late_roll_rates)
     costs = Costs(params.servicing_cost, params.prepayment_charge)
     status = np.select([late, (loans["status"] == "default").to_numpy()], [1, 2], 0)
     labels = pd.DataFrame(
@@ -80,23 +82,15 @@ def find_holdings(model: Model, history: History, params: ValuationParams) -> Ho
         Positions(profiles, LevelSchedules.repaying(balance, rate, term - age), costs)[valued],
         labels[valued].reset_index(drop=True),
         apart.reset_index(drop=True),
-        *_roll_rates(history, params),
+        roll.rates,
+        roll.source,
         warnings=(
             *_left_out(held, reasons, balance),
             *_against_schedule(reported[known].sum(), scheduled[known].sum()),
+            *changed_features(model.hazard_effects.features, held),
             *_staleness(model, history),
         ),
     )
-
-
-def _roll_rates(history: History, params: ValuationParams) -> tuple[tuple[float, ...], str]:
-    if params.late_roll_rates:
-        return params.late_roll_rates, "given in the settings"
-    if history.roll_rates:
-        return history.roll_rates, "estimated from the panel's own spells of arrears"
-    if history.rewound_from:
-        return (1.0,), "hindsight: a rewound tape shows as late only those that never caught up"
-    return ASSUMED_ROLL_RATES, "assumed, since the data does not show how often arrears cure"
 
 
 def _left_out(held: History, reasons: dict[str, np.ndarray], balance: np.ndarray) -> list[str]:
@@ -104,7 +98,10 @@ def _left_out(held: History, reasons: dict[str, np.ndarray], balance: np.ndarray
     warnings = []
     if unmatched.any():
         groups, group = group_loans(held)
-        names = [group_name(groups, g) for g in np.unique(group[unmatched])]
+        names = [
+            group_name(row[:-1], row[-1])
+            for row in groups.iloc[np.unique(group[unmatched])].to_numpy().tolist()
+        ]
         warnings.append(
             f"Not valued: {count_of(int(unmatched.sum()), 'loan')} with a balance of "
             f"{balance[unmatched].sum():,.0f} that no segment of the model matches "

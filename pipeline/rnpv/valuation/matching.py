@@ -1,10 +1,11 @@
-"""Which of a model's segments each loan belongs to."""
+"""Where each loan stands in a model: its segment, its vintage and its risk bands."""
 
 import numpy as np
 
 from rnpv.basics.arrays import Ints
 from rnpv.histories.counts import group_loans
 from rnpv.histories.history import SEGMENT_PREFIX, History
+from rnpv.histories.scores import risk_bands
 from rnpv.model import Model
 
 UNMATCHED = -1
@@ -27,3 +28,10 @@ def match_segments(model: Model, history: History) -> Ints:
             fits &= np.array([segment.admits({column: value}) for value in distinct], bool)[codes]
         matched[fits] = position
     return matched[group]
+
+
+def own_risks(model: Model, history: History, segment: Ints) -> tuple[Ints, Ints, Ints]:
+    """Each loan's vintage, default band and prepayment band, as `RiskProfiles` takes them."""
+    effects, names = model.hazard_effects, [each.name for each in model.segments]
+    default, prepayment = risk_bands(effects.features, history, names, segment)
+    return effects.vintages.position(history.loans["origination"].to_numpy()), default, prepayment

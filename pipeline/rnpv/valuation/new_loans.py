@@ -98,10 +98,10 @@ def value_new_loans(model: Model, history: History, params: ValuationParams) -> 
             upfront_fee=params.upfront_fee_share * row.amount,
             servicing_cost=params.servicing_cost,
         )
-        quotes += price_segment(model, segment, loan, rates, sizes, params.seed)
+        quotes += price_segment(model, segment, loan, rates, sizes, params.seed, features={})
         if row.Index in largest:
             frontier += segment_frontier(
-                model, segment, loan, now, sizes, params.loss_chance, params.seed
+                model, segment, loan, now, sizes, params.loss_chance, params.seed, features={}
             )
     stale = typical[typical["last_lent"] <= history.as_of - RECENT_MONTHS]
     warning = (

@@ -9,22 +9,12 @@ from rnpv.contracts.rates import effective_rate, internal_rate
 from rnpv.engine.book import Book
 from rnpv.engine.cash import expected_cash
 from rnpv.engine.cohorts import Cohorts
-from rnpv.engine.draws import central_range, variants
+from rnpv.engine.draws import Draws, central_range
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.systematic import dense_variance
-from rnpv.model import Model
-from rnpv.valuation.figures import LOSS_MARGIN, Figures
+from rnpv.valuation.figures import Figures
 
-_COHORT_MONTHS, _DENSE_COHORTS, _OUTCOMES = 20_000, 16, 2000
-
-
-@dataclass(frozen=True)
-class Ranges:
-    """The 90% ranges of a book's figures."""
-
-    by_figure: dict[str, tuple[float, float]]
-    stretch: tuple[float, float]
-    """That of the standard deviation, as multiples of the model's own."""
+_COHORT_MONTHS, _DENSE_COHORTS = 20_000, 16
 
 
 @dataclass(frozen=True)
@@ -51,20 +41,14 @@ class _Sampled:
         )
 
 
-def find_ranges(
-    model: Model, book: Book, exact: Figures, rnpv: Floats, start: str, seed: int
-) -> Ranges | None:
-    """The ranges, or None for a model that does not know its errors.
+def find_ranges(book: Book, exact: Figures, draws: Draws) -> dict[str, tuple[float, float]]:
+    """The 90% ranges by figure; none for a model that does not know its errors.
 
     A draw's standard deviation scales the exact one: the systematic part as on a sample of the
-    cohorts, and the diversifiable variance with the lifetime loss. Its distribution is the model's
-    own simulated `rnpv`, moved to the draw's mean and stretched to its standard deviation.
+    cohorts, and the diversifiable variance with the lifetime loss.
     """
-    if model.uncertainty is None:
-        return None
-    batches = list(variants(model, book.outlook, [s.name for s in model.segments], seed))
-    if start != "now":
-        batches = [batch.starting(book.outlook.market.p_bad) for batch in batches]
+    if not (batches := list(draws.variants())):
+        return {}
     cohorts, totals = book.cohorts.within(_COHORT_MONTHS), exact.totals
     usual, drawn = (_Sampled.of(book, cohorts, each) for each in ([book.outlook], batches))
 
@@ -72,29 +56,25 @@ def find_ranges(
     losses = _ratio(drawn.ecl_lifetime, usual.ecl_lifetime)
     market = _ratio(drawn.systematic, usual.systematic)
     sd = np.sqrt(totals.systematic * market + totals.diversifiable * losses)
-    stretch = _ratio(sd, np.array(totals.sd))
-    centred = np.quantile(rnpv, (np.arange(_OUTCOMES) + 0.5) / _OUTCOMES) - exact.mean
-    outcomes = mean[:, None] + stretch[:, None] * centred
-    draws = {
+    figures = {
         "present_value": mean + exact.balance,
         "mean": mean,
         "sd": sd,
         "ecl_12_months": exact.cash.ecl_12_months
         * _ratio(drawn.ecl_12_months, usual.ecl_12_months),
         "ecl_lifetime": exact.cash.ecl_lifetime * losses,
-        "chance_of_loss": (outcomes < -LOSS_MARGIN * exact.balance).mean(axis=1),
-        "outcome": outcomes.ravel(),
     }
     growth = drawn.growth / usual.growth
     if exact.expected_yield is not None and np.isfinite(growth).all():
-        draws["expected_yield"] = (1 + exact.expected_yield) * growth - 1
-    return Ranges({name: _ends(values) for name, values in draws.items()}, _ends(stretch))
+        figures["expected_yield"] = (1 + exact.expected_yield) * growth - 1
+    return {name: ends(values) for name, values in figures.items()}
 
 
 def _ratio(drawn: Floats, usual: Floats) -> Floats:
     return drawn / usual if usual > 0 else np.ones_like(drawn)
 
 
-def _ends(values: Floats) -> tuple[float, float]:
+def ends(values: Floats) -> tuple[float, float]:
+    """Those of the middle 90% of some draws."""
     low, high = central_range(values).tolist()
     return low, high

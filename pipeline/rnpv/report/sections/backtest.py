@@ -41,7 +41,7 @@ def cautions(results: Results) -> list[str]:
 
 
 def section(results: Results) -> Section:
-    """The model beside two simpler ones, and how often its ranges held."""
+    """The model beside the simpler ones, and how often its ranges held."""
     record = results.backtest
     if record is None:
         text = "No backtest was run, so these forecasts have no track record here. Add --backtest."
@@ -50,22 +50,25 @@ def section(results: Results) -> Section:
         return Section("backtest", "Backtest", [Bullets(record.notes)])
     errors, summary = record.errors, record.summary
     cash = summary.set_index(["horizon", "measure"]).loc[(LIFE, "cash")]
-    misses = {method: percent(cash[method]) for method in METHODS}
+    misses = {method: percent(cash[method]) for method in record.methods}
+    best = min(list(record.methods)[1:], key=lambda method: cash[method])
     columns = {
         "horizon": ("Horizon", _WORD),
         "measure": ("Forecast of", _WORD),
-        **{method: (name, percents(1)) for method, name in METHODS.items()},
+        **{method: (name, percents(1)) for method, name in record.methods.items()},
+        "bias": ("Model's bias", percents(1, signed=True)),
         "held": ("Ranges that held", WHOLE),
         "dates": ("Of", WHOLE),
+        "interval_score": ("Interval score", percents(1)),
     }
     blocks: list[Block] = [
         Text(
             f"At {count_of(int(cash['dates']), 'past date')} the model was refitted on what was "
             "known then. Its forecast of the performing loans' remaining cash was off by "
-            f"{misses['forecast']} of their balance on average, against {misses['one_state']} with "
-            f"one state and {misses['constant']} with constant rates. Over all measures, its 90% "
-            f"ranges held {errors['held'].sum()} times in {len(errors)}; neighbouring dates share "
-            "loans and months, so these are not independent trials."
+            f"{misses['forecast']} of their balance on average. The best simpler method, "
+            f"{METHODS[best].lower()}, was off by {misses[best]}. Over all measures, the model's "
+            f"90% ranges held {errors['held'].sum()} times in {len(errors)}; neighbouring dates "
+            "share loans and months, so these are not independent trials."
         ),
         Cautions(cautions(results)),
         _chart(errors, LIFE, "cash", "Error in the forecast of remaining cash"),
@@ -75,6 +78,8 @@ def section(results: Results) -> Section:
             summary,
             columns,
             "Backtest summary",
+            "Bias is the mean of forecast less actual. The interval score is a range's width plus "
+            "twenty times any miss: lower is better.",
         ),
         _detail(results, errors),
         Bullets(record.notes),
@@ -92,7 +97,8 @@ def _chart(errors: pd.DataFrame, horizon: str, measure: str, title: str) -> Char
         )
         axes.hlines(rows, low, high, PALE, linewidth=7)
         axes.axvline(0, color=GREY, linewidth=1)
-        for (method, name), (colour, marker) in zip(METHODS.items(), SERIES, strict=False):
+        tried = [(method, name) for method, name in METHODS.items() if method in table]
+        for (method, name), (colour, marker) in zip(tried, (*SERIES, (GREY, "x")), strict=False):
             axes.plot(
                 100 * table[f"{method}_error"],
                 rows,
@@ -124,8 +130,7 @@ def _detail(results: Results, errors: pd.DataFrame) -> Table:
         "forecast": ("Model", money),
         "low": ("90% range, from", money),
         "high": ("to", money),
-        "one_state": (METHODS["one_state"], money),
-        "constant": (METHODS["constant"], money),
+        **{method: (name, money) for method, name in list(METHODS.items())[1:] if method in errors},
     }
     note = (
         "Undiscounted. Defaults and prepayments are principal. Life is cut short where the data "

@@ -77,7 +77,7 @@ def _states(results: Results, cause: str, term: int) -> list[tuple[str, str, pd.
 
 def _curve_chart(results: Results, cause: str, term: int) -> Chart:
     states = _states(results, cause, term)
-    seen = next(g.observed_age for g in results.hazards.groups if g.where["term"] == term)
+    seen = next(g.observed_age for g in results.hazards.groups if g.term == term)
     peaks = [
         f"{name} peaks at {percent(annual(curve['hazard'].max()))} a year"
         for name, _, curve in states
@@ -86,7 +86,7 @@ def _curve_chart(results: Results, cause: str, term: int) -> Chart:
         f"Annual {cause} rate ({_ANNUAL[cause]}) by age, {term}-month loans",
         f"Fitted {cause} rates. {'; '.join(peaks)}.",
         partial(_draw_curves, states=states, seen=seen),
-        "For this term's mix of segments, with 90% bands."
+        "For this term's mix of segments, in an average month and vintage, with 90% bands."
         + (" Dotted where extrapolated." if seen < term - 1 else ""),
     )
 

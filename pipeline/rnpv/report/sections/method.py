@@ -35,20 +35,23 @@ def section(results: Results) -> Section:
         [
             Text(
                 "Each month a loan pays its instalment, prepays or defaults. The chances depend on "
-                "its age, term and segment, and on whether the credit market is Bad or Good. The "
-                "market moves between those states at random, and all loans share it. States, "
-                "hazards and recoveries are fitted to this book's own history. Means and "
-                "standard deviations are then exact for the model; tails and ranges are simulated."
+                "its age, term, segment, vintage and features, on the season and a slow level, and "
+                "on whether the credit market is Bad or Good. The market moves between those "
+                "states at random, and all loans share it. The cycle starts from the long public "
+                "record, and everything is then fitted to this book's own history. Means are "
+                "exact for the model, and so is the standard deviation that states and single "
+                "loans cause. Tails and ranges are simulated."
             ),
             Text(
-                "A 90% range says where a figure would lie if the parameters and today's state "
-                "were known. It carries the uncertainty in the states, their persistence, the "
-                "hazards and the recoveries, and shocks and drift still to come. It does not "
-                "carry these:"
+                "A 90% range says where an expected figure would lie if the parameters, today's "
+                "state, and the slow level and shocks to come were known. The tail and the band "
+                "for outcomes add the market's path and single loans' luck. Neither carries "
+                "these:"
             ),
             Bullets(
                 [
-                    "A downturn worse than any in the history. The scenarios are for that.",
+                    "A downturn far worse than those in the history and the public record. The "
+                    "scenarios are for that.",
                     "Changes in interest rates, and the refinancing that they would cause. The "
                     "discount rate is flat, and every loan has a fixed rate and level instalments.",
                     "Links between loans other than the market, such as one borrower or region.",

@@ -121,7 +121,8 @@ def _break_even(results: Results) -> Table:
         **{f"expected_yield {s}": (f"From {name}", share) for s, name in states.items()},
     }
     note = (
-        "Rates are nominal and yields effective. Hazards are taken not to change with the rate."
+        "Rates are nominal and yields effective. The borrower's risk is held as it is while the "
+        "rate changes."
         + (" A dash: no such rate exists." if frame[list(columns)].isna().any().any() else "")
     )
     return Table("Break-even rates and expected yields", frame, columns, "Break-even", note)
@@ -173,7 +174,9 @@ def _risk_by_size(results: Results) -> Chart:
             axes.yaxis.set_minor_locator(NullLocator())
 
     note = (
-        "Dotted: the systematic floor." if two else "With one state there is no systematic floor."
+        "Exact, from states and single loans. Dotted: the systematic floor."
+        if two
+        else "With one state there is no systematic floor."
     )
     return Chart(
         "Risk falls as a portfolio grows" + (", down to a floor" if two else ""),

@@ -48,8 +48,8 @@ def section(results: Results) -> Section:
         [
             Text(
                 f"{verdict(results)} Each loan is started as it was first seen, and then follows "
-                "the fitted hazards through the smoothed states. This checks the fit and the cash "
-                "flow conventions; it is not a forecast."
+                "the fitted hazards through each month's state, slow level and season. This "
+                "checks the fit and the cash flow conventions; it is not a forecast."
             ),
             Cautions(check.warnings),
             Table(

@@ -4,6 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rnpv.basics.phrases import count_of, listing
+from rnpv.estimation.cycle import SPELL_ERROR, evidence_share
 from rnpv.estimation.regimes import Regimes
 from rnpv.report import drawing
 from rnpv.report.blocks import (
@@ -36,6 +37,8 @@ def verdict(results: Results) -> str:
         if lean < 0.1
         else f"The credit market is {'very likely' if lean > 0.4 else 'probably'} {state}"
     )
+    if results.regimes.source == "prior":
+        opening = f"Judged by the public record's cycle, {opening[0].lower()}{opening[1:]}"
     return f"{opening}: the chance that {month_name(results.as_of + 1)} is Bad is {chance(p_bad)}."
 
 
@@ -44,7 +47,7 @@ def section(results: Results) -> Section:
     regimes = results.regimes
     months = regimes.months
     unfinished = int((~months["finished"]).sum())
-    note = "Expected defaults allow for the book's size, age and mix, in an average month."
+    note = "Expected defaults allow for the book's size, age and mix, and for the season."
     if unfinished:
         note += f" Hatched: {count_of(unfinished, 'month')} whose defaults are not all confirmed."
     spells = [
@@ -71,11 +74,11 @@ def section(results: Results) -> Section:
                 f"The smoothed and filtered chance of the Bad state, ending at "
                 f"{chance(months['p_bad'].iloc[-1])}.",
                 lambda axes: _draw_chances(axes, regimes),
-                "Both lines use today's estimates of the two states. In hatched months the "
-                "chance is rolled forward from the last finished one.",
+                f"Both lines use today's estimates of the two states. {_unfinished(regimes)}",
                 wide=True,
                 height=2.2,
             ),
+            _cycle(results),
             _persistence(regimes),
         ]
     test = regimes.test
@@ -98,6 +101,40 @@ def _gap(results: Results) -> str:
     return (
         f"In a Bad month a loan is {fixed(ratios['default'], 1)} times as likely to default as in "
         f"a Good one, and {fixed(ratios['prepayment'], 1)} times as likely to prepay."
+    )
+
+
+def _unfinished(regimes: Regimes) -> str:
+    if regimes.arrears_months:
+        return "In hatched months, the loans now late stand in for the defaults."
+    return "In hatched months the chance is rolled forward from the last finished one."
+
+
+def _cycle(results: Results) -> Table:
+    regimes, ratio = results.regimes, results.hazards.state_ratios.loc["default"]
+    assert regimes.mean_spell_months
+    shares = [evidence_share(error, SPELL_ERROR) for error in regimes.spell_errors]
+    frame = pd.DataFrame(
+        {
+            "figure": ["Defaults, Bad over Good", "Bad spell, months", "Good spell, months"],
+            "prior": [regimes.cycle.ratio, *regimes.cycle.spells],
+            "used": [ratio["ratio"], *regimes.mean_spell_months],
+            "evidence": [evidence_share(ratio["se"], regimes.cycle.ratio_error), *shares],
+        }
+    )
+    columns = {
+        "figure": ("Figure", TEXT),
+        "prior": ("Prior", decimals(1)),
+        "used": ("With this book", decimals(1)),
+        "evidence": ("Share that is evidence", percents(0)),
+    }
+    note = (
+        f"The prior is the Federal Reserve's record of banks' {regimes.cycle.name}; regimes.prior "
+        "chooses another. The share is that of the prior's variance which this book's history "
+        "removes. The rest is prior."
+    )
+    return Table(
+        "The credit cycle: how much is prior, and how much evidence", frame, columns, "Cycle", note
     )
 
 

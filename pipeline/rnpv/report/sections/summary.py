@@ -20,6 +20,7 @@ def section(results: Results) -> Section:
         *book.warnings,
         *results.quality.warnings,
         *results.reconciliation.warnings,
+        *results.features.warnings,
         *results.hazards.warnings,
         *results.recoveries.warnings,
         *backtest.cautions(results),

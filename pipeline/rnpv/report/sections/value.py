@@ -74,21 +74,19 @@ def _risk(results: Results) -> str:
     book, numbers = results.book, results.numbers
     market = percent(book.systematic_sd**2 / book.sd**2, 0) if book.sd else "none"
     source = (
-        f"The market's path causes {market} of that variance, which no number of loans would "
+        f"The market's states cause {market} of that variance, which no number of loans would "
         "remove."
         if results.regimes.two_states
         else "With one state, all of that comes from single loans."
     )
-    low, high = map(chance, book.ranges["chance_of_loss"])
     return (
         f"The difference, {numbers.money(book.mean, 2)}, is the mean of the random net present "
-        "value (RNPV). If the model is "
-        f"exactly right, its standard deviation is {numbers.money(book.sd, 2)}. {source} The "
-        "chance of a loss, meaning a value below the balance, is "
-        f"{chance(book.chance_of_loss or 0)}"
-        + (f", with a 90% range from {low} to {high}" if low != high else "")
-        + ". Allowing for the model's own uncertainty too, nine times in ten the RNPV should come "
-        f"out at {numbers.span(book.ranges['outcome'])}."
+        "value (RNPV). Nine times in ten it should come out at "
+        f"{numbers.span(book.ranges['outcome'])}. The chance of a loss, meaning a value below the "
+        f"balance, is {chance(book.chance_of_loss or 0)}. These figures and the tail carry the "
+        "market's states, the slow level, monthly shocks, the errors of the fit and single "
+        "loans' luck. The states and single loans alone give an exact standard deviation of "
+        f"{numbers.money(book.sd, 2)}. {source}"
     )
 
 
@@ -124,11 +122,11 @@ def _distribution(results: Results) -> Chart:
         + "."
     )
     return Chart(
-        "The distribution of the RNPV under the fitted model, with its tail",
+        "The distribution of the RNPV with all its uncertainty, and its tail",
         f"The mean is {numbers.money(book.mean)}, and the worst {level} lie below "
         f"{numbers.money(edge)}.",
         draw,
-        f"From {book.paths:,} simulated market paths. {how}",
+        f"From {book.paths:,} simulated futures. {how}",
         wide=True,
         height=2.7,
     )
@@ -140,9 +138,10 @@ def _figures(results: Results) -> Table:
         "balance": "Balance",
         "present_value": "Present value",
         "mean": "Mean RNPV",
-        "sd": "Standard deviation, exact",
-        "systematic_sd": "Its systematic part",
-        "diversifiable_sd": "Its diversifiable part",
+        "total_sd": "Standard deviation, all sources",
+        "sd": "Its exact part: states and single loans",
+        "systematic_sd": "Of that, systematic",
+        "diversifiable_sd": "Of that, diversifiable",
         "ecl_12_months": "Expected credit loss, 12 months",
         "ecl_lifetime": "Expected credit loss, lifetime",
     }
@@ -152,7 +151,9 @@ def _figures(results: Results) -> Table:
     rows += [
         (
             f"{label}, {rate(tail['confidence'])}",
-            *(tail[key + end] for end in ("", "_low", "_high", "_se")),
+            tail[key],
+            *none,
+            tail[f"{key}_se"],
         )
         for tail in book.tail.to_dict("records")
         for key, label in (
@@ -193,7 +194,12 @@ def _by_start(results: Results) -> Table:
         "systematic_sd": ("Systematic", money),
         "diversifiable_sd": ("Diversifiable", money),
     }
-    return Table("By the state that the market starts in", frame, columns, "Starting state")
+    return Table(
+        "By the state that the market starts in, with the exact standard deviations",
+        frame,
+        columns,
+        "Starting state",
+    )
 
 
 def _late(results: Results) -> list[Block]:

@@ -8,6 +8,11 @@ from rnpv.report.blocks import TEXT, Chart, Section, Table, Text, amounts
 from rnpv.report.numbers import month_name
 from rnpv.report.results import Results
 
+_METHOD = (
+    "The month before was published by an earlier version of rnpv. It was refitted by today's "
+    "method, on its own loans and settings, and the difference is the first step below. No loan "
+    "caused it. The other steps and the drift checks start from that refit."
+)
 _ROUTINE = ("time", "run_off", "new_loans")
 
 
@@ -36,7 +41,7 @@ def verdict(results: Results) -> str:
 
 
 _CAUSES = {
-    "method": "a new version of rnpv",
+    "method": "a change of method",
     "defaults": "defaults against those expected",
     "prepayments": "prepayments against those expected",
     "other": "sales and restated balances",
@@ -65,6 +70,7 @@ def section(results: Results) -> Section | None:
         "Since last month",
         [
             Text(verdict(results)),
+            *([Text(_METHOD)] if review.walk["method"] else []),
             Chart(
                 "Each step's change in the present value",
                 verdict(results),

@@ -1,0 +1,183 @@
+"""One feature as the regression sees it, and the reasons not to use one."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from rnpv.basics.arrays import Floats, Ints
+from rnpv.estimation.mixed import Effect, MixedFit
+from rnpv.model.effects import RATE, Feature, category
+
+_BINS, _KNOTS = 64, (0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)
+_MOST_CATEGORIES, _FEWEST_LOANS = 60, 5
+_SLOPE_SD, _BEND_SD, _CATEGORY_SD = 0.15, 0.05, 0.2
+_LARGEST_EFFECT = 5.0
+_GIVES_AWAY, _SUSPICIOUS = 0.85, 0.75
+"""AUCs that what is known at origination never, and seldom, reaches after age and segment."""
+_DATE = re.compile(r"\d{4}-\d\d(-\d\d.*)?|\d\d?[./]\d\d?[./]\d{4}|[A-Z][a-z]{2}-(19|20)\d\d")
+_SUSPECT = re.compile(
+    r"recover|last.?p(a?y?m|ay)|next.?p(a?y?m|ay)|(charge|writ+en?).?off|settle|payoff|closed|outcome",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A feature's loans in bins. The last bin holds those without a value."""
+
+    name: str
+    bin: Ints
+    effects: list[Effect]
+    """Their bases have a row for each bin, and then one for each knot."""
+    knots: Floats
+    """The values of a number between which its effect is a straight line; empty for a category."""
+    categories: list[str]
+    """Those with a bin of their own. The rest share the bin after them."""
+    loans: Ints
+    """In each bin."""
+
+    def feature(self, fits: list[MixedFit]) -> Feature:
+        """The effects that a fit of each hazard found, less their mean over the loans."""
+        rows, bins = np.array([fit.values(self.effects) for fit in fits]).T, len(self.loans)
+        centred = rows - self.loans @ rows[:bins] / self.loans.sum()
+        pairs = (centred.clip(-_LARGEST_EFFECT, _LARGEST_EFFECT).round(4) + 0.0).tolist()
+        missing = pairs[bins - 1] if self.loans[-1] else (0.0, 0.0)
+        if len(self.knots):
+            numbers = list(zip(self.knots.tolist(), pairs[bins:], strict=True))
+            return Feature(numbers=numbers, missing=missing)
+        listed = dict(zip(self.categories, pairs, strict=False))
+        return Feature(categories=listed, other=pairs[bins - 2], missing=missing)
+
+    def table(self, feature: Feature) -> pd.DataFrame:
+        """The effects as multipliers, for people to read."""
+        if feature.numbers:
+            words = "{:+.1f} sd" if self.name == RATE else "{:,.6g}"
+            rows = [(words.format(value), np.nan, *pair) for value, pair in feature.numbers]
+        else:
+            named = [*feature.categories.items(), ("(any other)", feature.other)]
+            rows = [(v, n, *pair) for (v, pair), n in zip(named, self.loans, strict=False) if n]
+        if self.loans[-1]:
+            rows.append(("(missing)", self.loans[-1], *feature.missing))
+        table = pd.DataFrame(rows, columns=["value", "loans", "default", "prepayment"])
+        multipliers = np.exp(table[["default", "prepayment"]])
+        return table.assign(**multipliers, loans=1.0 * table["loans"], feature=self.name)
+
+
+def describe_column(name: str, values: pd.Series) -> Column:
+    """Bin a column of numbers by its quantiles, and any other by its commonest values."""
+    if pd.api.types.is_float_dtype(values) and values.nunique() > 1:
+        return _of_numbers(name, values.to_numpy())
+    codes, distinct = values.factorize(sort=True)
+    counts = np.bincount(codes[codes >= 0], minlength=len(distinct))
+    common = np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES]
+    kept = np.sort(common[counts[common] >= _FEWEST_LOANS])
+    place = np.append(np.full(len(distinct), len(kept)), len(kept) + 1)
+    place[kept] = np.arange(len(kept))
+    effects = [Effect(f"{name}: category", np.eye(len(kept) + 2), _CATEGORY_SD)]
+    loans = np.bincount(place[codes], minlength=len(kept) + 2)
+    return Column(
+        name, place[codes], effects, np.zeros(0), [category(v) for v in distinct[kept]], loans
+    )
+
+
+def _of_numbers(name: str, values: Floats) -> Column:
+    """A straight line in the value's rank, with bends at the knots where the data asks for them."""
+    missing = np.isnan(values)
+    given = np.sort(values[~missing])
+    knots = np.unique(np.quantile(given, _KNOTS, method="nearest"))
+    knots = knots if len(knots) > 1 else given[[0, -1]]
+    edges = np.union1d(np.quantile(given, np.arange(1, _BINS) / _BINS, method="nearest"), knots)
+    place = np.where(missing, len(edges) + 1, np.searchsorted(edges, values))
+    loans = np.bincount(place, minlength=len(edges) + 2)
+    sums = np.bincount(place, np.clip(np.nan_to_num(values), knots[0], knots[-1]), len(loans))
+    at = np.append(sums / np.maximum(loans, 1), knots)
+    hats = np.array([np.interp(at, knots, unit) for unit in np.eye(len(knots))]).T
+    is_missing = np.arange(len(at)) == len(loans) - 1
+    hats[is_missing] = 0
+    ranks = sum(np.searchsorted(given, knots, side) for side in ("left", "right")) / 2 / len(given)
+    effects = [
+        Effect(f"{name}: slope", hats @ special.ndtri(ranks)[:, None], _SLOPE_SD),
+        Effect(f"{name}: bends", hats, _BEND_SD),
+        Effect(f"{name}: missing", 1.0 * is_missing[:, None], _CATEGORY_SD),
+    ]
+    return Column(name, place, effects, knots, [], loans)
+
+
+def objection(column: Column, events: Floats, expected: Floats) -> tuple[bool, str | None]:
+    """Whether a feature can be used, and what the user must be told of it.
+
+    `events` and `expected` are each loan's defaults and prepayments, shape (2, loans).
+    """
+    left_out = f'The feature "{column.name}" is left out:'
+    if not len(column.knots) and column.loans[-2] > max(column.loans[:-2].sum(), 0):
+        return False, f"{left_out} most of its values are too rare to learn from, as an id's are."
+    if not column.loans[:-1].any():
+        return False, f"{left_out} it is blank for every loan."
+    if np.count_nonzero(column.loans) < 2:
+        return False, f"{left_out} it is the same for every loan."
+    if column.categories and all(map(_DATE.fullmatch, column.categories)):
+        return False, (
+            f"{left_out} it is a date, which tells when things happened and not who the borrower "
+            "is. Give a number known at origination instead, such as the months since that date."
+        )
+    power = {
+        cause: 0.0 if column.name == RATE else _auc(column, seen, usual, cause == "defaulted")
+        for cause, seen, usual in zip(("defaulted", "prepaid"), events, expected, strict=True)
+    }
+    if column.name != RATE and _marks_open_loans(column, events.sum(0), expected.sum(0)):
+        power["are still open"] = 1.0
+    cause = max(power, key=lambda name: power[name])
+    if power[cause] > _GIVES_AWAY:
+        return False, (
+            f"{left_out} it tells almost exactly which loans {cause}, so it must have been "
+            "recorded afterwards. Use only what was known when a loan was made."
+        )
+    if _SUSPECT.search(column.name):
+        return False, (
+            f"{left_out} by its name it was recorded after the loan was made, and would give the "
+            "outcome away. If it was known at the start, rename the column."
+        )
+    if power[cause] > _SUSPICIOUS:
+        return True, (
+            f'The feature "{column.name}" tells unusually well which loans {cause}, with an AUC of '
+            f"{power[cause]:.2f}. It is used: check that it was known when each loan was made."
+        )
+    return True, None
+
+
+def _marks_open_loans(column: Column, exits: Floats, expected: Floats) -> bool:
+    """Whether some values, or merely having one, all but rule out leaving the book."""
+    is_blank = column.bin == len(column.loans) - 1
+    for side in (is_blank, ~is_blank):
+        if expected[side].sum() >= 12 and exits[side].sum() < 0.15 * expected[side].sum():
+            return True
+    return _unexplained_calm(column, exits, expected) >= 12
+
+
+def _unexplained_calm(column: Column, events: Floats, expected: Floats) -> float:
+    """The most events that were expected in any run of neighbouring bins that had none."""
+    seen, usual = (np.bincount(column.bin, v, len(column.loans)) for v in (events, expected))
+    run = np.cumsum(seen > 0) if len(column.knots) else np.arange(len(seen))
+    return float(np.bincount(run, usual * (seen == 0)).max())
+
+
+def _auc(column: Column, events: Floats, expected: Floats, is_default: bool) -> float:
+    """How well the feature ranks the events; 1 if one of its values all but settles the outcome."""
+
+    def by_bin(values: Floats, part: slice = slice(None)) -> Floats:
+        return np.asarray(np.bincount(column.bin[part], values[part], len(column.loans)), float)
+
+    seen, usual = by_bin(events), by_bin(expected)
+    certain = (seen >= 20) & (seen >= 0.9 * by_bin(np.sign(expected))) & (seen >= 2.5 * usual)
+    if certain.any() or (is_default and _unexplained_calm(column, events, expected) >= 30):
+        return 1.0
+    # Bins are ranked on half of the loans and judged on the others, or chance would pass for skill.
+    ranking, judging = slice(0, None, 2), slice(1, None, 2)
+    order = np.argsort((by_bin(events, ranking) + 0.5) / (by_bin(expected, ranking) + 0.5))
+    hits, exposure = by_bin(events, judging)[order], by_bin(expected, judging)[order]
+    if hits.sum() < 20:
+        return 0.5
+    return float(hits @ (np.cumsum(exposure) - exposure / 2) / hits.sum() / exposure.sum())
