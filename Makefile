@@ -3,7 +3,7 @@ VENV := .venv
 READY := $(VENV)/.installed
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: report test quick lint bench accuracy install requirements
+.PHONY: report test quick lint bench scorecard accuracy install requirements
 
 # A ZIP download has no git, and DVC must be told so.
 report: $(READY)
@@ -26,6 +26,9 @@ lint: $(READY)
 bench: $(READY)
 	$(VENV)/bin/python -m pip install --quiet --requirement requirements-extra.txt
 	$(VENV)/bin/python benchmarks/speed.py
+
+scorecard: $(READY)
+	$(VENV)/bin/python benchmarks/scorecard.py
 
 accuracy: $(READY)
 	$(VENV)/bin/python benchmarks/truth.py
