@@ -19,7 +19,7 @@ SMALL_BOOK = 2000
 """Up to this many loans, each is simulated singly."""
 LARGE_LOAN = 1e-3
 """In a larger book, so is any loan with this share of the diversifiable variance."""
-_COHORT_MONTHS = 40_000
+_COHORT_MONTHS, _LONG_LOANS = 40_000, 120
 _COHORTS_IF_UNCERTAIN, _VARIANTS_AT_ONCE = 200, 25  # every variant has tables of its own
 
 
@@ -68,7 +68,8 @@ class _Pool:
         if draws.known is None:
             cohorts = cohorts.within(_COHORT_MONTHS)
         else:
-            cohorts = cohorts.thinned(_COHORTS_IF_UNCERTAIN)
+            is_long = cohorts.profiles.remaining.mean() > _LONG_LOANS
+            cohorts = cohorts.thinned(_COHORTS_IF_UNCERTAIN // (2 if is_long else 1))
         exact = shares.present_value[chosen].sum(), shares.diversifiable[chosen].sum()
         return cls(cohorts, book.curve, expected_cash(cohorts, book.outlook), *exact)
 

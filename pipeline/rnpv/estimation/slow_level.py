@@ -16,6 +16,8 @@ class SlowLevel:
     """One hazard's, as a log."""
 
     today: float
+    observed: float
+    """The part of `today` that the history shows. The rest allows for an unseen Bad spell."""
     fitted_step: float
     prior_step: float
     """Standard deviations of a month's step."""

@@ -164,7 +164,7 @@ def _is_abrupt(at_risk: Floats, exits: Floats, cut: int) -> bool:
         (_compare(at_risk, exits, slice(cut), near_after), _MOST_LEFT),
         (_compare(at_risk, exits, near_before, near_after), _MOST_LEFT_NEAR),
     )
-    return all(found <= most * expected for (found, expected), most in limits)
+    return all(seen <= most * expected for (seen, expected), most in limits)
 
 
 def _defaults_carry_on(book: _Experience, cut: int) -> bool:
@@ -176,8 +176,8 @@ def _defaults_carry_on(book: _Experience, cut: int) -> bool:
     exposure = book.at_risk[:cut].sum(axis=1).cumsum()
     third = int(np.searchsorted(exposure, exposure[-1] / 3)) + 1
     early = slice(min(third, max(cut - _NEAR, 0)))
-    found, expected = _compare(book.at_risk, book.defaults, early, slice(cut, None))
-    return found >= _FEWEST_TO_JUDGE and found > _MOST_WORKOUTS * expected
+    seen, expected = _compare(book.at_risk, book.defaults, early, slice(cut, None))
+    return seen >= _FEWEST_TO_JUDGE and seen > _MOST_WORKOUTS * expected
 
 
 def _compare(at_risk: Floats, exits: Floats, before: slice, after: slice) -> tuple[float, float]:
