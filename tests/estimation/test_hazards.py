@@ -49,8 +49,10 @@ def test_nelson_aalen_is_the_sum_of_events_over_those_at_risk():
     assert nelson_aalen(events, at_risk) == pytest.approx(np.cumsum([3.5e-9, 0, 0, 0.2, 1]))
 
 
-def test_expected_events_add_up_to_actual_ones_in_each_state(fitted):
-    table = fitted.hazards.by_term
+@pytest.mark.slow
+def test_expected_events_add_up_to_actual_ones_in_each_state(book, tmp_path):
+    # Without late loans, the finished months in this table are all that defaults are fitted on.
+    table = fit(history_of(book.tape().query("status != 'late'"), tmp_path)).hazards.by_term
     step = (
         table.groupby(["cause", "state", "term"])["cumulative"].diff().fillna(table["cumulative"])
     )

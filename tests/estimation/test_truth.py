@@ -45,3 +45,10 @@ def test_a_book_without_regimes_is_given_none_of_its_own(seed, tmp_path):
     assert "does not support two" in found.regimes.warnings[0]
     assert found.regimes.source == "prior"
     assert found.regimes.months["p_bad"].mean() < 0.05
+
+
+@pytest.mark.slow
+def test_a_turn_seen_only_in_the_arrears_is_not_also_a_move_of_the_slow_level(tmp_path):
+    book, found = fit_large(tmp_path, seed=7)
+    assert book.bad.iloc[-3:].tolist() == [True, False, False]
+    assert found.model.levels.default[0] == pytest.approx(1, abs=0.1)

@@ -55,7 +55,10 @@ class Column:
         """The effects as multipliers, for people to read."""
         if feature.numbers:
             words = "{:+.1f} sd" if self.name == RATE else "{:,.6g}"
-            rows = [(words.format(value), np.nan, *pair) for value, pair in feature.numbers]
+            rows = [
+                (words.format(value).replace("-", "−"), np.nan, *pair)
+                for value, pair in feature.numbers
+            ]
         else:
             named = [*feature.categories.items(), ("(any other)", feature.other)]
             rows = [(v, n, *pair) for (v, pair), n in zip(named, self.loans, strict=False) if n]

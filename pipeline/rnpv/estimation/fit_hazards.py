@@ -20,7 +20,7 @@ from rnpv.estimation.regression import Regression, Terms, fit_regression
 from rnpv.estimation.slow_level import SlowLevel
 from rnpv.estimation.time_effects import season, slow_level, vintage_factor
 from rnpv.model.effects import Season, Vintages
-from rnpv.model.market import blend
+from rnpv.model.market import blend, state_variance
 from rnpv.runtime.threads import single_threaded
 
 SIZE_EFFECT_SD = 0.1
@@ -82,6 +82,11 @@ def _terms(cause: Cause, experience: Experience, sample: Sample, regimes: Regime
         ratio, error, slow_sd = cycle.ratio, cycle.ratio_error, cycle.slow_sd(regimes.two_states)
         told = 1.0 * experience.told_by_arrears[:, None]
         noise.append(Effect("roll rates", told, experience.arrears_error, learn=False))
+        # Arrears leave a fresh turn of the market in doubt. The slow level must not take up the
+        # part of it that the state has not, or the forecast would count the turn twice.
+        doubt = np.sqrt(state_variance(regimes.months["p_bad"].to_numpy())) * told[:, 0]
+        size = max(float(np.log(ratio)), 1.0)
+        noise.append(Effect("state in doubt", np.diag(doubt)[:, told[:, 0] > 0], size, learn=False))
     else:
         ratio, error, slow_sd = PREPAYMENT_RATIO, RATIO_ERROR, PREPAYMENT_SLOW_SD
     p_bad = regimes.months[["p_bad"]].to_numpy()
