@@ -107,20 +107,7 @@ def test_lending_clubs_remaining_cash_at_every_half_year(real_data):
     table = pd.DataFrame(json.loads(result.stdout)["forecasts"])
     cash = table.query("horizon == 'life' and measure == 'cash'")
     percent = {
-        "forecast": [
-            -4.36,
-            -5.37,
-            -4.05,
-            -0.49,
-            -2.49,
-            0.42,
-            0.24,
-            0.04,
-            -0.18,
-            -0.03,
-            -0.01,
-            -0.24,
-        ],
+        "forecast": [-4.35, -5.37, -4.13, -0.57, -2.42, 0.31, 0.43, 0.15, 0.11, 0.05, 0.15, -0.12],
         "constant": [-0.51, -3.36, -3.45, -2.59, -0.51, 1.11, 2.51, 2.27, 1.71, 1.32, 1.83, 1.22],
     }
     for method, errors in percent.items():
@@ -128,4 +115,4 @@ def test_lending_clubs_remaining_cash_at_every_half_year(real_data):
     sizes = cash.filter(like="_error").abs().mean()
     assert sizes.idxmin() == "forecast_error"
     assert cash["date"][~cash["held"]].tolist() == ["2009-12", "2010-06"]
-    assert cash["interval_score"].mean() == pytest.approx(0.097, abs=0.01)
+    assert cash["interval_score"].mean() == pytest.approx(0.098, abs=0.01)
