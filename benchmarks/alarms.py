@@ -5,6 +5,7 @@ doubled.
 """
 
 import argparse
+import re
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -18,6 +19,15 @@ from rnpv.synthetic.book import CONFIRMATION_MONTHS, Recipe, simulate
 SURGE = 4
 
 
+def too_many_defaults(breach: str) -> bool:
+    """Whether a breach is of more defaults or arrears than expected. Too few catch no doubling."""
+    counts = re.search(r"([\d,]+) (?:defaults|new arrears) against ([\d,.]+) expected", breach)
+    if counts is None:
+        return False
+    seen, expected = (float(count.replace(",", "")) for count in counts.groups())
+    return seen > expected
+
+
 def trial(seed: int) -> dict[str, object]:
     """One book's months."""
     book = simulate(Recipe(loans=20_000, months=132, seed=seed, surge_months=SURGE))
@@ -27,9 +37,7 @@ def trial(seed: int) -> dict[str, object]:
             book.tape(format_month(month)).to_csv(path := Path(folder) / "tape.csv", index=False)
             if breaches := rnpv.recalibrate(path, Path(folder) / "archive").breaches:
                 print(f"seed {seed}, {format_month(month)}:", *breaches)
-                if month <= last_sound or any(
-                    " defaults " in b or " arrears " in b for b in breaches
-                ):
+                if month <= last_sound or any(map(too_many_defaults, breaches)):
                     alarms.append(month)
     # A turn of the market takes some months to be confirmed, and then to be believed.
     sound = [

@@ -77,7 +77,7 @@ def valuation(_: Path) -> Iterator[Row]:
     ratio, growth = 10**6 / ours.seconds / (sample / peer.seconds), large.seconds / ours.seconds
     beside = f"QuantLib, mean only: {sample / peer.seconds:,.0f} loans/s"
     yield (
-        "Mean and deviation, 1m loans",
+        "Mean and standard deviation, 1m loans",
         str(ours),
         beside,
         f"{ratio:,.0f}× faster",
