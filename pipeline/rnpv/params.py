@@ -45,6 +45,7 @@ Number = Annotated[float, BeforeValidator(_not_boolean)]
 Count = Annotated[int, BeforeValidator(_not_boolean)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Rate = Annotated[Number, AfterValidator(annual_rate)]
+Code = Annotated[str, AfterValidator(lambda code: code.strip().upper()), Field(min_length=1)]
 OneOrMore = BeforeValidator(_listed)
 
 
@@ -66,6 +67,18 @@ class DataParams(Checked):
     decimal: Literal[".", ","] | None = None
     rate_unit: Literal["percent", "fraction"] | None = None
     trust: Literal["instalment", "rate"] | None = None
+    term_unit: Literal["months", "instalments"] | None = None
+    """What `term` counts, for loans that are not repaid monthly."""
+    grace_days: Annotated[Count, Field(ge=0, le=30)] = 15
+    currency: Code | None = None
+    exchange_rates: dict[Code, Annotated[Number, Field(gt=0)]] = Field({})
+    """What one unit of each currency is worth in that of the results."""
+
+    @model_validator(mode="after")
+    def _own_rate_is_one(self) -> "DataParams":
+        if self.currency and self.exchange_rates.get(self.currency, 1) != 1:
+            raise ValueError(f"the results are in {self.currency}, so its exchange rate is 1.")
+        return self
 
     @field_validator("encoding")
     @classmethod

@@ -10,6 +10,8 @@ import logging
 from collections.abc import Callable
 from dataclasses import replace
 
+import pandas as pd
+
 from rnpv import __version__
 from rnpv.basics.checked import read_json
 from rnpv.estimation.calibrate import experience_of, with_features
@@ -19,6 +21,7 @@ from rnpv.estimation.recovery import Recoveries, fit_recoveries
 from rnpv.estimation.regimes import Regimes
 from rnpv.evaluation.reconciliation import Reconciliation, reconcile
 from rnpv.evaluation.track_record import Backtest
+from rnpv.histories.overpayments import Overpayments
 from rnpv.histories.store import load_reading, read_listing_rejects, save_reading
 from rnpv.histories.summary import summarise
 from rnpv.model import Model, load_model
@@ -54,7 +57,10 @@ def sources(work: Workspace, params: Params) -> None:
 def ingest(work: Workspace, params: Params) -> None:
     """Loan files to one row per loan. Bad rows are listed even when they stop the run."""
     reading = read_listing_rejects(work.inputs, params.data, work.rejected)
-    history = replace(reading.history, loans=rounded_table(reading.history.loans, INPUT_DIGITS))
+    tables = {k: v for k, v in vars(reading.history).items() if isinstance(v, pd.DataFrame)}
+    history = replace(
+        reading.history, **{k: rounded_table(v, INPUT_DIGITS) for k, v in tables.items()}
+    )
     save_reading(replace(reading, history=history), work.reading)
     write_json(summarise(reading), work.metrics("ingest"))
 
@@ -87,7 +93,7 @@ def hazards(work: Workspace, params: Params) -> None:
 
 
 def recovery(work: Workspace, params: Params) -> None:
-    """Closed workouts and states to the moments of the recovery."""
+    """Workouts and states to the moments of the recovery, and its timing."""
     log.info("Fitting the recoveries")
     history = load_reading(work.reading).history
     recoveries = fit_recoveries(history, load(Regimes, work.regimes), params.recovery)
@@ -104,12 +110,13 @@ def model(work: Workspace, params: Params) -> None:
     states, recoveries = load(Regimes, work.regimes), load(Recoveries, work.recoveries)
     source = {"rnpv": __version__, "files": reading.quality.files}
     curves = load(Hazards, work.hazards)
-    assembled = assemble_model(_features(work), states, curves, recoveries, source)
+    overpaid = Overpayments.of(reading.history)
+    assembled = assemble_model(_features(work), states, curves, recoveries, overpaid.fit, source)
     fitted = Model.model_validate(rounded(assembled.model_dump(), MODEL_DIGITS))
-    check = reconcile(fitted, reading.history, states, curves, recoveries)
+    check = reconcile(fitted, overpaid, states, curves, recoveries)
     save(check, work.reconciliation)
     work.model.write_text(fitted.to_json(), encoding="utf-8", newline="\n")
-    write_json(metrics.of_reconciliation(check), work.metrics("model"))
+    write_json(metrics.of_model(fitted, check), work.metrics("model"))
 
 
 def value(work: Workspace, params: Params) -> None:

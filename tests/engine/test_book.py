@@ -20,7 +20,7 @@ from rnpv.contracts.discounting import DiscountCurve
 from rnpv.engine.book import Book
 from rnpv.engine.cash import expected_cash
 from rnpv.engine.cohorts import Cohorts
-from rnpv.engine.model_points import RateGrid, model_points
+from rnpv.engine.model_points import ModelPoints, RateGrid
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.systematic import dense_variance
 
@@ -77,7 +77,7 @@ def test_a_grid_of_rates_stands_exactly_for_many_loans(costs):
     loans = changed(
         loans, **{name: few[name] for name in ("segment", "age", "remaining", "unpaid")}
     )
-    assert isinstance(model_points(loans), RateGrid)
+    assert any(isinstance(part, RateGrid) for part in ModelPoints.of(loans).parts)
     assert_matches_pairwise(model, loans, outlook)
     by_month = expected_cash(Cohorts.of(loans), outlook).credit_loss
     soon, ever = Book(loans, outlook, monthly(0)).credit_losses(model.p_bad_now)

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rnpv.basics.arrays import Floats
+from rnpv.contracts.delay import Delay
 from rnpv.contracts.discounting import DiscountCurve
 from rnpv.contracts.rates import MAX_TERM, internal_rate
-from rnpv.contracts.schedules import ListedSchedules, level_payments
+from rnpv.contracts.schedules import ListedSchedules
+from rnpv.contracts.terms import PERIODS, RATE_BASES, REPAYMENTS, Terms
 from rnpv.errors import InputError
 
 MAX_RATE = 2.0  # above 200% a year, a percentage was surely meant; give the instalment instead
@@ -40,6 +42,8 @@ class Loan:
     prepayment_charge: Floats
     upfront_fee: float
     servicing_cost: float
+    delay: Delay
+    """That of a recovery, once a model has said so."""
     _shape: Callable[[Floats], Floats] | None
 
     def __init__(
@@ -51,6 +55,7 @@ class Loan:
         upfront_fee: float = 0.0,
         servicing_cost: float = 0.0,
         _shape: Callable[[Floats], Floats] | None = None,
+        _delay: Delay | None = None,
     ) -> None:
         flows = np.array(instalments, float, ndmin=1)
         charge = np.array(prepayment_charge, float, ndmin=1)
@@ -69,6 +74,7 @@ class Loan:
             prepayment_charge=np.take(charge, np.arange(len(flows)), mode="clip"),
             upfront_fee=float(upfront_fee),
             servicing_cost=float(servicing_cost),
+            delay=_delay or Delay(),
             _shape=_shape,
         )
 
@@ -85,15 +91,20 @@ class Loan:
         prepayment_charge: ArrayLike = 0.0,
         upfront_fee: float = 0.0,
         servicing_cost: float = 0.0,
+        repayment: str = "level",
+        frequency: str = "monthly",
+        rate_basis: str = "nominal",
+        amortisation_months: int = 0,
+        deferral: int = 0,
     ) -> "Loan":
-        """A loan of equal instalments.
+        """A loan of regular instalments: equal and monthly ones, unless you say otherwise.
 
         Parameters
         ----------
         amount, term
-            The amount lent, and the number of monthly instalments.
+            The amount lent, and the number of instalments.
         instalment, rate
-            Give one: the instalment, or the annual nominal rate as a fraction.
+            Give one: the instalment, or the rate as a fraction.
         balloon
             Principal repaid on top of the last instalment.
         interest_only
@@ -101,10 +112,18 @@ class Loan:
             repaid with the last.
         prepayment_charge, upfront_fee, servicing_cost
             As for `Loan`.
+        repayment : {"level", "equal_principal", "interest_only"}
+        frequency : {"weekly", "fortnightly", "monthly", "quarterly", "half-yearly", "yearly"}
+        rate_basis : {"nominal", "effective", "flat", "monthly"}
+            What kind of rate `rate` is. All but the last are annual.
+        amortisation_months
+            In place of `balloon`: the months over which the instalment would repay the loan.
+        deferral
+            Months by which the first instalment is put off, while interest accrues.
 
         Returns
         -------
-        The loan. Its break-even rate keeps the balloon and the interest-only months.
+        The loan. Its break-even rate keeps this shape, and is nominal and compounded monthly.
         """
         _check_terms(amount, term)
         if (rate is None) == (instalment is None):
@@ -115,19 +134,55 @@ class Loan:
             raise InputError("The balloon is money, from 0 up to the amount lent.")
         if not 0 <= interest_only <= term:
             raise InputError(f"The interest-only months must be 0 to the term, {term}.")
-        if interest_only == term:
-            interest_only, balloon = 0, amount
-        if interest_only and rate is None:
+        _check_words(repayment, frequency, rate_basis)
+        interest_only = term if repayment == "interest_only" else interest_only
+        if 0 < interest_only < term and rate is None:
             raise InputError("With interest-only months the instalment changes. Give the rate.")
-        shape = partial(
-            level_payments, amount, term=term, balloon=balloon, interest_only=interest_only
-        )
-        if rate is None:
-            flows = np.full(term, instalment) + balloon * (np.arange(term) == term - 1)
+        period = PERIODS[frequency]
+        amortisation = round(amortisation_months / period)
+        if amortisation_months and (balloon or amortisation < term - interest_only):
+            raise InputError(
+                "The months of amortisation stand in place of a balloon, and are no fewer than "
+                "those in which principal is repaid."
+            )
+        if not 0 <= deferral <= MAX_TERM - term * period:
+            raise InputError(f"The deferral is 0 or more, and ends the loan by month {MAX_TERM:,}.")
+        by_shares = repayment == "equal_principal" and rate_basis != "flat"
+        stated = (float(amount), term, period, deferral, interest_only, by_shares, float(balloon))
+        terms = Terms(*(np.array([figure]) for figure in (*stated, amortisation)))
+        shape = partial(_payments, terms)
+        if rate is not None:
+            flows = shape(terms.rate_of(np.array([rate], float), rate_basis))[:, 0]
+        elif period == 1 and not (deferral or amortisation or by_shares):
+            last = amount if interest_only else balloon
+            flows = np.full(term, instalment) + last * (np.arange(term) == term - 1)
+        elif np.isfinite(x := terms.rate_of_instalment(np.array([instalment], float))).all():
+            flows = shape(x)[:, 0]
         else:
-            flows = shape(np.array(rate / 12))
+            raise InputError(f"No rate makes {instalment:,.2f} the instalment. Check its units.")
         costs = {"upfront_fee": upfront_fee, "servicing_cost": servicing_cost}
-        return cls(amount, flows, prepayment_charge, **costs, _shape=shape)
+        return cls(amount, flows, prepayment_charge, **costs, _shape=shape, _delay=None)
+
+    def as_expected(self, pace: float, delay: Delay) -> "Loan":
+        """The loan with each instalment overpaid by the share `pace`, and its recovery delayed."""
+        flows, shape = self.instalments, self._shape
+        if pace:
+            faster = ListedSchedules.of(flows, self.monthly_rate).owing(self.amount, pace)
+            flows = faster.payments[: int(faster.remaining)]
+
+            def shape(rates: Floats) -> Floats:
+                at_rates = ListedSchedules.of(self.instalments_at(rates), rates, len(flows))
+                return at_rates.owing(self.amount, pace).payments[: len(flows)]
+
+        return Loan(
+            self.amount,
+            flows,
+            self.prepayment_charge,
+            upfront_fee=self.upfront_fee,
+            servicing_cost=self.servicing_cost,
+            _shape=shape,
+            _delay=delay,
+        )
 
     def instalments_at(self, monthly_rates: Floats) -> Floats:
         """The instalments if the loan were written at other rates, shape (term, rates).
@@ -165,6 +220,10 @@ class Loan:
         """φ(h), the exposure at default (EAD) in each month, shape (term,)."""
         return ListedSchedules.of(self.instalments, self.monthly_rate).exposures
 
+    def claim(self, curve: DiscountCurve) -> Floats:
+        """What φ(h) is worth in its month, were it recovered in full after the usual delay."""
+        return self.exposure * self.delay.worth(curve, self.term)
+
     @property
     def payoff(self) -> Floats:
         """γ(h)·φ(h), what a borrower who prepays at h hands over; shape (term,)."""
@@ -183,6 +242,22 @@ class Loan:
         """v0, the value if every instalment is paid, at an effective annual rate."""
         net = self.instalments - self.servicing_cost
         return float(DiscountCurve.flat(discount_rate).present_value(net)) - self.outlay
+
+
+def _payments(terms: Terms, monthly_rates: Floats) -> Floats:
+    """One contract's at several rates, shape (months, rates)."""
+    schedules = terms[np.zeros(len(monthly_rates), np.int64)].schedules(monthly_rates)
+    return schedules.payment(np.arange(1, terms.months[0] + 1)[:, None])
+
+
+def _check_words(repayment: str, frequency: str, rate_basis: str) -> None:
+    for name, word, known in (
+        ("repayment", repayment, REPAYMENTS),
+        ("frequency", frequency, tuple(PERIODS)),
+        ("rate basis", rate_basis, RATE_BASES),
+    ):
+        if word not in known:
+            raise InputError(f'The {name} is one of {", ".join(known)}, not "{word}".')
 
 
 def _check_terms(amount: float, term: int) -> None:

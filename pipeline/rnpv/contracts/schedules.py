@@ -157,8 +157,26 @@ class ListedSchedules(Schedules):
 
     def after(self, months: ArrayLike) -> Self:
         left = np.maximum(self.remaining - np.asarray(months), 0)
-        later = [self.payment(np.add(months, h + 1)) for h in range(max(int(left.max()), 1))]
+        later = [
+            self.payment(np.add(months, h + 1)) for h in range(max(int(left.max(initial=0)), 1))
+        ]
         return self.of(np.array(later), self.monthly_rate, left)
+
+    def owing(self, owed: ArrayLike, pace: float = 0.0) -> Self:
+        """The same payments until `owed` is repaid. Whatever is left falls due with the last.
+
+        Each payment that repays principal is larger by the share `pace`.
+        """
+        payments, left = np.zeros(self.payments.shape), np.asarray(owed, float)
+        for row, due in enumerate(self.payments):
+            amortises = due > self.monthly_rate * self.balance(row) * (1 + 1e-9) if pace else False
+            left = left * (1 + self.monthly_rate)
+            offered = due * (1 + pace * amortises)
+            settles = (row + 1 >= self.remaining) | (offered >= left * (1 - 1e-9))
+            payments[row] = np.where(settles, left, offered)
+            left = left - payments[row]
+        term = len(payments) - np.argmax(payments[::-1] > 0, axis=0)
+        return self.of(payments, self.monthly_rate, np.minimum(term, self.remaining))
 
     def __getitem__(self, chosen: Any) -> Self:
         rate, remaining = self.monthly_rate[..., chosen], self.remaining[..., chosen]
@@ -170,30 +188,3 @@ def _row(table: Floats, index: Ints) -> Floats:
     row = np.clip(index, 0, len(table) - 1)
     entries = table[row] if row.ndim == 0 else np.take_along_axis(table, row[None], axis=0)[0]
     return np.asarray(entries * (row == index))
-
-
-def level_payments(
-    amount: float, monthly_rate: Floats, term: int, balloon: float = 0.0, interest_only: int = 0
-) -> Floats:
-    """The instalments of a level loan with a balloon, or with interest-only months at its start.
-
-    Parameters
-    ----------
-    amount, term
-        The amount lent, and the number of instalments.
-    monthly_rate
-        One rate, or several to compare.
-    balloon
-        Principal repaid on top of the last instalment.
-    interest_only
-        How many of the first instalments repay no principal; fewer than `term`.
-
-    Returns
-    -------
-    Shape (term, *monthly_rate.shape).
-    """
-    amortising = term - interest_only
-    level = balloon * monthly_rate + level_instalment(amount - balloon, monthly_rate, amortising)
-    payments = np.stack([amount * monthly_rate] * interest_only + [level] * amortising)
-    payments[-1] += balloon
-    return payments

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
 from rnpv.basics.arrays import BAD, GOOD, Floats
 from rnpv.contracts.discounting import DiscountCurve
 from rnpv.engine.cohorts import Cohorts
-from rnpv.engine.model_points import model_points
+from rnpv.engine.model_points import ModelPoints, Part
 from rnpv.engine.moments import Due, Moments, step_back
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Positions
@@ -18,9 +19,6 @@ from rnpv.model.market import blend, state_gap, state_variance
 from rnpv.runtime.threads import single_threaded
 
 _POINTS_AT_ONCE = 6144  # keeps the recursion within the processor's cache
-# A mean is linear in a loan's size r and servicing cost c, and a variance is quadratic. So model
-# points with (r, c) = (1, 0), (0, 1) and (1, 1) give those of any loan.
-_MIXES = np.array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]])
 
 
 @dataclass(frozen=True)
@@ -66,95 +64,148 @@ class Book:
     @single_threaded
     def __init__(self, positions: Positions, outlook: Outlook, curve: DiscountCurve) -> None:
         self.positions, self.outlook, self.curve = positions, outlook, curve
-        self._points = model_points(positions)
-        self.cohorts = Cohorts.of(self._points)
+        points = ModelPoints.of(positions)
+        self.cohorts = Cohorts.of(points)
         gaps = state_gaps(self.cohorts, outlook, curve)
         self._gap = float(gaps[0].sum())
-        self._mixes = _MIXES if positions.costs.servicing else _MIXES[:1]
         loaded = [loadings(self.cohorts, outlook, curve, gaps, state) for state in (BAD, GOOD)]
-        points, cells = self._points.schedules.monthly_rate.shape
-        step = _POINTS_AT_ONCE // points
-        blocks = [self._recurse(slice(i, i + step), loaded) for i in range(0, cells, step)]
-        *moments, self._with_book = np.concatenate(blocks, axis=-1)
-        self._moments = Moments(*moments)
+        self._parts = [self._solve(part, loaded) for part in points.parts]
 
-    def _recurse(self, block: slice, loaded: list[Floats]) -> Floats:
+    def _solve(self, part: Part, loaded: list[Floats]) -> "_Solved":
+        streams, cost = len(part.sizes), self.positions.costs.servicing
+        mixes = _mixes(streams + bool(cost))
+        points, cells = part.schedules.monthly_rate.shape
+        step = _POINTS_AT_ONCE // points // len(mixes)
+        blocks = [
+            self._recurse(part, slice(i, i + step), mixes, loaded) for i in range(0, cells, step)
+        ]
+        *moments, with_book = np.concatenate(blocks, axis=-1)
+        sizes = np.vstack([part.sizes, np.full(len(part.loans), cost)]) if cost else part.sizes
+        return _Solved(part, sizes, Moments(*moments), with_book)
+
+    def _recurse(self, part: Part, block: slice, mixes: Floats, loaded: list[Floats]) -> Floats:
         """Mean, variance, pair covariance and covariance with the book: (4, 2, mixes, …)."""
-        points, market = self._points, self.outlook.market
-        profiles, schedules = points.profiles[block], points.schedules[block]
-        size, cost = self._mixes.T[..., None, None]
-        moments = Moments.zero((len(self._mixes), *schedules.monthly_rate.shape))
-        with_book, steps = np.zeros_like(moments.mean), self.curve.steps(self.cohorts.months)
+        market, costs, cohort = self.outlook.market, self.positions.costs, part.cohort[block]
+        profiles, schedules = self.cohorts.profiles[cohort], part.schedules[block]
+        streams, shape = len(part.sizes), schedules.monthly_rate.shape
+        moments, months = Moments.zero((len(mixes), *shape)), self.cohorts.months
+        with_book, steps = np.zeros_like(moments.mean), self.curve.steps(months)
+        waiting = costs.recovery_delay.worth(self.curve, months)
+        serviced = mixes[:, streams:].sum(axis=1)[:, None, None]
+
+        def mixed(figure: Floats) -> Floats:
+            whole = np.broadcast_to(figure, (streams, *shape)).reshape(streams, -1)
+            return figure if len(mixes) == 1 else (mixes[:, :streams] @ whole).reshape(-1, *shape)
+
         for month, payment, exposure in schedules.backwards():
-            ahead, gap, owed = month - 1, state_gap(moments.mean), size * exposure
+            ahead, gap, owed = month - 1, state_gap(moments.mean), mixed(exposure)
             for state, loading in enumerate(loaded):
-                with_book[state] += gap * loading[month, points.cohort[block]]
-            payoff = owed * (1 + points.costs.charge(profiles.age + ahead))
-            due = Due(size * payment, owed, payoff, cost * (month <= profiles.remaining))
+                with_book[state] += gap * loading[month, cohort]
+            payoff = owed * (1 + costs.charge(profiles.age + ahead))
+            cost = serviced * (month <= schedules.remaining)
+            due = Due(mixed(payment), owed * waiting[ahead], payoff, cost)
             risks = self.outlook.month(ahead, profiles)[:, None, None]
             moments = step_back(moments, risks, market.transition(ahead), due, steps[ahead])
         return np.stack([moments.mean, moments.variance, moments.covariance, with_book])
 
-    def _of_points(self, p_bad: float) -> Shares:
-        """The model points' figures, for each mix."""
-        mean, variance, covariance = self._moments.blend(p_bad)
-        unknown_start = state_variance(p_bad) * state_gap(self._moments.mean) * self._gap
-        systematic = blend(p_bad, self._with_book) + unknown_start
-        return Shares(mean, variance, systematic, variance - covariance)
-
-    def _sizes(self, power: int) -> list[Floats]:
-        """How much of each mix makes up each loan, in a mean (1) or a variance (2)."""
-        r, c = self._points.size, self.positions.costs.servicing
-        if not c:
-            return [r**power]
-        return [r, np.full_like(r, c)] if power == 1 else [r * (r - c), c * (c - r), r * c]
-
-    @cached_property
-    def _weights(self) -> dict[int, Floats]:
-        return {p: np.stack([self._points.pool(s) for s in self._sizes(p)]) for p in (1, 2)}
-
     def totals(self, p_bad: float) -> Totals:
         """The book's moments when its first month is Bad with probability `p_bad`."""
-        points = self._of_points(p_bad)
-
-        def total(values: Floats, power: int) -> float:
-            weights = self._weights[power]
-            return float(np.sum(weights * values[: len(weights)]))
-
-        return Totals(
-            present_value=total(points.present_value, 1),
-            systematic=max(total(points.systematic, 1), 0.0),
-            diversifiable=max(total(points.diversifiable, 2), 0.0),
-        )
+        value, systematic, diversifiable = np.sum(
+            [solved.totals(p_bad, self._gap) for solved in self._parts], axis=0
+        ).tolist()
+        return Totals(value, max(systematic, 0.0), max(diversifiable, 0.0))
 
     def shares(self, p_bad: float) -> Shares:
         """Each loan's part in `totals`."""
-        points = self._of_points(p_bad)
-
-        def each(values: Floats, power: int) -> Floats:
-            parts = zip(self._sizes(power), values, strict=False)
-            return np.asarray(sum(size * self._points.spread(part) for size, part in parts))
-
-        return Shares(
-            present_value=each(points.present_value, 1),
-            variance=np.maximum(each(points.variance, 2), 0),
-            systematic=each(points.systematic, 1),
-            diversifiable=np.maximum(each(points.diversifiable, 2), 0),
-        )
+        figures = np.empty((4, len(self.positions)))
+        for solved in self._parts:
+            figures[:, solved.part.loans] = solved.shares(p_bad, self._gap)
+        return Shares(*figures)
 
     def credit_losses(self, p_bad: float) -> tuple[Floats, Floats]:
         """Each loan's expected credit loss (ECL) from defaults within 12 months, and for life.
 
         That is Σ_h PD(h)·LGD(h)·EAD(h), discounted at the loan's contractual rate.
         """
-        points, loss_rate = self._points, np.zeros((self.cohorts.months, len(self.cohorts)))
+        chances = np.zeros((2, self.cohorts.months, len(self.cohorts)))
         for ahead, month in enumerate(project(self.cohorts.profiles, self.outlook.starting(p_bad))):
-            loss_rate[ahead, : len(month.pd)] = month.credit_loss(1.0)
-        step = points.schedules.discount(1)
-        soon, ever = np.zeros((2, *step.shape))
-        for number, _, exposure in points.schedules.backwards():
-            loss = loss_rate[number - 1, points.cohort] * exposure
-            ever = (ever + loss) * step
-            if number <= ECL_MONTHS:
-                soon = (soon + loss) * step
-        return points.spread(soon) * points.size, points.spread(ever) * points.size
+            chances[:, ahead, : len(month.pd)] = month.pd, month.pd - month.credit_loss(1.0)
+        losses = np.empty((2, len(self.positions)))
+        for part in (solved.part for solved in self._parts):
+            step = part.schedules.discount(1)
+            waiting = self.positions.costs.recovery_delay.worth_at(part.schedules.monthly_rate)
+            soon, ever = np.zeros((2, len(part.sizes), *step.shape))
+            for number, _, exposure in part.schedules.backwards():
+                failing, recovered = chances[:, number - 1, part.cohort]
+                loss = (failing - recovered * waiting) * exposure
+                ever = (ever + loss) * step
+                if number <= ECL_MONTHS:
+                    soon = (soon + loss) * step
+            losses[:, part.loans] = [_each(part, part.sizes, table) for table in (soon, ever)]
+        return losses[0], losses[1]
+
+
+def _mixes(count: int) -> Floats:
+    """Each of `count` streams alone, and then each pair: shape (mixes, count).
+
+    A mean is linear in the sizes of a loan's streams, servicing among them, and a variance is
+    quadratic. So model points with these mixes give those of any loan.
+    """
+    alone = np.eye(count)
+    return np.vstack([alone, *(alone[i] + alone[j] for i, j in combinations(range(count), 2))])
+
+
+def _each(part: Part, sizes: Floats, values: Floats) -> Floats:
+    """Each loan's figure, from the model points' for each mix and its own sizes of those."""
+    pairs = zip(sizes, values, strict=False)
+    return np.asarray(sum(size * part.spread(points) for size, points in pairs))
+
+
+@dataclass(frozen=True)
+class _Solved:
+    """One part's model points, with their moments for each mix."""
+
+    part: Part
+    sizes: Floats
+    """How much of each stream makes up each loan. They weigh the first mixes in a mean."""
+    moments: Moments
+    with_book: Floats
+
+    @cached_property
+    def squares(self) -> Floats:
+        """What weighs each mix in a variance."""
+        alone = self.sizes * (2 * self.sizes - self.sizes.sum(axis=0))
+        return np.vstack([alone, *(a * b for a, b in combinations(self.sizes, 2))])
+
+    @cached_property
+    def _weights(self) -> tuple[Floats, Floats]:
+        pooled = self.part.pool(np.vstack([self.sizes, self.squares]))
+        return pooled[: len(self.sizes)], pooled[len(self.sizes) :]
+
+    def _of_points(self, p_bad: float, book_gap: float) -> Shares:
+        mean, variance, covariance = self.moments.blend(p_bad)
+        unknown_start = state_variance(p_bad) * state_gap(self.moments.mean) * book_gap
+        systematic = blend(p_bad, self.with_book) + unknown_start
+        return Shares(mean, variance, systematic, variance - covariance)
+
+    def totals(self, p_bad: float, book_gap: float) -> list[float]:
+        """The part's share in each field of `Totals`."""
+        points, (linear, square) = self._of_points(p_bad, book_gap), self._weights
+        return [
+            float(np.sum(weights * values[: len(weights)]))
+            for weights, values in (
+                (linear, points.present_value),
+                (linear, points.systematic),
+                (square, points.diversifiable),
+            )
+        ]
+
+    def shares(self, p_bad: float, book_gap: float) -> list[Floats]:
+        """The fields of `Shares`, for the part's loans."""
+        points = self._of_points(p_bad, book_gap)
+        return [
+            _each(self.part, self.sizes, points.present_value),
+            np.maximum(_each(self.part, self.squares, points.variance), 0),
+            _each(self.part, self.sizes, points.systematic),
+            np.maximum(_each(self.part, self.squares, points.diversifiable), 0),
+        ]

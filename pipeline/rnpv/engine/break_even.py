@@ -27,7 +27,8 @@ class Expectation:
 
     loan: Loan
     on_instalment: Floats
-    on_exposure: Floats
+    on_payoff: Floats
+    on_default: Floats
     on_book: Floats
 
     @classmethod
@@ -35,14 +36,14 @@ class Expectation:
         """With a case for each variant of the outlook's market."""
         months = project(RiskProfiles.new_loan(loan.term), outlook)
         rows = [
-            (m.staying, m.pd * (1 - m.lgd) + m.prepaid * (1 + charge), m.on_book)
+            (m.staying, m.prepaid * (1 + charge), m.pd * (1 - m.lgd), m.on_book)
             for m, charge in zip(months, loan.prepayment_charge, strict=True)
         ]
-        return cls(loan, *np.array(rows).reshape(loan.term, 3, -1).swapaxes(0, 1))
+        return cls(loan, *np.array(rows).reshape(loan.term, 4, -1).swapaxes(0, 1))
 
     def mixed_with(self, good: "Expectation", p_bad: Floats) -> "Expectation":
         """From an unknown state, if this one is from Bad and `good` from Good."""
-        parts = ("on_instalment", "on_exposure", "on_book")
+        parts = ("on_instalment", "on_payoff", "on_default", "on_book")
         by_state = ((getattr(self, name), getattr(good, name)) for name in parts)
         return Expectation(self.loan, *(blend(p_bad, pair) for pair in by_state))
 
@@ -54,7 +55,8 @@ class Expectation:
             instalments = self.loan.instalments_at(rates / 12)
             owed = ListedSchedules.of(instalments, rates / 12).exposures
         servicing = self.loan.servicing_cost * self.on_book
-        return self.on_instalment * instalments + self.on_exposure * owed - servicing
+        at_once, delay = self.on_instalment * instalments + self.on_payoff * owed, self.loan.delay
+        return delay.padded(at_once - servicing) + delay.spread(self.on_default * owed)
 
     def mean(self, curve: DiscountCurve, rates: Floats | None = None) -> Floats:
         """E[V] of each case."""

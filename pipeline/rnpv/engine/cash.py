@@ -19,10 +19,14 @@ class CashFlows:
     principal: Floats
     """Repaid on schedule."""
     prepayments: Floats
-    """Principal repaid early."""
+    """Principal repaid early, in full or in part."""
+    partial_prepayments: Floats
+    """The part of that from loans that stay."""
     charges: Floats
     recoveries: Floats
-    """Counted in the month of default."""
+    """As they arrive, which may be after the last instalment."""
+    recoverable: Floats
+    """What the month's defaults will recover in the end."""
     servicing: Floats
     defaults: Floats
     """Principal that goes into default."""
@@ -33,8 +37,8 @@ class CashFlows:
 
     @property
     def losses(self) -> Floats:
-        """Defaulted principal that is not recovered."""
-        return self.defaults - self.recoveries
+        """Defaulted principal that will not be recovered."""
+        return self.defaults - self.recoverable
 
     @property
     def net(self) -> Floats:
@@ -52,6 +56,13 @@ class CashFlows:
         """The expected credit loss from all defaults to come."""
         return np.asarray(self.credit_loss.sum(axis=0))
 
+    @property
+    def cpr(self) -> Floats:
+        """The conditional prepayment rate: a month's share of the balance prepaid, annualised."""
+        exposed = self.balance + self.prepayments
+        kept = np.divide(self.balance, exposed, out=np.ones_like(exposed), where=exposed > 0)
+        return np.asarray(1 - kept**12)
+
     def present_value(self, curve: DiscountCurve) -> Floats:
         """Of the net cash."""
         return curve.present_value(self.net)
@@ -63,18 +74,24 @@ def expected_cash(cohorts: Cohorts, outlook: Outlook) -> CashFlows:
     for ahead, month in enumerate(project(cohorts.profiles, outlook)):
         live, exposure = cohorts.live(ahead), cohorts.exposure(ahead)
         opening, closing = cohorts.balance[ahead : ahead + 2, live]
-        paying, loss_rate = month.on_book - month.pd, month.credit_loss(1.0)
+        paying, extra = month.on_book - month.pd, month.staying @ cohorts.overpayment[ahead, live]
         rows.append(
             {
                 "interest": paying @ (exposure - opening),
-                "principal": paying @ (opening - closing),
-                "prepayments": month.prepaid @ closing,
+                "principal": paying @ (opening - closing) - extra,
+                "prepayments": month.prepaid @ closing + extra,
+                "partial_prepayments": extra,
                 "charges": month.prepaid @ (exposure * cohorts.charge(ahead)),
-                "recoveries": (month.pd - loss_rate) @ exposure,
-                "servicing": month.on_book @ cohorts.loans[live] * cohorts.costs.servicing,
+                "recoverable": (month.pd * (1 - month.lgd)) @ exposure,
+                "servicing": month.on_book @ cohorts.servicing[ahead, live],
                 "defaults": month.pd @ opening,
                 "balance": month.staying @ closing,
-                "credit_loss": loss_rate @ cohorts.discounted_exposure[ahead, live],
+                "credit_loss": cohorts.credit_loss(month, ahead).sum(axis=-1),
             }
         )
-    return CashFlows(**{name: np.array([row[name] for row in rows]) for name in rows[0]})
+    flows, delay = (
+        {k: np.array([row[k] for row in rows]) for k in rows[0]},
+        cohorts.costs.recovery_delay,
+    )
+    padded = {name: delay.padded(flow) for name, flow in flows.items()}
+    return CashFlows(**padded, recoveries=delay.spread(flows["recoverable"]))

@@ -1,13 +1,15 @@
 """Loans pooled by risk profile, with their schedules summed: all that a sum over loans needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from rnpv.basics.arrays import Floats
-from rnpv.engine.model_points import ModelPoints, model_points
+from rnpv.contracts.shapes import ShapedSchedules
+from rnpv.engine.model_points import ModelPoints, Part
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Costs, Positions, RiskProfiles
+from rnpv.engine.projection import ProjectedMonth
 from rnpv.model.segments import Risks
 
 _LATE_WEIGHT = 5.0  # in a sample of cohorts, since late loans hold much of the loss
@@ -18,33 +20,82 @@ class Cohorts:
     """The last axis of each array runs over cohorts, longest remaining first."""
 
     profiles: RiskProfiles
-    loans: Floats
+    costs: Costs
     payment: Floats
-    """The instalments due in month 1, 2, …, shape (months, cohorts)."""
+    """What is paid in month 1, 2, …, shape (months, cohorts)."""
     balance: Floats
     """Scheduled principal after 0, 1, … months, shape (months + 1, cohorts)."""
     discounted_exposure: Floats
     """The EAD in each month, each loan's discounted at its own rate: (months, cohorts)."""
-    costs: Costs
+    discounted_claim: Floats
+    """The same, were it recovered in full but with the usual delay."""
+    servicing: Floats
+    overpayment: Floats
+    """The part of `payment` that is more than is due."""
 
     @classmethod
     def of(cls, loans: Positions | ModelPoints) -> "Cohorts":
         """Sum the loans' schedules."""
-        points = model_points(loans) if isinstance(loans, Positions) else loans
-        schedules, weights = points.schedules, points.pool(points.size)
-        profiles = points.profiles[np.flatnonzero(np.diff(points.cohort, prepend=-1))]
-        months, step = int(profiles.remaining[0]), schedules.discount(1)
+        points = ModelPoints.of(loans) if isinstance(loans, Positions) else loans
+        costs, extra = points.positions.costs, points.positions.overpayment
+        months, count = int(points.profiles.remaining[0]), len(points.profiles)
 
-        def total(figures: Floats) -> Floats:
-            cells = np.einsum("pc,pc->c", weights, np.broadcast_to(figures, weights.shape))
-            return np.asarray(np.bincount(points.cohort, cells), float)
+        def table(needed: object = True, rows: int = months) -> Floats:
+            return np.zeros((rows, count)) if needed else np.broadcast_to(0.0, (rows, count))
 
-        payment, balance, discounted = np.zeros((3, months + 1, len(profiles)))
+        discounted = table()
+        cohorts = cls(
+            points.profiles,
+            costs,
+            payment=table(),
+            balance=table(rows=months + 1),
+            discounted_exposure=discounted,
+            discounted_claim=table() if costs.recovery_delay.longest else discounted,
+            servicing=table(costs.servicing),
+            overpayment=table(extra is not None),
+        )
+        for part in points.parts:
+            cohorts._add_schedules(part)
+            cohorts._add_by_count(part, extra)
+        return cohorts
+
+    def _add_schedules(self, part: Part) -> None:
+        schedules, delay = part.schedules, self.costs.recovery_delay
+        weights, step = part.pool(part.sizes), schedules.discount(1)
+        opening, discounted = (
+            weights * step,
+            weights * schedules.discount(schedules.remaining.max()),
+        )
+        waiting = delay.worth_at(schedules.monthly_rate)
+
+        def total(figures: Floats, weights: Floats) -> Floats:
+            cells = np.einsum("spc,spc->c", weights, np.broadcast_to(figures, weights.shape))
+            return np.asarray(np.bincount(part.cohort, cells, len(self)), float)
+
         for month, due, exposure in schedules.backwards():
-            payment[month - 1], balance[month - 1] = total(due), total(exposure * step)
-            discounted[month - 1] = total(exposure * schedules.discount(month))
-        counts = np.bincount(points.cohort[points.cell]).astype(float)
-        return cls(profiles, counts, payment[:-1], balance, discounted[:-1], points.costs)
+            self.payment[month - 1] += total(due, weights)
+            self.balance[month - 1] += total(exposure, opening)
+            self.discounted_exposure[month - 1] += total(exposure, discounted)
+            if delay.longest:
+                self.discounted_claim[month - 1] += total(exposure * waiting, discounted)
+            discounted = discounted / step
+
+    def _add_by_count(self, part: Part, overpayment: Floats | None) -> None:
+        """The figures that do not depend on a loan's rate."""
+        schedules, cost = part.schedules, self.costs.servicing
+
+        def total(cells: np.ndarray) -> Floats:
+            return np.asarray(np.bincount(part.cohort, cells.ravel(), len(self)), float)
+
+        if cost:
+            members = np.bincount(part.cell)
+            for ahead in range(self.months):
+                self.servicing[ahead] += total(cost * members * (schedules.remaining > ahead))
+        if overpayment is not None and isinstance(schedules, ShapedSchedules):
+            extra = np.bincount(part.cell, overpayment[part.loans])
+            for ahead in range(self.months):
+                made = schedules.amortised(ahead + 1) - schedules.amortised(ahead)
+                self.overpayment[ahead] += total(extra * made)
 
     def __len__(self) -> int:
         return len(self.profiles)
@@ -71,12 +122,21 @@ class Cohorts:
         """The live cohorts' prepayment charge in month `ahead` + 1, as a share of the exposure."""
         return self.costs.charge(self.profiles.age[self.live(ahead)] + ahead)
 
-    def cash(self, risks: Risks, ahead: int) -> Floats:
-        """The month's expected net cash from each whole cohort, by state."""
+    def cash(self, risks: Risks, ahead: int, waiting: float) -> Floats:
+        """The month's expected net cash from each whole cohort, by state.
+
+        A recovery counts in the month of default, at the share `waiting` that it is worth then.
+        """
         live, payoff = self.live(ahead), risks.prepayment * (1 + self.charge(ahead))
-        leaving = (risks.default * risks.recovery_mean + payoff) * self.exposure(ahead)
-        servicing = self.costs.servicing * self.loans[live]
-        return leaving + risks.survival * self.payment[ahead, live] - servicing
+        leaving = (risks.default * risks.recovery_mean * waiting + payoff) * self.exposure(ahead)
+        return leaving + risks.survival * self.payment[ahead, live] - self.servicing[ahead, live]
+
+    def credit_loss(self, month: ProjectedMonth, ahead: int) -> Floats:
+        """That of the live cohorts in month `ahead` + 1, discounted at the loans' own rates."""
+        live = self.live(ahead)
+        return month.credit_loss(
+            self.discounted_exposure[ahead, live], self.discounted_claim[ahead, live]
+        )
 
     def thinned(self, most: int) -> "Cohorts":
         """At most `most` cohorts, evenly picked and scaled up to stand for all.
@@ -92,14 +152,11 @@ class Cohorts:
         hits = np.searchsorted(np.cumsum(size[order]), step * (np.arange(most) + 0.5))
         kept, times = np.unique(order[hits], return_counts=True)
         scale, months = times * step / size[kept], int(of.remaining[kept[0]])
-        return Cohorts(
-            profiles=of[kept],
-            loans=self.loans[kept] * scale,
-            payment=self.payment[:months, kept] * scale,
-            balance=self.balance[: months + 1, kept] * scale,
-            discounted_exposure=self.discounted_exposure[:months, kept] * scale,
-            costs=self.costs,
-        )
+        tables = {
+            name: getattr(self, name)[: months + (name == "balance"), kept] * scale
+            for name in (field.name for field in fields(self)[2:])
+        }
+        return replace(self, profiles=of[kept], **tables)
 
     def within(self, cohort_months: int) -> "Cohorts":
         """Thinned, if need be, to about this many months of cohorts in all."""

@@ -54,6 +54,7 @@ def segment_frontier(
         raise InputError(
             f"The chance of loss is a fraction from 0.001 to 0.5, not {loss_chance:g}."
         )
+    loan = loan.as_expected(model.overpayment.pace, model.workouts.delay)
     outlook = Outlook.of_borrower(model, segment, loan.term, features)
     paths, points = max(int(_PATHS_IN_TAIL / loss_chance), 2000), []
     step = 2 * np.sqrt(loss_chance * (1 - loss_chance) / paths)
@@ -77,8 +78,8 @@ def segment_frontier(
 
 
 def _cash(loan: Loan, risks: Risks, size: int, rng: np.random.Generator) -> Floats:
-    """Net cash for each loan made, shaped as the risks: (term, paths)."""
-    cash, payoff = np.empty(risks.default.shape), loan.payoff
+    """Net cash for each loan made, shape (months, paths)."""
+    (cash, recovered), payoff = np.zeros((2, *risks.default.shape)), loan.payoff
     alive = np.full(len(cash[0]), size)
     rest = np.minimum(risks.prepayment / np.maximum(1 - risks.default, 1e-300), 1)
     for h in range(loan.term):
@@ -90,8 +91,9 @@ def _cash(loan: Loan, risks: Risks, size: int, rng: np.random.Generator) -> Floa
         # The mean of several recoveries is drawn as one beta with its moments.
         hit = np.flatnonzero(failed)
         mean, sd = risks.recovery_mean[h, hit], risks.recovery_sd[h, hit]
-        cash[h, hit] += failed[hit] * loan.exposure[h] * draw_shares(mean, sd**2 / failed[hit], rng)
-    return cash / size
+        share = draw_shares(mean, sd**2 / failed[hit], rng)
+        recovered[h, hit] = failed[hit] * loan.exposure[h] * share
+    return (loan.delay.padded(cash) + loan.delay.spread(recovered)) / size
 
 
 def _yields(cash: Floats, loan: Loan) -> Floats:

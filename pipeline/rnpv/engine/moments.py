@@ -38,8 +38,8 @@ class Due:
 
     instalment: Floats
     """r(h), paid by a loan that stays."""
-    exposure: Floats
-    """φ(h), of which a default recovers a share."""
+    claim: Floats
+    """φ(h), less the cost of waiting for it. A default recovers a share of this."""
     payoff: Floats
     """γ(h)·φ(h), paid by a loan that prepays."""
     servicing: Floats | float
@@ -61,13 +61,13 @@ def step_back(
     discount
         v, the month's discount factor.
     """
-    stay, recovered = risks.survival, risks.recovery_mean * due.exposure
+    stay, recovered = risks.survival, risks.recovery_mean * due.claim
     carried = due.instalment + transition.expect(later.mean)
     mean = risks.default * recovered + risks.prepayment * due.payoff + stay * carried
 
     switch = transition.variance(later.mean)
     variance = (
-        risks.default * ((recovered - mean) ** 2 + (risks.recovery_sd * due.exposure) ** 2)
+        risks.default * ((recovered - mean) ** 2 + (risks.recovery_sd * due.claim) ** 2)
         + risks.prepayment * (due.payoff - mean) ** 2
         + stay * ((carried - mean) ** 2 + switch + transition.expect(later.variance))
     )
@@ -80,8 +80,9 @@ def step_back(
 def backward_moments(loan: Loan, risks: Risks, market: Market, curve: DiscountCurve) -> Moments:
     """Moments of a new loan's present value, by its first month's state. Risks are (term, 2)."""
     moments, payoff, steps = Moments.zero(), loan.payoff, curve.steps(loan.term)
+    claim = loan.claim(curve)
     for h in reversed(range(loan.term)):
-        due = Due(loan.instalments[h], loan.exposure[h], payoff[h], loan.servicing_cost)
+        due = Due(loan.instalments[h], claim[h], payoff[h], loan.servicing_cost)
         moments = step_back(moments, risks[h], market.transition(h), due, steps[h])
     return moments
 

@@ -56,7 +56,7 @@ def forward_moments(
     factors = curve.factors(loan.term)
     cost = loan.servicing_cost * factors
     paid = np.concatenate([[0.0], np.cumsum(loan.instalments * factors - cost)]) - loan.outlay
-    owed = (loan.exposure * factors)[:, None]
+    owed = (loan.claim(curve) * factors)[:, None]
     # Shortfalls against v0, so that nothing large cancels.
     forgone = paid[-1] - paid[:-1] + cost
     on_default = forgone[:, None] - risks.recovery_mean * owed

@@ -20,7 +20,9 @@ def along_paths(cohorts: Cohorts, futures: Futures, curve: DiscountCurve) -> Flo
     outlook expects, and the path's departure from it in each hazard. So a month is two products of
     matrices, whatever the number of paths.
     """
-    tables = [_month(cohorts, futures, h, v) for h, v in enumerate(curve.factors(cohorts.months))]
+    months, delay = cohorts.months, cohorts.costs.recovery_delay
+    factors = zip(curve.factors(months), delay.worth(curve, months), strict=True)
+    tables = [_month(cohorts, futures, h, *pair) for h, pair in enumerate(factors)]
     _, variants, paths = futures.states.shape
     totals, step = (
         np.zeros((2, variants, paths)),
@@ -38,7 +40,7 @@ def along_paths(cohorts: Cohorts, futures: Futures, curve: DiscountCurve) -> Flo
 
 
 def _month(
-    cohorts: Cohorts, futures: Futures, ahead: int, discount: float
+    cohorts: Cohorts, futures: Futures, ahead: int, discount: float, waiting: float
 ) -> tuple[Floats, Floats]:
     """The terms of cash and then of loss, (variants, 2 × terms, cohorts), and those of survival."""
     live, outlook = cohorts.live(ahead), futures.outlook
@@ -48,12 +50,11 @@ def _month(
         # The part of a late loan's default that is under way already does not move with the level.
         rolling = outlook.roll_rate(cohorts.profiles[live]) * (ahead == 0) + 0 * risks.default
         cases += [replace(risks, default=rolling), replace(risks, prepayment=0 * rolling)]
-    exposure = cohorts.discounted_exposure[ahead, live]
     figures = np.array(
         [
             (
-                cohorts.cash(case, ahead) * discount,
-                ProjectedMonth.given_state(case).credit_loss(exposure),
+                cohorts.cash(case, ahead, waiting) * discount,
+                cohorts.credit_loss(ProjectedMonth.given_state(case), ahead),
                 case.survival,
             )
             for case in cases

@@ -1,22 +1,25 @@
 """The loans of a book, as the engine sees them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from rnpv.basics.arrays import Floats, Ints
+from rnpv.contracts.delay import Delay
 from rnpv.contracts.schedules import Schedules
 
 
 @dataclass(frozen=True)
 class Costs:
-    """What the lender charges and pays beside the instalments."""
+    """What the lender charges and pays beside the instalments, and waits for."""
 
     servicing: float = 0.0
     """Money for each loan, in each month that it starts on the book."""
     prepayment_charge: tuple[float, ...] = (0.0,)
     """γ − 1 by age from 1; the last repeats."""
+    recovery_delay: Delay = field(default_factory=Delay)
 
     def charge(self, age: Ints) -> Floats:
         """γ − 1 in the month after each age."""
@@ -30,7 +33,7 @@ class RiskProfiles:
     segment: Ints
     age: Ints
     remaining: Ints
-    """Months until the last instalment, at least 1."""
+    """Months until maturity, at least 1. A loan that is ahead of its schedule ends sooner."""
     unpaid: Ints
     """Instalments in arrears (delinquency); 0 for a performing loan."""
     vintage: Ints
@@ -58,13 +61,19 @@ class RiskProfiles:
 
     def cohort_keys(self) -> Ints:
         """A number that loans share if they share a profile, lowest for the longest remaining."""
-        key = np.zeros(len(self), np.int64)
         bands = (self.vintage, self.default_band, self.prepayment_band)
-        for part in (-self.remaining, self.unpaid, self.segment, self.age, *bands):
-            key = key * (np.ptp(part) + 1) + (part - part.min())
-            if key.max() > 1 << 40:
-                key = np.unique(key, return_inverse=True)[1]
-        return key
+        return joint_key((-self.remaining, self.unpaid, self.segment, self.age, *bands))
+
+
+def joint_key(columns: Iterable[Any]) -> Ints:
+    """One whole number for each row, which sorts as the columns do, the first foremost."""
+    key: Any = np.zeros((), np.int64)
+    for column in columns:
+        lowest = int(column.min())
+        key = key * (int(column.max()) - lowest + 1) + (column - np.int64(lowest))
+        if key.max() > 1 << 40:
+            key = np.unique(key, return_inverse=True)[1]
+    return np.asarray(key)
 
 
 @dataclass(frozen=True)
@@ -75,17 +84,24 @@ class Positions:
     schedules: Schedules
     """From the valuation date."""
     costs: Costs = Costs()
+    overpayment: Floats | None = None
+    """The part of each amortising instalment in `schedules` that is more than is due."""
+    on_the_books: Floats | None = None
+    """The lender's balance, where it leaves out interest that has accrued."""
 
     def __len__(self) -> int:
         return len(self.profiles)
 
     def __getitem__(self, chosen: Any) -> "Positions":
-        return Positions(self.profiles[chosen], self.schedules[chosen], self.costs)
+        extra, booked = (
+            None if part is None else part[chosen] for part in (self.overpayment, self.on_the_books)
+        )
+        return Positions(self.profiles[chosen], self.schedules[chosen], self.costs, extra, booked)
 
     @property
     def balance(self) -> Floats:
         """The principal outstanding."""
-        return self.schedules.principal
+        return self.schedules.principal if self.on_the_books is None else self.on_the_books
 
     @property
     def ages(self) -> int:
@@ -94,8 +110,7 @@ class Positions:
 
     def after(self, months: Any) -> "Positions":
         """The loans once they have paid on time for `months` months: one number, or one each."""
-        schedules, now = self.schedules.after(months), self.profiles
-        later = replace(
-            now, age=now.age + months, remaining=schedules.remaining, unpaid=0 * now.unpaid
-        )
-        return Positions(later, schedules, self.costs)
+        now = self.profiles
+        remaining = np.maximum(now.remaining - months, 0)
+        later = replace(now, age=now.age + months, remaining=remaining, unpaid=0 * now.unpaid)
+        return Positions(later, self.schedules.after(months), self.costs, self.overpayment)

@@ -45,9 +45,13 @@ class ProjectedMonth:
         """The chance of ending the month on the book."""
         return self.on_book - self.pd - self.prepaid
 
-    def credit_loss(self, ead: Floats | float) -> Floats:
-        """The expected credit loss, PD × LGD × EAD, for an exposure at default of `ead`."""
-        return self.pd * self.lgd * ead
+    def credit_loss(self, ead: Floats | float, claim: Floats | None = None) -> Floats:
+        """The expected credit loss, PD × LGD × EAD, for an exposure at default of `ead`.
+
+        Where recoveries take time, `claim` is what all of `ead` would be worth, recovered so late.
+        """
+        waiting = 0.0 if claim is None else (1 - self.lgd) * (ead - claim)
+        return self.pd * (self.lgd * ead + waiting)
 
 
 def project(loans: RiskProfiles, outlook: Outlook) -> Iterator[ProjectedMonth]:

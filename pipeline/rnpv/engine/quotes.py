@@ -60,7 +60,7 @@ def starts(model: Model) -> dict[str, float]:
 def price_segment(
     model: Model,
     segment: Segment,
-    loan: Loan,
+    contract: Loan,
     discount_rates: Sequence[float],
     portfolio_sizes: Sequence[int],
     seed: int,
@@ -70,6 +70,7 @@ def price_segment(
 
     `features` fix the borrower's risk, which stays as it is while the break-even rate is sought.
     """
+    loan = contract.as_expected(model.overpayment.pace, model.workouts.delay)
     outlook = Outlook.of_borrower(model, segment, loan.term, features)
     risks, p_bads = outlook.for_new_loan(loan.term)[..., 0], starts(model)
     usual = Expectation.of(loan, outlook.from_each([*p_bads.values()]))
@@ -92,7 +93,7 @@ def price_segment(
         )
         for case, (start, p_bad) in enumerate(p_bads.items()):
             forward = forward_moments(loan, risks, outcomes[start], curve)
-            one = _OneLoan(loan, rate, forward, *map(float, backward.blend(p_bad)))
+            one = _OneLoan(contract, loan, rate, forward, *map(float, backward.blend(p_bad)))
             means, break_evens = _ranges(drawn[start], curve, break_even[case])
             quotes += [
                 Quote(
@@ -116,7 +117,9 @@ def price_segment(
 class _OneLoan:
     """One loan's exact figures by both routes, which must agree."""
 
+    contract: Loan
     loan: Loan
+    """The same, as the model expects it to be paid."""
     discount_rate: float
     forward: ForwardMoments
     present_value: float
@@ -125,7 +128,8 @@ class _OneLoan:
 
     def portfolio(self, size: int) -> dict[str, Any]:
         """The fields of `Quote` that the moments give, for `size` such loans."""
-        contractual = self.loan.contractual_npv(self.discount_rate)
+        contractual = self.contract.contractual_npv(self.discount_rate)
+        overpaid = contractual - self.loan.contractual_npv(self.discount_rate)
         mean, scale = self.present_value - self.loan.outlay, self.loan.amount + abs(contractual)
         _agree(self.forward.mean, mean, scale)
         _agree(self.forward.variance, self.variance, scale**2)
@@ -141,7 +145,7 @@ class _OneLoan:
             "correlation": self.covariance / self.variance if varies else None,
             "cv_limit": math.sqrt(self.covariance) / mean if gains else None,
             "default_loss": size * self.forward.default_loss,
-            "prepayment_loss": size * self.forward.prepayment_loss,
+            "prepayment_loss": size * (self.forward.prepayment_loss + overpaid),
         }
 
 

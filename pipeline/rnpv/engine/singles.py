@@ -38,7 +38,8 @@ class Singles:
             factors * np.stack([figure(h + 1) for h in ahead], axis=1)
             for figure in (schedules.payment, schedules.exposure)
         )
-        cost = factors * loans.costs.servicing
+        cost = factors * loans.costs.servicing * (ahead < schedules.remaining[:, None])
+        self._waiting = loans.costs.recovery_delay.worth(curve, len(ahead))
         still_due = np.cumsum((payments - cost)[:, ::-1], axis=1)[:, ::-1]
         self._months, self._exposure = len(ahead), exposures.ravel()
         self._risks = Risks(*(np.moveaxis(t, 0, -1).reshape(2, -1) for t in vars(monthly).values()))
@@ -114,7 +115,7 @@ class Singles:
             )
             share, where = self._payoff[row], (state[failed], row[failed])
             mean = self._risks.recovery_mean[where] * multiples[2, month[failed], path[failed]]
-            share[failed] = draw_shares(
+            share[failed] = self._waiting[month[failed]] * draw_shares(
                 np.minimum(mean, 1), self._risks.recovery_sd[where] ** 2, rng
             )
             change = (share * self._exposure[row] - self._forgone[row]) * left

@@ -24,10 +24,12 @@ def state_gaps(cohorts: Cohorts, outlook: Outlook, curve: DiscountCurve) -> Floa
     """d(0) … d(months), shape (months + 1, …, cohorts)."""
     value, steps = 0 * outlook.market.start((len(cohorts),)), curve.steps(cohorts.months)
     gaps = np.zeros((cohorts.months + 1, *value.shape[1:]))
+    waiting = cohorts.costs.recovery_delay.worth(curve, cohorts.months)
     for ahead in reversed(range(cohorts.months)):
         live, risks = cohorts.live(ahead), cohorts.risks(outlook, ahead)
         later = outlook.market.transition(ahead).expect(value[..., live])
-        value[..., live] = steps[ahead] * (cohorts.cash(risks, ahead) + risks.survival * later)
+        cash = cohorts.cash(risks, ahead, waiting[ahead])
+        value[..., live] = steps[ahead] * (cash + risks.survival * later)
         gaps[ahead] = state_gap(value)
     return gaps
 

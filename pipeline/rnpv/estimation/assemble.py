@@ -13,6 +13,7 @@ from rnpv.estimation.features import FeatureFit
 from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries
 from rnpv.estimation.regimes import Regimes
+from rnpv.model.cash import Overpayment
 from rnpv.model.file import FORMAT, Model
 
 
@@ -21,6 +22,7 @@ def assemble_model(
     regimes: Regimes,
     hazards: Hazards,
     recoveries: Recoveries,
+    overpayment: Overpayment,
     provenance: dict[str, Any],
 ) -> Model:
     """A segment for each group of loans, with the fits' diagnostics."""
@@ -50,6 +52,8 @@ def assemble_model(
                 "vintages": hazards.vintages,
                 "features": features.features,
             },
+            "workouts": recoveries.development.workouts,
+            "overpayment": overpayment,
             "diagnostics": {
                 "regimes_supported": regimes.supported,
                 "states": regimes.source,

@@ -16,6 +16,7 @@ from rnpv.estimation.regimes import Regimes
 from rnpv.histories.counts import Counts, count_cells
 from rnpv.histories.delinquency import roll_rates
 from rnpv.histories.history import History
+from rnpv.histories.overpayments import Overpayments
 from rnpv.histories.scores import risk_bands
 from rnpv.model import Model
 from rnpv.model.effects import Features
@@ -44,6 +45,7 @@ class Calibration:
 
 def experience_of(history: History, params: Params) -> Experience:
     """Count a history, and refuse one from which any fit would be a guess."""
+    history = Overpayments.of(history).without_early_ends
     counts = count_cells(history)
     _require_history(counts, params.default.assumption is not None)
     roll = roll_rates(history, params.valuation.late_roll_rates)
@@ -70,7 +72,7 @@ def calibrate(history: History, params: Params) -> Calibration:
     regimes = fit_regimes(experience, params)
     hazards = fit_hazards(experience, regimes, params.default.assumption)
     recoveries = fit_recoveries(history, regimes, params.recovery)
-    model = assemble_model(features, regimes, hazards, recoveries, {})
+    model = assemble_model(features, regimes, hazards, recoveries, Overpayments.of(history).fit, {})
     return Calibration(experience, features, regimes, hazards, recoveries, model)
 
 

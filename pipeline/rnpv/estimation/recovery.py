@@ -1,21 +1,25 @@
 """Z = 1 − LGD, the share of exposure recovered after default: its moments and beta by state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from rnpv.basics.arrays import STATES, Floats
 from rnpv.basics.phrases import count_of
 from rnpv.errors import InputError
+from rnpv.estimation.development import Defaults, Development, from_ages, from_dates
 from rnpv.estimation.regimes import Regimes
 from rnpv.histories.history import History
+from rnpv.histories.overpayments import Overpayments
 from rnpv.params import RecoveryParams
-from rnpv.runtime.records import Array
+from rnpv.runtime.records import Array, Frame
 from rnpv.runtime.threads import single_threaded
 
 MIN_WORKOUTS = 5
 MIN_STATE_WORKOUTS = 20
 BINS = 20
+_DEVELOPED, _ENDS, _STILL_RISING = 0.9, 0.005, 0.05
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,9 @@ class StateRecovery:
     """Whether both states' workouts were used."""
     histogram: Array
     """The share of the weight in each of equal bins from 0 to 1; empty for an assumption."""
+    at_zero: float | None = None
+    at_one: float | None = None
+    """The parts of the first and last bins that recover nothing, and everything."""
 
     @property
     def beta(self) -> tuple[float, float] | None:
@@ -56,17 +63,24 @@ class Recoveries:
     clipped_low: int
     clipped_high: int
     warnings: tuple[str, ...] = ()
+    development: Development = field(default_factory=Development)
+    worth: float = 1.0
+    """What 1 recovered is worth at the default, at the defaulted loans' own rates."""
+    by_age: Frame = field(default_factory=pd.DataFrame)
+    """months since default, the defaults of about that age, and the share that they recovered."""
 
 
 @single_threaded
 def fit_recoveries(history: History, regimes: Regimes, params: RecoveryParams) -> Recoveries:
-    """Estimate Z from closed workouts, or take the user's assumption."""
-    is_default = history.loans["status"] == "default"
-    is_open = history.open_workouts(params.workout_months)
-    closed = history.loans[is_default & ~is_open]
-    is_known = (is_default & ~is_open & history.loans["recovery"].notna()).to_numpy()
-    known, owed = history.loans[is_known], history.exposure_at_event[is_known]
-    share = known["recovery"].to_numpy() / owed
+    """Estimate the final Z, with open workouts completed, or take the user's assumption."""
+    loans = history.loans
+    is_default, is_open = loans["status"] == "default", history.open_workouts(params.workout_months)
+    is_closed, blank = (is_default & ~is_open).to_numpy(), loans["recovery"].isna().to_numpy()
+    weight = is_default.to_numpy() * np.where(blank, _nothing_so_far(history), 1.0)
+    if history.rewound_from and history.receipts is None:
+        weight *= is_closed  # a rewound tape shows what the others recovered later
+    seen, known = _defaults(history, regimes, weight), is_closed & ~blank
+    closed, development = seen[known[weight > 0]], Development()
 
     if (stated := params.assumption) is not None:
         fixed = StateRecovery(stated.mean, stated.sd, 0.0, 0.0, True, np.zeros(0))
@@ -75,57 +89,144 @@ def fit_recoveries(history: History, regimes: Regimes, params: RecoveryParams) -
             f"Recoveries are assumed, not estimated: {stated.mean:.1%} of exposure, with a "
             f"standard deviation of {stated.sd:.1%}."
         ]
-    elif len(known) < MIN_WORKOUTS:
+    elif known.sum() < MIN_WORKOUTS:
         raise InputError(
             f"Recoveries cannot be estimated: of {count_of(int(is_default.sum()), 'default')}, "
-            f"{len(known)} have a recovery and are at least {params.workout_months} months old, "
+            f"{known.sum()} have a recovery and are at least {params.workout_months} months old, "
             f"and {MIN_WORKOUTS} are needed. State an assumption, such as --recovery 0.3, or in "
             "params.yaml:\n  recovery:\n    assumption: {mean: 0.3, sd: 0.2}"
         )
     else:
-        p_bad = np.interp(known["event"], regimes.months["month"], regimes.months["p_bad"])
-        states = _by_state(share.clip(0, 1), owed, p_bad, regimes.two_states)
-        cautions = _cautions(states, regimes, share, owed, len(closed) - len(known))
+        dated = history.receipts
+        development = from_ages(seen) if dated is None else from_dates(seen, dated)
+        used = closed if development.source == "none" else seen
+        states = _by_state(used, development, regimes.two_states)
+        cautions = _cautions(states, regimes, closed, int((is_closed & (weight == 0)).sum()))
+        cautions += _unfinished(used, development)
+    rates = loans["monthly_rate"].to_numpy()[weight > 0]
+    waiting = development.workouts.delay.worth_at(rates)
     return Recoveries(
         states=states,
         assumed=stated is not None,
         workout_months=params.workout_months,
-        closed=len(known),
+        closed=int(known.sum()),
         open=int(is_open.sum()),
-        unknown=len(closed) - len(known),
-        clipped_low=int((share < 0).sum()),
-        clipped_high=int((share > 1).sum()),
+        unknown=int((is_closed & blank).sum()),
+        clipped_low=int((closed.share < 0).sum()),
+        clipped_high=int((closed.share > 1 + 1e-8).sum()),
         warnings=tuple(cautions),
+        development=development,
+        worth=float(np.average(waiting, weights=seen.owed)) if len(rates) else 1.0,
+        by_age=_by_age(seen, len(development.known)),
+    )
+
+
+def _nothing_so_far(history: History) -> Floats:
+    """For each loan, the chance that a blank recovery is an open workout, and not a missing one.
+
+    A panel shows which. In a tape, blanks that thin out with age are workouts that have yet to end.
+    """
+    loans = history.loans
+    if history.receipts is not None:
+        return np.asarray(loans["workout_open"], float)
+    chance, defaults = np.zeros(len(loans)), np.flatnonzero(loans["status"] == "default")
+    defaults = defaults[np.argsort(loans["event"].to_numpy()[defaults], kind="stable")]
+    if len(defaults) < 2 * MIN_STATE_WORKOUTS:
+        return chance
+    blank, third = loans["recovery"].isna().to_numpy(), len(defaults) // 3
+    old, young, usual = (
+        blank[part].mean() for part in (defaults[:third], defaults[-third:], defaults)
+    )
+    if young - old > 3 * np.sqrt(2 * usual * (1 - usual) / third):
+        for part in np.array_split(defaults[third:], 8):
+            chance[part] = max(1 - old / max(blank[part].mean(), 1e-9), 0)
+    return chance
+
+
+def _defaults(history: History, regimes: Regimes, weight: Floats) -> Defaults:
+    chosen = weight > 0
+    loans, owed = history.loans[chosen], Overpayments.of(history).exposure_at_default[chosen]
+    event, end = loans["event"].to_numpy(), history.rewound_from or history.as_of
+    return Defaults(
+        loan_id=loans["loan_id"].to_numpy(),
+        event=event,
+        age=np.maximum(end - event, 0),
+        owed=owed,
+        share=loans["recovery"].fillna(0).to_numpy() / owed,
+        weight=weight[chosen],
+        closed=np.asarray(loans.get("closed", np.nan) - event, float),
+        cured=loans["recovery"].to_numpy() >= owed * (1 - 1e-8),
+        p_bad=np.interp(event, regimes.months["month"], regimes.months["p_bad"]),
     )
 
 
 def _by_state(
-    share: Floats, owed: Floats, p_bad: Floats, two_states: bool
+    defaults: Defaults, development: Development, two_states: bool
 ) -> dict[str, StateRecovery]:
-    chances = (p_bad, 1 - p_bad)
-    if two_states and min(chance.sum() for chance in chances) >= MIN_STATE_WORKOUTS:
-        return {s: _moments(share, owed * p, False) for s, p in zip(STATES, chances, strict=True)}
-    return dict.fromkeys(STATES, _moments(share, owed, True))
+    chances, known = (defaults.p_bad, 1 - defaults.p_bad), development.at(defaults.age)
+    evidence = min(chance @ (known >= _DEVELOPED) for chance in chances)
+    if two_states and evidence >= MIN_STATE_WORKOUTS:
+        return {
+            s: _moments(defaults, p, known, False) for s, p in zip(STATES, chances, strict=True)
+        }
+    return dict.fromkeys(STATES, _moments(defaults, np.ones(len(known)), known, True))
 
 
-def _moments(share: Floats, weight: Floats, pooled: bool) -> StateRecovery:
+def _moments(defaults: Defaults, chance: Floats, known: Floats, pooled: bool) -> StateRecovery:
+    """The mean is all that came, over the exposure times the part of a recovery due by then.
+
+    The spread comes from the defaults that are old enough to be nearly done, open or not. Choosing
+    by age, and not by status, keeps quick cures from crowding out slow losses.
+    """
+    share, weight = defaults.share.clip(0, 1), defaults.owed * defaults.weight * chance
+    mean = float(np.clip(weight @ share / (weight @ known), 0, 1))
+    weight = weight * (known >= min(_DEVELOPED, known.max()))
     weight = weight / weight.sum()
-    mean = float(np.clip(weight @ share, 0, 1))
-    variance = min(float(weight @ (share - mean) ** 2), mean * (1 - mean))
+    spread = (share - weight @ share) ** 2
     return StateRecovery(
         mean=mean,
-        sd=variance**0.5,
-        se=float(np.sqrt(weight**2 @ (share - mean) ** 2)),
+        sd=min(float(weight @ spread), mean * (1 - mean)) ** 0.5,
+        se=float(np.sqrt(weight**2 @ spread)),
         workouts=float(1 / (weight @ weight)),
         pooled=pooled,
         histogram=np.histogram(share, BINS, (0, 1), weights=weight)[0],
+        at_zero=float(weight @ (share < _ENDS)),
+        at_one=float(weight @ (share > 1 - _ENDS)),
     )
 
 
+def _by_age(defaults: Defaults, months: int) -> pd.DataFrame:
+    """In about twelve groups, up to a year beyond the last cash."""
+    weight, width = defaults.owed * defaults.weight, max((months + 12) // 12, 1)
+    table = pd.DataFrame(
+        {
+            "defaults": 1,
+            "months": defaults.age * weight,
+            "share": defaults.share.clip(0, 1) * weight,
+        }
+    )
+    sums = table.assign(weight=weight).groupby(defaults.age // width).sum().loc[:12]
+    means = {name: sums[name] / sums["weight"] for name in ("months", "share")}
+    return sums[["defaults"]].assign(**means).reset_index(drop=True)
+
+
+def _unfinished(defaults: Defaults, development: Development) -> list[str]:
+    oldest = defaults.oldest
+    rising = 1 - development.at(max(oldest - 6, 0))
+    old = defaults.age >= oldest
+    awaited = np.isnan(defaults.closed[old]) & (defaults.share[old] == 0)
+    if rising <= _STILL_RISING and not (development.source == "dates" and awaited.mean() > 0.25):
+        return []
+    return [
+        f"Recoveries may not be over {oldest} months after default, and too few defaults are "
+        "older. No later cash is counted, so losses may be overstated."
+    ]
+
+
 def _cautions(
-    states: dict[str, StateRecovery], regimes: Regimes, share: Floats, owed: Floats, unknown: int
+    states: dict[str, StateRecovery], regimes: Regimes, closed: Defaults, unknown: int
 ) -> list[str]:
-    cautions = []
+    share, owed, cautions = closed.share, closed.owed, []
     if regimes.two_states and states["B"].pooled:
         cautions.append(
             f"One state has fewer than {MIN_STATE_WORKOUTS} closed workouts, so both share one "

@@ -150,25 +150,26 @@ def _forecast_from(known: Calibration, later: History, params: Params) -> _Forec
     outlooks = {name: Outlook.of(model, loans.ages) for name, model in models.items()}
     cash = {name: expected_cash(cohorts[name], outlooks[name]) for name in models}
 
-    life, seen = int(loans.profiles.remaining.max()), later.known_through - cut
+    life = int(loans.profiles.remaining.max()) + loans.costs.recovery_delay.longest
+    seen = later.known_through - cut
     horizons = {YEAR: 12, THREE_YEARS: 36, LIFE: min(life, seen)}
     horizons = {name: months for name, months in horizons.items() if months <= seen}
     low, high = forecast_ranges(
         known.model, loans, cohorts["forecast"], [*horizons.values()], _SEED
     )
-    sequel = Sequel(
-        loans, cut, later, pd.Index(later.loans["loan_id"]).get_indexer(labels["loan_id"][chosen])
-    )
-    rows = []
+    ids, then = labels["loan_id"][chosen], known.history.loans
+    reported = ids.isin(then["loan_id"][then["balance"].notna()]).to_numpy()
+    sequel = Sequel(loans, cut, later, pd.Index(later.loans["loan_id"]).get_indexer(ids), reported)
+    rows, workout_months = [], params.recovery.workout_months
     for index, (horizon, months) in enumerate(horizons.items()):
-        actual = sequel.actuals(months, outlooks["forecast"], params.recovery.workout_months)
+        actual = sequel.actuals(months, known.model, outlooks["forecast"], workout_months)
         figures = {name: totals(flows, months) for name, flows in cash.items()}
         figures |= {"actual": actual.totals, "low": low[index], "high": high[index]}
         common = {
             "date": format_month(cut),
             "horizon": horizon,
             "months": months,
-            "complete": horizon != LIFE or months == life,
+            "complete": horizon != LIFE or months >= loans.profiles.remaining.max(),
             "states": 1 + known.regimes.two_states,
             "loans": len(loans),
             "balance": float(np.sum(loans.balance)),

@@ -35,7 +35,7 @@ def one_state_model(known: Calibration, params: Params) -> Model:
     regimes = one_state(fitted.months, fitted.test, fitted.supported, fitted.cycle)
     hazards = fit_hazards(known.experience, regimes, params.default.assumption)
     recoveries = fit_recoveries(known.history, regimes, params.recovery)
-    return assemble_model(known.features, regimes, hazards, recoveries, {})
+    return assemble_model(known.features, regimes, hazards, recoveries, known.model.overpayment, {})
 
 
 def constant_model(known: Calibration, params: Params) -> Model:
@@ -103,7 +103,7 @@ def _flat(known: Calibration, cells: pd.DataFrame) -> Model:
 def _without_states(
     known: Calibration, hazards: list[dict[str, Any]], effects: Mapping[str, Any]
 ) -> Model:
-    """These hazards for the fitted model's segments, with one mean recovery for all."""
+    """These hazards for the fitted model's segments, with one mean recovery and the fitted timing."""
     states = known.recoveries.states.values()
     mean = np.average([z.mean for z in states], weights=[z.workouts or 1 for z in states])
     recovery = {"recovery": {"mean": float(mean), "sd": 0.0}}
@@ -113,8 +113,9 @@ def _without_states(
         for segment, own in zip(known.model.segments, hazards, strict=True)
     ]
     chain = {"persistence": {"B": 0.0, "G": 1.0}, "p_bad_now": 0.0}
+    cash = {"workouts": known.model.workouts, "overpayment": known.model.overpayment}
     return Model.model_validate(
-        {"format": FORMAT, **chain, "segments": segments, "hazard_effects": effects}
+        {"format": FORMAT, **chain, **cash, "segments": segments, "hazard_effects": effects}
     )
 
 

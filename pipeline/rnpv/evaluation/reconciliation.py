@@ -12,9 +12,10 @@ from rnpv.engine.projection import ProjectedMonth
 from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries
 from rnpv.estimation.regimes import Regimes
-from rnpv.evaluation.workouts import Recovered, fill_recoveries, unfinished_workouts
+from rnpv.evaluation.workouts import Recovered, fill_recoveries
 from rnpv.histories.counts import last_age_at_risk
 from rnpv.histories.history import History
+from rnpv.histories.overpayments import Overpayments
 from rnpv.model import Model
 from rnpv.model.market import state_weights
 from rnpv.model.segments import Risks
@@ -70,9 +71,10 @@ class Reconciliation:
 
 
 def reconcile(
-    model: Model, history: History, regimes: Regimes, hazards: Hazards, recoveries: Recoveries
+    model: Model, overpaid: Overpayments, regimes: Regimes, hazards: Hazards, recoveries: Recoveries
 ) -> Reconciliation:
     """Start every loan as it was first seen, and run it on through the months as fitted."""
+    history = overpaid.without_early_ends
     loans, segment, through = history.loans, match_segments(model, history), history.known_through
     p_bad, outlook = (
         regimes.months.set_index("month")["p_bad"],
@@ -84,15 +86,17 @@ def reconcile(
     )
     own, past = np.array(outlook.own(profiles)), _past_levels(hazards, through)
     by_count = np.array([[model.by_count.default], [model.by_count.prepayment]])
-    money, _ = _expected(outlook.risks, history, segment, p_bad, own, past)
-    counted, by_age = _expected(outlook.risks, history, segment, p_bad, own * by_count, past)
+    money, _ = _expected(outlook.risks, history, overpaid, segment, p_bad, own, past)
+    counted, by_age = _expected(
+        outlook.risks, history, overpaid, segment, p_bad, own * by_count, past
+    )
     expected = money.assign(**counted[["defaults", "prepayments"]])
 
-    still_open = unfinished_workouts(history, recoveries.workout_months)
+    owed, months = overpaid.exposure_at_default, recoveries.workout_months
     recovered = fill_recoveries(
-        history, still_open, outlook, segment, p_bad, history.exposure_at_event
+        history, model.workouts, months, outlook, segment, p_bad, owed, history.is_running
     )
-    actual = _actual(history, recovered)
+    actual = _actual(history, overpaid, owed - recovered.amount)
     cash = _cash_profits(history, recovered)
     real = cash.fillna(actual["profit"])
 
@@ -129,15 +133,19 @@ def _has_ended(history: History) -> pd.Series:
     return (loans["event"] <= through) & (last_age_at_risk(loans, through) > loans["entry_age"])
 
 
-def _actual(history: History, recovered: Recovered) -> pd.DataFrame:
-    """Each loan's totals, as if it paid its schedule until it left."""
+def _actual(history: History, overpaid: Overpayments, lost: Floats) -> pd.DataFrame:
+    """Each loan's totals, as if it paid its schedule, and the usual extra, until it left."""
     loans, schedules, ended = history.loans, history.schedules, _has_ended(history)
     last, defaulted = (
         last_age_at_risk(loans, history.known_through),
         ended & (loans["status"] == "default"),
     )
-    interest = schedules.interest(last) - schedules.interest(loans["entry_age"])
-    losses = (history.exposure_at_event - recovered.amount) * defaulted
+    entry, term = loans["entry_age"].to_numpy(), loans["term"].to_numpy()
+    interest, losses = schedules.interest(last) - schedules.interest(entry), lost * defaulted
+    for age in range(1, int(last.max()) + 1 if overpaid.fit.pace else 0):
+        on = np.flatnonzero((entry < age) & (age <= last))
+        spared = schedules[on].balance(age - 1) * (1 - overpaid.owed_share((age - 1) / term[on]))
+        interest[on] -= spared * schedules.monthly_rate[on]
     return pd.DataFrame(
         {
             "interest": interest,
@@ -158,7 +166,13 @@ def _cash_profits(history: History, recovered: Recovered) -> pd.Series:
 
 
 def _expected(
-    risks: Risks, history: History, segment: Ints, p_bad: pd.Series, own: Floats, past: Floats
+    risks: Risks,
+    history: History,
+    overpaid: Overpayments,
+    segment: Ints,
+    p_bad: pd.Series,
+    own: Floats,
+    past: Floats,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each loan's expected totals, and expected defaults by year of origination and age.
 
@@ -170,6 +184,9 @@ def _expected(
     years, year, made = np.unique(origination // 12, return_inverse=True, return_counts=True)
     states = state_weights(np.interp(np.arange(through + 1), p_bad.index, p_bad))
 
+    last = last_age_at_risk(loans, history.as_of)
+    early = (loans["status"] == "matured").to_numpy() & (last < term)
+
     totals, alive, rows = np.zeros((4, len(loans))), np.ones(len(loans)), []
     for age in range(1, int(oldest.max()) + 1):
         on = np.flatnonzero((entry < age) & (age <= oldest))
@@ -178,11 +195,14 @@ def _expected(
         at_age = risks.at(segment[on], age - 1).scaled(default, prepayment * (age < term[on]))
         month, exposure = (
             ProjectedMonth.of(alive[on] * states.take(calendar, axis=1), at_age),
-            theirs.exposure(age),
+            theirs.exposure(age) * overpaid.owed_share((age - 1) / term[on]),
         )
         interest = month.on_book * exposure * (1 - theirs.discount(1))
         totals[:, on] += [interest, month.credit_loss(exposure), month.pd, month.prepaid]
         alive[on] = month.staying * kept[calendar]
+        if (ending := early[on] & (last[on] == age)).any():  # the model is given these, like sales
+            there = np.bincount(term[on], last[on] >= age)
+            alive[on] *= 1 - (np.bincount(term[on], ending) / np.maximum(there, 1))[term[on]]
         defaults = np.bincount(year[on], month.pd, len(years))
         rows += [(y, age, n, d) for y, n, d in zip(years, made, defaults, strict=True) if d > 0]
     table = pd.DataFrame(totals.T, loans.index, ["interest", "losses", "defaults", "prepayments"])

@@ -28,6 +28,13 @@ class Rejected:
     """REJECTED_COLUMNS and the `kind` of fault, for those and for a panel's bad monthly rows."""
     monthly_rows: RowTally | None
     """None for a tape."""
+    left_out: pd.Series
+    """True for each row that the user does not want read."""
+
+    @property
+    def unused(self) -> pd.Series:
+        """Either of those."""
+        return self.loans | self.left_out
 
     @property
     def listing(self) -> pd.DataFrame:
@@ -37,14 +44,15 @@ class Rejected:
 
 def list_rejected(tables: LoanTables, faults: Faults, notes: Notes) -> Rejected:
     """Trace each fault to its file and line."""
+    bad = ~faults.sound & ~faults.left_out
     if tables.panel is None:
-        return Rejected(~faults.sound, faults.table(), None)
-    tally = _tally_monthly_rows(tables.panel, tables.rows["loan_id"], faults.sound)
+        return Rejected(bad, faults.table(), None, faults.left_out)
+    tally = _tally_monthly_rows(tables.panel, tables.rows["loan_id"], faults)
     if tally.repeated:
         notes.understood.append(f"{count_of(tally.repeated, 'repeated row')} counted once.")
     reasons = pd.concat([tables.panel.bad_rows, faults.table()], ignore_index=True)
     reasons = reasons.sort_values(list(REJECTED_COLUMNS), ignore_index=True)
-    return Rejected(~faults.sound, reasons, tally)
+    return Rejected(bad, reasons, tally, faults.left_out)
 
 
 def check_rejected_share(
@@ -54,7 +62,7 @@ def check_rejected_share(
     if rejected.reasons.empty:
         return
     bad, amounts, tally = rejected.loans, tables.rows["amount"], rejected.monthly_rows
-    by_count = bad.mean() if len(bad) else 1.0
+    by_count = bad[~rejected.left_out].mean() if len(bad) else 1.0
     by_amount = _total(amounts[bad]) / (_total(amounts) or 1)
     by_row = tally.rejected / tally.read if tally else 0.0
     extent = _extent(rejected, by_count, by_amount, by_row)
@@ -87,12 +95,15 @@ def account_for_loans(
         "read": rows["amount"],
         "used": history.loans["amount"],
         "rejected": rows["amount"][rejected.loans],
-        "after_as_of": rows["amount"][~rejected.loans & later],
+        "after_as_of": rows["amount"][~rejected.unused & later],
     }
     return Quality(
         layout=tables.layout.name,
         files=tuple(source.name for source in tables.sources),
-        loans=Tally(**{part: len(lent) for part, lent in amounts.items()}),
+        loans=Tally(
+            **{part: len(lent) for part, lent in amounts.items()},
+            left_out=int(rejected.left_out.sum()),
+        ),
         amount=AmountTally(**{part: _total(lent) for part, lent in amounts.items()}),
         rows=rejected.monthly_rows,
         definitions=definitions(tables.layout, params, history),
@@ -101,16 +112,18 @@ def account_for_loans(
     )
 
 
-def _tally_monthly_rows(months: PanelMonths, ids: pd.Series, sound: pd.Series) -> RowTally:
+def _tally_monthly_rows(months: PanelMonths, ids: pd.Series, faults: Faults) -> RowTally:
+    sound, unwanted = faults.sound, faults.left_out
     counts = months.facts[["rows_seen", "rows_later", "months_seen"]].fillna(0).astype("int64")
     # A loan whose terms are given twice has its months counted once.
-    left_out = ~sound if sound.all() else ~sound & ~ids.isin(ids[sound])
-    kept, lost = counts[sound].sum(), counts[left_out].sum()
+    bad = ~sound if sound.all() else ~sound & ~unwanted & ~ids.isin(ids[sound])
+    kept, lost, apart = (counts[part].sum() for part in (sound, bad, unwanted))
     parts = {
         "used": int(kept["months_seen"]),
         "repeated": int(kept["rows_seen"] - kept["months_seen"]),
         "after_as_of": int(kept["rows_later"]),
         "rejected": int(lost["rows_seen"] + lost["rows_later"]) + len(months.bad_rows),
+        "left_out": int(apart["rows_seen"] + apart["rows_later"]),
     }
     return RowTally(read=sum(parts.values()), **parts)
 

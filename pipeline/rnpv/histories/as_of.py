@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 
-import pandas as pd
-
 from rnpv.basics.months import format_month, parse_month
 from rnpv.errors import InputError
 from rnpv.histories.history import History
@@ -14,15 +12,13 @@ from rnpv.histories.rewind import rewind
 from rnpv.histories.truncation import observe_from
 from rnpv.params import DataParams
 from rnpv.reading.notes import Notes
-from rnpv.reading.tables import LoanTables
 
 _QUIET_MONTHS = 2  # a tape may well have no event in its last months
 
 
 def history_at(
-    loans: pd.DataFrame,
+    history: History,
     outcomes: Outcomes,
-    tables: LoanTables,
     params: DataParams,
     read_to: Callable[[int], History],
     notes: Notes,
@@ -32,17 +28,6 @@ def history_at(
     `read_to` reads the input again as far as a later month, since left truncation is decided on
     the whole of it.
     """
-    if loans.empty:
-        name = tables.sources[0].name
-        raise InputError(f"as_of {params.as_of} is before the first loan of {name}.")
-    history = History(
-        loans,
-        outcomes.end,
-        tables.confirmation_months,
-        tables.segments,
-        roll_rates=outcomes.roll_rates,
-        feature_columns=tables.features,
-    )
     as_of = parse_month(params.as_of) if params.as_of else None
     _note_valuation_month(as_of, outcomes, notes)
     _warn_if_all_closed(history, notes)

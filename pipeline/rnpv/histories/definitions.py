@@ -14,6 +14,8 @@ def definitions(layout: Layout, params: DataParams, history: History) -> tuple[s
         "A payoff before the term is a prepayment, and one at or after it is maturity. A sold loan "
         "is followed only until its sale.",
     ]
+    if "days_past_due" in layout.columns:
+        sentences.append(f"A loan is not late until more than {params.grace_days} days past due.")
     if history.confirmation_months:
         sentences.append(
             f"Months after {format_month(history.last_finished_month)} are unfinished, since their "
@@ -22,13 +24,14 @@ def definitions(layout: Layout, params: DataParams, history: History) -> tuple[s
     if not layout.is_panel:
         return (
             *sentences,
-            "Recoveries have no dates, so they count as received in the month of default.",
+            "Recoveries have no dates, so how long they take is read from defaults of different "
+            "ages.",
         )
     plan = "count" if params.forbearance_defaults else "do not count"
     return (
         *sentences,
         f"Arrears under an assistance plan {plan} towards default.",
-        "Recoveries are discounted to the month of default at the loan's own rate. A default that "
+        "Recoveries count in the month in which they came. A default that "
         "catches up recovers its exposure in full, less what a second default then loses.",
     )
 

@@ -6,10 +6,20 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import Bools, Floats, Ints
-from rnpv.contracts.schedules import LevelSchedules, Schedules
+from rnpv.contracts.schedules import Schedules
+from rnpv.histories.contracts.columns import schedules_of
 from rnpv.reading.fields import FEATURE_PREFIX as FEATURE_PREFIX
 from rnpv.reading.fields import SEGMENT_PREFIX as SEGMENT_PREFIX
 from rnpv.reading.fields import STATUSES as STATUSES
+
+
+@dataclass(frozen=True)
+class FileBalance:
+    """The sum of the file's own balances at `as_of`, taken before any rule is applied."""
+
+    total: float
+    rejected: float
+    """The part of it in loans that were rejected, or that are yet to be made."""
 
 
 @dataclass(frozen=True)
@@ -19,17 +29,17 @@ class History:
     Months are indices from `rnpv.basics.months`. The columns of `loans`:
 
     loan_id        text
-    origination    month; instalment h falls due at origination + h
+    origination    month; a loan's age counts from it
     amount         amount lent
-    term           number of instalments
-    instalment     level monthly instalment
+    term           months to the last instalment, as first agreed
+    instalment     as first agreed, in the sense of `ShapedSchedules`
     monthly_rate   x, the internal rate of the instalments
     status         one of STATUSES
     event          month of the first unpaid instalment (late, default), of the payoff (prepaid),
                    of the last instalment (matured) or of the sale (sold); `as_of` if active
     entry_age      the loan is at risk only at ages above this (left truncation); 0 if seen from
                    origination
-    recovery       net amount recovered, discounted to `event` where it has dates; NaN if unknown
+    recovery       net amount recovered so far, not discounted; NaN if unknown
     balance        principal outstanding as the lender reports it at `as_of`; NaN if unknown
     cash_received  all cash received by `as_of`, net of fees, recoveries included; NaN if unknown
     unpaid         instalments in arrears at `as_of`, for a loan that is still on the book
@@ -38,6 +48,18 @@ class History:
     segment:NAME   text, one column for each of `segment_columns`
     feature:NAME   one column for each of `feature_columns`: float64 with NaN where missing, or
                    for a category text (object) with None
+
+    These are there only if some loan needs them:
+
+    balloon, period, payments, amortising, equal_principal    the rest of its `ShapedSchedules`
+    deferral       months by which the first instalment was put off, which `term` includes
+    amortisation   the instalments over which a loan with a balloon would be repaid, if stated
+    own_schedule   whether its payments are those in `own_schedules`
+    stated_rate    the monthly rate as stated, where `monthly_rate` is that of a rounded instalment
+    current_rate (monthly), current_instalment, maturity (month), current_balloon and
+    amortises_after (month)    today's terms; NaN where they are the first ones
+    exposure       a default's EAD by its reported balance; NaN if there is none
+    closed         in a panel, the month in which a default's workout ended; NaN if it has not
     """
 
     loans: pd.DataFrame
@@ -52,6 +74,12 @@ class History:
     observed_from: int | None = None
     """The first month in which every exit is recorded, if stated or noticed. `entry_age` already
     allows for it."""
+    own_schedules: pd.DataFrame | None = None
+    """loan_id, age and payment."""
+    receipts: pd.DataFrame | None = None
+    """The recoveries with their dates, where a panel has them: loan_id, the `month` in which each
+    became known, amount, and whether it is `cash`. A cure is not, and counts as at the default."""
+    file_balance: FileBalance | None = None
 
     @property
     def is_running(self) -> bool:
@@ -66,14 +94,14 @@ class History:
     @property
     def schedules(self) -> Schedules:
         """Each loan's contract, from its origination."""
-        loans = self.loans
-        return LevelSchedules.paying(loans["instalment"], loans["monthly_rate"], loans["term"])
+        return schedules_of(self.loans, self.own_schedules)
 
     @property
     def exposure_at_event(self) -> Floats:
         """What each loan owed in its `event` month. For a default, that is its EAD."""
         age = np.minimum(self.loans["event"] - self.loans["origination"], self.loans["term"])
-        return self.schedules.exposure(age)
+        scheduled, reported = self.schedules.exposure(age), self.loans.get("exposure", np.nan)
+        return np.where(reported > 0, reported, scheduled)
 
     def open_workouts(self, workout_months: int) -> Bools:
         """Whether each loan is a default that is recent, or that the file shows as unfinished."""

@@ -1,14 +1,70 @@
 """The table of loans that History documents, made from the settled rows."""
 
+import math
+
 import pandas as pd
 
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.errors import InputError
+from rnpv.histories.account import Rejected
+from rnpv.histories.contracts.columns import SHAPE
+from rnpv.histories.contracts.current import CURRENT, with_remaining_months
+from rnpv.histories.contracts.settle import Contracts
+from rnpv.histories.history import FileBalance, History
 from rnpv.histories.outcomes import Outcomes
+from rnpv.params import DataParams
 from rnpv.reading.fields import FEATURE_PREFIX, SEGMENT_PREFIX
 from rnpv.reading.limits import MOST_SEGMENTS
 from rnpv.reading.notes import Notes
 from rnpv.reading.tables import LoanTables
+
+_OPTIONAL = (
+    *SHAPE,
+    "deferral",
+    "amortisation",
+    "own_schedule",
+    "stated_rate",
+    *CURRENT,
+    "exposure",
+)
+
+
+def whole_history(
+    loans: pd.DataFrame,
+    contracts: Contracts,
+    outcomes: Outcomes,
+    rejected: Rejected,
+    tables: LoanTables,
+    params: DataParams,
+) -> History:
+    """The loans at the month at which their outcomes stand."""
+    if loans.empty:
+        name = tables.sources[0].name
+        raise InputError(f"as_of {params.as_of} is before the first loan of {name}.")
+
+    def of_these(table: pd.DataFrame | None) -> pd.DataFrame | None:
+        if table is None:
+            return None
+        kept = table[table["loan_id"].isin(loans["loan_id"])]
+        return kept.sort_values(list(kept), ignore_index=True)
+
+    balance, stated = tables.rows["balance"], None
+    if tables.panel:
+        balance = balance.where(tables.panel.facts["last_month"] == outcomes.end)
+    if (known := balance.abs() < 1e100).any():
+        apart = known & (rejected.loans | outcomes.rows["later"])
+        stated = FileBalance(*(math.fsum(balance[part].tolist()) for part in (known, apart)))
+    return History(
+        loans,
+        outcomes.end,
+        tables.confirmation_months,
+        tables.segments,
+        roll_rates=outcomes.roll_rates,
+        feature_columns=tables.features,
+        own_schedules=of_these(contracts.own_schedules),
+        receipts=of_these(outcomes.receipts),
+        file_balance=stated,
+    )
 
 
 def loan_table(
@@ -17,6 +73,7 @@ def loan_table(
     """The loans that are neither rejected nor still to come, in order of origination and id."""
     used = ~rejected & ~outcomes.rows["later"]
     rows = outcomes.rows if used.all() else outcomes.rows[used]
+    rows = with_remaining_months(rows, outcomes.end)
     segment_columns = [SEGMENT_PREFIX + name for name in tables.segments]
     _check_segment_count(rows, segment_columns, tables)
     _warn_of_odd_recoveries(rows, notes)
@@ -38,6 +95,8 @@ def loan_table(
             "workout_open": rows["workout_open"],
             "cured": rows["cured"],
         }
+        | {name: rows[name] for name in _OPTIONAL if name in rows and rows[name].notna().any()}
+        | ({"closed": rows["closed"].astype(float)} if tables.panel else {})
         | {column: rows[column].astype(object) for column in segment_columns}
         | {FEATURE_PREFIX + name: rows[FEATURE_PREFIX + name] for name in tables.features},
         copy=False,

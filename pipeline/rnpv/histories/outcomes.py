@@ -17,3 +17,5 @@ class Outcomes:
     end: int
     """The month at which the outcomes stand."""
     roll_rates: tuple[float, ...] = ()
+    receipts: pd.DataFrame | None = None
+    """As in History."""

@@ -1,8 +1,10 @@
 """What was read, what was left out and why."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
+from pydantic import model_serializer
 
 from rnpv.basics.checked import Checked
 from rnpv.errors import InputError
@@ -10,16 +12,22 @@ from rnpv.histories.history import History
 
 
 class Tally(Checked):
-    """read = used + rejected + after_as_of, the loans originated after `as_of`."""
+    """read = used + rejected + after_as_of, the loans originated after `as_of`, + left_out."""
 
     read: int
     used: int
     rejected: int
     after_as_of: int
+    left_out: int = 0
+    """At the user's wish, as loans in another currency are. Written only if there are any."""
+
+    @model_serializer(mode="wrap")
+    def _brief(self, dump: Any) -> Any:
+        return {part: count for part, count in dump(self).items() if count or part != "left_out"}
 
 
 class AmountTally(Checked):
-    """The same in amounts lent. An amount that cannot be read counts as nothing."""
+    """The same in amounts lent. One that cannot be read, or is left out, counts as nothing."""
 
     read: float
     used: float

@@ -5,10 +5,11 @@ import pandas as pd
 from rnpv.basics.months import format_month
 from rnpv.histories.account import account_for_loans, check_rejected_share, list_rejected
 from rnpv.histories.as_of import history_at
-from rnpv.histories.contracts import settle_contracts
+from rnpv.histories.contracts.settle import settle_contracts
+from rnpv.histories.currencies import in_one_currency
 from rnpv.histories.features import profile_features
 from rnpv.histories.history import History
-from rnpv.histories.loans import loan_table
+from rnpv.histories.loans import loan_table, whole_history
 from rnpv.histories.panel.settle import settle_panel
 from rnpv.histories.quality import Reading
 from rnpv.histories.tape import settle_tape
@@ -46,19 +47,21 @@ def read_history(inputs: Inputs, params: DataParams) -> Reading:
     ):
         faults = Faults(tables)
         check_cells(tables, faults)
+        tables = in_one_currency(tables, params, faults, notes)
         contracts = settle_contracts(tables, params, faults, notes)
         settle_outcomes = settle_panel if tables.panel else settle_tape
         outcomes = settle_outcomes(contracts, tables, params, faults, notes)
         rejected = list_rejected(tables, faults, notes)
         check_rejected_share(rejected, tables, params.max_rejected_share, notes)
-        loans = loan_table(outcomes, rejected.loans, tables, notes)
+        loans = loan_table(outcomes, rejected.unused, tables, notes)
 
     def read_to(month: int) -> History:
         start = format_month(loans["origination"].min())  # so that it comes back untruncated
         whole = {"as_of": format_month(month), "observed_from": start, "features": ()}
         return read_history(inputs, params.model_copy(update=whole)).history
 
-    history = history_at(loans, outcomes, tables, params, read_to, notes)
+    history = whole_history(loans, contracts, outcomes, rejected, tables, params)
+    history = history_at(history, outcomes, params, read_to, notes)
     notes.understood.extend(feature.sentence for feature in profile_features(history))
     quality = account_for_loans(history, outcomes, rejected, tables, params, notes)
     return Reading(history, quality, rejected.listing)

@@ -6,6 +6,7 @@ import numpy as np
 
 from rnpv.basics.months import format_month
 from rnpv.errors import InputError
+from rnpv.histories.contracts.current import CURRENT
 from rnpv.histories.history import History
 from rnpv.histories.truncation import check_observed
 
@@ -25,7 +26,7 @@ def rewind(history: History, as_of: int) -> History:
     Returns
     -------
     The loans made by then. Later events are undone, a default not yet confirmed is delinquent
-    (`late`), and balances and cash totals are unknown.
+    (`late`), and balances, cash totals and changes of terms are unknown.
     """
     if as_of == history.as_of:
         return history
@@ -42,6 +43,8 @@ def rewind(history: History, as_of: int) -> History:
     event = loans["event"]
     unconfirmed = (loans["status"] == "default") & (event > as_of - history.confirmation_months)
     status = loans["status"].mask(unconfirmed, "late").mask(event > as_of, "active")
+    if "exposure" in loans:
+        loans["exposure"] = loans["exposure"].where(status == "default")
     loans = loans.assign(
         status=status,
         event=event.clip(upper=as_of),
@@ -52,5 +55,10 @@ def rewind(history: History, as_of: int) -> History:
         cash_received=np.nan,
     )
     return replace(
-        history, loans=loans, as_of=as_of, rewound_from=history.rewound_from or history.as_of
+        history,
+        loans=loans.drop(columns=[*CURRENT, "closed"], errors="ignore"),
+        as_of=as_of,
+        rewound_from=history.rewound_from or history.as_of,
+        receipts=None,
+        file_balance=None,
     )

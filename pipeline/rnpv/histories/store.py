@@ -1,9 +1,9 @@
-"""A reading on disk: loans.parquet, history.json and rejected.csv, the same bytes every time."""
+"""A reading on disk: history.json, rejected.csv and Parquet tables, the same bytes every time."""
 
 import json
 import logging
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import duckdb
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from rnpv.basics.checked import Checked, read_text, validate
 from rnpv.basics.months import format_month, parse_month
 from rnpv.errors import InputError
-from rnpv.histories.history import History
+from rnpv.histories.history import FileBalance, History
 from rnpv.histories.quality import Quality, Reading, TooManyRejected
 from rnpv.histories.read import read_history
 from rnpv.params import DataParams, Month
@@ -20,11 +20,12 @@ from rnpv.reading.sql import connect, identifier, literal, path_literal
 from rnpv.runtime.spreadsheet import write_csv
 
 log = logging.getLogger("rnpv")
+_TABLES = ("own_schedules", "receipts")
 _TEXT_COLUMNS = ("file", "loan_id", "column", "reason")
 
 
 class _Record(Checked):
-    format: Literal[1, 2]
+    format: Literal[1, 2, 3]
     as_of: Month
     rewound_from: Month | None
     confirmation_months: int
@@ -32,6 +33,9 @@ class _Record(Checked):
     roll_rates: tuple[float, ...]
     feature_columns: tuple[str, ...] = ()
     observed_from: Month | None = None
+    tables: tuple[Literal["own_schedules", "receipts"], ...] = ()
+    """Those beside the loans."""
+    file_balance: FileBalance | None = None
     quality: Quality
 
 
@@ -48,16 +52,19 @@ def read_listing_rejects(inputs: Inputs, params: DataParams, listing: Path | Non
 
 
 def save_reading(reading: Reading, folder: str | Path) -> None:
-    """Write a reading's three files into `folder`."""
+    """Write a reading's files into `folder`."""
     folder, history = Path(folder), reading.history
     folder.mkdir(parents=True, exist_ok=True)
+    beside: dict[Any, Any] = {name: getattr(history, name) for name in _TABLES}
+    beside = {name: table for name, table in beside.items() if table is not None}
     with connect() as db:
         db.execute("SET threads = 1")  # Row groups would otherwise depend on the machine.
-        db.register("loans", history.loans)
-        target = literal(str(folder.absolute() / "loans.parquet"))
-        db.execute(f"COPY ({_typed(history.loans)}) TO {target} (FORMAT parquet, COMPRESSION zstd)")
+        for name, table in {"loans": history.loans, **beside}.items():
+            db.register("stored", table)
+            target = literal(str(folder.absolute() / f"{name}.parquet"))
+            db.execute(f"COPY ({_typed(table)}) TO {target} (FORMAT parquet, COMPRESSION zstd)")
     record = _Record(
-        format=2,
+        format=3,
         as_of=format_month(history.as_of),
         rewound_from=_written(history.rewound_from),
         confirmation_months=history.confirmation_months,
@@ -65,6 +72,8 @@ def save_reading(reading: Reading, folder: str | Path) -> None:
         roll_rates=history.roll_rates,
         feature_columns=history.feature_columns,
         observed_from=_written(history.observed_from),
+        tables=tuple(beside),
+        file_balance=history.file_balance,
         quality=reading.quality,
     )
     text = json.dumps(record.model_dump(), indent=2) + "\n"
@@ -73,12 +82,12 @@ def save_reading(reading: Reading, folder: str | Path) -> None:
 
 
 def _typed(loans: pd.DataFrame) -> str:
-    """SQL for the loans. Text that is missing throughout would otherwise be stored as numbers."""
+    """SQL for a table. Text that is missing throughout would otherwise be stored as numbers."""
     columns = (
         f"{identifier(name)}::TEXT AS {identifier(name)}" if kind == "object" else identifier(name)
         for name, kind in zip(loans.columns, loans.dtypes, strict=True)
     )
-    return f"SELECT {', '.join(columns)} FROM loans"
+    return f"SELECT {', '.join(columns)} FROM stored"
 
 
 def _written(month: int | None) -> str | None:
@@ -92,19 +101,23 @@ def load_reading(folder: str | Path) -> Reading:
     text = read_text(path)
     try:
         data = json.loads(text)
+        names = ["loans", *(name for name in _TABLES if name in data.get("tables", ()))]
         with connect() as db:
-            source = path_literal(folder / "loans.parquet")
-            loans = db.sql(f"FROM read_parquet({source}, hive_partitioning = false)").df()
+            sources = {name: path_literal(folder / f"{name}.parquet") for name in names}
+            tables = {
+                name: db.sql(f"FROM read_parquet({source}, hive_partitioning = false)").df()
+                for name, source in sources.items()
+            }
         rejected = pd.read_csv(folder / "rejected.csv", dtype=str, keep_default_na=False)
         plain = {column: rejected[column].str.removeprefix("'") for column in _TEXT_COLUMNS}
         rejected = rejected.assign(**plain).astype({"line": "int64"})
-    except (OSError, ValueError, KeyError, duckdb.Error) as error:
+    except (OSError, ValueError, KeyError, AttributeError, TypeError, duckdb.Error) as error:
         raise InputError(
             f"{folder}: the saved history is damaged ({error}). Read the loans again."
         ) from None
     record = validate(_Record, data, path)
     history = History(
-        loans,
+        tables.pop("loans"),
         parse_month(record.as_of),
         record.confirmation_months,
         record.segment_columns,
@@ -112,5 +125,7 @@ def load_reading(folder: str | Path) -> Reading:
         record.roll_rates,
         record.feature_columns,
         parse_month(record.observed_from) if record.observed_from else None,
+        file_balance=record.file_balance,
+        **tables,
     )
     return Reading(history, record.quality, rejected)

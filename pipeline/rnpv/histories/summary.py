@@ -5,9 +5,12 @@ from typing import Any
 
 from rnpv.basics.months import format_month
 from rnpv.basics.phrases import count_of
+from rnpv.histories.contracts.columns import regular_schedules
+from rnpv.histories.contracts.current import CURRENT
+from rnpv.histories.contracts.stated import number
 from rnpv.histories.counts import last_age_at_risk
 from rnpv.histories.features import profile_features
-from rnpv.histories.history import SEGMENT_PREFIX, STATUSES
+from rnpv.histories.history import SEGMENT_PREFIX, STATUSES, History
 from rnpv.histories.quality import Reading
 
 
@@ -26,12 +29,33 @@ def summarise(reading: Reading) -> dict[str, Any]:
         "loan_months": int((last_age_at_risk(loans, history.as_of) - loans["entry_age"]).sum()),
         "amount": quality.amount.used,
         "amounts": quality.amount.model_dump(),
+        "contracts": contract_counts(history),
         "cured_on_book": int(loans["cured"].sum()),
         "roll_rates": list(history.roll_rates) or None,
         "definitions": list(quality.definitions),
         "confirmation_months": history.confirmation_months,
         "understood": list(quality.understood),
         "warnings": list(quality.warnings),
+    }
+
+
+def contract_counts(history: History) -> dict[str, int]:
+    """How many loans depart from equal monthly instalments, in each way that any does."""
+    loans = history.loans
+    schedules, listed = regular_schedules(loans), number(loans, "own_schedule", 0) > 0
+    shape = schedules.shape
+    kinds = {
+        "with_a_balloon": (schedules.balloon > 0) & (shape.amortising > 0),
+        "interest_only": shape.amortising == 0,
+        "interest_only_at_first": (shape.amortising > 0) & (shape.amortising < shape.count),
+        "equal_principal": shape.equal_principal,
+        "deferred": number(loans, "deferral", 0) > 0,
+        "less_often_than_monthly": shape.period > 1,
+        "on_changed_terms": loans[[c for c in CURRENT if c in loans]].notna().any(axis=1),
+    }
+    counts = {kind: (hit & ~listed).sum() for kind, hit in kinds.items()}
+    return {
+        kind: int(n) for kind, n in (counts | {"with_own_schedules": listed.sum()}).items() if n
     }
 
 
@@ -66,6 +90,10 @@ def _headline(reading: Reading, summary: dict[str, Any]) -> list[str]:
         "Features": ", ".join(f"{f['name']} ({f['kind']})" for f in summary["features"]) or "none",
         "Default": f"more than {count_of(history.confirmation_months, 'instalment')} unpaid",
     }
+    if kinds := summary["contracts"]:
+        facts["Contracts"] = ", ".join(
+            f"{n:,} {kind.replace('_', ' ')}" for kind, n in kinds.items()
+        )
     if summary["observed_from"]:
         facts["Observed"] = f"from {summary['observed_from']}; no loan is at risk before then"
     if rows := quality.rows:
@@ -84,10 +112,12 @@ def _tallies(reading: Reading, outcomes: dict[str, int]) -> list[str]:
     lines = [f"{'':<13}{'Loans':>11}{'Amount lent':>20}"]
     parts = {"read": "Read", "rejected": "Rejected", "after_as_of": "After as_of", "used": "Used"}
     for part, label in parts.items():
-        number, amount = getattr(quality.loans, part), getattr(quality.amount, part)
-        if number or part != "after_as_of":
-            lines.append(f"{label:<13}{number:>11,}{amount:>20,.0f}")
-    for status, number in outcomes.items():
+        count, amount = getattr(quality.loans, part), getattr(quality.amount, part)
+        if count or part != "after_as_of":
+            lines.append(f"{label:<13}{count:>11,}{amount:>20,.0f}")
+    if quality.loans.left_out:
+        lines.insert(2, f"{'Left out':<13}{quality.loans.left_out:>11,}")
+    for status, count in outcomes.items():
         amount = loans["amount"][loans["status"] == status].sum()
-        lines.append(f"  {status:<11}{number:>11,}{amount:>20,.0f}")
+        lines.append(f"  {status:<11}{count:>11,}{amount:>20,.0f}")
     return lines

@@ -7,6 +7,8 @@ import pandas as pd
 
 from rnpv.basics.months import format_month, parse_month
 from rnpv.basics.phrases import count_of
+from rnpv.contracts.schedules import LevelSchedules, Schedules
+from rnpv.histories.contracts.settle import Contracts
 from rnpv.histories.outcomes import Outcomes
 from rnpv.params import DataParams
 from rnpv.reading.faults import Faults
@@ -24,6 +26,8 @@ class _Reported:
 
     origination: pd.Series
     maturity: pd.Series
+    last_due: pd.Series
+    """The same, or today's maturity if that is later."""
     status: pd.Series
     """Late wherever an open loan has instalments unpaid."""
     date_field: str
@@ -47,13 +51,13 @@ class _Reported:
 
 
 def settle_tape(
-    rows: pd.DataFrame, tables: LoanTables, params: DataParams, faults: Faults, notes: Notes
+    contracts: Contracts, tables: LoanTables, params: DataParams, faults: Faults, notes: Notes
 ) -> Outcomes:
     """Settle each loan's status, and date its default, payoff or sale.
 
     Parameters
     ----------
-    rows
+    contracts
         The typed rows, with their contracts settled.
     tables
         Gives the layout and the definition of default.
@@ -66,17 +70,17 @@ def settle_tape(
     -------
     The outcomes at the latest month in the data, or at `as_of` if that is later.
     """
-    layout, confirmation = tables.layout, tables.confirmation_months
+    rows, layout, confirmation = contracts.rows, tables.layout, tables.confirmation_months
     as_of = parse_month(params.as_of) if params.as_of else 0
     reported = _reported(rows, layout)
     _reject_impossible_dates(reported, rows, faults)
-    _reject_stray_dates(reported, as_of, faults)
-    latest = _latest_month(reported, faults.sound)
+    _reject_stray_dates(reported, ~rows["later"], as_of, faults)
+    latest = _latest_month(reported, faults.sound & ~rows["later"])
     end = max(latest, as_of)
     _reject_future_maturities(reported, end, faults)
 
     if reported.by_cash:
-        event = _events_by_cash(reported, rows, layout, confirmation, end, notes)
+        event = _events_by_cash(reported, contracts, layout, confirmation, end, notes)
     else:
         event = _events_by_date(reported, rows, end, faults, notes)
     event = _date_delinquency_by_count(reported, event, end, faults, notes)
@@ -86,8 +90,22 @@ def settle_tape(
     event = event.where(status != "active", end)
     unpaid = (end - event + 1).clip(lower=1).where(status == "late", 0)
     # A tape shows every loan from its origination, and shows neither cures nor workouts.
-    unseen = {"entry_age": 0, "workout_open": False, "cured": False, "later": False}
-    return Outcomes(rows.assign(status=status, event=event, unpaid=unpaid, **unseen), latest, end)
+    unseen = {"entry_age": 0, "workout_open": False, "cured": False}
+    rows = rows.assign(status=status, event=event, unpaid=unpaid, **unseen)
+    return Outcomes(rows.assign(exposure=_exposures(rows, contracts.schedules, notes)), latest, end)
+
+
+def _exposures(rows: pd.DataFrame, schedules: Schedules, notes: Notes) -> pd.Series:
+    """The EAD of the defaults that show a balance, with the interest of the month."""
+    balance = rows["balance"].where((rows["status"] == "default") & (rows["balance"] > 0))
+    recovered = rows["recovery"].where(balance.notna() & (rows["recovery"] > 0))
+    if recovered.notna().any():
+        age = (rows["event"] - rows["origination_date"]).fillna(1).clip(1, rows["term"])
+        gap = (schedules.balance(age.to_numpy(np.int64) - 1) - balance)[recovered.notna()]
+        if (gap - recovered).abs().median() < gap.abs().median():
+            notes.understood.append("A default's balance is net of what it has recovered.")
+            balance += recovered.fillna(0)
+    return balance * (1 + rows["monthly_rate"])
 
 
 def _reported(rows: pd.DataFrame, layout: Layout) -> _Reported:
@@ -104,6 +122,7 @@ def _reported(rows: pd.DataFrame, layout: Layout) -> _Reported:
     return _Reported(
         origination=rows["origination_date"],
         maturity=rows["origination_date"] + rows["term"],
+        last_due=np.fmax(rows["origination_date"] + rows["term"], rows.get("maturity", np.nan)),
         status=status,
         date_field=field,
         date=date.mask(late_by_count),
@@ -134,24 +153,24 @@ def _reject_impossible_dates(reported: _Reported, rows: pd.DataFrame, faults: Fa
         "is the origination month, when no instalment is due.",
     )
     faults.add(
-        stopped & (date - reported.lag > reported.maturity),
+        stopped & (date - reported.lag > reported.last_due),
         field,
         "is after the last instalment. Date a default at its first unpaid instalment, or set "
         '"default_lag_months" in a mapping.',
     )
 
 
-def _reject_stray_dates(reported: _Reported, as_of: int, faults: Faults) -> None:
+def _reject_stray_dates(reported: _Reported, made: pd.Series, as_of: int, faults: Faults) -> None:
     """One mistyped year would move `as_of`, and age every open loan by years without a default."""
     dates = {"origination_date": reported.origination, reported.date_field: reported.date}
-    months = np.sort(np.concatenate([d[faults.sound].dropna() for d in dates.values()]))
+    months = np.sort(np.concatenate([d[faults.sound & made].dropna() for d in dates.values()]))
     tail = months[-(int(faults.sound.sum()) // 100 + 1) :]
     gaps = np.flatnonzero((np.diff(tail) > STRAY_GAP) & (tail[1:] > as_of))
     if len(gaps):
         last = int(tail[gaps[0]])
         for field, date in dates.items():
             faults.add(
-                date > last,
+                made & (date > last),
                 field,
                 f"is years after the other dates, which end in {format_month(last)}. "
                 'If it is right, set "as_of".',
@@ -177,14 +196,14 @@ def _reject_future_maturities(reported: _Reported, end: int, faults: Faults) -> 
 
 def _events_by_cash(
     reported: _Reported,
-    rows: pd.DataFrame,
+    contracts: Contracts,
     layout: Layout,
     confirmation: int,
     end: int,
     notes: Notes,
 ) -> pd.Series:
     """The first unpaid instalment is the one after those that the cash received covers."""
-    paid = np.floor(rows["instalments_received"] / rows["instalment"] + SLACK)
+    paid = _months_paid(contracts.schedules, contracts.rows["instalments_received"].to_numpy())
     first_unpaid = np.minimum(reported.origination + paid + 1, end)
     if not layout.late_becomes_default:
         # The lender says that the loan is not in default yet, which caps its delinquency.
@@ -195,6 +214,17 @@ def _events_by_cash(
     )
     event = reported.date.mask(reported.matured_undated, reported.maturity)
     return event.mask(reported.stopped_paying, _within_term(first_unpaid, reported))
+
+
+def _months_paid(schedules: Schedules, cash: np.ndarray) -> np.ndarray:
+    """The last month whose instalment the cash covers, with all before it."""
+    if isinstance(schedules, LevelSchedules):
+        return np.asarray(np.floor(cash / schedules.instalment + SLACK))
+    paid = np.zeros(len(cash), np.int64)
+    for step in 1 << np.arange(int(schedules.remaining.max()).bit_length())[::-1]:
+        covered = schedules.paid(paid + step) - SLACK * schedules.payment(paid + step) <= cash
+        paid += step * covered
+    return paid
 
 
 def _events_by_date(
@@ -224,7 +254,7 @@ def _date_delinquency_by_count(
 
 
 def _within_term(month: pd.Series, reported: _Reported) -> pd.Series:
-    return month.clip(reported.origination + 1, reported.maturity)
+    return month.clip(reported.origination + 1, reported.last_due)
 
 
 def _classify_payoffs(

@@ -15,6 +15,7 @@ from rnpv.basics.arrays import Floats
 from rnpv.basics.checked import Checked, OpenRecord, read_json, validate
 from rnpv.basics.months import parse_month
 from rnpv.errors import InputError
+from rnpv.model.cash import Overpayment, Workouts
 from rnpv.model.curves import ByState, stretch
 from rnpv.model.effects import HazardEffects
 from rnpv.model.market import Market
@@ -22,8 +23,8 @@ from rnpv.model.segments import Segment
 from rnpv.model.uncertainty import Uncertainty
 from rnpv.params import Month, OneOrMore, Share
 
-FORMAT = 2
-"""Format 2 adds `hazard_effects` and their errors to format 1, and changes nothing in it."""
+FORMAT = 3
+"""Format 2 adds `hazard_effects` and their errors, and format 3 `workouts` and `overpayment`."""
 
 
 class ByCount(Checked):
@@ -58,6 +59,8 @@ class Model(OpenRecord):
     by_count: ByCount = ByCount()
     levels: Levels = Levels()
     hazard_effects: HazardEffects = HazardEffects()
+    workouts: Workouts = Workouts()
+    overpayment: Overpayment = Overpayment()
     diagnostics: dict[str, Any] = Field({})
     provenance: dict[str, Any] = Field({})
     uncertainty: Uncertainty | None = None

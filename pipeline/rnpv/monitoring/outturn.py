@@ -14,6 +14,7 @@ from rnpv.basics.arrays import BAD, GOOD, Floats
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import RiskProfiles
 from rnpv.histories.counts import last_age_at_risk
+from rnpv.histories.overpayments import Overpayments
 from rnpv.model.market import blend
 from rnpv.monitoring.review import BREACH, OK, TOO_FEW, WHOLE_BOOK, Check
 from rnpv.monitoring.snapshot import Snapshot
@@ -24,7 +25,7 @@ PLAUSIBLE = 0.2
 """A state at least this likely is one that the forecast allowed for."""
 # Shares of the false alarm rate for each of the four kinds of check. They sum to under 1.
 _BOOK, _SEGMENTS, _TOO_FEW = 1 / 6, 1 / 36, 1 / 8
-_USUAL_SHOCK = 0.1
+_USUAL_SHOCK, _NEARLY_ALL = 0.1, 0.9
 
 
 def outturn_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
@@ -34,7 +35,9 @@ def outturn_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
     zero = 0 * segment
     profiles = RiskProfiles(segment, zero, zero, zero, *own_risks(then.model, as_then, segment))
     own = dict(zip(("default", "prepayment"), then.outlook.own(profiles), strict=True))
-    loans = now.history.loans.assign(segment=segment, **own)[segment != UNMATCHED]
+    overpaid = Overpayments.of(now.history)
+    counted = overpaid.without_early_ends.loans.assign(owed=overpaid.exposure_at_default)
+    loans = counted.assign(segment=segment, **own)[segment != UNMATCHED]
     was = then.history.loans.set_index("loan_id")["status"].reindex(loans["loan_id"]).to_numpy()
     finished = then.history.last_finished_month, now.history.last_finished_month
     as_of = then.history.as_of, now.history.as_of
@@ -144,21 +147,31 @@ def _new_arrears(then: Snapshot, now: Snapshot) -> Check:
 
 
 def _recoveries(then: Snapshot, now: Snapshot, loans: pd.DataFrame) -> Iterator[Check]:
-    def closed(snapshot: Snapshot) -> pd.Series:
-        theirs = snapshot.history.loans
-        still_open = snapshot.history.open_workouts(now.params.recovery.workout_months)
-        return theirs["loan_id"][theirs["recovery"].notna() & ~still_open]
+    """Defaults are checked at a set age, open or not, since the first to close are the best."""
+    delay, limits = then.model.workouts.delay, now.params.limits
+    done = int(np.argmax(delay.arrived(np.arange(delay.longest + 1)) >= _NEARLY_ALL))
 
-    fresh = loans[loans["loan_id"].isin(closed(now)) & ~loans["loan_id"].isin(closed(then))]
-    owed, limits = now.history.exposure_at_event[fresh.index], now.params.limits
+    def ripe(snapshot: Snapshot) -> pd.Series:
+        history, months = snapshot.history, max(now.params.recovery.workout_months, done)
+        theirs = history.loans[history.loans["status"] == "default"]
+        awaited = theirs["workout_open"]
+        known = (
+            (theirs["recovery"].notna() | awaited)
+            if done
+            else theirs["recovery"].notna() & ~awaited
+        )
+        return theirs["loan_id"][known & (history.as_of - theirs["event"] >= months)]
+
+    fresh = loans[loans["loan_id"].isin(ripe(now)) & ~loans["loan_id"].isin(ripe(then))]
+    owed, due = fresh["owed"].to_numpy(), delay.arrived(now.history.as_of - fresh["event"])
     p_bad = np.array([_p_bad(then, month) for month in fresh["event"]])
     risks = then.outlook.risks[:, fresh["segment"].to_numpy(), 0]
     mean, sd = blend(p_bad, risks.recovery_mean), blend(p_bad, risks.recovery_sd)
     table = fresh[["segment"]].assign(
         workouts=1,
         owed=owed,
-        actual=np.clip(fresh["recovery"], 0, owed),
-        expected=mean * owed,
+        actual=np.clip(fresh["recovery"].fillna(0), 0, owed),
+        expected=mean * owed * due,
         variance=(sd * owed) ** 2,
     )
     for subject, row, tail in _subjects(then, now, table):

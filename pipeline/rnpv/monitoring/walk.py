@@ -25,7 +25,7 @@ STEPS = {
     "run_off": "Expected run-off",
     "defaults": "Defaults against expected",
     "prepayments": "Prepayments against expected",
-    "other": "Sales and restated balances",
+    "other": "Sales, overpayments and changed terms",
     "new_loans": "New loans",
     "state": "State of the market",
     "parameters": "Parameters",
@@ -45,6 +45,7 @@ def walk(then: Snapshot, now: Snapshot) -> dict[str, float]:
     months = now.history.as_of - then.history.as_of
     curve, rolled = then.curve.after(months), then.model.rolled(months)
     net = _net_cash(then.holdings, then.model)
+    still_held = _net_cash(then.holdings, then.model, defaults_after=months)[months:]
     opening = float(then.curve.present_value(net))
     grown = opening / then.curve.factors(months)[-1]
 
@@ -63,7 +64,7 @@ def walk(then: Snapshot, now: Snapshot) -> dict[str, float]:
     steps = {
         "method": opening - then.present_value,
         "time": grown - opening,
-        "run_off": curve.present_value(net[months:]) + surprises.awaited - grown,
+        "run_off": curve.present_value(still_held) + surprises.awaited - grown,
         "defaults": surprises.defaults,
         "prepayments": surprises.prepayments,
         "other": surprises.other,
@@ -82,10 +83,13 @@ def walk(then: Snapshot, now: Snapshot) -> dict[str, float]:
     }
 
 
-def _net_cash(held: Holdings, model: Model) -> Floats:
+def _net_cash(held: Holdings, model: Model, defaults_after: int = 0) -> Floats:
+    """Without the recoveries of earlier defaults, which have left the book that is walked."""
     if not len(held.positions):
         return np.zeros(0)
-    return expected_cash(Cohorts.of(held.positions), held.outlook(model)).net
+    cash = expected_cash(Cohorts.of(held.positions), held.outlook(model))
+    gone = held.positions.costs.recovery_delay.spread(cash.recoverable[:defaults_after])
+    return cash.net - np.pad(gone, (0, len(cash.net)))[: len(cash.net)]
 
 
 def _loan_values(held: Holdings, model: Model, curve: DiscountCurve) -> Floats:

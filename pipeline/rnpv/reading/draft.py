@@ -10,17 +10,16 @@ import duckdb
 
 from rnpv.basics.checked import read_yaml
 from rnpv.errors import InputError
+from rnpv.reading.fields import DATES, FOLLOWS_FROM, WORDS
 from rnpv.reading.layouts.layout import key
+from rnpv.reading.lookalikes import APR, MONTHLY_RATE, lookalike, refuse_revolving
 from rnpv.reading.sources.source import Source
+from rnpv.reading.spellings.words import CHOICES, meaning
 from rnpv.reading.sql import connect
 
 _ROWS, _MOST_WORDS = 500_000, 40
 _GUESSES = Path(__file__).with_name("guesses.yaml")
-_EITHER = {
-    "origination_date": "first_payment_date",
-    "term": "maturity_date",
-    "months_past_due": "days_past_due",
-}
+_EITHER = FOLLOWS_FROM | {"months_past_due": "days_past_due"}
 
 
 class UnknownLayout(InputError):
@@ -33,6 +32,8 @@ class UnknownLayout(InputError):
 
 def with_advice(error: InputError, source: Source | None, mapping: str | None) -> InputError:
     """The error for a table that does not fit: it names the user's mapping, or drafts one."""
+    if source:
+        refuse_revolving(source)
     if mapping:
         return InputError(f"{error}\nThe mapping is {mapping}.")
     if source and source.layout.headerless:
@@ -70,7 +71,7 @@ def draft_mapping(source: Source) -> str:
 
 def _without_rivals(guessed: dict[str, list[int]], values: list[list[str]]) -> dict[str, list[int]]:
     """One of each pair of fields that stand for each other, and a month only in a panel."""
-    rivals = {other for field, other in _EITHER.items() if field in guessed}
+    rivals = {"days_past_due"} if "months_past_due" in guessed else set()
     is_panel = "month" in guessed and bool({"months_past_due", "days_past_due"} & guessed.keys())
     is_panel = is_panel and not ("event_date" in guessed and len(values[guessed["month"][0]]) < 2)
     rivals.add("event_date" if is_panel else "month")
@@ -97,18 +98,38 @@ def _setting_lines(header: Sequence[str], fields: dict[str, list[int]]) -> list[
     spare = [_text(name) for i, name in enumerate(header) if i not in used and name]
     event_names = " ".join(key(header[i]) for i in fields.get("event_date", ()))
     in_years = any(re.search("year|yrs", key(header[i])) for i in fields.get("term", ()))
+    unit = "years" if in_years else "months"
     return [
+        *_rate_basis_lines(" ".join(key(header[i]) for i in fields.get("rate", ())), fields),
         "# Months from the first unpaid instalment to the date that the file gives for a default.",
         "default_lag_months: UNKNOWN  # needed, for a charge-off date; often 3 to 6"
         if re.search("charge|writ|clos", event_names)
         else "default_lag_months: 0",
-        f"term_unit: {'years' if in_years else 'months'}",
+        "# term_unit: months  # or instalments; only if the instalment leaves a doubt"
+        if "frequency" in fields and not in_years
+        else f"term_unit: {unit}",
+        "# frequency: quarterly  # a contract field that is the same for every loan, likewise",
         '# date_format: "%d/%m/%Y"  # only if the dates themselves leave a doubt',
         "# rate_unit: percent  # or fraction; likewise",
         "# segments: [COLUMN]",
         "# bands: {score: {column: COLUMN, edges: [620, 680, 740]}}",
         f"# Not used: {', '.join(spare) or 'nothing'}",
     ]
+
+
+def _rate_basis_lines(heading: str, fields: dict[str, list[int]]) -> list[str]:
+    if "rate_basis" in fields:
+        return []
+    if re.search(APR, heading):
+        return [
+            "# An APR is nominal in the United States, and effective in the United Kingdom and "
+            "the EU.",
+            "rate_basis: UNKNOWN  # needed: nominal or effective",
+        ]
+    if re.search(MONTHLY_RATE, heading):
+        return ["rate_basis: monthly  # if the rate is that of one month; otherwise nominal"]
+    kind = next((word for word in ("flat", "effective") if word in heading), "nominal")
+    return [f"rate_basis: {kind}  # one of {', '.join(CHOICES['rate_basis'])}"]
 
 
 def _text(value: str) -> str:
@@ -131,7 +152,11 @@ def _guess_columns(
     header: Sequence[str], values: list[list[str]], guesses: dict[str, Any]
 ) -> dict[str, list[int]]:
     guessed: dict[str, list[int]] = {}
-    free = list(range(len(values)))
+    for i, seen in enumerate(values):
+        field = lookalike(header[i])
+        if field and field not in (*guessed, *DATES) and _holds(field, seen, guesses["contents"]):
+            guessed[field] = [i]
+    free = [i for i in range(len(values)) if [i] not in guessed.values()]
     for field, (kind, *patterns) in guesses["fields"].items():
         content = guesses["contents"][kind]
         fits = [
@@ -147,6 +172,13 @@ def _guess_columns(
                 free = [i for i in free if i not in guessed[field]]
                 break
     return guessed
+
+
+def _holds(field: str, values: list[str], contents: dict[str, str]) -> bool:
+    """Whether a column's values could be those of a contract field."""
+    if field in CHOICES:
+        return any(meaning(field, value) for value in values)
+    return field in WORDS or all(re.fullmatch(contents["number"], value) for value in values)
 
 
 def _status_lines(words: list[str], patterns: dict[str, str]) -> list[str]:

@@ -2,15 +2,19 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rnpv.basics.phrases import count_of
 from rnpv.errors import InputError
-from rnpv.reading.fields import DATES
+from rnpv.reading.fields import DATES, LATEST, WORDS
 from rnpv.reading.layouts.layout import Layout
 from rnpv.reading.notes import quote
 from rnpv.reading.rejected import TOO_LONG, rejections
 from rnpv.reading.sources.source import LONG
+from rnpv.reading.spellings.words import REVOLVING, unknown_word
 from rnpv.reading.tables import LoanTables
+
+_SOUND, _LEFT_OUT = -1, -2
 
 
 class Faults:
@@ -20,21 +24,30 @@ class Faults:
         self._files, self._rows = tables.files, tables.rows
         self.name = tables.files[0].source.name
         self._causes: list[tuple[str, str]] = []
-        self._cause = np.full(len(tables.rows), -1)
+        self._cause = np.full(len(tables.rows), _SOUND)
 
     @property
     def sound(self) -> pd.Series:
         """True for each row that has no fault so far."""
-        return pd.Series(self._cause < 0, self._rows.index)
+        return pd.Series(self._cause == _SOUND, self._rows.index)
 
-    def add(self, where: pd.Series, field: str, cause: str) -> None:
+    @property
+    def left_out(self) -> pd.Series:
+        """True for each row that the user does not want read."""
+        return pd.Series(self._cause == _LEFT_OUT, self._rows.index)
+
+    def leave_out(self, where: pd.Series) -> None:
+        """Set rows aside, so that they are neither used nor faulted."""
+        self._cause[np.asarray(where, bool)] = _LEFT_OUT
+
+    def add(self, where: ArrayLike, field: str, cause: str) -> None:
         """Reject rows. `cause` finishes a sentence that starts with the field's value, if any."""
-        self._cause[where.to_numpy(bool) & (self._cause < 0)] = len(self._causes)
+        self._cause[np.asarray(where, bool) & (self._cause == _SOUND)] = len(self._causes)
         self._causes.append((field, cause))
 
-    def note(self, where: pd.Series, sentences: list[str], text: str) -> None:
+    def note(self, where: ArrayLike, sentences: list[str], text: str) -> None:
         """Add a sentence about some sound rows, if there are any. Their count goes in its {}."""
-        if number := int((where & self.sound).sum()):
+        if number := int((np.asarray(where, bool) & self.sound).sum()):
             sentences.append(text.format(count_of(number, "loan")))
 
     def table(self) -> pd.DataFrame:
@@ -63,6 +76,12 @@ def check_cells(tables: LoanTables, faults: Faults) -> None:
     faults.add(rows["flaw"] == LONG, "", TOO_LONG)
     if "loan_id" in (layout.columns if layout.required is None else layout.required):
         faults.add(rows["loan_id"].isna(), "loan_id", "is not a loan id.")
+    if "repayment" in rows:
+        faults.add(
+            rows["repayment"] == REVOLVING,
+            "repayment",
+            "is revolving credit, which has no schedule and cannot be valued. Leave it out.",
+        )
     faults.add(rows["origination_date"].isna(), "origination_date", "is not a possible date.")
     faults.add(rows["term"].isna(), "term", "is not a number of months.")
     _check_values(rows, faults)
@@ -77,11 +96,14 @@ def _check_values(rows: pd.DataFrame, faults: Faults) -> None:
         "event_date": status != "active",
         "recovery": status.isin(["default", "late"]),
         "months_past_due": is_open,
-    }
+    } | dict.fromkeys(("current_rate", "current_instalment", "remaining_months"), is_open)
     for name in rows.columns[rows.columns.str.startswith("unread:")]:
         field = name.removeprefix("unread:")
-        cause = "is not a possible date." if field in DATES else "is not a number."
-        faults.add(rows[name].fillna(False) & matters.get(field, True), field, cause)
+        kind = field.removeprefix(LATEST)
+        cause = "is not a possible date." if kind in DATES else "is not a number."
+        if kind in WORDS and kind != "currency":
+            cause = unknown_word(kind)
+        faults.add(rows[name].fillna(False) & matters.get(kind, True), field, cause)
     faults.add(is_open & (rows["balance"] < 0), "balance", "is a balance below zero.")
 
 

@@ -6,21 +6,46 @@ FieldName = Literal[
     "loan_id", "origination_date", "first_payment_date", "amount", "term", "maturity_date",
     "instalment", "rate", "status", "event_date", "last_payment_date", "instalments_received",
     "recovery", "recovery_date", "balance", "cash_received", "month", "months_past_due",
-    "days_past_due", "forbearance",
+    "days_past_due", "forbearance", "repayment", "balloon", "amortisation_months",
+    "interest_only_months", "frequency", "rate_basis", "current_rate", "current_instalment",
+    "remaining_months", "currency",
 ]  # fmt: skip
-STANDS_FOR = {
-    "first_payment_date": "origination_date",
-    "maturity_date": "term",
-    "days_past_due": "months_past_due",
-}
+STANDS_FOR = {"days_past_due": "months_past_due"}
 """Fields that a file may give in place of another."""
+FOLLOWS_FROM = {"origination_date": "first_payment_date", "term": "maturity_date"}
+"""Fields that a file may leave out, if it has another."""
 ALWAYS_REQUIRED = ("origination_date", "amount", "term", "status")
 
-DATES = ("origination_date", "event_date", "last_payment_date", "recovery_date")
-AMOUNTS = ("amount", "instalment", "instalments_received", "recovery", "balance", "cash_received")
-NUMBERS = (*AMOUNTS, "rate", "months_past_due")
-LOAN_TERMS = ("origination_date", "amount", "term", "instalment", "rate")
-"""Fields that are fixed at origination, so that a panel gives one value for each loan."""
+SHAPE_FIELDS = (
+    "repayment", "balloon", "amortisation_months", "interest_only_months", "frequency",
+    "rate_basis",
+)  # fmt: skip
+TODAYS_TERMS = ("current_rate", "current_instalment", "maturity_date")
+CONTRACT_FIELDS = (
+    *SHAPE_FIELDS, *TODAYS_TERMS, "first_payment_date", "remaining_months", "currency",
+)  # fmt: skip
+"""All optional. Typed rows have a column for one only where the file or its mapping does."""
+
+DATES = (
+    "origination_date", "event_date", "last_payment_date", "recovery_date", "first_payment_date",
+    "maturity_date",
+)  # fmt: skip
+AMOUNTS = (
+    "amount", "instalment", "instalments_received", "recovery", "balance", "cash_received",
+    "balloon", "current_instalment", "balance_at_default",
+)  # fmt: skip
+RATES = ("rate", "current_rate")
+NUMBERS = (*AMOUNTS, *RATES, "months_past_due", "remaining_months")
+SPANS = ("term", "amortisation_months", "interest_only_months")
+WORDS = ("repayment", "frequency", "rate_basis", "currency")
+LOAN_TERMS = (
+    "origination_date", "amount", "term", "instalment", "rate",
+    *(field for field in CONTRACT_FIELDS if field != "remaining_months"),
+)  # fmt: skip
+"""Fields that seldom change, so that a panel gives a loan's first value and its latest."""
+FOLLOWED = tuple(f for f in LOAN_TERMS if f not in ("frequency", "rate_basis", "currency"))
+LATEST = "latest:"
+"""Before one of those, the value in the last row of a panel's loan whose terms changed."""
 OUTCOME_FIELDS = {
     "status": "status",
     "event_date": "date of default or payoff",
@@ -34,6 +59,9 @@ OUTCOME_FIELDS = {
     "months_past_due": "arrears",
     "days_past_due": "arrears",
     "forbearance": "forbearance",
+    "current_rate": "rate today",
+    "current_instalment": "instalment today",
+    "remaining_months": "remaining term",
 }
 """Fields that tell what became of a loan, each in words."""
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from rnpv.errors import InputError
 from rnpv.params import DataParams
+from rnpv.reading import own_schedules
 from rnpv.reading.draft import with_advice
 from rnpv.reading.layouts.layout import Layout, built_in_layouts, load_layout
 from rnpv.reading.notes import Notes
@@ -30,7 +31,7 @@ def listed(inputs: Inputs) -> list[Any]:
 
 def open_sources(
     inputs: Inputs, params: DataParams, scratch: Path, notes: Notes
-) -> tuple[Source, ...]:
+) -> tuple[tuple[Source, ...], list[Source]]:
     """Find every table of the input, and recognise its layout.
 
     Parameters
@@ -46,15 +47,21 @@ def open_sources(
 
     Returns
     -------
-    At least one source, all of the same layout.
+    At least one source of loans, all of the same layout, and then any of schedules.
     """
     layouts = [load_layout(Path(params.layout))] if params.layout else built_in_layouts()
     paths = [given for given in listed(inputs) if isinstance(given, str | Path)]
     frames = [given for given in listed(inputs) if not isinstance(given, str | Path)]
     in_files = _open_files(paths, params.encoding, scratch) if paths or not frames else []
     in_pandas, in_spark = _open_frames(frames, layouts, scratch)
-    local = _recognise_all([*in_files, *in_pandas], layouts, params.layout, scratch, notes)
-    return _in_one_layout([*in_spark, *local])
+    tables, schedule = [*in_files, *in_pandas], own_schedules.schedule_layout(layouts[0])
+    known = [*layouts, schedule] if len(tables) + len(in_spark) > 1 else layouts
+    local = _recognise_all(tables, known, params.layout, scratch, notes)
+    schedules = [source for source in local if source.layout is schedule]
+    if len(schedules) == len(local) and not in_spark:  # without any loans, they were something else
+        local, schedules = _recognise_all(tables, layouts, params.layout, scratch, notes), []
+    loans = [source for source in local if source.layout is not schedule]
+    return _in_one_layout([*in_spark, *loans]), schedules
 
 
 def _open_files(paths: Sequence[str | Path], encoding: str | None, scratch: Path) -> list[Table]:

@@ -16,11 +16,13 @@ from rnpv.reading.features.values import feature_values
 from rnpv.reading.inputs import Inputs, open_sources
 from rnpv.reading.layouts.binding import Attributes, MissingColumns, bind, require
 from rnpv.reading.layouts.layout import Layout, built_in_layouts, key
+from rnpv.reading.lookalikes import warn_of_unused
 from rnpv.reading.notes import Notes
+from rnpv.reading.own_schedules import read_own_schedules
 from rnpv.reading.panel.gather import PanelMonths, gather
 from rnpv.reading.remarks import load_loans
 from rnpv.reading.sources.source import Source
-from rnpv.reading.spellings.rates import annual_rates
+from rnpv.reading.spellings.rates import as_fractions
 from rnpv.reading.spellings.statuses import UnknownStatus
 from rnpv.reading.sql import connect
 from rnpv.reading.typed import TypedFile, cast_table
@@ -31,7 +33,7 @@ class LoanTables:
     """Every loan that the input lists, good or bad, typed but not yet judged."""
 
     rows: pd.DataFrame
-    """The rows of `files` end to end. `file` indexes them, and `rate` is an annual fraction."""
+    """The rows of `files` end to end. `file` indexes them, and rates are fractions."""
     files: tuple[TypedFile, ...]
     """A tape's files, or the one table that a panel was reduced to."""
     panel: PanelMonths | None
@@ -43,6 +45,8 @@ class LoanTables:
     """Those that are carried, each in the column `feature:NAME` of `rows`."""
     confirmation_months: int
     """More instalments unpaid than this is default."""
+    own_schedules: pd.DataFrame | None
+    """loan_id, month and payment, from any file of schedules."""
 
     @property
     def layout(self) -> Layout:
@@ -76,7 +80,7 @@ def read_tables(inputs: Inputs, params: DataParams, notes: Notes) -> Iterator[Lo
     """
     with tempfile.TemporaryDirectory(prefix="rnpv-") as folder, connect() as db:
         scratch = Path(folder)
-        sources = open_sources(inputs, params, scratch, notes)
+        sources, schedules = open_sources(inputs, params, scratch, notes)
         layout = sources[0].layout
         segments = _choose_segments(sources, params.segments)
         features = choose_features(sources, params.features, segments, notes)
@@ -90,7 +94,9 @@ def read_tables(inputs: Inputs, params: DataParams, notes: Notes) -> Iterator[Lo
                 files, panel = _tape(db, sources, wanted, params, notes), None
         rows = _end_to_end(files, params, notes)
         rows = rows.assign(**feature_values(features, files, rows, params.decimal, notes))
-        yield LoanTables(rows, files, panel, sources, segments, features.names, confirmation)
+        warn_of_unused(db, sources, notes)
+        own, every = read_own_schedules(db, schedules, params, notes), (*sources, *schedules)
+        yield LoanTables(rows, files, panel, every, segments, features.names, confirmation, own)
 
 
 def _choose_segments(sources: Sequence[Source], asked: Sequence[str] | None) -> tuple[str, ...]:
@@ -160,6 +166,10 @@ def _end_to_end(files: Sequence[TypedFile], params: DataParams, notes: Notes) ->
     unit = params.rate_unit or files[0].source.layout.rate_unit
     parts = []
     for number, file in enumerate(files):
-        rates = annual_rates(file.rows, file.source.name, file.column("rate"), unit, notes)
-        parts.append(file.rows.assign(file=number, rate=rates))
+        rates = as_fractions(file.rows, file.source.name, file.column("rate"), unit, notes)
+        if "current_rate" in (fixed := file.source.layout.fixed):  # a fraction already
+            rates["current_rate"] = rates["current_rate"].mask(
+                file.rows["current_rate"] == fixed["current_rate"], fixed["current_rate"]
+            )
+        parts.append(file.rows.assign(file=number, **rates))
     return pd.concat(parts, ignore_index=True)

@@ -8,7 +8,19 @@ import numpy as np
 import pandas as pd
 
 from rnpv.params import DataParams
-from rnpv.reading.fields import DATES, NUMBERS, SEGMENT_PREFIX, STATUSES
+from rnpv.reading.contract_fields import read_contract_fields
+from rnpv.reading.fields import (
+    CONTRACT_FIELDS,
+    DATES,
+    FOLLOWS_FROM,
+    LATEST,
+    NUMBERS,
+    RATES,
+    SEGMENT_PREFIX,
+    SPANS,
+    STATUSES,
+    WORDS,
+)
 from rnpv.reading.layouts.binding import Binding, band_for
 from rnpv.reading.layouts.layout import Band, Column, Layout
 from rnpv.reading.limits import MOST_SEGMENTS
@@ -28,8 +40,9 @@ NO_SEGMENT = "(blank)"
 class TypedFile:
     """The rows of a table that are loans, good or bad.
 
-    `rows` has `row`, `flaw`, `percent_sign`, the segments and every field of a layout, missing
-    where blank or absent. `unread:FIELD` is true where a date or number was given but not read.
+    `rows` has `row`, `flaw`, the segments and every field of a layout, missing where blank or
+    absent. Of the optional contract fields it has only those given. `unread:FIELD` is true where a
+    value was given but not read, and `percent:FIELD` where a rate has its sign.
     """
 
     source: Source
@@ -43,7 +56,8 @@ class TypedFile:
     def _positions(self, field: str) -> tuple[int, ...]:
         if field.startswith(SEGMENT_PREFIX):
             return (self.binding.segments[field.removeprefix(SEGMENT_PREFIX)],)
-        return self.binding.fields.get(field, ())
+        fields = self.binding.fields
+        return fields.get(field) or fields.get(FOLLOWS_FROM.get(field, ""), ())
 
     def column(self, field: str) -> str:
         """The file's own name for a field."""
@@ -74,29 +88,26 @@ def cast_table(
     query = f"SELECT row, flaw, {', '.join(casts.values())} FROM (SELECT * {inner} FROM {table})"
     rows = db.sql(query).df()
     rows.columns = ["row", "flaw", *casts]
-    _standardise(rows, source.layout, binding)
+    _standardise(rows, source.layout, binding, params.grace_days)
+    read_contract_fields(rows, source, binding, notes)
     return TypedFile(source, binding, rows, db, table, decimal)
 
 
-def _standardise(rows: pd.DataFrame, layout: Layout, binding: Binding) -> None:
+def _standardise(rows: pd.DataFrame, layout: Layout, binding: Binding, grace_days: int) -> None:
     """Add the absent fields, and convert those given as another. In place, to spare memory."""
     for field in (*DATES, "term", *NUMBERS):
-        if field not in rows:
+        if field not in rows and field not in CONTRACT_FIELDS:
             rows[field], rows[f"unread:{field}"] = np.nan, False
-    if "first_payment_date" in layout.columns:
-        rows["origination_date"] -= 1
-    if "maturity_date" in layout.columns:
-        rows["term"] -= rows["origination_date"]
     if "days_past_due" in layout.columns:
-        rows["months_past_due"] = days_to_instalments(rows["months_past_due"])
+        rows["months_past_due"] = days_to_instalments(rows["months_past_due"], grace_days)
     for name in binding.segments:
         if band := band_for(layout, name):
             rows[SEGMENT_PREFIX + name] = banded(rows[SEGMENT_PREFIX + name], band, NO_SEGMENT)
 
 
-def days_to_instalments(days: pd.Series) -> pd.Series:
-    """1 to 31 days past due is one instalment unpaid, 32 to 62 is two, and so on."""
-    return np.ceil(days / 31)
+def days_to_instalments(days: pd.Series, grace_days: int) -> pd.Series:
+    """Past the grace period, up to 31 days is one instalment unpaid, 32 to 62 is two, and so on."""
+    return np.ceil(days / 31).mask(days.between(0, grace_days), 0)
 
 
 def banded(values: pd.Series, band: Band, unknown: str | None) -> pd.Series:
@@ -121,12 +132,13 @@ def _cast_cells(
     usual: str | None,
 ) -> tuple[dict[str, str], str | None]:
     """SQL that casts each column of dates or numbers, and the decimal mark that they show."""
-    layout, dated = source.layout, _date_columns(source.layout, binding)
+    layout, dated = source.layout, [f"c{i}" for i in _positions(binding, DATES)]
     dates = _date_spelling(db, table, source, dated, params.date_order)
     numbers = _number_spellings(db, table, source, binding, params.decimal, usual)
     _describe_spellings(source.name, dates, numbers, notes)
     casts = (
-        {f"c{i}": cast_term(f"c{i}", layout.term_unit) for i in binding.fields.get("term", ())}
+        {f"c{i}": cast_term(f"c{i}", "months") for i in _positions(binding, SPANS)}
+        | {f"c{i}": cast_term(f"c{i}", layout.term_unit) for i in _positions(binding, ["term"])}
         | {column: spelling.cast(column) for column, spelling in numbers.items()}
         | {column: month_index(dates.cast(column)) for column in dated}
     )
@@ -134,9 +146,10 @@ def _cast_cells(
     return casts, shown.pop() if len(shown) == 1 else None
 
 
-def _date_columns(layout: Layout, binding: Binding) -> list[str]:
-    fields = (*DATES, "term") if "maturity_date" in layout.columns else DATES
-    return [f"c{i}" for field in fields for i in binding.fields.get(field, ())]
+def _positions(binding: Binding, fields: Sequence[str]) -> list[int]:
+    """Those of some fields' columns, their latest values included."""
+    bound = binding.fields.items()
+    return [i for name, at in bound if name.removeprefix(LATEST) in fields for i in at]
 
 
 def _date_spelling(
@@ -160,9 +173,9 @@ def _number_spellings(
     usual: str | None,
 ) -> dict[str, NumberSpelling]:
     banded = [i for name, i in binding.segments.items() if band_for(source.layout, name)]
-    numeric = [*(i for field in NUMBERS for i in binding.fields.get(field, ())), *banded]
+    numeric = [*_positions(binding, NUMBERS), *banded]
     places = {f"c{i}": f'{source.name}, column "{source.header[i]}"' for i in numeric}
-    rates = [f"c{i}" for i in (*binding.fields.get("rate", ()), *banded)]
+    rates = [f"c{i}" for i in (*_positions(binding, RATES), *banded)]
     return spell_numbers(db, _aligned(table), places, rates, decimal, usual)
 
 
@@ -188,12 +201,17 @@ def _fields(
     casts = {
         "loan_id": text.get("loan_id", "NULL::TEXT"),
         "status": f"({status})::ENUM({', '.join(map(literal, STATUSES))})",
-        "percent_sign": f"contains({text['rate']}, '%') IS TRUE" if "rate" in text else "false",
+        "percent:rate": "false",
     }
-    for field in (*DATES, "term", *NUMBERS):
-        if positions := binding.fields.get(field):
-            casts[field] = _combined(_column_of(source.layout, field), positions)
-            casts[f"unread:{field}"] = " OR ".join(_unread(i, field) for i in positions)
+    for name, positions in binding.fields.items():
+        field = name.removeprefix(LATEST)
+        if field in (*DATES, *SPANS, *NUMBERS):
+            casts[name] = _combined(_column_of(source.layout, field), positions)
+            casts[f"unread:{name}"] = " OR ".join(_unread(i, field) for i in positions)
+        if field in RATES:
+            casts[f"percent:{name}"] = f"contains({text[name]}, '%') IS TRUE"
+        if field in WORDS:
+            casts[name] = text[name]
     for name, i in binding.segments.items():
         if band_for(source.layout, name):
             casts[SEGMENT_PREFIX + name] = f"c{i}_cast"

@@ -9,6 +9,7 @@ from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries
 from rnpv.estimation.regimes import Regimes
 from rnpv.evaluation.reconciliation import Reconciliation
+from rnpv.model import Model
 from rnpv.runtime.records import rows_of
 from rnpv.valuation.book_value import BookValue
 from rnpv.valuation.new_loans import NewLoans
@@ -50,18 +51,22 @@ def of_recoveries(recoveries: Recoveries) -> Metrics:
     """a and b are null where no beta has the moments."""
     states = {
         name: {"mean": z.mean, "sd": z.sd, **dict(zip("ab", z.beta or (None, None), strict=True))}
+        | {"discounted_mean": z.mean * recoveries.worth, "at_zero": z.at_zero, "at_one": z.at_one}
         for name, z in recoveries.states.items()
     }
+    found = recoveries.development
+    timing = {"timing_from": found.source, "mean_delay_months": found.workouts.delay.mean}
     counts = ("assumed", "closed", "open", "unknown", "clipped_low", "clipped_high")
     return {
-        "recovery": states | {name: getattr(recoveries, name) for name in counts},
+        "recovery": states | {name: getattr(recoveries, name) for name in counts} | timing,
         "warnings": recoveries.warnings,
     }
 
 
-def of_reconciliation(check: Reconciliation) -> Metrics:
-    """Undiscounted profit over the history."""
+def of_model(model: Model, check: Reconciliation) -> Metrics:
+    """Partial prepayment, and undiscounted profit over the history."""
     return {
+        "overpayment": model.overpayment.model_dump(),
         "reconciliation": {
             "through": format_month(check.through),
             "model_profit": check.model["profit"],

@@ -89,9 +89,8 @@ class Workspace:
 
     def stage_files(self) -> list[Path]:
         """Every file that `rnpv run` may leave in `stages`. Any other there is the user's."""
-        reading = [
-            self.reading / name for name in ("loans.parquet", "history.json", "rejected.csv")
-        ]
+        tables = (f"{name}.parquet" for name in ("loans", "own_schedules", "receipts"))
+        reading = [self.reading / name for name in (*tables, "history.json", "rejected.csv")]
         fits = [
             self.features,
             self.regimes,

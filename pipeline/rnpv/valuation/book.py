@@ -19,10 +19,12 @@ from rnpv.model import Model
 from rnpv.params import Params
 from rnpv.runtime.threads import single_threaded
 from rnpv.valuation.book_value import BookValue
+from rnpv.valuation.defaulted import value_defaulted
 from rnpv.valuation.figures import LOSS_MARGIN, Figures
 from rnpv.valuation.holdings import Holdings, find_holdings
 from rnpv.valuation.ranges import ends, find_ranges
 from rnpv.valuation.scenarios import run_scenarios, run_sensitivities
+from rnpv.valuation.tie_out import tie_out
 
 ADDITIVE = ["balance", "present_value", "mean", "sd_contribution", "ecl_12_months", "ecl_lifetime"]
 _FLOWS = (
@@ -53,6 +55,9 @@ def value_history(
     settings, p_bad = params.valuation, starts(model)[start]
     held = find_holdings(model, history, settings)
     apart = held.apart.groupby("reason")["balance"].agg(loans="size", balance="sum")
+    curve = DiscountCurve.flat(settings.discount_rate)
+    failed = value_defaulted(model, history, curve, params.recovery.workout_months)
+    warnings = (*warnings, *held.warnings, *failed.warnings)
     basis: dict[str, Any] = {
         "as_of": history.as_of,
         "discount_rate": settings.discount_rate,
@@ -60,14 +65,18 @@ def value_history(
         "not_valued": apart.reset_index(),
         "roll_rates": held.roll_rates,
         "roll_source": held.roll_source,
+        "defaulted": {"loans": len(failed.loans)}
+        | {name: float(failed.loans[name].sum()) for name in failed.loans.columns[1:]},
+        "defaulted_cash": pd.DataFrame(
+            {"month": _months(history.as_of, len(failed.cash)), "recoveries": failed.cash}
+        ),
+        "per_default": failed.loans,
+        "tie_out": tie_out(history, held, failed),
     }
     if not held.positions.balance.any():
         loans = held.labels.reindex(columns=[*held.labels, *ADDITIVE])
-        return BookValue(
-            **basis, warnings=(*warnings, *held.warnings), per_loan=_with_apart(loans, held)
-        )
+        return BookValue(**basis, warnings=warnings, per_loan=_with_apart(loans, held))
 
-    curve = DiscountCurve.flat(settings.discount_rate)
     book = Book(
         held.positions, held.outlook(model.in_season_of(history.as_of)).starting(p_bad), curve
     )
@@ -108,7 +117,7 @@ def value_history(
         cash_flows=_cash_flows(exact.cash, history.as_of, curve),
         scenarios=run_scenarios(book, params.scenarios),
         sensitivities=run_sensitivities(book),
-        warnings=(*warnings, *held.warnings, *([] if ranges else [_NO_RANGES])),
+        warnings=(*warnings, *([] if ranges else [_NO_RANGES])),
         per_loan=_with_apart(loans, held),
     )
 
@@ -160,13 +169,19 @@ def _by_start(model: Model, book: Book) -> pd.DataFrame:
     )
 
 
+def _months(as_of: int, count: int) -> list[str]:
+    return [format_month(as_of + ahead + 1) for ahead in range(count)]
+
+
 def _cash_flows(cash: CashFlows, as_of: int, curve: DiscountCurve) -> pd.DataFrame:
     months = len(cash.balance)
     return pd.DataFrame(
         {
-            "month": [format_month(as_of + ahead + 1) for ahead in range(months)],
+            "month": _months(as_of, months),
             **{name: getattr(cash, name) for name in _FLOWS},
             "discounted": cash.net * curve.factors(months),
+            "partial_prepayments": cash.partial_prepayments,
+            "cpr": cash.cpr,
         }
     )
 

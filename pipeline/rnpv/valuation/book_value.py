@@ -1,6 +1,6 @@
 """What a valuation of the outstanding book found."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Annotated, Any
 
 import pandas as pd
@@ -8,6 +8,7 @@ from pydantic import Field
 
 from rnpv.basics.months import format_month
 from rnpv.runtime.records import Frame, rows_of
+from rnpv.valuation.tie_out import TieOut
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,14 @@ class BookValue:
     """A row for each outstanding loan, valued or not."""
     total_sd: float | None = None
     """The standard deviation with all that the model holds uncertain, as the tail has it."""
+    defaulted: dict[str, float] = field(default_factory=dict)
+    """loans, balance, expected_recovery and present_value of the loans that are in default already.
+    No other figure includes them."""
+    defaulted_cash: Frame = field(default_factory=pd.DataFrame)
+    """month and recoveries, for those loans."""
+    per_default: Annotated[Frame, Field(exclude=True)] = field(default_factory=pd.DataFrame)
+    """loan_id and those figures, for each of them."""
+    tie_out: TieOut = field(default_factory=TieOut)
 
     @property
     def present_value(self) -> float:
@@ -81,6 +90,8 @@ class BookValue:
             "not_valued": {
                 k: sum(row[k] for row in rows_of(self.not_valued)) for k in ("loans", "balance")
             },
+            "defaulted": {k: int(v) if k == "loans" else v for k, v in self.defaulted.items()},
+            "tie_out": asdict(self.tie_out) | {"total": self.tie_out.total},
         }
 
     def to_dict(self) -> dict[str, Any]:
@@ -93,6 +104,9 @@ class BookValue:
             **self.headline(),
             "not_valued_by_reason": rows_of(self.not_valued),
             "late_roll_rates": {"rates": list(self.roll_rates), "source": self.roll_source},
-            **{name: rows_of(getattr(self, name)) for name in (*tables, "cash_flows")},
+            **{
+                name: rows_of(getattr(self, name))
+                for name in (*tables, "cash_flows", "defaulted_cash")
+            },
             "warnings": list(self.warnings),
         }

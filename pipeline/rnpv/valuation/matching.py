@@ -1,5 +1,7 @@
 """Where each loan stands in a model: its segment, its vintage and its risk bands."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rnpv.basics.arrays import Ints
@@ -12,7 +14,21 @@ UNMATCHED = -1
 
 
 def match_segments(model: Model, history: History) -> Ints:
-    """Each loan's position in `model.segments`, or UNMATCHED. The first match wins."""
+    """Each loan's position in `model.segments`, or UNMATCHED. The first match wins.
+
+    A fit counts a deferral in the term. Earlier formats knew of none, and go by the stated term.
+    """
+    if "deferral" not in history.loans:
+        return _match(model, history)
+    loans = history.loans
+    stated = replace(history, loans=loans.assign(term=loans["term"] - loans["deferral"]))
+    first, second = (
+        _match(model, h) for h in ((stated, history) if model.format < 3 else (history, stated))
+    )
+    return np.where(first == UNMATCHED, second, first)
+
+
+def _match(model: Model, history: History) -> Ints:
     groups, group = group_loans(history)
     groups = groups.rename(columns=lambda column: column.removeprefix(SEGMENT_PREFIX))
     matched = np.full(len(groups), UNMATCHED)

@@ -52,7 +52,7 @@ def find_delinquency(
             "loan_id",
             "has more instalments unpaid than have fallen due.",
         )
-    within_term = np.minimum(np.maximum(first_unpaid, seen.origination + 1), seen.maturity)
+    within_term = np.minimum(np.maximum(first_unpaid, seen.origination + 1), seen.last_due)
     return Delinquency(defaulted, late, within_term)
 
 
@@ -68,7 +68,7 @@ def find_cures(
     redefaulted = caught_up & (facts["relapse"].notna() | exits.written_off)
     cured = defaulted & ((caught_up & ~redefaulted) | (exits.paid_off & ~exits.written_off))
     again = np.maximum(facts["relapse"].fillna(facts["last_month"]), first_unpaid)
-    month = np.minimum(again, seen.maturity).where(redefaulted, first_unpaid)
+    month = np.minimum(again, seen.last_due).where(redefaulted, first_unpaid)
     return Cures(cured, month)
 
 

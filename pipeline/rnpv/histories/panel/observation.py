@@ -20,6 +20,8 @@ class Observation:
 
     origination: pd.Series
     maturity: pd.Series
+    last_due: pd.Series
+    """The same, or today's maturity if that is later."""
     entry_age: pd.Series
     """Left truncation: the loan is at risk only at ages above this."""
     later: pd.Series
@@ -33,7 +35,7 @@ def observe(rows: pd.DataFrame, months: PanelMonths, layout: Layout, faults: Fau
     facts, end = months.facts, months.end
     origination, first = rows["origination_date"], facts["first_month"]
     unseen = facts["last_month"].isna()
-    early = "first_payment_date" in layout.columns
+    early = "origination_date" not in layout.columns or bool(np.any(rows.get("undated", False)))
     if early:
         closed_already = ~unseen & (origination > end) & (origination <= end + _USUALLY_EARLY)
         origination = origination.mask(closed_already, end)
@@ -42,7 +44,10 @@ def observe(rows: pd.DataFrame, months: PanelMonths, layout: Layout, faults: Fau
     faults.add(unseen & ~just_made & ~later, "loan_id", "has no row in the monthly panel.")
     _reject_contradictions(facts, origination - _AT_MOST_EARLY if early else origination, faults)
     entry_age = np.minimum(np.fmax(first - origination - 1, 0), rows["term"])
-    return Observation(origination, origination + rows["term"], entry_age, later, early)
+    maturity = origination + rows["term"]
+    last_due = np.fmax(maturity, rows.get("maturity", np.nan))
+    last_due = np.fmax(last_due, facts["last_month"] + rows.get("remaining_months", np.nan))
+    return Observation(origination, maturity, last_due, entry_age, later, early)
 
 
 def _reject_contradictions(facts: pd.DataFrame, earliest: pd.Series, faults: Faults) -> None:

@@ -1,4 +1,4 @@
-"""A panel's monthly recoveries, as one discounted amount for each default."""
+"""A panel's monthly recoveries, as dated receipts for each default."""
 
 from dataclasses import dataclass
 
@@ -7,10 +7,10 @@ import pandas as pd
 
 from rnpv.basics.phrases import count_of
 from rnpv.contracts.discounting import discount_factor
-from rnpv.contracts.schedules import LevelSchedules
+from rnpv.contracts.schedules import Schedules
 from rnpv.errors import InputError
 from rnpv.histories.panel.delinquency import Cures
-from rnpv.histories.panel.exits import Exits
+from rnpv.histories.panel.exits import Exits, LastReport
 from rnpv.params import DataParams
 from rnpv.reading.layouts.layout import Layout
 from rnpv.reading.notes import Notes
@@ -20,46 +20,72 @@ _FEWEST_TO_JUDGE = 10  # loans
 
 
 @dataclass(frozen=True)
+class Workouts:
+    """A panel's loans, with their status, event and reported `exposure`, and what followed."""
+
+    loans: pd.DataFrame
+    schedules: Schedules
+    cures: Cures
+    exits: Exits
+    last: LastReport
+
+    def scheduled(self, month: pd.Series) -> pd.Series:
+        """Each loan's EAD by its schedule, were its first unpaid instalment that of `month`."""
+        loans = self.loans
+        age = (month - loans["origination_date"]).fillna(1).clip(1, loans["term"])
+        return pd.Series(self.schedules.exposure(age.to_numpy(np.int64)), loans.index)
+
+
+@dataclass(frozen=True)
 class Recoveries:
     """What each default has recovered, and whether more is to come."""
 
     amount: pd.Series
-    """Discounted to the month of default. NaN if unknown, or if the loan did not default."""
+    """NaN if unknown, or if the loan did not default."""
     workout_open: pd.Series
+    closed: pd.Series
+    receipts: pd.DataFrame | None
+    """As in History. None if the recoveries have no dates."""
 
 
 def settle_recoveries(
-    loans: pd.DataFrame,
-    cures: Cures,
-    exits: Exits,
-    months: PanelMonths,
-    layout: Layout,
-    params: DataParams,
-    notes: Notes,
+    workouts: Workouts, months: PanelMonths, layout: Layout, params: DataParams, notes: Notes
 ) -> Recoveries:
     """A cure recovers its exposure at default (EAD), and any other default its cash.
 
     A loan that cured and defaulted again also recovers what it paid down in between.
     """
-    defaulted = loans["status"] == "default"
-    lost = defaulted & ~cures.cured
-    exposure = _exposure(loans, loans["event"])
-    cash, awaited = _cash(loans.assign(exposure=exposure), lost, months, layout, params, notes)
-    discount = discount_factor(loans["monthly_rate"], cures.redefault_month - loans["event"])
-    exposed_again = discount * _exposure(loans, cures.redefault_month)
-    amount = (cash + exposure - exposed_again).mask(cures.cured, exposure)
-    # What the buyer of a defaulted loan recovers is not known.
-    sold_unrecovered = exits.sold & lost & (amount == 0)
-    return Recoveries(
-        amount=amount.where(defaulted & ~sold_unrecovered),
-        workout_open=lost & (exits.on_book | (awaited & exits.written_off)),
+    loans, cures, exits, facts = workouts.loans, workouts.cures, workouts.exits, months.facts
+    defaulted, event = loans["status"] == "default", loans["event"]
+    lost, scheduled = defaulted & ~cures.cured, workouts.scheduled(event)
+    exposure = loans["exposure"].fillna(scheduled)
+    flows, cash, awaited = _cash(
+        loans.assign(exposure=exposure), lost, months, layout, params, notes
     )
+    again = lost & (cures.redefault_month > event)
+    discount = discount_factor(loans["monthly_rate"], cures.redefault_month - event)
+    exposed_again = exposure * discount * workouts.scheduled(cures.redefault_month) / scheduled
+    amount = (cash + (exposure - exposed_again).where(again, 0)).mask(cures.cured, exposure)
+    # What the buyer of a defaulted loan recovers is not known.
+    amount = amount.where(defaulted & ~(exits.sold & lost & (amount == 0)))
+    is_open = lost & (exits.on_book | (awaited & exits.written_off))
 
-
-def _exposure(loans: pd.DataFrame, month: pd.Series) -> pd.Series:
-    """Each loan's EAD, were its first unpaid instalment that of `month`."""
-    schedules = LevelSchedules.paying(loans["instalment"], loans["monthly_rate"], loans["term"])
-    return pd.Series(schedules.exposure(month - loans["origination_date"]), loans.index)
+    caught_up = facts["caught_up"].fillna(exits.month).where(defaulted & (cures.cured | again))
+    left = workouts.last.emptied.fillna(facts["last_month"] + 1)
+    if flows is not None and layout.blank_recovery == "open":
+        left = flows.groupby("loan")["month"].max().reindex(loans.index).fillna(left)
+    closed = left.where(lost & ~is_open & (left <= months.end)).mask(cures.cured, caught_up)
+    if flows is None:
+        return Recoveries(amount, is_open, closed, None)
+    credits = [(caught_up, exposure), (cures.redefault_month.where(again), -exposed_again)]
+    parts = [flows.assign(amount=flows["recovery"], cash=True)] + [
+        pd.DataFrame({"loan": loans.index, "month": month, "amount": sum_, "cash": False}).dropna()
+        for month, sum_ in credits
+    ]
+    receipts = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+    receipts = receipts.assign(loan_id=loans["loan_id"].to_numpy()[receipts["loan"]])
+    receipts = receipts[receipts["amount"] != 0][["loan_id", "month", "amount", "cash"]]
+    return Recoveries(amount, is_open, closed, receipts.astype({"month": "int64"}))
 
 
 def _cash(
@@ -69,23 +95,21 @@ def _cash(
     layout: Layout,
     params: DataParams,
     notes: Notes,
-) -> tuple[pd.Series, pd.Series]:
-    """The cash that each lost loan recovered, discounted, and whether it is still awaited."""
+) -> tuple[pd.DataFrame | None, pd.Series, pd.Series]:
+    """The lost loans' dated cash if it has dates, each one's total, and whether it is awaited."""
     none_awaited = pd.Series(False, loans.index)
     if months.recoveries is None:
-        return loans["recovery"], none_awaited
+        return None, loans["recovery"], none_awaited
     flows = _flows_of_lost_loans(months.recoveries, loans, lost, notes)
     unread = _unread(flows, loans.index, notes)
     if "recovery_date" in layout.columns:
         flows = _dated_by_receipt(flows, months.end if params.as_of else np.inf)
     flows = _monthly_cash(flows.dropna(subset="recovery"), params, notes)
-    delay = (flows["month"] - flows["event"]).clip(lower=0)
-    discounted = flows["recovery"] * discount_factor(flows["monthly_rate"], delay)
-    total = discounted.groupby(flows["loan"]).sum().reindex(loans.index).astype(float)
+    total = flows["recovery"].groupby(flows["loan"]).sum().reindex(loans.index).astype(float)
     if layout.blank_recovery == "open":
-        return total.mask(unread), total.isna() & ~unread
+        return flows, total.mask(unread), total.isna() & ~unread
     # A column that is blank throughout says nothing, which is not to say that nothing came.
-    return (total.fillna(0) if len(flows) else total).mask(unread), none_awaited
+    return flows, (total.fillna(0) if len(flows) else total).mask(unread), none_awaited
 
 
 def _flows_of_lost_loans(
@@ -97,7 +121,7 @@ def _flows_of_lost_loans(
         notes.warnings.append(
             f"The recovery of {count_of(count, 'loan')} not in default was ignored."
         )
-    return flows[counted].join(loans[["event", "monthly_rate", "exposure"]], on="loan")
+    return flows[counted].join(loans[["event", "exposure"]], on="loan")
 
 
 def _unread(flows: pd.DataFrame, loans: pd.Index, notes: Notes) -> np.ndarray:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.months import format_month
+from rnpv.histories.contracts.settle import Contracts
 from rnpv.histories.outcomes import Outcomes
 from rnpv.histories.panel.delinquency import (
     Cures,
@@ -20,7 +21,7 @@ from rnpv.histories.panel.exits import (
     last_report,
 )
 from rnpv.histories.panel.observation import Observation, observe
-from rnpv.histories.panel.recoveries import settle_recoveries
+from rnpv.histories.panel.recoveries import Workouts, settle_recoveries
 from rnpv.params import DataParams
 from rnpv.reading.faults import Faults
 from rnpv.reading.fields import STATUSES
@@ -30,13 +31,13 @@ from rnpv.reading.tables import LoanTables
 
 
 def settle_panel(
-    rows: pd.DataFrame, tables: LoanTables, params: DataParams, faults: Faults, notes: Notes
+    contracts: Contracts, tables: LoanTables, params: DataParams, faults: Faults, notes: Notes
 ) -> Outcomes:
     """Settle each loan's status, the month of its event, and its recovery.
 
     Parameters
     ----------
-    rows
+    contracts
         The typed rows, with their contracts settled.
     tables
         Those of a panel: what its months show of each row.
@@ -49,11 +50,11 @@ def settle_panel(
     -------
     The outcomes at `as_of`, or without one at the panel's last month.
     """
-    months, layout = tables.panel, tables.layout
+    rows, months, layout = contracts.rows, tables.panel, tables.layout
     assert months is not None
     seen = observe(rows, months, layout, faults)
     last = last_report(rows, months.facts)
-    exits = find_exits(last, months, seen.maturity)
+    exits = find_exits(last, months, seen.last_due)
     delinquency = find_delinquency(last, exits, seen, months, layout.default_lag_months, faults)
     cures = find_cures(delinquency, last, exits, seen, months.facts)
     # A user who sets `as_of` has said where the panel ends.
@@ -65,20 +66,26 @@ def settle_panel(
 
     status, event = _status_and_event(seen, exits, delinquency, months.end)
     loans = rows.assign(origination_date=seen.origination, status=status, event=event)
-    recoveries = settle_recoveries(loans, cures, exits, months, layout, params, notes)
+    owed = rows.get("balance_at_default", np.nan) * (1 + rows["monthly_rate"])
+    loans = loans.assign(exposure=owed.where((owed > 0) & delinquency.defaulted))
+    workouts = Workouts(loans, contracts.schedules, cures, exits, last)
+    recoveries = settle_recoveries(workouts, months, layout, params, notes)
     cured_on_book = cures.cured & exits.on_book
     loans = loans.assign(
         entry_age=seen.entry_age,
         unpaid=last.unpaid.where(delinquency.late | cured_on_book, 0),
         recovery=recoveries.amount,
         workout_open=recoveries.workout_open,
+        closed=recoveries.closed,
         cured=cured_on_book,
         # Agencies mask the balance in a loan's first months.
-        balance=rows["balance"].where(rows["balance"] > 0),
+        balance=rows["balance"].where(
+            (rows["balance"] > 0) & (months.facts["last_month"] == months.end)
+        ),
         later=seen.later,
     )
     rates = roll_rates(months.rolls, tables.confirmation_months)
-    return Outcomes(loans, months.latest, months.end, rates)
+    return Outcomes(loans, months.latest, months.end, rates, recoveries.receipts)
 
 
 def _status_and_event(
@@ -125,6 +132,12 @@ def _warn_of_doubts(
         notes.warnings,
         "{} in arrears under an assistance plan: valued as late loans.",
     )
+    facts = months.facts
+    if (facts["last_month"] - facts["first_month"] + 1).sum() > 2 * facts["months_seen"].sum():
+        notes.warnings.append(
+            "The panel does not report every month. Each default and payoff is dated from the "
+            "first row that shows it, so a fit's seasons and states are not to be relied on."
+        )
     faults.note(
         exits.vanished & ~delinquency.defaulted,
         notes.warnings,

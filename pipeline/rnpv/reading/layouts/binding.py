@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rnpv.errors import InputError
-from rnpv.reading.fields import ALWAYS_REQUIRED, STANDS_FOR
+from rnpv.reading.fields import ALWAYS_REQUIRED, CONTRACT_FIELDS, FOLLOWS_FROM, STANDS_FOR
 from rnpv.reading.layouts.layout import Band, Layout, key
 
 
@@ -56,7 +56,10 @@ def bind(layout: Layout, header: Sequence[str], wanted: Attributes, file: str) -
 
     fields = {}
     for name, column in layout.columns.items():
-        parts = [find(*column.names)] if column.names else list(map(find, column.all))
+        names = column.names
+        if layout.required is not None and name in CONTRACT_FIELDS:  # the first name that is there
+            names = tuple(n for n in names if key(n) in map(key, header))[:1] or names
+        parts = [find(*names)] if names else list(map(find, column.all))
         if None not in parts:
             fields[STANDS_FOR.get(name, name)] = tuple(i for i in parts if i is not None)
 
@@ -105,6 +108,8 @@ def _missing_fields(
 ) -> list[str]:
     """A sentence for each, which suggests one of the `spare` columns where it can."""
     faults = []
+    if layout.required is not None:
+        have = have | {field for field, other in FOLLOWS_FROM.items() if other in have}
     for name, column in layout.columns.items():
         field = STANDS_FOR.get(name, name)
         needed = layout.required is None or name in layout.required or field in ALWAYS_REQUIRED

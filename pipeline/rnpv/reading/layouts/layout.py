@@ -10,9 +10,20 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from rnpv.basics.checked import Checked, read_yaml, suggestion, validate
+from rnpv.basics.months import parse_month
 from rnpv.errors import InputError
 from rnpv.params import Count, OneOrMore
-from rnpv.reading.fields import ALWAYS_REQUIRED, AMOUNTS, STANDS_FOR, FieldName, Status
+from rnpv.reading.fields import (
+    ALWAYS_REQUIRED,
+    AMOUNTS,
+    CONTRACT_FIELDS,
+    DATES,
+    FOLLOWS_FROM,
+    STANDS_FOR,
+    FieldName,
+    Status,
+)
+from rnpv.reading.spellings.words import CHOICES, meaning
 
 Words = Annotated[tuple[str, ...], OneOrMore]
 
@@ -98,7 +109,19 @@ class Layout(Checked):
     statuses: dict[Status, Words]
     date_format: str | None = None
     rate_unit: Literal["percent", "fraction"] | None = None
-    term_unit: Literal["months", "years"] = "months"
+    term_unit: Literal["months", "years", "instalments"] | None = None
+    """By default months, unless a loan is not repaid monthly."""
+    fixed: dict[FieldName, float | str] = Field(default_factory=dict)
+    """Contract fields that have one value wherever the file has none. Each is written as a key of
+    the mapping itself."""
+    words: dict[Literal["repayment", "frequency", "rate_basis", "currency"], dict[str, Words]] = (
+        Field(default_factory=dict)
+    )
+    """The file's own codes, under the standard word for each."""
+    ignore: Words = ()
+    """Columns that look like contract fields and are not."""
+    complete: bool = False
+    """Whether that goes for all the columns that are not named."""
     default_lag_months: Annotated[Count, Field(ge=0, le=24)] = 0
     """From the first unpaid instalment to the date that the file gives for a default."""
     confirmation_months: Annotated[Count, Field(ge=0, le=24)] | None = None
@@ -110,11 +133,29 @@ class Layout(Checked):
     forbearance_words: Words = ("1", "true", "yes", "y", "t")
     arrears_unknown: Words = ()
     arrears_default: Words = ()
+    arrears_codes: dict[str, Annotated[Count, Field(ge=0, le=998)]] = Field(default_factory=dict)
+    """The instalments unpaid for which each code stands."""
     blank_recovery: Literal["zero", "open"] = "zero"
     """What it means when a panel shows no recovery for a default."""
     trust: Literal["instalment", "rate"] | None = None
     late_becomes_default: bool = True
     headerless: tuple[Headerless, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fixed_fields(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or not data.keys() & CONTRACT_FIELDS:
+            return data
+        fixed = {name: _fixed(name, str(data[name])) for name in CONTRACT_FIELDS if name in data}
+        return {name: value for name, value in data.items() if name not in fixed} | {"fixed": fixed}
+
+    @field_validator("words")
+    @classmethod
+    def _standard_words(cls, words: dict[str, dict[str, Words]]) -> dict[str, dict[str, Words]]:
+        return {
+            field: {str(_fixed(field, word)): codes for word, codes in listed.items()}
+            for field, listed in words.items()
+        }
 
     @field_validator("columns", "statuses", mode="before")
     @classmethod
@@ -139,6 +180,7 @@ class Layout(Checked):
         for other, field in STANDS_FOR.items():
             if fields.count(field) > 1:
                 raise ValueError(f'"columns" has both "{field}" and "{other}". Keep one.')
+        fields += [field for field, other in FOLLOWS_FROM.items() if other in fields]
         needed = ["loan_id", "months_past_due"] if self.is_panel else []
         for choice in (*ALWAYS_REQUIRED, *needed, "instalment or rate"):
             if not set(choice.split(" or ")) & set(fields):
@@ -180,8 +222,34 @@ class Layout(Checked):
         return next((s for s, words in known if word_key(word) in map(word_key, words)), None)
 
     def matches(self, header: Sequence[str]) -> int:
-        """How many of this layout's columns a row names."""
-        return len({key(n) for c in self.columns.values() for n in c.all} & set(map(key, header)))
+        """How many of this layout's columns a row names. Optional contract fields say little."""
+        telling = [
+            column
+            for field, column in self.columns.items()
+            if self.required is None or field not in CONTRACT_FIELDS
+        ]
+        return len({key(name) for column in telling for name in column.all} & set(map(key, header)))
+
+
+def _fixed(field: str, text: str) -> float | str:
+    """A contract field's value as a mapping writes it, in the form that typed rows have."""
+    if field in CHOICES:
+        if (word := meaning(field, text)) not in CHOICES[field]:
+            raise ValueError(f'"{field}" is one of {", ".join(CHOICES[field])}, not "{text}".')
+        return str(word)
+    if field == "currency":
+        return text.strip().upper()
+    if field in DATES:
+        return float(parse_month(text[:7]))
+    if field == "current_rate" and re.fullmatch(r"-?\d+(\.\d+)? ?%", text):
+        return float(text[:-1]) / 100
+    if field == "current_rate" or not re.fullmatch(r"\d+(\.\d+)?", text):
+        kind = "a rate with its percent sign" if field == "current_rate" else "a plain number"
+        raise ValueError(
+            f'"{field}" is here one value for the whole file, {kind}, and "{text}" is not. A '
+            'column is named under "columns".'
+        )
+    return float(text)
 
 
 def load_layout(path: Path) -> Layout:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from rnpv.errors import InputError
-from rnpv.reading.fields import LOAN_TERMS
+from rnpv.reading.fields import LATEST, LOAN_TERMS
 from rnpv.reading.layouts.binding import Attributes, Binding, bind, require
 from rnpv.reading.panel.engine import Part
 from rnpv.reading.panel.runs import Shape
@@ -18,6 +18,7 @@ _MONTHLY = {
     "status": "status",
     "plan": "forbearance",
     "balance": "balance",
+    "months_left": "remaining_months",
 }
 """The columns that the panel's SQL names, and the fields that fill them."""
 RECOVERY_FIELDS = ("recovery", "recovery_date")
@@ -28,7 +29,7 @@ class Slot(NamedTuple):
 
     name: str
     number: int = 0
-    kind: Literal["field", "segment", "feature"] = "field"
+    kind: Literal["field", "segment", "feature", "latest"] = "field"
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,9 @@ class PanelColumns:
         has_balance = "balance" in self.monthly_fields
         features = [name for slot, name in self.terms.items() if slot.kind == "feature"]
         terms, recoveries = list(self.terms.values()), list(self.recoveries.values())
-        return Shape(terms, features, recoveries, has_balance)
+        return Shape(
+            terms, features, recoveries, has_balance, "remaining_months" in self.monthly_fields
+        )
 
 
 def locate_columns(sources: Sequence[Source], wanted: Attributes) -> PanelColumns:
@@ -73,7 +76,9 @@ def locate_columns(sources: Sequence[Source], wanted: Attributes) -> PanelColumn
     _require_keys(bindings)
 
     monthly_fields = frozenset(field for source in monthly for field in bindings[source].fields)
-    not_monthly = [f for f in ("status", "recovery", "balance") if f not in monthly_fields]
+    not_monthly = [
+        f for f in ("status", "recovery", "balance", "remaining_months") if f not in monthly_fields
+    ]
     in_terms = {s: _positions(bindings[s], [*LOAN_TERMS, *not_monthly]) for s in per_loan}
     in_months = {s: _positions(bindings[s], [*LOAN_TERMS, *RECOVERY_FIELDS]) for s in monthly}
     from_terms_files = _distinct(in_terms.values())
@@ -98,8 +103,9 @@ def binding_of(slots: Sequence[Slot]) -> Binding:
     """The binding of a table whose columns are these slots, in order."""
     fields: dict[str, tuple[int, ...]] = {}
     for position, slot in enumerate(slots):
-        if slot.kind == "field":
-            fields[slot.name] = (*fields.get(slot.name, ()), position)
+        if slot.kind in ("field", "latest"):
+            name = LATEST + slot.name if slot.kind == "latest" else slot.name
+            fields[name] = (*fields.get(name, ()), position)
     segments = {slot.name: i for i, slot in enumerate(slots) if slot.kind == "segment"}
     features = {slot.name: i for i, slot in enumerate(slots) if slot.kind == "feature"}
     return Binding(fields, segments, features)

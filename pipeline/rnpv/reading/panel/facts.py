@@ -8,7 +8,7 @@ OPEN, DEFAULT, PREPAID, MATURED, SOLD = range(5)
 FACTS = (
     "first_month", "last_month", "rows_seen", "rows_later", "months_seen", "clash", "last_open",
     "last_current", "last_forborne", "last_unpaid", "defaulted", "written_off", "ended", "ending",
-    "first_unpaid", "relapse", "last_funded", "two_balances", "last_late",
+    "first_unpaid", "relapse", "last_funded", "two_balances", "last_late", "caught_up",
 )  # fmt: skip
 """What `loans` says of each loan's months. All but the first and `rows_later` stop at `as_of`.
 
@@ -25,6 +25,7 @@ defaulted                  the first month in default, by delinquency or by stat
 written_off                the last month with the status default
 ended, ending              the first month with a payoff or sale, and which of them
 first_unpaid, relapse      the first unpaid instalment of the default, and of a re-default
+caught_up                  the month after a spell in default from which the loan came back
 """
 _BY_BALANCE = {
     "balance": "max_by(last_balance, CASE WHEN seen THEN latest END)",
@@ -40,10 +41,17 @@ def _first_given(column: str) -> str:
     return f"substr(min(CAST(100000 + earliest AS STRING) || {column}), 7)"
 
 
+def _last_given(column: str, condition: str) -> str:
+    stamped = f"CAST(100000 + latest AS STRING) || {column}"
+    return f"substr(max(CASE WHEN {condition} THEN {stamped} END), 7)"
+
+
 def marks(shape: Shape, final_status: bool, chosen: str) -> str:
     """Each loan's terms, if they never change, and the months at which things happened to it."""
     by_balance = _BY_BALANCE if shape.has_balance else _WITHOUT_BALANCE
     status = {"status": _first_given("status")} if final_status else {}
+    if shape.has_months_left:
+        status["months_left"] = "max_by(last_left, CASE WHEN seen THEN latest END)"
     held, closed = f"seen AND state = {OPEN}", f"seen AND state >= {PREPAID}"
     return f"""
         SELECT loan, min(terms) AS terms, min(terms) <> max(terms) AS unsteady
@@ -69,17 +77,18 @@ def marks(shape: Shape, final_status: bool, chosen: str) -> str:
 
 
 def first_terms(shape: Shape, chosen: str) -> str:
-    """Where a loan's rows differ in its terms, each as first given, and whether it changes."""
+    """Where a loan's rows differ in its terms, each as first and last given, and if it changes."""
     # A feature that is filled in only later may tell what became of the loan, so its blanks count.
     cells = {c: f"coalesce({c}, '')" if c in shape.features else c for c in shape.terms}
     first = {f"first_{c}": f"nullif({_first_given(cell)}, '')" for c, cell in cells.items()}
     varies = {f"varies_{c}": f"min({cell}) <> max({cell})" for c, cell in cells.items()}
+    last = {f"last_{c}": _last_given(c, "seen") for c in shape.terms}
     return f"""
-        SELECT loan {named(first | varies)}
+        SELECT loan {named(first | last | varies)}
         FROM (
-            SELECT loan, earliest {named(items("cells", shape.terms))}
+            SELECT loan, earliest, latest, seen {named(items("cells", shape.terms))}
             FROM (
-                SELECT loan, earliest, {shape.packing.cells("terms")} AS cells
+                SELECT loan, earliest, latest, seen, {shape.packing.cells("terms")} AS cells
                 FROM explained
                 JOIN (SELECT loan FROM marks WHERE unsteady AND {chosen}) m USING (loan)
                 WHERE fault = 0) listed) unpacked
@@ -92,17 +101,22 @@ CLOSINGS = """
     FROM marks"""
 
 
-def spells(lag: int) -> str:
+def spells(shape: Shape, lag: int) -> str:
     """For each default, its first unpaid instalment, and that of a second default after a cure.
 
     A default dates from the delinquency spell that ended in it. One that was booked without any
-    dates from `lag` months before.
+    dates from `lag` months before. Its balance is the last one reported while it was still open.
     """
     before = "unpaid > 0 AND earliest <= defaulted"
     rank = "earliest * 1000 + coalesce(unpaid, 0)"  # rows that disagree must not tie
     again = "defaults AND last_current > defaulted AND earliest > last_current"
+    shown = (
+        f"state = {OPEN} AND latest BETWEEN defaulted - 6 AND defaulted AND funded IN (0, latest)"
+    )
+    owed = _last_given("last_balance", shown) if shape.has_balance else "CAST(NULL AS STRING)"
     return f"""
-        SELECT loan,
+        SELECT loan, {owed} AS balance_at_default,
+            max(CASE WHEN defaults AND earliest < last_current THEN latest END) + 1 AS caught_up,
             CASE WHEN max(CASE WHEN {before} THEN earliest END)
                     >= least(coalesce(max(last_current), 0) + 1, max(defaulted) - 1)
                 THEN max_by(earliest - unpaid + 1, CASE WHEN {before} THEN {rank} END)
@@ -110,7 +124,7 @@ def spells(lag: int) -> str:
             min_by(earliest - greatest(coalesce(unpaid, 1), 1) + 1,
                 CASE WHEN {again} THEN {rank} END) AS relapse
         FROM explained JOIN (SELECT loan, defaulted, last_current FROM marks) m USING (loan)
-        WHERE fault = 0 AND seen AND defaulted IS NOT NULL AND (unpaid > 0 OR defaults)
+        WHERE fault = 0 AND seen AND defaulted IS NOT NULL
         GROUP BY loan"""
 
 
@@ -137,8 +151,9 @@ def loans(shape: Shape, final_status: bool) -> str:
     terms = {c: f"CASE WHEN unsteady THEN first_{c} ELSE {cell} END" for c, cell in cells.items()}
     facts = {fact: fact for fact in FACTS} | {"months_seen": "coalesce(months_found, rows_seen)"}
     return f"""
-        SELECT loan, balance {", status" if final_status else ""} {named(terms | facts)}
-            {"".join(f", varies_{column}" for column in shape.terms)}
+        SELECT loan, balance, balance_at_default {", months_left" if shape.has_months_left else ""}
+            {", status" if final_status else ""} {named(terms | facts)}
+            {"".join(f", varies_{column}, last_{column}" for column in shape.terms)}
         FROM (SELECT *, {shape.packing.cells("terms")} AS cells FROM marks) m
             LEFT JOIN spells USING (loan) LEFT JOIN coverage USING (loan)
             LEFT JOIN first_terms USING (loan)"""

@@ -10,6 +10,7 @@ import pandas as pd
 
 from rnpv.basics.phrases import count_of
 from rnpv.params import DataParams
+from rnpv.reading.fields import FOLLOWED, TODAYS_TERMS
 from rnpv.reading.layouts.binding import Attributes
 from rnpv.reading.notes import Notes
 from rnpv.reading.panel.columns import RECOVERY_FIELDS, PanelColumns, locate_columns
@@ -105,10 +106,15 @@ def _warn_of_changing_terms(
 ) -> None:
     for slot, name in columns.terms.items():
         [(count,)] = db.sql(f"SELECT count(*) FROM loans WHERE varies_{name}").fetchall()
+        followed = slot.kind == "field" and slot.name in FOLLOWED
         if count:
-            notes.warnings.append(
+            expected = followed and (
+                slot.name in TODAYS_TERMS or columns.parts[0].source.layout.complete
+            )
+            (notes.understood if expected else notes.warnings).append(
                 f'Column "{columns.headings[slot]}" changes from month to month for '
-                f"{count_of(count, 'loan')}. Each loan's first value was used."
+                f"{count_of(count, 'loan')}. Each loan's first value was used"
+                + (" for its history, and the latest for today's terms." if followed else ".")
             )
 
 

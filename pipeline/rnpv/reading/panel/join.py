@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import duckdb
 import pandas as pd
 
+from rnpv.reading.fields import FOLLOWED
 from rnpv.reading.layouts.binding import Binding
 from rnpv.reading.notes import Notes
 from rnpv.reading.panel.columns import PanelColumns, Slot, TermsFile, binding_of
@@ -52,10 +53,19 @@ def join_loans(panel: Panel, columns: PanelColumns, status_is_final: bool, notes
     """Create `joined`: each loan's text c0, c1, … and its FACTS."""
     closing_fields = ["balance", "status"] if status_is_final else ["balance"]
     closing = [field for field in closing_fields if field in columns.monthly_fields]
+    latest = {
+        slot._replace(kind="latest"): f"last_{name}" for slot, name in _changing(panel.db, columns)
+    }
+    reported = {Slot(field): (field, field) for field in closing}
+    if "balance" in closing:
+        reported[Slot("balance_at_default")] = ("balance_at_default", "balance")
+    if "remaining_months" in columns.monthly_fields:
+        reported[Slot("remaining_months")] = ("months_left", "months_left")
     cells = (
         {Slot("loan_id"): "loan"}
         | {slot: trimmed(f"l.{name}") for slot, name in columns.terms.items()}
-        | {Slot(field): trimmed(f"l.{field}") for field in closing}
+        | {slot: trimmed(f"l.{name}") for slot, name in latest.items()}
+        | {slot: trimmed(f"l.{name}") for slot, (name, _) in reported.items()}
         | {slot: f"t.s{number}" for number, slot in enumerate(columns.from_terms_files)}
     )
     texts = ", ".join(f"{cell} AS c{number}" for number, cell in enumerate(cells.values()))
@@ -64,9 +74,23 @@ def join_loans(panel: Panel, columns: PanelColumns, status_is_final: bool, notes
         f"CREATE TABLE sorted AS SELECT file, line, flaw, {texts}, {', '.join(FACTS)} "
         f"FROM {tables}; CREATE VIEW joined AS SELECT rowid AS row, * FROM sorted; DROP TABLE loans"
     )
-    headings = {**columns.headings} | {Slot(f): panel.column_name(f) for f in ("loan_id", *closing)}
+    headings = (
+        {Slot("loan_id"): panel.column_name("loan_id"), **columns.headings}
+        | {slot: columns.headings[slot._replace(kind="field")] for slot in latest}
+        | {slot: panel.column_name(column) for slot, (_, column) in reported.items()}
+    )
     name = columns.terms_files[0].source.name if columns.terms_files else panel.name
     return _source(name, "joined", {slot: headings[slot] for slot in cells}, panel, columns)
+
+
+def _changing(db: duckdb.DuckDBPyConnection, columns: PanelColumns) -> list[tuple[Slot, str]]:
+    """The terms whose changes are followed, if any loan's do change, with their names in SQL."""
+    followed = [
+        (s, n) for s, n in columns.terms.items() if s.kind == "field" and s.name in FOLLOWED
+    ]
+    query = "FROM loans WHERE varies_{} LIMIT 1"
+    varies = {slot.name for slot, name in followed if db.sql(query.format(name)).fetchall()}
+    return [(slot, name) for slot, name in followed if slot.name in varies]
 
 
 def join_recoveries(panel: Panel, columns: PanelColumns) -> Joined:

@@ -119,7 +119,7 @@ def explain(
     stated = status.map({word: layout.status_of(word) for word in set(status)})
     state = stated.map(_STATES).astype(float).mask(stated.isna() & _is_blank(status), OPEN)
     state = state.mask((state == OPEN) & _is_among(arrears, layout.arrears_default), DEFAULT)
-    unpaid, unread = _instalments_unpaid(arrears, stated == "late", layout)
+    unpaid, unread = _instalments_unpaid(arrears, stated == "late", layout, params.grace_days)
     forborne = _is_among(plan, layout.forbearance_words)
     overdue = (unpaid > confirmation) & (params.forbearance_defaults | ~forborne)
 
@@ -157,14 +157,17 @@ def _is_among(texts: pd.Series, words: Collection[str]) -> pd.Series:
 
 
 def _instalments_unpaid(
-    arrears: pd.Series, marked_late: pd.Series, layout: Layout
+    arrears: pd.Series, marked_late: pd.Series, layout: Layout, grace_days: int
 ) -> tuple[pd.Series, pd.Series]:
     """The delinquency in instalments, NaN if unknown, and whether its text could not be read."""
     blank = _is_blank(arrears)
     coded = _is_among(arrears, layout.arrears_unknown + layout.arrears_default)
     unpaid = arrears.str.extract(r"^([0-9]{1,6})(?:[.,]0*)?\+?$")[0].astype(float)
     if "days_past_due" in layout.columns:
-        unpaid = days_to_instalments(unpaid)
+        unpaid = days_to_instalments(unpaid, grace_days)
+    if layout.arrears_codes:
+        codes = {word_key(code): count for code, count in layout.arrears_codes.items()}
+        unpaid = arrears.map(word_key).map(codes).astype(float)
     unread = (unpaid.isna() & ~blank | (unpaid > _MOST_UNPAID)) & ~coded
     unpaid = unpaid.mask(coded | unread).mask(blank & marked_late, 1)
     # A blank is 0 in a file that never writes 0, and otherwise not known.

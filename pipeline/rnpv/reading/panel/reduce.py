@@ -156,7 +156,7 @@ def _mark_loans(panel: Panel, shape: runs.Shape, meant: pd.DataFrame, as_of: int
 def _hand_over_loans(panel: Panel, shape: runs.Shape, status_is_final: bool) -> None:
     engine = panel.engine
     engine.by_loan("first_terms", partial(facts.first_terms, shape))
-    engine.define("spells", facts.spells(panel.layout.default_lag_months))
+    engine.define("spells", facts.spells(shape, panel.layout.default_lag_months))
     engine.define("coverage", facts.COVERAGE)
     engine.define("loans", facts.loans(shape, status_is_final), keep=True)
     engine.hand_over("loans")

@@ -26,7 +26,8 @@ STAMPS = 1 << 20
 
 @dataclass(frozen=True)
 class Shape:
-    """The columns of `panel` beyond loan_id, period, arrears, status, plan, balance and flaw."""
+    """The columns of `panel` beyond loan_id, period, arrears, status, plan, balance, months_left
+    and flaw."""
 
     terms: Sequence[str]
     """Those that describe the loan, and should not change."""
@@ -34,6 +35,7 @@ class Shape:
     """Those of `terms` that are taken from a loan's first row, even if they are blank there."""
     recoveries: Sequence[str]
     has_balance: bool
+    has_months_left: bool
     packing: Packing = field(default_factory=Packing)
 
 
@@ -64,7 +66,9 @@ _BALANCES = {
 
 
 def _balances(shape: Shape) -> dict[str, str]:
-    return _BALANCES if shape.has_balance else {}
+    """What changes every month, so that a run keeps only its last value."""
+    left = {"last_left": "max_by(coalesce(months_left, ''), coalesce(known, 0))"}
+    return (_BALANCES if shape.has_balance else {}) | (left if shape.has_months_left else {})
 
 
 def _balance_columns(shape: Shape) -> str:

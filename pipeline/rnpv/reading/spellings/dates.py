@@ -22,6 +22,11 @@ _REWRITES = (
     (r"^(\d{6}|\d{8})\.0$", r"\1"),
     ("[-/., \u00a0\u2010-\u2015]{2,}|[/., \u00a0\u2010-\u2015]", "-"),
     (r"^'|-$", ""),
+    # A quarter stands for its last month.
+    *(
+        (rf"(?i)^(?:y?(\d{{4}}|\d\d)-?q{number}|q{number}-?(\d{{4}}|\d\d))$", rf"{month}-\1\2")
+        for number, month in enumerate(("Mar", "Jun", "Sep", "Dec"), 1)
+    ),
 )
 _FORMS = {
     r"\d{4}-\d\d?-\d\d?": "%Y-%m-%d",

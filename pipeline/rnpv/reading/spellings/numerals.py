@@ -127,7 +127,7 @@ def spell_feature(
     return FeatureSpelling(mark or ".", None if mark else seen.either, tuple(seen.currencies))
 
 
-def cast_term(column: str, unit: str) -> str:
+def cast_term(column: str, unit: str | None) -> str:
     """SQL for a whole number of months. A bare cast would round 1.6 up to 2."""
     if unit == "years":
         pattern = r"(?i)^(\d{1,3}(?:[.,]\d+)?)\s*(?:years?|yrs?|y)?$"

@@ -6,20 +6,40 @@ import pandas as pd
 from rnpv.basics.phrases import count_of
 from rnpv.contracts.rates import level_instalment
 from rnpv.errors import InputError
+from rnpv.reading.fields import LATEST, RATES, SHAPE_FIELDS
 from rnpv.reading.limits import HIGHEST_RATE, LARGEST_AMOUNT, LONGEST_TERM
 from rnpv.reading.notes import Notes
 
+_USUAL = (0, "level", "monthly", "nominal")
 
-def annual_rates(
+
+def as_fractions(
     rows: pd.DataFrame, file: str, column: str, unit: str | None, notes: Notes
-) -> pd.Series:
-    """A file's rates as fractions. Signs, `unit`, the instalments or their size decide."""
-    rate, signed = rows["rate"], rows["percent_sign"]
-    bare = rows[["amount", "term", "instalment", "rate"]][(rate > 0) & ~signed]
+) -> dict[str, pd.Series]:
+    """A file's columns of rates. Signs, `unit`, the instalments or their size decide."""
+    first = _first_rates(rows, file, column, unit, notes)
+    rates = {"rate": rows["rate"] / np.where(rows["percent:rate"], 100, first)}
+    for name in (name for name in rows if name.removeprefix(LATEST) in RATES and name != "rate"):
+        signed = rows.get(f"percent:{name}", pd.Series(False, rows.index))
+        bare, usual = rows[name][~signed & (rows[name] != 0)].abs().median(), rates["rate"].median()
+        # Today's rates are in the unit that brings them nearer to the first ones.
+        scale = 100 if bare > (10 * usual if usual > 0 else 0.5) else 1
+        scale = first if unit or name == f"{LATEST}rate" else scale
+        rates[name] = rows[name] / np.where(signed, 100, scale)
+    return rates
+
+
+def _first_rates(rows: pd.DataFrame, file: str, column: str, unit: str | None, notes: Notes) -> int:
+    """What a rate without a percent sign is to be divided by."""
+    chosen = (rows["rate"].abs() > 0) & ~rows["percent:rate"]
+    bare = rows[["amount", "term", "instalment"]].assign(rate=rows["rate"].abs())[chosen]
     if bare.empty:
-        return rate / 100
+        return 1 if unit == "fraction" else 100
     if unit is None:
-        unit = "percent" if "%" in column else _by_instalments(bare) or _by_size(bare["rate"])
+        level = bare
+        for field in (field for field in SHAPE_FIELDS if field in rows):
+            level = level[(rows[field].isna() | rows[field].isin(_USUAL))[level.index]]
+        unit = "percent" if "%" in column else _by_instalments(level) or _by_size(bare["rate"])
         if unit is None:
             raise InputError(
                 f'{file}, column "{column}": rates from {bare["rate"].min():g} to '
@@ -28,8 +48,9 @@ def annual_rates(
             )
         _warn_of_mixed_units(bare["rate"][bare["instalment"].isna()], unit, file, notes)
     example = "5 is 5%" if unit == "percent" else "0.05 is 5%"
-    notes.understood.append(f"{file}: rates are annual and nominal, and {example}.")
-    return rate / np.where(signed | (unit == "percent"), 100, 1)
+    kind = 'as "rate_basis" says' if "rate_basis" in rows else "annual and nominal"
+    notes.understood.append(f"{file}: rates are {kind}, and {example}.")
+    return 100 if unit == "percent" else 1
 
 
 def _by_instalments(rows: pd.DataFrame) -> str | None:

@@ -1,10 +1,12 @@
 name: Fannie Mae
+complete: true
 headerless:
   - fields: [108, 200]  # new fields are added at the end
     looks_like: {3: '\d{6}', 13: '\d+', 15: '\d{6}'}
     names: {
-      2: loan_id, 3: month, 4: channel, 8: original_rate, 10: original_balance, 12: balance,
-      13: term, 15: first_payment, 20: ltv, 24: credit_score, 27: purpose, 31: state,
+      2: loan_id, 3: month, 4: channel, 8: original_rate, 9: current_rate,
+      10: original_balance, 12: balance, 13: term, 15: first_payment, 19: maturity, 20: ltv,
+      24: credit_score, 27: purpose, 31: state,
       40: delinquency, 44: zero_balance_code, 53: disposal_month,
       54: foreclosure_costs, 55: repair_costs, 56: recovery_costs, 57: holding_costs, 58: taxes,
       59: sale_proceeds, 60: enhancement_proceeds, 61: make_whole_proceeds, 62: other_proceeds,
@@ -17,6 +19,8 @@ columns:
   amount: original_balance
   term: term
   rate: original_rate
+  current_rate: current_rate
+  maturity_date: maturity
   balance: balance
   months_past_due: delinquency
   status: zero_balance_code

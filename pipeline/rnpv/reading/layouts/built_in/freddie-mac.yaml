@@ -1,4 +1,5 @@
 name: Freddie Mac
+complete: true
 headerless:
   - fields: [31, 32]  # origination
     looks_like: {2: '\d{6}', 11: '[\d.]+', 13: '\d{1,2}(\.\d*)?', 20: '\S+', 22: '\d+'}
@@ -9,7 +10,8 @@ headerless:
   - fields: [32, 35]  # performance
     looks_like: {1: '\S+', 2: '\d{6}', 3: '[\d.]*', 4: '\w{1,3}'}
     names: {
-      1: loan_id, 2: month, 3: balance, 4: delinquency, 9: zero_balance_code,
+      1: loan_id, 2: month, 3: balance, 4: delinquency, 6: remaining_months,
+      9: zero_balance_code, 11: current_rate,
       14: insurance_recoveries, 15: sale_proceeds, 16: other_recoveries, 17: expenses,
       30: assistance_plan,
     }
@@ -20,6 +22,8 @@ columns:
   amount: original_balance
   term: term
   rate: original_rate
+  current_rate: current_rate
+  remaining_months: remaining_months
   balance: balance
   months_past_due: delinquency
   status: zero_balance_code

@@ -1,4 +1,5 @@
 name: Lending Club
+complete: true
 confirmation_months: 5
 columns:
   loan_id: id
