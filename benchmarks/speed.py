@@ -92,6 +92,15 @@ def valuation(_: Path) -> Iterator[Row]:
         "12×, 4 GB",
         growth <= 12 and large.gigabytes < 4,
     )
+    mixed = measure(script, "mixed", 10**6, repeats=3)
+    yield (
+        "The same, 1m loans of mixed contracts",
+        str(mixed),
+        "1m level loans",
+        f"{mixed.seconds / ours.seconds:.1f}× the time",
+        "3×, 2 GB",
+        mixed.seconds <= 3 * ours.seconds and mixed.gigabytes < 2,
+    )
     long = measure(script, "mortgages", 10**6)
     yield (
         "The same, 1m mortgages of up to 360 months",

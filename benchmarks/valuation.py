@@ -1,4 +1,4 @@
-"""One side of the valuation benchmark: `valuation.py rnpv|quantlib|mortgages LOANS`.
+"""One side of the valuation benchmark: `valuation.py rnpv|quantlib|mortgages|mixed LOANS`.
 
 QuantLib has no prepayment, and recovers in mid-period. So the loans here neither prepay nor
 recover, which makes both sides' means the same number and saves rnpv no work.
@@ -13,6 +13,7 @@ import numpy as np
 
 from rnpv.contracts.discounting import DiscountCurve
 from rnpv.contracts.schedules import LevelSchedules
+from rnpv.contracts.terms import Terms
 from rnpv.engine.book import Book
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Positions, RiskProfiles
@@ -51,6 +52,31 @@ def synthetic_book(count: int, mortgages: bool) -> tuple[Model, Positions]:
     ]
     chain = {"persistence": {"B": CHAIN[0, 0], "G": CHAIN[1, 1]}, "p_bad_now": P_BAD}
     return Model.model_validate({"format": 1, **chain, "segments": segments}), loans
+
+
+def mixed_contracts(level: Positions) -> Positions:
+    """The same loans in eight equal parts, of which one stays level and monthly.
+
+    The others have a balloon of their own size, interest only throughout, interest only for a year,
+    equal principal, a deferral, quarterly instalments, and a balance up to 10% ahead.
+    """
+    rng, of = np.random.default_rng(1), level.profiles
+    kind, term = rng.integers(8, size=len(level)), of.age + of.remaining
+    period, deferral = np.where(kind == 6, 3.0, 1.0), 6 * (kind == 5)
+    count = ((term - deferral) / period).astype(np.int64)
+    terms = Terms(
+        amount=level.balance,
+        count=count,
+        period=period,
+        deferral=deferral,
+        interest_only=count * (kind == 2) + 12 * (kind == 3),
+        equal_principal=kind == 4,
+        balloon=level.balance * rng.uniform(0.1, 0.5, len(level)) * (kind == 1),
+        amortisation=0 * count,
+    )
+    due = terms.schedules(level.schedules.monthly_rate).after(of.age)
+    ahead = due.owing(due.principal * rng.uniform(0.9, 1, len(level)))
+    return Positions(of, due.where(kind == 7, ahead))
 
 
 def with_rnpv(model: Model, loans: Positions) -> float:
@@ -105,6 +131,10 @@ def with_quantlib(model: Model, loans: Positions) -> float:
 
 if __name__ == "__main__":
     side, count = sys.argv[1], int(sys.argv[2])
-    given, start = synthetic_book(count, side == "mortgages"), time.perf_counter()
+    model, loans = synthetic_book(count, side == "mortgages")
+    given, start = (
+        (model, mixed_contracts(loans) if side == "mixed" else loans),
+        time.perf_counter(),
+    )
     value = (with_quantlib if side == "quantlib" else with_rnpv)(*given)
     print(json.dumps({"seconds": time.perf_counter() - start, "value": value}))

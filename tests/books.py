@@ -5,8 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from builders import random_model, random_segment
+from rnpv.contracts.delay import Delay
 from rnpv.contracts.discounting import DiscountCurve
+from rnpv.contracts.mixed import MixedSchedules
 from rnpv.contracts.schedules import LevelSchedules, ListedSchedules
+from rnpv.contracts.terms import Terms
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Costs, Positions, RiskProfiles
 from rnpv.model.effects import HazardEffects
@@ -67,6 +70,30 @@ def with_any_instalments(loans, seed):
     return Positions(loans.profiles, schedules, loans.costs)
 
 
+def mixed_book(seed, count, kinds, costs):
+    """Loans of a few kinds and ages in any contract, some ahead or listed, with slow recoveries."""
+    rng = np.random.default_rng(seed)
+    kind, model = rng.integers(kinds, size=count), random_book(seed, top=0.05)[0]
+
+    def each(*choices):
+        return rng.choice(choices, kinds)[kind]
+
+    amount, number = rng.lognormal(8, 1, count), each(4, 6, 9)
+    terms = Terms(
+        amount, number, each(1.0, 1.0, 3.0), each(0, 2), np.minimum(each(0, 0, 2, 9), number),
+        each(False, True), amount * each(0, 1) * rng.uniform(0, 0.5, count), 0 * number,
+    )  # fmt: skip
+    age = each(0, 1, 3)
+    due = terms.schedules(rng.uniform(0.002, 0.02, count)).after(age)
+    ahead = due.where(each(False, False, True), due.owing(0.7 * due.principal))
+    profiles = RiskProfiles.plain(each(0, 1, 2), age, due.remaining, each(0, 0, 1))
+    is_listed, delay = rng.random(count) < 0.03, Delay((0.1, 0.0, 0.6, 0.3))
+    own = with_any_instalments(Positions(profiles, due), seed).schedules[is_listed]
+    extras = Costs(7.0, (0.03, 0.01), delay) if costs else Costs(recovery_delay=delay)
+    loans = Positions(profiles, MixedSchedules.of(ahead, is_listed, own), extras)
+    return model, loans, Outlook.of(model, loans.ages, ROLL_RATES)
+
+
 def random_book(seed, loans=25, months=14, costs=True, top=0.2):
     rng = np.random.default_rng(seed)
     segments = [random_segment(rng, months, name, top=top) for name in "abc"]
@@ -89,6 +116,7 @@ def tables(model, loans):
     """λ, μ, E[Z], sd[Z] as (months, 2, loans); r, φ, γ, cost as (months, loans)."""
     months = loans.profiles.remaining.max()
     risks, terms = np.zeros((4, months, 2, len(loans))), np.zeros((4, months, len(loans)))
+    listed = np.array([loans.schedules.payment(h + 1) for h in range(months)])
     for i in range(len(loans)):
         age, n, x = (
             loans.profiles.age[i],
@@ -111,11 +139,11 @@ def tables(model, loans):
         risks[:2, 0, :, i] *= 1 - roll
         risks[0, 0, :, i] += roll
         owed, charges = loans.balance[i], loans.costs.prepayment_charge
-        if isinstance(loans.schedules, ListedSchedules):
-            instalments = loans.schedules.payments[:n, i]
-            owed = sum(r / (1 + x) ** h for h, r in enumerate(instalments, 1))
-        else:
+        if isinstance(loans.schedules, LevelSchedules):
             instalments = [owed / sum((1 + x) ** -h for h in range(1, n + 1))] * n
+        else:
+            instalments = listed[: loans.schedules.remaining[i], i]
+            owed = sum(r / (1 + x) ** h for h, r in enumerate(instalments, 1))
         for h, instalment in enumerate(instalments):
             gamma = 1 + charges[min(age + h, len(charges) - 1)]
             terms[:, h, i] = instalment, owed * (1 + x), gamma, loans.costs.servicing
@@ -127,6 +155,8 @@ def pairwise(model, loans, discount, p_bad):
     """Means and the full covariance matrix, by the paper's recursion for raw product moments."""
     (lam, mu, z, z_sd), (r, phi, gamma, cost) = tables(model, loans)
     discounts = np.broadcast_to(discount, len(r))
+    waiting = sum(s * discounts[0] ** k for k, s in enumerate(loans.costs.recovery_delay.shares))
+    z, z_sd = z * waiting, z_sd * waiting
     mean, product = np.zeros((2, len(loans))), np.zeros((2, len(loans), len(loans)))
     for h, (b, g) in reversed(list(enumerate(model.persistence.table(len(r))))):
         move = np.array([[b, 1 - b], [1 - g, g]])

@@ -85,6 +85,7 @@ def run_stage(name: str, params: Params, folder: Path, out: Path) -> None:
 def write_book(book: BookValue, inputs: Inputs, out: Path) -> None:
     """Publish the tables of `rnpv book --out`, which was given `inputs`."""
     tables = {"loan_values.csv": book.per_loan, "cash_flows.csv": book.cash_flows}
+    tables["defaulted.csv"] = book.per_default
     _require_apart(inputs, out, list(tables))
     with drafting(out) as draft:
         for name, table in tables.items():

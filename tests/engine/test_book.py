@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from books import (
     changed,
     level_loans,
+    mixed_book,
     monthly,
     pairwise,
     random_book,
@@ -82,6 +83,21 @@ def test_a_grid_of_rates_stands_exactly_for_many_loans(costs):
     by_month = expected_cash(Cohorts.of(loans), outlook).credit_loss
     soon, ever = Book(loans, outlook, monthly(0)).credit_losses(model.p_bad_now)
     assert (soon.sum(), ever.sum()) == pytest.approx((by_month[:12].sum(), by_month.sum()))
+
+
+@pytest.mark.parametrize("costs", [True, False])
+@pytest.mark.parametrize(("seed", "count", "kinds"), [(1, 40, 40), (2, 700, 6), (5, 700, 6)])
+def test_a_book_of_mixed_contracts_matches_the_pairwise_recursion(seed, count, kinds, costs):
+    model, loans, outlook = mixed_book(seed, count, kinds, costs)
+    grids = [len(part.sizes) for part in ModelPoints.of(loans).parts if isinstance(part, RateGrid)]
+    assert (2 in grids) == (count > kinds)
+    assert_matches_pairwise(model, loans, outlook)
+    book = Book(loans, outlook, monthly(0.005))
+    cash = expected_cash(book.cohorts, outlook)
+    assert cash.present_value(book.curve) == pytest.approx(
+        book.totals(model.p_bad_now).present_value
+    )
+    assert book.credit_losses(model.p_bad_now)[1].sum() == pytest.approx(cash.ecl_lifetime)
 
 
 def test_a_sloping_curve_matches_the_pairwise_recursion():

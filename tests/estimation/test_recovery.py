@@ -27,10 +27,10 @@ def test_the_simulated_recoveries_are_found(fitted):
         assert found.sd == pytest.approx(0.2, abs=0.03)
 
 
-def test_open_workouts_are_left_out(fitted):
+def test_open_workouts_do_not_lower_the_mean(fitted):
     recent = fitted.history.as_of - fitted.history.loans["event"] < 12
     found = refit(fitted, np.where(recent, 0.0, 0.5))
-    assert found.states["G"].mean == pytest.approx(0.5)
+    assert found.states["G"].mean == pytest.approx(0.5, abs=0.005)
     assert found.open == (recent & (fitted.history.loans["status"] == "default")).sum() > 0
 
 

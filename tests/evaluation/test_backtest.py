@@ -75,10 +75,27 @@ def test_what_happened_by_hand():
     )
     then, later = read(tape, as_of="2020-03").history, read(tape).history
     loans = find_holdings(paper_model(), then, ValuationParams()).positions
-    sequel = Sequel(loans, parse_month("2020-03"), later, np.arange(3))
-    actual = sequel.actuals(6, Outlook.of(paper_model(), 12), 0)
+    sequel = Sequel(loans, parse_month("2020-03"), later, np.arange(3), np.zeros(3, bool))
+    actual = sequel.actuals(6, paper_model(), Outlook.of(paper_model(), 12), 0)
     assert actual.totals.tolist() == pytest.approx([700, 700, 600 + 1000 + 390])
     assert actual.modelled == 0
+
+
+def test_what_happened_in_a_panel_with_overpayments_and_late_cash():
+    """One loan pays 150, not 100. The other fails in April, and recovers twice."""
+    months = [f"2020-{month:02}" for month in range(2, 10)]
+    fast = {"loan_id": "a", "balance": 1200 - 150 * np.arange(1, 9) + 1e-6, "months_past_due": 0}
+    failed = {"loan_id": "b", "balance": [1100] + [1000] * 7, "months_past_due": [0, *range(7)]}
+    failed["recovery"] = [0, 0, 0, 0, 70, 0, 0, 200]
+    terms = {"origination_date": "2020-01", "amount": 1200, "term": 12, "rate": 0}
+    panel = pd.concat(pd.DataFrame({"month": months, **loan, **terms}) for loan in (fast, failed))
+    panel["status"] = "active"
+    model = paper_model(overpayment={"pace": 0.1}, workouts={"timing": [0, 0, 1]})
+    then, later = read(panel, as_of="2020-03").history, read(panel).history
+    loans = find_holdings(model, then, ValuationParams()).positions
+    sequel = Sequel(loans, parse_month("2020-03"), later, np.arange(2), np.ones(2, bool))
+    actual = sequel.actuals(3, model, Outlook.of(model, 12), 0)
+    assert actual.totals.tolist() == pytest.approx([1000, 3 * 50, 3 * 150 + 70])
 
 
 def test_what_follows_a_sale_counts_as_the_model_expects():
@@ -86,8 +103,8 @@ def test_what_follows_a_sale_counts_as_the_model_expects():
     tape = pd.DataFrame([{"loan_id": "a", "status": "sold", "event_date": "2020-05", **terms}])
     then, later = read(tape, as_of="2020-03").history, read(tape).history
     loans = find_holdings(paper_model(), then, ValuationParams()).positions
-    sequel = Sequel(loans, parse_month("2020-03"), later, np.arange(1))
-    actual = sequel.actuals(3, Outlook.of(paper_model(), 12), 0)
+    sequel = Sequel(loans, parse_month("2020-03"), later, np.arange(1), np.zeros(1, bool))
+    actual = sequel.actuals(3, paper_model(), Outlook.of(paper_model(), 12), 0)
     third_month = (0.006 * 0.25 + 0.008) * 800 + 0.986 * 100
     assert actual.totals.tolist() == pytest.approx([0.006 * 800, 0.008 * 700, 200 + third_month])
     assert actual.modelled == 1

@@ -11,7 +11,8 @@ from rnpv.basics.months import parse_month
 from rnpv.engine.cohorts import Cohorts
 from rnpv.engine.outlook import Outlook
 from rnpv.evaluation.measures import forecast_ranges
-from rnpv.evaluation.workouts import fill_recoveries, unfinished_workouts
+from rnpv.evaluation.workouts import fill_recoveries
+from rnpv.model.cash import Workouts
 
 LOANS, MONTHS, TERM = 3000, 12, 60
 
@@ -63,10 +64,8 @@ def test_open_and_blank_recoveries_count_at_the_mean_of_their_months_state():
     terms = {"origination_date": "2020-01", "amount": 2400, "term": 24, "rate": 0}
     history = read(tape.assign(**terms), as_of="2021-06").history
     p_bad = pd.Series([1, 0.2], [parse_month("2020-04"), parse_month("2020-09")])
-    still_open, outlook = unfinished_workouts(history, 12), Outlook.of(paper_model(), 24)
-    filled = fill_recoveries(
-        history, still_open, outlook, np.zeros(4, int), p_bad, history.exposure_at_event
-    )
+    outlook, owed = Outlook.of(paper_model(), 24), history.exposure_at_event
+    filled = fill_recoveries(history, Workouts(), 12, outlook, np.zeros(4, int), p_bad, owed, True)
     amounts = dict(zip(history.loans["loan_id"], filled.amount, strict=True))
     assert amounts == pytest.approx(
         {"closed": 90, "blank": 0.25 * 2200, "open": 0.37 * 1700, "paying": 0}

@@ -116,10 +116,10 @@ def test_forbearance_is_not_default_unless_asked():
     assert story(*rows[:-1], 7)[["status", "event"]].tolist() == ["default", 2]
 
 
-def test_recoveries_are_discounted_to_the_default():
+def test_recoveries_are_summed_with_their_costs():
     cash = [(5, "default", {"recovery": 300}), (6, "default", {"recovery": -20})]
     loan = story(0, 1, 2, 3, 4, *cash, rate=0.12)
-    assert loan["recovery"] == pytest.approx(300 / 1.01**4 - 20 / 1.01**5)
+    assert loan["recovery"] == pytest.approx(280)
     assert not loan["workout_open"]
     assert story(0, 1, 2, 3, 4, 5)["workout_open"]
 

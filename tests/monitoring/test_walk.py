@@ -50,7 +50,7 @@ def test_every_step_of_an_eventful_month():
     then = snapshot("2020-01", map(active, "abcde"))
     rows = [
         active("a"),
-        active("b", balance=150),
+        active("b", balance=450),
         ("c", "2020-01", "prepaid", "2020-02", None),
         ("d", "2020-01", "sold", "2020-02", None),
         ("e", "2020-01", "late", "2020-02", None),
@@ -59,16 +59,16 @@ def test_every_step_of_an_eventful_month():
 
     def book(default=DEFAULT, v=V):
         late = ROLL * v * RECOVERY * 400 + (1 - ROLL) * worth(3, default, v) * 4 / 3
-        return 1.5 * worth(3, default, v) + late + worth(4, default, v)
+        return 2.5 * worth(3, default, v) + late + worth(4, default, v)
 
-    awaited = book() - worth(4) - (1.5 + 1 - ROLL) * worth(3)
+    awaited = book() - worth(4) - (2.5 + 1 - ROLL) * worth(3)
     expected = {
         "method": 0,
         "time": 5 * worth(4) * (1 / V - 1),
         "run_off": 5 * STAY * worth(3) + awaited - 5 * worth(4) / V,
         "defaults": (4 * DEFAULT - ROLL) * worth(3),
         "prepayments": (5 * PREPAYMENT - 1) * worth(3),
-        "other": -(0.5 + 1 - DEFAULT) * worth(3),
+        "other": (0.5 - 1 + DEFAULT) * worth(3),
         "new_loans": worth(4),
         "state": 0,
         "parameters": book(0.15) - book(),

@@ -29,8 +29,7 @@ def test_each_layout_gives_the_tapes_loans(small_book, tmp_path, writer, option)
         closed.tolist()
         == ((tape["status"] == "default") & (tape["event"] <= reading.history.as_of - 9)).tolist()
     )
-    undiscounted = loans["recovery"] * (1 + loans["monthly_rate"]) ** 9
-    assert np.allclose(undiscounted[closed], tape["recovery"][closed], atol=0.02)
+    assert np.allclose(loans["recovery"][closed], tape["recovery"][closed], atol=0.02)
     assert set(loans["segment:credit_score"]) == {
         "1: under 660",
         "3: 700 to under 740",

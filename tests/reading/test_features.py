@@ -15,6 +15,7 @@ columns: {loan_id: Ref, origination_date: Start, amount: Lent, term: Years, rate
           status: State, event_date: Ended, recovery: {add: [Got back], subtract: [Costs]}}
 statuses: {active: [Live]}
 term_unit: years
+rate_basis: nominal
 bands: {tier: {column: Score, edges: [700], missing: [9999]}}
 segments: []
 features: [tier, Score, amount, term]

@@ -61,7 +61,7 @@ def test_the_draft_for_a_tape_works_once_its_question_is_answered(small_book, tm
             "Start Date": months(tape["origination_date"], form="%d/%m/%Y"),
             "Principal": tape["amount"],
             "Tenor": tape["term"],
-            "APR": (100 * tape["rate"]).round(2),
+            "Rate": (100 * tape["rate"]).round(2),
             "Loan Status": tape["status"].map(WORDS),
             "Closed On": tape["event_date"],
             "Branch": "North",

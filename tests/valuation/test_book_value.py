@@ -41,10 +41,10 @@ def test_a_new_loan_is_worth_its_quote(tape):
 
 
 def test_the_reported_balance_wins_over_the_schedule(tape):
-    rows = NEW, "a,2020-01,1200,12,0,active,,,A\n", "b,2020-01,1200,12,0,active,,350,A\n"
+    rows = NEW, "a,2020-01,1200,12,0,active,,,A\n", "b,2020-01,1200,12,0,active,,1400,A\n"
     loans = value_book(tape(*rows), paper_model(), QUICK).per_loan.set_index("loan_id")
-    assert loans["balance"][["a", "b"]].tolist() == pytest.approx([700, 350])
-    assert loans["present_value"]["a"] == pytest.approx(2 * loans["present_value"]["b"])
+    assert loans["balance"][["a", "b"]].tolist() == pytest.approx([700, 1400])
+    assert loans["present_value"]["b"] == pytest.approx(2 * loans["present_value"]["a"])
 
 
 def test_a_late_loan_is_a_mixture_of_default_and_cure(tape):

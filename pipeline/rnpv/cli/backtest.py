@@ -7,6 +7,7 @@ from typer import Option
 from rnpv.cli.console import print_json, print_table, progress
 from rnpv.cli.options import (
     AsOf,
+    Currency,
     DefaultRate,
     Engine,
     Features,
@@ -42,6 +43,7 @@ def backtest(
     default_rate: DefaultRate = None,
     recovery: Recovery = None,
     json: Json = False,
+    currency: Currency = None,
 ) -> None:
     """Refit at past dates, and compare the forecasts with what followed."""
     chosen = settings(
@@ -55,6 +57,7 @@ def backtest(
         features=feature,
         default_rate=default_rate,
         every=every,
+        currency=currency,
     )
     with progress():
         from rnpv import api

@@ -10,6 +10,7 @@ from rnpv.basics.phrases import count_of
 from rnpv.cli.console import print_json, print_table, print_warnings, progress
 from rnpv.cli.options import (
     AsOf,
+    Currency,
     DiscountRate,
     Engine,
     Inputs,
@@ -32,7 +33,8 @@ def book(
     discount_rate: DiscountRate = None,
     start: Annotated[str, Option(metavar="B|G|now", help="The state of the next month.")] = "now",
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write loan_values.csv and cash_flows.csv here.")
+        Path | None,
+        Option(metavar="DIR", help="Write loan_values.csv, cash_flows.csv and defaulted.csv here."),
     ] = None,
     params: ParamsFile = None,
     as_of: AsOf = None,
@@ -40,9 +42,12 @@ def book(
     layout: LayoutFile = None,
     engine: Engine = None,
     json: Json = False,
+    currency: Currency = None,
 ) -> None:
     """Value the loans still outstanding."""
-    chosen = settings(params, as_of, segment, None, discount_rate, layout, engine)
+    chosen = settings(
+        params, as_of, segment, None, discount_rate, layout, engine, currency=currency
+    )
     with progress():
         from rnpv.api import value_book, write_book
         from rnpv.model import load_model
@@ -58,6 +63,29 @@ def book(
     else:
         what = "can be valued" if len(value.not_valued) else "is outstanding"
         print(f"Nothing {what} at the end of {format_month(value.as_of)}.")
+    if not json and (value.tie_out.total or value.defaulted["loans"]):
+        _print_tie_out(value)
+
+
+def _print_tie_out(value: "BookValue") -> None:
+    tie, failed = value.tie_out, value.defaulted
+    parts = {
+        "performing": tie.performing,
+        "late": tie.late,
+        "in default": tie.defaulted,
+        "not valued": tie.not_valued,
+        "total": tie.total,
+        "  from the schedule": tie.from_schedule,
+        "  in the file": tie.file or 0.0,
+    }
+    print()
+    print_table([["tie-out", "balance"], *([name, fixed(part)] for name, part in parts.items())])
+    if failed["loans"]:
+        print(
+            f"\n{count_of(int(failed['loans']), 'loan')} in default should still recover "
+            f"{fixed(failed['expected_recovery'])}, worth {fixed(failed['present_value'])} today. "
+            "No figure above includes that."
+        )
 
 
 def _print(value: "BookValue") -> None:

@@ -8,6 +8,7 @@ from typer import Argument, Option
 from rnpv.cli.console import print_json, print_warnings, progress
 from rnpv.cli.options import (
     AsOf,
+    Currency,
     DefaultRate,
     DiscountRate,
     Engine,
@@ -36,6 +37,7 @@ def run(
     recovery: Recovery = None,
     discount_rate: DiscountRate = None,
     backtest: WithBacktest = False,
+    currency: Currency = None,
 ) -> None:
     """Run every stage, from loan files to report.html."""
     chosen = settings(
@@ -48,6 +50,7 @@ def run(
         engine,
         features=feature,
         default_rate=default_rate,
+        currency=currency,
     )
     with progress():
         from rnpv import api
@@ -69,9 +72,12 @@ def check(
     rejected: Annotated[
         Path | None, Option(metavar="FILE", help="List the rejected rows in this CSV file.")
     ] = None,
+    currency: Currency = None,
 ) -> None:
     """Read and validate loan files, and say how they were understood."""
-    chosen = settings(params, as_of, segment, layout=layout, engine=engine, features=feature)
+    chosen = settings(
+        params, as_of, segment, layout=layout, engine=engine, features=feature, currency=currency
+    )
     with progress():
         from rnpv.histories.store import read_listing_rejects
         from rnpv.histories.summary import describe, summarise

@@ -10,6 +10,7 @@ from typer import Argument, Option
 from rnpv.cli.console import print_warnings, progress
 from rnpv.cli.options import (
     AsOf,
+    Currency,
     DefaultRate,
     DiscountRate,
     Engine,
@@ -42,6 +43,7 @@ def recalibrate(
     recovery: Recovery = None,
     discount_rate: DiscountRate = None,
     backtest: WithBacktest = False,
+    currency: Currency = None,
 ) -> None:
     """The monthly job: refit, compare with last month, and publish."""
     chosen = settings(
@@ -54,6 +56,7 @@ def recalibrate(
         engine,
         features=feature,
         default_rate=default_rate,
+        currency=currency,
     )
     with progress():
         from rnpv import api

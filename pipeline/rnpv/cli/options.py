@@ -38,6 +38,9 @@ LayoutFile = Annotated[
 Engine = Annotated[
     str | None, Option("--engine", metavar="duckdb|spark", help="What reduces a monthly panel.")
 ]
+Currency = Annotated[
+    str | None, Option(metavar="CODE", help="Read only the loans in this currency, such as EUR.")
+]
 DiscountRate = Annotated[
     float | None, Option(metavar="RATE", help="Annual effective: 0.06 for 6%. Default: 0.06.")
 ]
@@ -58,6 +61,7 @@ def settings(
     features: list[str] | None = None,
     default_rate: float | None = None,
     every: int | None = None,
+    currency: str | None = None,
 ) -> "Params":
     """The params file, with the flags on top."""
     from rnpv.basics.checked import validate
@@ -68,6 +72,7 @@ def settings(
         ("data", "as_of"): as_of,
         ("data", "layout"): layout and str(layout),
         ("data", "engine"): engine or None,
+        ("data", "currency"): currency or None,
         ("data", "segments"): segments or None,
         ("data", "features"): features or None,
         ("default", "assumption"): default_rate,

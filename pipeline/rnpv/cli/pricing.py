@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 def price(
     model: ModelFile,
     amount: Annotated[float, Option(help="The amount lent.")],
-    term: Annotated[int | None, Option(help="The number of monthly instalments.")] = None,
-    instalment: Annotated[float | None, Option(help="The monthly instalment.")] = None,
-    rate: Annotated[float | None, Option(help="Or the annual nominal rate: 0.12 for 12%.")] = None,
+    term: Annotated[int | None, Option(help="The number of instalments.")] = None,
+    instalment: Annotated[float | None, Option(help="The instalment.")] = None,
+    rate: Annotated[float | None, Option(help="Or the rate: 0.12 for 12%.")] = None,
     discount_rate: Annotated[
         list[float] | None, Option(help="Annual effective. Repeats. Default: 0.04 to 0.08.")
     ] = None,
@@ -34,7 +34,7 @@ def price(
     ] = None,
     balloon: Annotated[float, Option(help="Principal repaid with the last instalment.")] = 0.0,
     interest_only: Annotated[
-        int, Option(metavar="MONTHS", help="The first instalments repay no principal.")
+        int, Option(metavar="COUNT", help="So many first instalments repay no principal.")
     ] = 0,
     schedule: Annotated[
         Path | None, Option(metavar="FILE", help="Your own instalments, one on each line.")
@@ -47,6 +47,21 @@ def price(
         float | None, Option(help="Add the frontier for this chance of loss, such as 0.05.")
     ] = None,
     json: Json = False,
+    repayment: Annotated[
+        str, Option(metavar="KIND", help="level, equal_principal or interest_only.")
+    ] = "level",
+    frequency: Annotated[
+        str, Option(help="weekly, fortnightly, monthly, quarterly, half-yearly or yearly.")
+    ] = "monthly",
+    rate_basis: Annotated[
+        str, Option(metavar="KIND", help="nominal, effective, flat or monthly.")
+    ] = "nominal",
+    amortisation_months: Annotated[
+        int, Option(help="In place of --balloon: the months that the instalment would take.")
+    ] = 0,
+    deferral: Annotated[
+        int, Option(metavar="MONTHS", help="Put the first instalment off, while interest accrues.")
+    ] = 0,
 ) -> None:
     """Value and price a new loan, or a portfolio of loans like it."""
     from rnpv.contracts.loan import Loan
@@ -61,7 +76,9 @@ def price(
     }
     if schedule:
         flows = _read_schedule(schedule)
-        if (instalment, rate) != (None, None) or balloon or interest_only:
+        shaped = (repayment, frequency, rate_basis) != ("level", "monthly", "nominal")
+        figures = (balloon, interest_only, amortisation_months, deferral)
+        if (instalment, rate) != (None, None) or shaped or any(figures):
             raise InputError("--schedule gives every instalment. Leave out their other options.")
         if term not in (None, len(flows)):
             raise InputError(f"{schedule}: {len(flows)} instalments, but --term is {term}.")
@@ -78,6 +95,11 @@ def price(
             interest_only=interest_only,
             prepayment_charge=prepayment_charge,
             **costs,
+            repayment=repayment,
+            frequency=frequency,
+            rate_basis=rate_basis,
+            amortisation_months=amortisation_months,
+            deferral=deferral,
         )
     rates, sizes = discount_rate or usual.discount_rates, loans or usual.portfolio_sizes
     conditions = _conditions(where or [])

@@ -74,13 +74,13 @@ def expected_cash(cohorts: Cohorts, outlook: Outlook) -> CashFlows:
     for ahead, month in enumerate(project(cohorts.profiles, outlook)):
         live, exposure = cohorts.live(ahead), cohorts.exposure(ahead)
         opening, closing = cohorts.balance[ahead : ahead + 2, live]
-        paying, extra = month.on_book - month.pd, month.staying @ cohorts.overpayment[ahead, live]
+        paying, extra = month.on_book - month.pd, cohorts.overpayment[ahead, live]
         rows.append(
             {
                 "interest": paying @ (exposure - opening),
-                "principal": paying @ (opening - closing) - extra,
-                "prepayments": month.prepaid @ closing + extra,
-                "partial_prepayments": extra,
+                "principal": paying @ (opening - closing - extra),
+                "prepayments": month.prepaid @ closing + paying @ extra,
+                "partial_prepayments": month.staying @ extra,
                 "charges": month.prepaid @ (exposure * cohorts.charge(ahead)),
                 "recoverable": (month.pd * (1 - month.lgd)) @ exposure,
                 "servicing": month.on_book @ cohorts.servicing[ahead, live],

@@ -55,6 +55,8 @@ class Development:
     known: tuple[float, ...] = (1.0,)
     """The share of the final recovery that is known 0, 1, 2, … months after the default."""
     workouts: Workouts = field(default_factory=Workouts)
+    reach: int = 0
+    """The months since default up to which the data could show more cash."""
 
     def at(self, age: Ints | int) -> Floats:
         """`known`, at any ages."""
@@ -104,7 +106,7 @@ def from_dates(defaults: Defaults, receipts: pd.DataFrame) -> Development:
         open=for_each(while_open, in_workout),
         closed=for_each(to_come - while_open, lost),
     )
-    return Development("dates", tuple(known.tolist()), workouts)
+    return Development("dates", tuple(known.tolist()), workouts, reach)
 
 
 def from_ages(defaults: Defaults) -> Development:
@@ -128,7 +130,7 @@ def from_ages(defaults: Defaults) -> Development:
         return Development()
     known = _rising(np.diff((np.exp((gain - gain.max()) / 2) * final) @ shapes, prepend=0))
     timing = np.diff(known, prepend=0).tolist()
-    return Development("ages", tuple(known.tolist()), Workouts(timing=timing))
+    return Development("ages", tuple(known.tolist()), Workouts(timing=timing), reach)
 
 
 def _net_of_states(defaults: Defaults) -> Floats:

@@ -211,15 +211,15 @@ def _by_age(defaults: Defaults, months: int) -> pd.DataFrame:
 
 
 def _unfinished(defaults: Defaults, development: Development) -> list[str]:
-    oldest = defaults.oldest
+    oldest = development.reach
     rising = 1 - development.at(max(oldest - 6, 0))
     old = defaults.age >= oldest
     awaited = np.isnan(defaults.closed[old]) & (defaults.share[old] == 0)
     if rising <= _STILL_RISING and not (development.source == "dates" and awaited.mean() > 0.25):
         return []
     return [
-        f"Recoveries may not be over {oldest} months after default, and too few defaults are "
-        "older. No later cash is counted, so losses may be overstated."
+        f"Recoveries may not be over {oldest} months after default, beyond which the fit cannot "
+        "follow them. Losses may be overstated."
     ]
 
 

@@ -77,7 +77,7 @@ class Sequel:
 
     @cached_property
     def _as_paid(self) -> tuple[Schedules, Floats]:
-        """The schedules at the pace that each loan really kept, and what that adds to an instalment.
+        """The schedules at the pace that each loan really kept, and its extra on an instalment.
 
         A later balance shows it: today's, or that at a default. Without one the model's pace stays.
         """
@@ -110,7 +110,7 @@ class Sequel:
         return really, extra
 
     def _comes_later(self, final: Floats, waited: Ints, months: int) -> Floats:
-        """The part of each `final` recovery that falls after the `months`, so long after default."""
+        """The part of each `final` recovery that falls after the `months`, having `waited`."""
         dated, fate = self.later.receipts, self.later.loans.iloc[self.rows]
         by_timing = final * (1 - self.loans.costs.recovery_delay.arrived(np.maximum(waited, 0)))
         if dated is None:

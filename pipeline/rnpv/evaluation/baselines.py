@@ -103,7 +103,7 @@ def _flat(known: Calibration, cells: pd.DataFrame) -> Model:
 def _without_states(
     known: Calibration, hazards: list[dict[str, Any]], effects: Mapping[str, Any]
 ) -> Model:
-    """These hazards for the fitted model's segments, with one mean recovery and the fitted timing."""
+    """These hazards for the fitted model's segments, with one mean recovery and its timing."""
     states = known.recoveries.states.values()
     mean = np.average([z.mean for z in states], weights=[z.workouts or 1 for z in states])
     recovery = {"recovery": {"mean": float(mean), "sd": 0.0}}

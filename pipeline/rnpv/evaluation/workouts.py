@@ -21,7 +21,7 @@ class Recovered:
 
     amount: Floats
     estimated: Bools
-    """Whether the amount is partly the model's, since the workout is open or its result is blank."""
+    """Whether the amount is partly the model's: the workout is open, or its result is blank."""
 
 
 def fill_recoveries(

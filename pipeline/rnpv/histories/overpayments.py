@@ -16,6 +16,7 @@ from rnpv.model.cash import FASTEST_PACE, Overpayment
 
 _FEWEST_LOANS, _FEWEST_AHEAD, _SLOWEST_PACE = 30, 5, 0.005
 _NOISE = 0.1  # of an instalment: day counts move a balance by less
+_YOUNG = 0.25  # of the instalments, or else of the loans
 _STAGES, _MONTHS_AHEAD = 20, 6
 
 
@@ -74,7 +75,7 @@ class Overpayments:
         settled = np.rint(4 * leads.instalments[known]) / 4
         offset = float(np.mean(settled == 1) > max(np.mean(settled == 0), 0.25))
         stage = leads.made / np.maximum(first.shape.amortising, 1)
-        young = known & (stage <= max(1 / 3, np.quantile(stage[known], 1 / 3)))
+        young = known & (stage <= max(_YOUNG, np.quantile(stage[known], _YOUNG)))
         own, made = np.minimum(leads.own_paces(offset), FASTEST_PACE)[young], leads.made[young]
         money = first.instalment[young] / first.shape.period[young]
         pace = float(np.average(own, weights=money * leads.at_full_pace[young]))

@@ -9,6 +9,7 @@ from rnpv.basics.months import format_month, parse_month
 from rnpv.basics.phrases import count_of
 from rnpv.contracts.schedules import LevelSchedules, Schedules
 from rnpv.histories.contracts.settle import Contracts
+from rnpv.histories.contracts.start import last_possible_month
 from rnpv.histories.outcomes import Outcomes
 from rnpv.params import DataParams
 from rnpv.reading.faults import Faults
@@ -74,8 +75,9 @@ def settle_tape(
     as_of = parse_month(params.as_of) if params.as_of else 0
     reported = _reported(rows, layout)
     _reject_impossible_dates(reported, rows, faults)
-    _reject_stray_dates(reported, ~rows["later"], as_of, faults)
-    latest = _latest_month(reported, faults.sound & ~rows["later"])
+    _reject_stray_dates(reported, as_of, faults)
+    later = _still_to_come(reported, as_of, faults, notes)
+    latest = _latest_month(reported, faults.sound & ~later)
     end = max(latest, as_of)
     _reject_future_maturities(reported, end, faults)
 
@@ -90,7 +92,7 @@ def settle_tape(
     event = event.where(status != "active", end)
     unpaid = (end - event + 1).clip(lower=1).where(status == "late", 0)
     # A tape shows every loan from its origination, and shows neither cures nor workouts.
-    unseen = {"entry_age": 0, "workout_open": False, "cured": False}
+    unseen = {"entry_age": 0, "workout_open": False, "cured": False, "later": later}
     rows = rows.assign(status=status, event=event, unpaid=unpaid, **unseen)
     return Outcomes(rows.assign(exposure=_exposures(rows, contracts.schedules, notes)), latest, end)
 
@@ -102,7 +104,7 @@ def _exposures(rows: pd.DataFrame, schedules: Schedules, notes: Notes) -> pd.Ser
     if recovered.notna().any():
         age = (rows["event"] - rows["origination_date"]).fillna(1).clip(1, rows["term"])
         gap = (schedules.balance(age.to_numpy(np.int64) - 1) - balance)[recovered.notna()]
-        if (gap - recovered).abs().median() < gap.abs().median():
+        if (gap - recovered).abs().median() < gap.abs().median() / 2:
             notes.understood.append("A default's balance is net of what it has recovered.")
             balance += recovered.fillna(0)
     return balance * (1 + rows["monthly_rate"])
@@ -160,21 +162,30 @@ def _reject_impossible_dates(reported: _Reported, rows: pd.DataFrame, faults: Fa
     )
 
 
-def _reject_stray_dates(reported: _Reported, made: pd.Series, as_of: int, faults: Faults) -> None:
+def _reject_stray_dates(reported: _Reported, as_of: int, faults: Faults) -> None:
     """One mistyped year would move `as_of`, and age every open loan by years without a default."""
     dates = {"origination_date": reported.origination, reported.date_field: reported.date}
-    months = np.sort(np.concatenate([d[faults.sound & made].dropna() for d in dates.values()]))
+    months = np.sort(np.concatenate([d[faults.sound].dropna() for d in dates.values()]))
     tail = months[-(int(faults.sound.sum()) // 100 + 1) :]
     gaps = np.flatnonzero((np.diff(tail) > STRAY_GAP) & (tail[1:] > as_of))
     if len(gaps):
         last = int(tail[gaps[0]])
         for field, date in dates.items():
             faults.add(
-                made & (date > last),
+                date > last,
                 field,
                 f"is years after the other dates, which end in {format_month(last)}. "
                 'If it is right, set "as_of".',
             )
+
+
+def _still_to_come(reported: _Reported, as_of: int, faults: Faults, notes: Notes) -> pd.Series:
+    """Whether each loan is yet to be made. An event that is yet to happen is a fault."""
+    made, date = reported.origination, reported.date
+    now = last_possible_month(made[faults.sound], date[faults.sound], as_of)
+    faults.add(date > now, reported.date_field, 'is in the future. If it is right, set "as_of".')
+    faults.note(made > now, notes.warnings, "{} with an origination in the future: not yet valued.")
+    return made > now
 
 
 def _latest_month(reported: _Reported, sound: pd.Series) -> int:

@@ -37,7 +37,7 @@ class Workouts(Checked):
         return Delay(tuple(share / sum(self.timing) for share in self.timing))
 
     def by_status(self, mean: Floats, so_far: Floats, months: Ints, is_open: Bools) -> Floats:
-        """The share of their exposure that some defaults are yet to recover, by `open` and `closed`.
+        """The share of their exposure that defaults are yet to recover, by `open` and `closed`.
 
         Parameters
         ----------

@@ -66,8 +66,8 @@ def refuse_revolving(source: Source) -> None:
         has_term = any(re.search("term|tenor|tenure|maturity", key(h)) for h in source.header)
         if re.search(_LIMIT, key(heading)) and not has_term:
             raise InputError(
-                f'{source.name}: with the column "{heading}" and no term, this looks like revolving '
-                "credit, such as cards or overdrafts. Only loans with a schedule can be valued."
+                f'{source.name}: with the column "{heading}" and no term, this looks like '
+                "revolving credit, such as cards. Only loans with a schedule can be valued."
             )
 
 

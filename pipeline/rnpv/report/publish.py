@@ -15,6 +15,7 @@ from rnpv.report.sections import (
     checks,
     contributions,
     data,
+    defaulted,
     effects,
     hazards,
     method,
@@ -33,7 +34,7 @@ from rnpv.runtime.records import write_json
 from rnpv.runtime.spreadsheet import write_csv
 
 SECTIONS = (
-    summary, regimes, hazards, effects, recoveries, value, cash, pricing, new_loans,
+    summary, regimes, hazards, effects, recoveries, value, defaulted, cash, pricing, new_loans,
     contributions, scenarios, walk, checks, backtest, reconciliation, data, method,
 )  # fmt: skip
 

@@ -12,7 +12,7 @@ from rnpv.basics.months import format_month, parse_month
 from rnpv.contracts.rates import level_instalment
 from rnpv.contracts.schedules import LevelSchedules
 from rnpv.errors import InputError
-from rnpv.model import Model
+from rnpv.model.file import FORMAT, Model
 from rnpv.model.market import Market, Transition
 
 SEGMENTS = ("prime", "near-prime", "subprime")
@@ -227,7 +227,7 @@ def _follow(
 
 def _truth(recipe: Recipe, bad_at_end: bool) -> Model:
     is_bad = {"B": recipe.regimes, "G": False}
-    segments = []
+    segments, arrived = [], _collected(pd.Series(range(WORKOUT_MONTHS + 1)))
     for code, name in enumerate(SEGMENTS):
         for term in TERMS:
             ages = np.arange(1, term + 1)
@@ -249,11 +249,12 @@ def _truth(recipe: Recipe, bad_at_end: bool) -> Model:
             )
     return Model.model_validate(
         {
-            "format": 1,
+            "format": FORMAT,
             "as_of": recipe.end,
             "persistence": dict(zip("BG", PERSISTENCE, strict=True)),
             "p_bad_now": round(Transition.of(np.array(PERSISTENCE)).roll(bad_at_end), 12),
             "segments": segments,
+            "workouts": {"timing": np.diff(arrived, prepend=0).tolist()},
             "provenance": {"source": _SOURCE, **vars(recipe)},
         }
     )

@@ -66,7 +66,7 @@ class BookValue:
     No other figure includes them."""
     defaulted_cash: Frame = field(default_factory=pd.DataFrame)
     """month and recoveries, for those loans."""
-    per_default: Annotated[Frame, Field(exclude=True)] = field(default_factory=pd.DataFrame)
+    per_default: Frame = field(default_factory=pd.DataFrame)
     """loan_id and those figures, for each of them."""
     tie_out: TieOut = field(default_factory=TieOut)
 
@@ -95,7 +95,7 @@ class BookValue:
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but the per-loan table, as `rnpv book --json` prints it."""
+        """Everything but the per-loan tables, as `rnpv book --json` prints it."""
         tables = ("by_start", "by_segment", "by_vintage", "by_status", "scenarios", "sensitivities")
         return {
             "as_of": format_month(self.as_of),

@@ -82,7 +82,7 @@ class _Timing:
 
 
 def _timing_after(workouts: Workouts, months: Ints) -> _Timing:
-    """When the rest of a recovery comes. One that is overdue by the usual timing comes next month."""
+    """When the rest of a recovery comes. One that is overdue comes next month."""
     timing = np.array(workouts.delay.shares)
     ahead, age = np.ogrid[1 : max(len(timing), 2), : len(timing)]
     shares = np.take(np.append(timing, 0.0), ahead + age, mode="clip")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,12 @@ import pandas as pd
 from rnpv.basics.months import format_month
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.contracts.loan import Loan
-from rnpv.contracts.rates import level_instalment
+from rnpv.contracts.rates import effective_rate, level_instalment
+from rnpv.contracts.terms import PERIODS
 from rnpv.engine.frontier import segment_frontier
 from rnpv.engine.quotes import price_segment
 from rnpv.errors import InputError
+from rnpv.histories.contracts.columns import regular_schedules
 from rnpv.histories.history import History
 from rnpv.model import Model
 from rnpv.params import ValuationParams
@@ -31,7 +34,8 @@ class NewLoans:
     discount_rate: float
     """The headline rate, which is among those quoted."""
     typical: Frame
-    """segment, loans, lent, last_lent (month), amount, term, rate and instalment."""
+    """segment, loans, lent, last_lent (month), amount, term, rate, instalment (the first that
+    repays principal) and contract (its shape, in words)."""
     quotes: Frame
     """The fields of `Quote`."""
     frontier: Frame
@@ -52,7 +56,10 @@ class NewLoans:
 
 
 def typical_loans(model: Model, history: History) -> pd.DataFrame:
-    """The median amount and amount-weighted rate of each segment's last year of lending."""
+    """The median amount and amount-weighted rate of each segment's last year of lending.
+
+    `shape` holds the arguments of `Loan.level` that make it the commonest kind of contract.
+    """
     rows = []
     for position, loans in history.loans.groupby(match_segments(model, history)):
         if position == UNMATCHED:
@@ -61,6 +68,11 @@ def typical_loans(model: Model, history: History) -> pd.DataFrame:
         recent = loans[loans["origination"] > last - RECENT_MONTHS]
         term, amount = int(recent["term"].mode()[0]), float(recent["amount"].median())
         rate = round(12 * float(np.average(recent["monthly_rate"], weights=recent["amount"])), 6)
+        shape = _commonest_shape(recent[recent["term"] == term], amount, rate)
+        instalment = float(level_instalment(amount, rate / 12, term))
+        if shape:
+            flows = Loan.level(amount, **shape).instalments
+            instalment = float(flows[flows > 0][shape["interest_only"] % shape["term"]])
         rows.append(
             {
                 "segment": model.segments[position].name,
@@ -70,10 +82,52 @@ def typical_loans(model: Model, history: History) -> pd.DataFrame:
                 "amount": amount,
                 "term": term,
                 "rate": rate,
-                "instalment": float(level_instalment(amount, rate / 12, term)),
+                "instalment": instalment,
+                "contract": _in_words(shape, amount),
+                "shape": shape or {"term": term, "instalment": instalment},
             }
         )
     return pd.DataFrame(rows)
+
+
+def _commonest_shape(loans: pd.DataFrame, amount: float, rate: float) -> dict[str, Any]:
+    """Of loans with one term. Nothing where they are level and monthly."""
+    schedules = regular_schedules(loans)
+    balloon = schedules.balloon / loans["amount"].to_numpy()
+    kinds = pd.DataFrame({**vars(schedules.shape), "has_balloon": balloon > 0})
+    period, count, amortising, equal_principal, has_balloon = commonest = (
+        kinds.value_counts().idxmax()
+    )
+    term = int(schedules.remaining[0])
+    if amortising == term and not (equal_principal or has_balloon):
+        return {}
+    share = (
+        np.median(balloon[(kinds == commonest).all(axis=1)]) if has_balloon and amortising else 0
+    )
+    return {
+        "term": int(count),
+        "rate": float(effective_rate(rate / 12)) if period > 1 else rate,
+        "rate_basis": "effective" if period > 1 else "nominal",
+        "frequency": next(name for name, months in PERIODS.items() if months == period),
+        "repayment": "equal_principal" if equal_principal else "level",
+        "balloon": float(min(share, 1) * amount),
+        "interest_only": int(count - amortising),
+        "deferral": max(term - int(count * period), 0),
+    }
+
+
+def _in_words(shape: dict[str, Any], amount: float) -> str:
+    if not shape:
+        return "level, monthly"
+    only = shape["interest_only"]
+    words = {
+        "interest only" if only == shape["term"] else shape["repayment"].replace("_", " "): True,
+        shape["frequency"]: True,
+        f"first {only} interest only": 0 < only < shape["term"],
+        f"{shape['balloon'] / amount:.0%} balloon": shape["balloon"],
+        f"deferred {count_of(shape['deferral'], 'month')}": shape["deferral"],
+    }
+    return ", ".join(text for text, applies in words.items() if applies)
 
 
 def value_new_loans(model: Model, history: History, params: ValuationParams) -> NewLoans:
@@ -92,8 +146,7 @@ def value_new_loans(model: Model, history: History, params: ValuationParams) -> 
             )
         loan = Loan.level(
             row.amount,
-            row.term,
-            instalment=row.instalment,
+            **row.shape,
             prepayment_charge=params.prepayment_charge,
             upfront_fee=params.upfront_fee_share * row.amount,
             servicing_cost=params.servicing_cost,
@@ -112,7 +165,13 @@ def value_new_loans(model: Model, history: History, params: ValuationParams) -> 
         else None
     )
     cautions = (warning,) if warning else ()
-    return NewLoans(params.discount_rate, typical, _table(quotes), _table(frontier), cautions)
+    return NewLoans(
+        params.discount_rate,
+        typical.drop(columns="shape"),
+        _table(quotes),
+        _table(frontier),
+        cautions,
+    )
 
 
 def _table(records: Sequence[object]) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.months import format_month, parse_month
+from rnpv.histories.contracts.stated import number
 from rnpv.params import DataParams
 from rnpv.reading.faults import Faults
 from rnpv.reading.notes import Notes
@@ -17,9 +18,9 @@ _FEWEST_TO_BELIEVE = 10  # events to come, in a file that is a projection and no
 def place_originations(
     tables: LoanTables, params: DataParams, faults: Faults, notes: Notes
 ) -> pd.DataFrame:
-    """The rows, with each origination before its first instalment and none but real ones to come.
+    """The rows, with each origination before its first instalment.
 
-    `later` marks a tape's loans that are yet to be made.
+    A tape's loan that has only a first instalment, and that one still to come, is made by now.
     """
     rows = tables.rows
     if "first_payment_date" in rows:
@@ -27,21 +28,18 @@ def place_originations(
         faults.add(first < made, "first_payment_date", "is before the loan's origination.")
         # The clock's first instalment falls in the month after the origination.
         rows = rows.assign(origination_date=made.mask(first == made, made - 1))
-    if tables.panel:
-        return rows
-    as_of = parse_month(params.as_of) if params.as_of else 0
-    field = "event_date" if "event_date" in tables.layout.columns else "last_payment_date"
-    events = rows[field].where((rows["status"] != "active") | (field != "event_date"))
-    now = max(_this_month(), as_of)
-    if (events > now).sum() >= _FEWEST_TO_BELIEVE or not (rows["origination_date"] <= now).any():
-        now = int(np.fmax(events, rows["origination_date"]).max())
-    faults.add(events > now, field, 'is in the future. If it is right, set "as_of".')
-    undated = rows.get("undated", pd.Series(False, rows.index)).fillna(False).astype(bool)
-    later = (rows["origination_date"] > now) & ~undated
-    faults.note(later, notes.warnings, "{} with an origination in the future: not yet in the book.")
-    if (undated & faults.sound).any():
-        made = rows["origination_date"]
-        end = max(_last_sure_month(made, events, undated, faults.sound & ~later, now), as_of)
+    undated = number(rows, "undated", 0) > 0
+    if tables.panel is None and (undated & faults.sound).any():
+        as_of, made = parse_month(params.as_of) if params.as_of else 0, rows["origination_date"]
+        events = (
+            rows["event_date"].where(rows["status"] != "active").fillna(rows["last_payment_date"])
+        )
+        now = last_possible_month(made, events, as_of)
+        sure = np.fmax(events, made.mask(undated))
+        end = max(
+            _last_sure_month(made[faults.sound], sure[faults.sound & (sure <= now)].max(), now),
+            as_of,
+        )
         faults.note(
             undated & (made > end),
             notes.warnings,
@@ -50,18 +48,19 @@ def place_originations(
             'the tape is of a later month, set "as_of".',
         )
         rows = rows.assign(origination_date=made.mask(undated & (made > end), end))
-    return rows.assign(later=later)
+    return rows
 
 
-def _this_month() -> int:
-    return parse_month(f"{datetime.date.today():%Y-%m}")
+def last_possible_month(made: pd.Series, events: pd.Series, as_of: int) -> int:
+    """This calendar month, unless `as_of` is later or the whole file is a projection."""
+    now = max(parse_month(f"{datetime.date.today():%Y-%m}"), as_of)
+    if (events > now).sum() >= _FEWEST_TO_BELIEVE or (made > now).mean() > 0.5:
+        return int(np.fmax(events, made).max())
+    return now
 
 
-def _last_sure_month(
-    made: pd.Series, events: pd.Series, undated: pd.Series, sound: pd.Series, now: int
-) -> int:
-    """That of the last event or true origination, unless most loans would start after it."""
-    sure = np.fmax(events, made.mask(undated))[sound].max()
-    if (made[sound] <= sure).mean() >= 0.5:
+def _last_sure_month(made: pd.Series, sure: float, now: int) -> int:
+    """`sure`, the last event or true origination, unless most loans would start after it."""
+    if (made <= sure).mean() >= 0.5:
         return int(sure)
-    return int(np.fmin(np.fmax(sure, made[sound & (made <= now)].max()), now))
+    return int(np.fmin(np.fmax(sure, made[made <= now].max()), now))

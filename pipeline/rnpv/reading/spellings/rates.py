@@ -21,7 +21,10 @@ def as_fractions(
     rates = {"rate": rows["rate"] / np.where(rows["percent:rate"], 100, first)}
     for name in (name for name in rows if name.removeprefix(LATEST) in RATES and name != "rate"):
         signed = rows.get(f"percent:{name}", pd.Series(False, rows.index))
-        bare, usual = rows[name][~signed & (rows[name] != 0)].abs().median(), rates["rate"].median()
+        bare, usual = (
+            rows[name][~signed & (rows[name].abs() > 0)].abs().median(),
+            rates["rate"].dropna().median(),
+        )
         # Today's rates are in the unit that brings them nearer to the first ones.
         scale = 100 if bare > (10 * usual if usual > 0 else 0.5) else 1
         scale = first if unit or name == f"{LATEST}rate" else scale

@@ -6,15 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rnpv.report import drawing
-from rnpv.report.blocks import TEXT, Chart, Section, Table, Text, amounts
+from rnpv.report.blocks import TEXT, Chart, Section, Table, Text, amounts, percents
 from rnpv.report.drawing import AMBER, GREEN, GREY, INK, PALE, PURPLE
-from rnpv.report.numbers import month_name
+from rnpv.report.numbers import month_name, percent
 from rnpv.report.results import Results
 
 _HEADINGS = {
     "interest": "Interest",
     "principal": "Principal",
     "prepayments": "Prepayments",
+    "partial_prepayments": "Of those, partial",
     "charges": "Charges",
     "recoveries": "Recoveries",
     "servicing": "Servicing",
@@ -31,15 +32,22 @@ def section(results: Results) -> Section | None:
     if not book.loans:
         return None
     half = int(np.argmax(flows["balance"].to_numpy() <= book.balance / 2)) + 1
+    optional = ("partial_prepayments", "charges", "servicing")
     used = {
-        k: v for k, v in _HEADINGS.items() if k not in ("charges", "servicing") or flows[k].any()
+        k: v for k, v in _HEADINGS.items() if k not in optional or (k in flows and flows[k].any())
     }
-    sums = dict.fromkeys(used, "sum") | {"balance": "last"}
-    years = flows.groupby(flows["month"].str[:4]).agg(sums)
+    sums, year = dict.fromkeys(used, "sum") | {"balance": "last"}, flows["month"].str[:4]
+    years = flows.groupby(year).agg(sums)
     years.loc["Total"] = years.sum().drop("balance")
     money = amounts(numbers, book.balance / 10)
     columns = {name: (heading, money) for name, heading in used.items()}
-    note = "Recoveries count in the month of default. Losses are defaulted principal not recovered."
+    by_month = columns | ({"cpr": ("CPR", percents(1))} if "cpr" in flows else {})
+    note = (
+        "Recoveries count as they arrive, and losses in the month of default: they are defaulted "
+        "principal that will not be recovered. Interest counts as it accrues, so principal is "
+        "negative in a month without an instalment."
+    )
+    speed = f" Next month's CPR is {percent(flows['cpr'][0])}." if "cpr" in flows else ""
     return Section(
         "cash",
         "Cash flows",
@@ -47,7 +55,7 @@ def section(results: Results) -> Section | None:
             Text(
                 f"The book is expected to pay {numbers.money(flows['net'].sum())} in all, of which "
                 f"{numbers.money(flows['net'][:12].sum())} within twelve months. Without new "
-                f"lending, half of the balance is gone by {month_name(book.as_of + half)}."
+                f"lending, half of the balance is gone by {month_name(book.as_of + half)}.{speed}"
             ),
             _chart(results, "Expected cash by month", _draw_cash),
             _chart(results, "The balance running off, and the losses building up", _draw_run_off),
@@ -62,7 +70,7 @@ def section(results: Results) -> Section | None:
             Table(
                 "Expected cash flows by month",
                 flows,
-                {"month": ("Month", TEXT)} | columns,
+                {"month": ("Month", TEXT)} | by_month,
                 "Cash by month",
                 note,
             ),
@@ -80,6 +88,10 @@ def _draw_cash(axes: Axes, results: Results) -> None:
     flows = results.book.cash_flows
     unit, label = results.numbers.axis("A month", flows["net"].max())
     edges, bottom = results.as_of + 0.5 + np.arange(len(flows) + 1), np.zeros(len(flows))
+    accrued = flows["principal"].clip(upper=0)  # interest that is not cash yet
+    flows = flows.assign(
+        principal=flows["principal"] - accrued, interest=flows["interest"] + accrued
+    )
     for name, colour in (
         ("principal", PALE),
         ("interest", GREEN),

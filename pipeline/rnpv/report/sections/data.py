@@ -23,6 +23,9 @@ def section(results: Results) -> Section:
         ],
         columns=["part", "loans", "amount"],
     )
+    if quality.loans.left_out:
+        tally.loc[2.5] = ("Left out, in another currency", quality.loans.left_out, None)
+        tally = tally.sort_index().astype({"amount": float})
     outcomes = pd.DataFrame(metrics["outcomes"].items(), columns=["status", "loans"])
     loans = ("Loans", WHOLE)
     workouts = results.recoveries
@@ -36,6 +39,7 @@ def section(results: Results) -> Section:
     if rows := quality.rows:
         labels = (
             {"repeated": "Repeated, and counted once"}
+            | ({"left_out": "Left out, in another currency"} if rows.left_out else {})
             | parts
             | {"after_as_of": "After the as-of month"}
         )
@@ -70,8 +74,15 @@ def section(results: Results) -> Section:
                 {"status": ("Status", TEXT), "loans": loans},
                 "Statuses",
             ),
+            *_contracts(metrics.get("contracts", {})),
             Text("The definitions in force:"),
             Bullets(definitions),
             Fold("How the files were read", [Bullets(quality.understood[:60])]),
         ],
     )
+
+
+def _contracts(counts: dict[str, int]) -> list[Text]:
+    kinds = [f"{count:,} {kind.replace('_', ' ')}" for kind, count in counts.items()]
+    text = f"Of the loans used, these are not simply level and monthly: {listing(kinds, 10)}."
+    return [Text(text)] if kinds else []

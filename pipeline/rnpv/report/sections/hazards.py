@@ -48,6 +48,7 @@ def section(results: Results) -> Section:
             "Valuation weighs loans by amount. Weighed that way, the default hazard is "
             f"{sizes_text[0]} times the one shown here, and the prepayment hazard {sizes_text[1]}."
         ),
+        *_overpayment(results),
         Cautions(hazards.warnings),
         *(_curve_chart(results, cause, term) for cause, term in pairs),
         *_vintage_chart(results),
@@ -73,6 +74,28 @@ def _states(results: Results, cause: str, term: int) -> list[tuple[str, str, pd.
     if not results.regimes.two_states:
         return [("Fitted", INK, chosen)]
     return [(STATE_NAMES[s], STATE_COLOURS[s], curve) for s, curve in chosen.groupby("state")]
+
+
+def _overpayment(results: Results) -> list[Text]:
+    fit = results.metrics.get("overpayment", {})
+    if not fit.get("pace"):
+        return []
+    flows = results.book.cash_flows
+    share = flows["partial_prepayments"].sum() / flows["prepayments"].sum() if len(flows) else 0
+    habit = fit["credibility"] is not None and fit["credibility"] < 12
+    return [
+        Text(
+            f"These are payoffs in full. Borrowers also pay {percent(fit['pace'])} on top of their "
+            f"instalments, on average, and {'mostly' if habit else 'seldom'} by habit: "
+            + (
+                "a loan that is ahead should go on overpaying. "
+                if habit
+                else "any loan may do so. "
+            )
+            + f"Such partial prepayments make up {percent(share, 0)} of those in the cash flows, "
+            "and count in the CPR there. A loan that just runs out early is no payoff here."
+        )
+    ]
 
 
 def _curve_chart(results: Results, cause: str, term: int) -> Chart:

@@ -53,7 +53,8 @@ def section(results: Results) -> Section:
                     "A downturn far worse than those in the history and the public record. The "
                     "scenarios are for that.",
                     "Changes in interest rates, and the refinancing that they would cause. The "
-                    "discount rate is flat, and every loan has a fixed rate and level instalments.",
+                    "discount rate is flat, and every loan keeps today's rate.",
+                    "Errors in the timing of recoveries, and in the pace of overpayments.",
                     "Links between loans other than the market, such as one borrower or region.",
                     "Errors in what is assumed: late loans' chances of default, and any recovery "
                     "stated in the settings.",

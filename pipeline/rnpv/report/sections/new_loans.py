@@ -32,7 +32,8 @@ def section(results: Results) -> Section:
             "The random net present value (RNPV) of a loan is what it really pays, discounted, "
             "less the amount lent. Its mean falls short of the contractual value by what defaults "
             "cost and by the margin that prepayments cut short. A typical loan has its segment's "
-            "median amount and mean rate over the last twelve months in which it lent."
+            "median amount and mean rate over the last twelve months in which it lent, and "
+            "its commonest kind of contract."
         ),
         _headline(results),
         Fold(
@@ -69,6 +70,8 @@ def _headline(results: Results) -> Table:
         "mean_high": ("to", WHOLE),
         "sd": ("Standard deviation", WHOLE),
     }
+    if "contract" in frame and (frame["contract"] != "level, monthly").any():
+        columns = {"segment": columns["segment"], "contract": ("Contract", TEXT)} | columns
     if results.regimes.two_states:
         columns |= {"B": ("Mean, Bad", WHOLE), "G": ("Mean, Good", WHOLE)}
     title = f"One typical loan of each segment today, discounted at {rate(new.discount_rate)}"

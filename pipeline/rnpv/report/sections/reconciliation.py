@@ -36,7 +36,7 @@ def section(results: Results) -> Section:
         note += " Cash received also reflects part payments and late ones."
     if check.estimated_recoveries:
         workouts = count_of(check.estimated_recoveries, "open or unknown workout")
-        note += f" The actual side counts {workouts} at the model's mean recovery."
+        note += f" The actual side counts {workouts} as the model expects them to end."
     totals = pd.DataFrame(rows, columns=["line", "model", "actual"])
     totals["gap"] = (totals["model"] - totals["actual"]) / totals["actual"].abs().where(
         totals["actual"].abs() >= 0.5

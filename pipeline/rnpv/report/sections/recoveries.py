@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from scipy.special import betainc
 
 from rnpv.basics.phrases import count_of
-from rnpv.estimation.recovery import StateRecovery
+from rnpv.estimation.recovery import Recoveries, StateRecovery
 from rnpv.report.blocks import (
     TEXT,
     WHOLE,
@@ -21,7 +21,7 @@ from rnpv.report.blocks import (
     decimals,
     percents,
 )  # fmt: skip
-from rnpv.report.drawing import GREY, INK, STATE_COLOURS, STATE_NAMES
+from rnpv.report.drawing import AMBER, GREY, INK, STATE_COLOURS, STATE_NAMES
 from rnpv.report.numbers import percent
 from rnpv.report.results import Results
 
@@ -40,16 +40,13 @@ def section(results: Results) -> Section:
         )
         blocks = [
             Text(
-                f"Of the exposure at default (EAD), a default recovers {means}, on average and "
-                "net of costs. The rest is the loss given default (LGD). "
-                f"This rests on {count_of(fit.closed, 'closed workout')}, weighted by exposure."
-                + (
-                    f" Left out, as they may recover more: {count_of(fit.open, 'open workout')}."
-                    if fit.open
-                    else ""
-                )
+                f"Of the exposure at default (EAD), a default recovers {means} in the end, on "
+                "average and net of costs. The rest, with the cost of waiting, is the loss given "
+                f"default (LGD). This rests on {count_of(fit.closed, 'closed workout')}, weighted "
+                f"by exposure.{_open_workouts(fit)}"
                 + f" Clipped: {fit.clipped_low:,} below 0 and {fit.clipped_high:,} above 100%."
             ),
+            Text(_timing(fit)),
             *blocks,
             *(
                 Chart(
@@ -62,11 +59,12 @@ def section(results: Results) -> Section:
                 )
                 for name, colour, z in states
             ),
+            *_development(fit),
         ]
     frame = pd.DataFrame(
         {
             "state": name,
-            "lgd": 1 - z.mean,
+            "lgd": 1 - z.mean * fit.worth,
             **vars(z),
             **dict(zip("ab", z.beta or (None, None), strict=True)),
         }
@@ -81,19 +79,79 @@ def section(results: Results) -> Section:
         "b": ("Beta b", decimals(2)),
     }
     if not fit.assumed:
+        columns["at_zero"] = ("Recover nothing", percents(1))
+        columns["at_one"] = ("Recover everything", percents(1))
         columns["se"] = ("Standard error of the mean", percents(1))
         columns["workouts"] = ("Effective workouts", WHOLE)
     title = f"{'Assumed' if fit.assumed else 'Fitted'} recovery, as a share of exposure"
     note = "The exact moments of the valuation use only the mean and the standard deviation."
-    return Section(
-        "recoveries", "Recoveries", [*blocks, Table(title, frame, columns, "Recoveries", note)]
+    if fit.worth < 1:
+        note += " The LGD discounts the recovery at the defaulted loans' own rates."
+    table = Table(title, frame, columns, "Recoveries", note)
+    return Section("recoveries", "Recoveries", [*blocks, table], _timing_table(fit))
+
+
+def _open_workouts(fit: Recoveries) -> str:
+    still_open = count_of(fit.open, "open workout")
+    if not fit.open:
+        return ""
+    if fit.development.source == "none":
+        return f" With nothing to complete them by, {still_open} count at that mean."
+    return f" It also uses {still_open}, completed as older ones developed."
+
+
+def _timing(fit: Recoveries) -> str:
+    source, delay = fit.development.source, fit.development.workouts.delay
+    if source == "none":
+        return (
+            "The data does not show that recoveries take time, so they count in the month of "
+            "default. If workouts are slow, that flatters the value."
+        )
+    how = "their dates" if source == "dates" else "what defaults of different ages have recovered"
+    return (
+        f"Judging by {how}, recoveries arrive {delay.mean:.0f} months after the first unpaid "
+        f"instalment, on average. The wait costs {percent(1 - fit.worth)} of them at the loans' "
+        "own rates."
     )
+
+
+def _development(fit: Recoveries) -> list[Chart]:
+    if fit.development.source == "none":
+        return []
+    known, seen, states = np.array(fit.development.known), fit.by_age, fit.states.values()
+    final = np.average([z.mean for z in states], weights=[z.workouts for z in states])
+
+    def draw(axes: Axes) -> None:
+        months = np.arange(max(len(known), seen["months"].max() + 2))
+        curve = 100 * final * fit.development.at(months.astype(int))
+        axes.plot(months, curve, color=INK, linewidth=1.2, label="Fitted")
+        axes.plot(
+            seen["months"], 100 * seen["share"], "o", color=GREY, label="Defaults of that age"
+        )
+        axes.set(xlabel="Months since default", ylabel="Recovered so far, % of exposure")
+        axes.set_ylim(bottom=0)
+
+    alt = f"Recoveries rise to about {percent(final)} over {len(known) - 1} months."
+    return [Chart("How recoveries develop", alt, draw, height=2.6)]
+
+
+def _timing_table(fit: Recoveries) -> list[Table]:
+    shares = fit.development.workouts.timing
+    frame = pd.DataFrame({"months": range(len(shares)), "share": shares})
+    columns = {"months": ("Months since default", WHOLE), "share": ("Share", percents(1))}
+    table = Table("When a recovery arrives", frame, columns, "Recovery timing")
+    return [table] if len(shares) > 1 else []
 
 
 def _draw(axes: Axes, z: StateRecovery, colour: str) -> None:
     edges = np.linspace(0, 1, len(z.histogram) + 1)
     middles, width = 50 * (edges[1:] + edges[:-1]), 90 / len(z.histogram)
-    axes.bar(middles, 100 * z.histogram, width, color=colour, alpha=0.55, label="Observed")
+    ends, between = 100 * np.array([z.at_zero or 0, z.at_one or 0]), 100 * z.histogram
+    between[[0, -1]] -= ends
+    axes.bar(middles, between, width, color=colour, alpha=0.55, label="Observed")
+    if ends.max() >= 0.5:
+        label = "Nothing, or everything"
+        axes.bar(middles[[0, -1]], ends, width, between[[0, -1]], color=AMBER, label=label)
     if z.beta:
         shares = 100 * np.diff(betainc(*z.beta, edges))
         axes.plot(middles, shares, "o-", color=INK, linewidth=1, markersize=3, label="Beta")
