@@ -9,6 +9,7 @@ data:
   features: null           # such as [income, purpose]; the loan's rate is one already
   observed_from: null      # YYYY-MM, if closed loans were purged; null notices that by itself
   confirmation_months: null
+  currency: null           # such as EUR, to read only those loans of a file that has several
   max_rejected_share: 0.01
 
 regimes:

@@ -15,7 +15,7 @@ from rnpv.basics.arrays import Floats, Ints
 from rnpv.contracts.mixed import MixedSchedules
 from rnpv.contracts.schedules import LevelSchedules, Schedules
 from rnpv.contracts.shapes import ShapedSchedules
-from rnpv.engine.positions import Positions, RiskProfiles, joint_key
+from rnpv.engine.positions import Positions, RiskProfiles, joint_key, ranks
 
 _RATES_IN_BAND = 12
 _NODES = chebyshev.chebpts1(_RATES_IN_BAND)
@@ -123,7 +123,7 @@ class ModelPoints:
     @classmethod
     def of(cls, loans: Positions) -> "ModelPoints":
         """A grid of rates for each cell with more loans than that would have points."""
-        cohort = np.unique(loans.profiles.cohort_keys(), return_inverse=True)[1]
+        cohort = ranks(loans.profiles.cohort_keys())
         member, everyone = np.empty(cohort.max() + 1, np.int64), np.arange(len(loans))
         member[cohort] = everyone
         schedules, parts = loans.schedules, list[Part]()
@@ -164,9 +164,8 @@ class _Regular:
         keys = [self.cohort, np.floor(self.scaled).astype(np.int64), schedules.remaining]
         if isinstance(schedules, ShapedSchedules):
             keys += [has_balloon, *vars(schedules.shape).values()]
-        _, cell, members = np.unique(
-            joint_key(keys)[loans], return_inverse=True, return_counts=True
-        )
+        cell = ranks(joint_key(keys)[loans])
+        members = np.bincount(cell)
         streams = np.zeros(len(members), np.int64)
         streams[cell] = 1 + has_balloon[loans]
         streams *= members > _RATES_IN_BAND * (2 * streams - 1)

@@ -72,8 +72,15 @@ def joint_key(columns: Iterable[Any]) -> Ints:
         lowest = int(column.min())
         key = key * (int(column.max()) - lowest + 1) + (column - np.int64(lowest))
         if key.max() > 1 << 40:
-            key = np.unique(key, return_inverse=True)[1]
+            key = ranks(key)
     return np.asarray(key)
+
+
+def ranks(keys: Ints) -> Ints:
+    """Each key's place among the distinct ones. Small keys need no sorting."""
+    if keys.max() > 4 * len(keys):
+        return np.unique(keys, return_inverse=True)[1]
+    return np.asarray((np.cumsum(np.bincount(keys) > 0) - 1)[keys])
 
 
 @dataclass(frozen=True)
