@@ -5,6 +5,7 @@ import datetime
 import pandas as pd
 import pytest
 
+from builders import rnpv
 from exports import fannie_mae, freddie_mac, read
 from rnpv import InputError
 from rnpv.basics.months import parse_month
@@ -23,6 +24,7 @@ from rnpv.basics.months import parse_month
         ({"maturity_date": "2019-11"}, "not after the month of origination"),
         ({"frequency": "now and then"}, "not a known frequency"),
         ({"repayment": "credit card"}, "revolving credit"),
+        ({"maturity_date": "2021-01", "remaining_months": 5}, "does not lead to"),
         ({"current_rate": "-40%"}, "not a rate of"),
         ({"repayment": "linear", "rate": "", "instalment": 112}, "Give the rate"),
         ({"instalment": 112}, '"rate_basis" is flat'),
@@ -58,7 +60,8 @@ def test_the_instalment_settles_what_the_term_counts_and_otherwise_the_user_must
 @pytest.mark.parametrize(
     ("column", "value"),
     [("Residual Value", 300), ("pay_freq", "Q"), ("ccy", "EUR"), ("product", "Interest Only"),
-     ("loan_type", "Revolving"), ("repayment", 106.62), ("amortisation", 120)],
+     ("final_payment", 300), ("weekly_payment", 25), ("days_past_due", 75),
+     ("repayment", 106.62), ("amortisation", 120)],
 )  # fmt: skip
 def test_a_column_that_looks_like_a_contract_field_and_is_not_used_is_named(
     read_tape, column, value
@@ -81,7 +84,46 @@ def test_a_mappings_own_words_and_the_columns_that_it_ignores(tmp_path):
     assert found == [[24, 8, 6], [8, 8, 2]] and not reading.quality.warnings
 
 
-def test_cards_are_refused_by_name():
+def test_one_odd_term_does_not_decide_for_the_others(read_tape):
+    with pytest.raises(InputError, match="term_unit"):
+        read_tape(*({"frequency": "fortnightly", "term": term} for term in (26, 36, 48, 60)))
+    assert read_tape({"frequency": "fortnightly", "term": 780}).history.loans["term"][0] == 360
+
+
+def test_a_draft_reads_weeks_in_a_heading(tmp_path):
+    (tmp_path / "t.csv").write_text(
+        "Loan No,Start Date,Loan Amount,Term (weeks),Interest Rate,Weekly Payment,Status,Paid Off\n"
+        "1,2025-12-15,1000,52,26%,21.89,Live,\n"
+    )
+    (tmp_path / "m.yaml").write_text(rnpv("check", tmp_path / "t.csv").stdout)
+    loan = read(tmp_path / "t.csv", layout=str(tmp_path / "m.yaml")).history.loans.iloc[0]
+    assert (loan["term"], loan["instalment"]) == pytest.approx((12, 21.89 * 52 / 12))
+
+
+@pytest.mark.parametrize("date", ["9999-12-31", "2099-12-31"])
+def test_a_placeholder_for_the_maturity_leaves_the_term(read_tape, date):
+    reading = read_tape({"maturity_date": date})
+    assert (
+        "maturity" not in reading.history.loans and "not a real one" in reading.quality.warnings[0]
+    )
+
+
+def test_files_in_different_currencies_are_not_added():
+    loan = {
+        "origination_date": "2020-01",
+        "term": 12,
+        "rate": 0.1,
+        "status": "active",
+        "event_date": None,
+    }
+    files = (pd.DataFrame([loan | {"loan_id": sign, "amount": f"{sign}100"}]) for sign in "€£")
+    with pytest.raises(InputError, match="£ and €"):
+        read(*files)
+
+
+def test_cards_are_refused_by_name(read_tape):
+    with pytest.raises(InputError, match='"product": "Overdraft" is revolving credit'):
+        read_tape({"product": "Loan"}, {"product": "Overdraft"})
     cards = pd.DataFrame({"loan_id": ["a"], "credit_limit": 900, "balance": 50, "status": "active"})
     with pytest.raises(InputError, match=r'"credit_limit" and no term.*revolving credit'):
         read(cards)
@@ -112,6 +154,8 @@ def test_a_panels_latest_terms_are_those_known_at_the_valuation_month():
     assert (then["monthly_rate"], then["current_rate"], "maturity" in then) == (0.01, 0.005, False)
     assert (now["current_rate"], now["maturity"] - now["origination"]) == (0.02, 30)
     assert "maturity" not in read(panel(term=[11, 10, 9])).history.loans
+    with pytest.raises(InputError, match="not what it was in the loan's first row"):
+        read(panel(frequency=["monthly", "monthly", "quarterly"]))
 
 
 @pytest.mark.slow

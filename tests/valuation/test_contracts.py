@@ -194,7 +194,37 @@ def test_todays_terms_on_a_reported_balance(terms, rate, flows):
     found = valued(tape({"balance": 6000, **terms}))
     expected = by_hand.value(6000, rate / 12, flows)
     assert (found.present_value, found.ecl_lifetime) == pytest.approx(expected, rel=1e-9)
-    assert any("valued as a balloon" in w for w in found.warnings) == (100 in terms.values())
+    for warning, instalment in (("valued as a balloon", 100), ("repay the balance early", 500)):
+        assert any(warning in w for w in found.warnings) == (instalment in terms.values())
+
+
+def test_a_current_instalment_invents_no_principal():
+    scheduled = valued(tape({})).balance
+    assert valued(tape({"current_instalment": 600})).balance == pytest.approx(scheduled)
+    old = {"origination_date": "2022-06", "maturity_date": "2026-06"}
+    found = valued(tape(old | {"current_instalment": 300}, old))
+    assert found.balance == pytest.approx(sum(300 / 1.01**h for h in range(1, 7)))
+    assert found.not_valued["reason"].tolist() == ["extended, with no balance to go by"]
+
+
+@pytest.mark.parametrize("balance", [10_000 * 24 / 36, 13_000 * 24 / 36])
+def test_a_flat_rate_loans_balance_in_equal_steps_or_with_all_its_interest(balance):
+    loan = {"rate": 0.1, "rate_basis": "flat"}
+    found = valued(tape(loan | {"balance": balance}))
+    assert (found.balance, found.present_value) == pytest.approx(
+        (balance, valued(tape(loan)).present_value)
+    )
+
+
+def test_a_term_that_holds_its_deferral_is_known_by_the_maturity():
+    dates = {"first_payment_date": "2026-01", "maturity_date": "2028-12"}
+    found = valued(tape(dates | {"term": 48, "instalment": 374.27}))
+    assert found.present_value == pytest.approx(11_636.50, abs=0.1)
+
+
+def test_a_rewound_tape_says_that_it_lost_todays_terms():
+    found = valued(tape({"current_rate": 0.2}, {"origination_date": "2026-01"}))
+    assert any("today's terms cannot be dated" in warning for warning in found.warnings)
 
 
 def test_a_quarterly_loans_balance_leaves_out_the_interest_since_its_last_instalment():
@@ -232,6 +262,27 @@ def test_a_schedule_that_does_not_repay_its_loan_or_cannot_be_read():
         valued(tape({}), schedule_of("L0", "2025-01", [100] * 36))
     with pytest.raises(InputError, match=r'row 2, column "payment": "soon" is not a payment'):
         valued(tape({}), schedule_of("L0", "2025-01", ["100", "soon"]))
+
+
+def test_a_schedule_that_is_cut_or_doubled_is_noticed():
+    cut, whole = (
+        schedule_of("L0", *part)
+        for part in (("2026-01", [332.14] * 12), ("2025-01", [332.14] * 36))
+    )
+    with pytest.raises(InputError, match="far less than its terms leave owing"):
+        valued(tape({}), cut)
+    assert any("repay less" in w for w in valued(tape({"balance": 7056}), cut).warnings)
+    with pytest.raises(InputError, match=r"row 37.*listed twice"):
+        valued(tape({"rate": None}), pd.concat([whole, whole]))
+
+
+def test_a_whole_schedule_after_a_reset_bears_todays_rate():
+    owed = by_hand.owed_after(10_000, 0.01, [INSTALMENT] * 12, 12)
+    flows = level(owed, 0.18, 24)
+    found = valued(
+        tape({"current_rate": 0.18}), schedule_of("L0", "2025-01", [INSTALMENT] * 12 + flows)
+    )
+    assert found.present_value == pytest.approx(by_hand.value(owed, 0.015, flows)[0])
 
 
 def test_currencies_are_chosen_or_converted():

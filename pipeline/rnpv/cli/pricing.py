@@ -171,7 +171,7 @@ def _print_tables(quotes: list["Quote"]) -> None:
                 ["lost to default, a loan", *(fixed(q.default_loss / q.loans) for q in first)],
                 ["lost to prepayment", *(fixed(q.prepayment_loss / q.loans) for q in first)],
                 ["expected yield", *(percent(q.expected_yield, 2) for q in first)],
-                ["break-even rate", *(percent(q.break_even_rate, 2) for q in first)],
+                ["break-even rate, nominal", *(percent(q.break_even_rate, 2) for q in first)],
                 *_range_rows(first),
             ]
         )

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from rnpv.basics.months import format_month, parse_month
 from rnpv.errors import InputError
+from rnpv.histories.contracts.current import CURRENT
 from rnpv.histories.history import History
 from rnpv.histories.outcomes import Outcomes
 from rnpv.histories.purges import Purge, find_purge, may_be_purged
@@ -39,6 +40,12 @@ def history_at(
     elif purge := _find_in_whole(history, outcomes.latest, read_to):
         history = observe_from(history, purge.observed_from)
         notes.warnings.append(purge.warning)
+    if as_of is not None and as_of < history.as_of and history.loans.columns.isin(CURRENT).any():
+        notes.warnings.append(
+            f"The tape runs to {format_month(history.as_of)}, so today's terms cannot be dated and "
+            "were dropped: every loan is valued on its first rate, instalment and maturity. If the "
+            f"tape is that of {format_month(as_of)}, take out the rows with later dates."
+        )
     return history if as_of is None else rewind(history, as_of)
 
 

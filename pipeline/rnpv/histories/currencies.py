@@ -24,12 +24,19 @@ def in_one_currency(
     rows, chosen, rates = tables.rows, params.currency, params.exchange_rates
     name = tables.sources[0].name
     if "currency" not in rows or rows["currency"].isna().all():
+        if len(signs := sorted({sign for file in tables.files for sign in file.currencies})) > 1:
+            raise InputError(
+                f"{name}: the amounts are in {listing(signs)}, which cannot be added. Give each "
+                'loan its "currency", or value them apart.'
+            )
         if rates:
             raise InputError(f'{name}: "data.exchange_rates" needs a column "currency".')
         return tables
     currency = rows["currency"].astype(object)
     found = sorted(currency.dropna().unique())
     if len(found) == 1:
+        blank = f"{{}} without a currency: taken to be in {found[0]}, like the others."
+        faults.note(currency.isna(), notes.warnings, blank)
         currency = currency.fillna(found[0])
     faults.add(currency.isna(), "currency", "is not a currency, and the file has several.")
     if rates:

@@ -55,9 +55,11 @@ class History:
     deferral       months by which the first instalment was put off, which `term` includes
     amortisation   the instalments over which a loan with a balloon would be repaid, if stated
     own_schedule   whether its payments are those in `own_schedules`
+    flat           whether its rate was stated flat
     stated_rate    the monthly rate as stated, where `monthly_rate` is that of a rounded instalment
-    current_rate (monthly), current_instalment, maturity (month), current_balloon and
-    amortises_after (month)    today's terms; NaN where they are the first ones
+    current_rate (monthly), current_instalment, maturity (month), current_balloon,
+    amortises_after (month) and rewritten (the month of a top-up)
+                   today's terms; NaN where they are the first ones
     exposure       a default's EAD by its reported balance; NaN if there is none
     closed         in a panel, the month in which a default's workout ended; NaN if it has not
     """

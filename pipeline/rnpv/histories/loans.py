@@ -8,7 +8,7 @@ from rnpv.basics.phrases import count_of, quoted
 from rnpv.errors import InputError
 from rnpv.histories.account import Rejected
 from rnpv.histories.contracts.columns import SHAPE
-from rnpv.histories.contracts.current import CURRENT, with_remaining_months
+from rnpv.histories.contracts.current import CURRENT
 from rnpv.histories.contracts.settle import Contracts
 from rnpv.histories.history import FileBalance, History
 from rnpv.histories.outcomes import Outcomes
@@ -23,6 +23,7 @@ _OPTIONAL = (
     "deferral",
     "amortisation",
     "own_schedule",
+    "flat",
     "stated_rate",
     *CURRENT,
     "exposure",
@@ -73,7 +74,6 @@ def loan_table(
     """The loans that are neither rejected nor still to come, in order of origination and id."""
     used = ~rejected & ~outcomes.rows["later"]
     rows = outcomes.rows if used.all() else outcomes.rows[used]
-    rows = with_remaining_months(rows, outcomes.end)
     segment_columns = [SEGMENT_PREFIX + name for name in tables.segments]
     _check_segment_count(rows, segment_columns, tables)
     _warn_of_odd_recoveries(rows, notes)

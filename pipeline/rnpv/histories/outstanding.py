@@ -39,6 +39,8 @@ class Standing:
         age = history.as_of - loans["origination"].to_numpy()
         paid_to = np.clip(age - loans["unpaid"].to_numpy(), 0, first.remaining - 1)
         scheduled, reported = whole.balance(paid_to), loans["balance"].to_numpy()
+        if "flat" in loans:
+            reported = _net_of_flat_interest(loans, first, paid_to, scheduled)
         if "period" not in loans and not isinstance(whole, MixedSchedules):
             return cls(history, first, paid_to, scheduled, reported, np.ones(len(loans)))
         booked = 1 / first.accrual(paid_to)
@@ -67,6 +69,8 @@ class Outstanding:
     balance: Floats
     """The file's, or else the schedule's."""
     listed: MixedSchedules | None
+    off_course: Floats
+    """Today's stated instalment over the one that would repay the balance by maturity, less 1."""
     past_maturity: Ints
     """By how many months, or less than 0."""
     unknown: Bools
@@ -88,12 +92,15 @@ class Outstanding:
         before = first.after(np.minimum(age, first.remaining - 1))
         today, stated = _on_todays_terms(loans, before, life - start, history.as_of, standing)
 
-        by_instalment = np.isnan(standing.owed) & np.isfinite(stated) & standing.changed & ~listed
         owed = np.where(np.isnan(standing.owed), standing.scheduled, standing.owed)
+        extended = np.abs(life - first.remaining) > 1
+        # Where the first schedule no longer tells the balance, today's instalments do.
+        by_instalment = np.isnan(standing.owed) & np.isfinite(stated) & ~listed
         if by_instalment.any():
+            credible = extended & (today.principal <= loans["amount"].to_numpy())
+            by_instalment &= credible | np.isfinite(number(loans, "rewritten"))
             owed = np.where(by_instalment, today.principal, owed)
         recast = _recast(loans, today, owed, first.shape.amortising - before.shape.amortising)
-        extended = np.abs(life - first.remaining) > 1
         reset = np.isfinite([number(loans, n) for n in ("current_rate", "current_balloon")]).any(0)
         behind = (first.balloon <= 0) & (owed >= today.principal - _CENTS)
         # Off its schedule, a loan's interest is the stated rate's and not a rounded instalment's.
@@ -115,6 +122,7 @@ class Outstanding:
             remaining=life - start,
             balance=np.where(np.isnan(reported), owed * standing.booked, reported),
             listed=own,
+            off_course=np.where(listed, np.nan, stated) / np.maximum(recast.instalment, 1e-300) - 1,
             past_maturity=age - life,
             unknown=np.isnan(reported) & ~by_instalment & (age >= first.remaining) & (age < life),
         )
@@ -124,6 +132,26 @@ class Outstanding:
         if self.listed is None:
             return regular.simplest()
         return MixedSchedules.of(regular, self.listed.is_listed, self.listed.listed)
+
+
+def _net_of_flat_interest(
+    loans: pd.DataFrame, first: ShapedSchedules, paid_to: Ints, scheduled: Floats
+) -> Floats:
+    """Lenders at flat rates often show the principal in equal steps, or all that is still due.
+
+    The one of the three that fits most of their balances is taken for all of them.
+    """
+    reported, amount = loans["balance"].to_numpy(), loans["amount"].to_numpy()
+    flat, whole = loans["flat"].to_numpy() & (reported > 0), first.paid(first.remaining)
+    if not flat.any():
+        return np.asarray(reported)
+    due, balloon = whole - first.paid(paid_to), np.maximum(first.balloon, 0)
+    part_left = (due - balloon) / np.maximum(whole - balloon, 1e-300)
+    kinds = np.array([scheduled, balloon + (amount - balloon) * part_left, due])
+    misses = np.median(np.abs(kinds[:, flat] / reported[flat] - 1), axis=1)
+    return np.where(
+        flat & (misses.min() < 0.01), reported * scheduled / kinds[misses.argmin()], reported
+    )
 
 
 def _is_listed(loans: pd.DataFrame) -> Bools:

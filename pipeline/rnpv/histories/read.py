@@ -5,6 +5,7 @@ import pandas as pd
 from rnpv.basics.months import format_month
 from rnpv.histories.account import account_for_loans, check_rejected_share, list_rejected
 from rnpv.histories.as_of import history_at
+from rnpv.histories.contracts.current import with_remaining_months
 from rnpv.histories.contracts.settle import settle_contracts
 from rnpv.histories.currencies import in_one_currency
 from rnpv.histories.features import profile_features
@@ -51,6 +52,7 @@ def read_history(inputs: Inputs, params: DataParams) -> Reading:
         contracts = settle_contracts(tables, params, faults, notes)
         settle_outcomes = settle_panel if tables.panel else settle_tape
         outcomes = settle_outcomes(contracts, tables, params, faults, notes)
+        outcomes = with_remaining_months(outcomes, faults)
         rejected = list_rejected(tables, faults, notes)
         check_rejected_share(rejected, tables, params.max_rejected_share, notes)
         loans = loan_table(outcomes, rejected.unused, tables, notes)

@@ -10,6 +10,7 @@ from rnpv.basics.phrases import count_of
 from rnpv.contracts.schedules import LevelSchedules, Schedules
 from rnpv.histories.contracts.settle import Contracts
 from rnpv.histories.contracts.start import last_possible_month
+from rnpv.histories.contracts.stated import number
 from rnpv.histories.outcomes import Outcomes
 from rnpv.params import DataParams
 from rnpv.reading.faults import Faults
@@ -77,7 +78,7 @@ def settle_tape(
     _reject_impossible_dates(reported, rows, faults)
     _reject_stray_dates(reported, as_of, faults)
     later = _still_to_come(reported, as_of, faults, notes)
-    latest = _latest_month(reported, faults.sound & ~later)
+    latest = _latest_month(reported, number(rows, "in_advance", 0), faults.sound & ~later)
     end = max(latest, as_of)
     _reject_future_maturities(reported, end, faults)
 
@@ -121,10 +122,12 @@ def _reported(rows: pd.DataFrame, layout: Layout) -> _Reported:
     # Where a default's date is its charge-off, as in a user's mapping, a late loan has none yet.
     awaits_date = date.isna() & (layout.required is None)
     late_by_count = (status == "late") & ((months_past_due > 0) | awaits_date)
+    maturity = rows["origination_date"] + rows["term"]
+    still_running = number(rows, "remaining_months") > 0
     return _Reported(
         origination=rows["origination_date"],
-        maturity=rows["origination_date"] + rows["term"],
-        last_due=np.fmax(rows["origination_date"] + rows["term"], rows.get("maturity", np.nan)),
+        maturity=maturity,
+        last_due=np.fmax(maturity, number(rows, "maturity")).mask(still_running, np.inf),
         status=status,
         date_field=field,
         date=date.mask(late_by_count),
@@ -188,9 +191,9 @@ def _still_to_come(reported: _Reported, as_of: int, faults: Faults, notes: Notes
     return made > now
 
 
-def _latest_month(reported: _Reported, sound: pd.Series) -> int:
+def _latest_month(reported: _Reported, moved_back: np.ndarray, sound: pd.Series) -> int:
     """An undated maturity counts only in a book that has run off, where it can age no loan."""
-    seen = np.fmax(reported.origination, reported.date)
+    seen = np.fmax(reported.origination + moved_back, reported.date)
     if not reported.status.isin(["active", "late"]).any():
         seen = seen.mask(reported.matured_undated, reported.maturity)
     return int(seen[sound].max()) if sound.any() else 0

@@ -28,6 +28,9 @@ def read_contract_fields(
         rows["origination_date"] = rows["origination_date"].fillna(start)
     if "maturity_date" in rows:
         start = (rows.get("first_payment_date", np.nan) - lead).fillna(rows["origination_date"])
+        # A term that runs from the origination to the maturity has the deferral in it.
+        with_deferral = rows["origination_date"] + rows["term"] == rows["maturity_date"]
+        rows["term"] = rows["term"].mask(with_deferral & (start > rows["origination_date"] + 1))
         rows["term_by_dates"] = rows["term"].isna()
         rows["term"] = rows["term"].fillna(rows["maturity_date"] - start)
 

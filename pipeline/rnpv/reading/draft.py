@@ -10,9 +10,9 @@ import duckdb
 
 from rnpv.basics.checked import read_yaml
 from rnpv.errors import InputError
-from rnpv.reading.fields import DATES, FOLLOWS_FROM, WORDS
+from rnpv.reading.fields import FOLLOWS_FROM, WORDS
 from rnpv.reading.layouts.layout import key
-from rnpv.reading.lookalikes import APR, MONTHLY_RATE, lookalike, refuse_revolving
+from rnpv.reading.lookalikes import APR, MONTHLY_RATE, frequency_in, lookalike, refuse_revolving
 from rnpv.reading.sources.source import Source
 from rnpv.reading.spellings.words import CHOICES, meaning
 from rnpv.reading.sql import connect
@@ -98,7 +98,12 @@ def _setting_lines(header: Sequence[str], fields: dict[str, list[int]]) -> list[
     spare = [_text(name) for i, name in enumerate(header) if i not in used and name]
     event_names = " ".join(key(header[i]) for i in fields.get("event_date", ()))
     in_years = any(re.search("year|yrs", key(header[i])) for i in fields.get("term", ()))
-    unit = "years" if in_years else "months"
+    of_term, of_instalment = (
+        frequency_in(header[fields[field][0]]) if field in fields else None
+        for field in ("term", "instalment")
+    )
+    frequency = of_instalment or of_term
+    unit = "years" if in_years else "instalments" if of_term and of_term == frequency else "months"
     return [
         *_rate_basis_lines(" ".join(key(header[i]) for i in fields.get("rate", ())), fields),
         "# Months from the first unpaid instalment to the date that the file gives for a default.",
@@ -106,9 +111,11 @@ def _setting_lines(header: Sequence[str], fields: dict[str, list[int]]) -> list[
         if re.search("charge|writ|clos", event_names)
         else "default_lag_months: 0",
         "# term_unit: months  # or instalments; only if the instalment leaves a doubt"
-        if "frequency" in fields and not in_years
+        if ("frequency" in fields or frequency) and unit == "months"
         else f"term_unit: {unit}",
-        "# frequency: quarterly  # a contract field that is the same for every loan, likewise",
+        f"frequency: {frequency}"
+        if frequency and "frequency" not in fields
+        else "# frequency: quarterly  # any contract field that is the same for every loan",
         '# date_format: "%d/%m/%Y"  # only if the dates themselves leave a doubt',
         "# rate_unit: percent  # or fraction; likewise",
         "# segments: [COLUMN]",
@@ -154,7 +161,11 @@ def _guess_columns(
     guessed: dict[str, list[int]] = {}
     for i, seen in enumerate(values):
         field = lookalike(header[i])
-        if field and field not in (*guessed, *DATES) and _holds(field, seen, guesses["contents"]):
+        if (
+            field
+            and field not in (*guessed, *guesses["fields"])
+            and _holds(field, seen, guesses["contents"])
+        ):
             guessed[field] = [i]
     free = [i for i in range(len(values)) if [i] not in guessed.values()]
     for field, (kind, *patterns) in guesses["fields"].items():

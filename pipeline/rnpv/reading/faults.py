@@ -97,6 +97,7 @@ def _check_values(rows: pd.DataFrame, faults: Faults) -> None:
         "recovery": status.isin(["default", "late"]),
         "months_past_due": is_open,
     } | dict.fromkeys(("current_rate", "current_instalment", "remaining_months"), is_open)
+    matters["maturity_date"] = rows.get("term_by_dates", False)
     for name in rows.columns[rows.columns.str.startswith("unread:")]:
         field = name.removeprefix("unread:")
         kind = field.removeprefix(LATEST)

@@ -43,7 +43,6 @@ LOAN_TERMS = (
     *(field for field in CONTRACT_FIELDS if field != "remaining_months"),
 )  # fmt: skip
 """Fields that seldom change, so that a panel gives a loan's first value and its latest."""
-FOLLOWED = tuple(f for f in LOAN_TERMS if f not in ("frequency", "rate_basis", "currency"))
 LATEST = "latest:"
 """Before one of those, the value in the last row of a panel's loan whose terms changed."""
 OUTCOME_FIELDS = {

@@ -12,7 +12,7 @@ fields:
     - number
     - '(months?|mths?|instal+ments?|payments?).*(due|arrears|unpaid|delinq|behind|missed)'
     - '^mpd$|^mia$|arrears$|delinq'
-  first_payment_date: [date, 'first(pay|instal|due)']
+  first_payment_date: [date, 'first(re)?(pay|instal|due)']
   origination_date:
     - date
     - 'origin|^origd|issue|disburs|drawdown|funded|booked|granted'
@@ -25,10 +25,10 @@ fields:
   recovery: [number, 'recover|salvage|proceeds']
   instalment:
     - number
-    - 'instal+ment$|monthly(re)?pay|^emi$|^pmt$|annuity'
+    - 'instal+ment$|(month|week|fortnight|quarter)ly(re)?pay|^emi$|^pmt$|annuity'
     - '^(re)?payment|instal+ment(amount|amt)'
   rate: [number, 'interestrate|intrate|coupon|nominal', 'rate|^apr|interest$']
-  term: [number, '^(orig(inal)?|loan)?(term|tenor|tenure|duration)', 'term|tenor|months|years']
+  term: [number, '^(orig(inal)?|loan)?(term|tenor|tenure|duration)', 'term|tenor|months|years|weeks']
   balance: [number, 'outstanding|^(cur(rent)?|remaining)?(bal|upb)|currentprinc']
   amount:
     - number

@@ -7,7 +7,7 @@ import duckdb
 
 from rnpv.errors import InputError
 from rnpv.reading.layouts.layout import Layout, key
-from rnpv.reading.notes import Notes
+from rnpv.reading.notes import Notes, quote
 from rnpv.reading.sources.source import Source
 from rnpv.reading.spellings.words import REVOLVING, meaning
 
@@ -16,15 +16,18 @@ LOOKALIKES = {
     "amortisation_months": "amorti[sz]\\w*(months|term|period|years)|amort(term|per)",
     "repayment": "^repayment$|repay(ment)?(type|method|style|kind|basis|profile)"
     "|amorti[sz]ation$|amorti[sz]ation(type|method)|interestonly|^io(flag)?$",
-    "balloon": "balloon|residual(value|amount)?$|^gm?fv$|bullet",
-    "first_payment_date": "first(re)?(pay|instal|due)|deferr|moratorium",
-    "frequency": "frequen|freq$|periodicity",
+    "balloon": "balloon|residual(value|amount)?$|^gm?fv$|bullet|final(re)?(payment|instal+ment)(amount)?$",
+    "first_payment_date": "first(re)?(pay|instal|due)|deferr|moratorium|grace(period)?months",
+    "frequency": "frequen|freq$|periodicity|(payments|instal+ments)(per|a)year",
     "rate_basis": "ratebasis|interest(method|basis|calc)|(flat|effective)rate",
     "current_rate": "^(cur|new|reset|mod|revised)\\w*rate",
     "current_instalment": "^(cur|new|mod|revised)\\w*(instal+ment|payment|pmt|emi)(amount|amt)?$",
-    "maturity_date": "maturity",
+    "maturity_date": "maturity(date|month)?$|^(contract|loan)enddate",
     "remaining_months": "remaining(term|months)|(months|term)(left|remaining)",
     "currency": "currency|ccy",
+    "balance": "^(current|outstanding|principal)(balance|principal|upb|outstanding)$",
+    "days_past_due": "^(days(pastdue|inarrears|overdue)|dpd)$",
+    "months_past_due": "^months(pastdue|inarrears)$",
 }
 """Patterns for a column's name, in lower case and without spaces. The first that fits counts."""
 MONTHLY_RATE, APR = (
@@ -32,12 +35,21 @@ MONTHLY_RATE, APR = (
     "^aprc?$|^apr[^ip]",
 )
 _KIND_OF_LOAN, _LIMIT = "product|type$|kind$|schedule|method", "(credit|card|overdraft)limit"
-_SAMPLE = 5000  # rows
+_OF_THE_BORROWER = "income|salary|employ|customer|borrower|purpose"
+_SAMPLE = 100_000  # rows of a panel
 
 
 def lookalike(heading: str) -> str | None:
     """The contract field that a column's name suggests."""
+    if re.search(_OF_THE_BORROWER, key(heading)):
+        return None
     return next((f for f, pattern in LOOKALIKES.items() if re.search(pattern, key(heading))), None)
+
+
+def frequency_in(heading: str) -> str | None:
+    """That which the name of a term or an instalment suggests, unless it is monthly."""
+    words = {"fortnight|biweek": "fortnightly", "week|wks": "weekly", "quarter": "quarterly"}
+    return next((name for pattern, name in words.items() if re.search(pattern, key(heading))), None)
 
 
 def warn_of_unused(db: duckdb.DuckDBPyConnection, sources: Sequence[Source], notes: Notes) -> None:
@@ -46,17 +58,30 @@ def warn_of_unused(db: duckdb.DuckDBPyConnection, sources: Sequence[Source], not
     if layout.complete:
         return
     for source in {source.header: source for source in reversed(sources)}.values():
-        spare = _spare(source, layout)
-        fields = {i: field for i in spare if (field := lookalike(source.header[i]))}
-        by_values = [i for i in spare if re.search(_KIND_OF_LOAN, key(source.header[i]))]
-        for position, field in sorted((_telling(db, source, by_values) | fields).items()):
-            place = f'{source.name}, column "{source.header[position]}"'
+        spare, names = _spare(source, layout), [key(heading) for heading in source.header]
+        used = {f for f, column in layout.columns.items() if set(map(key, column.all)) & set(names)}
+        fields = {i: field for i in spare if (field := lookalike(names[i])) and field not in used}
+        kinds = [
+            i for i in spare if re.search(_KIND_OF_LOAN, names[i]) and "purpose" not in names[i]
+        ]
+        for position, field in sorted((_telling(db, source, kinds) | fields).items()):
             notes.warnings.append(
-                f"{place} shows revolving credit, which cannot be valued. Any such loan was taken "
-                "for an instalment loan: leave it out."
-                if field == REVOLVING
-                else f'{place} looks like "{field}", but is not used, so the value may be wrong. '
-                f'Call it that or name it in a mapping, or list it there under "ignore".'
+                f'{source.name}, column "{source.header[position]}" looks like "{field}", but is '
+                "not used, so the value may be wrong. Name it in a mapping, as that field or under "
+                '"ignore".'
+            )
+        if "frequency" not in {*used, *layout.fixed}:
+            _warn_of_frequency(source, notes)
+
+
+def _warn_of_frequency(source: Source, notes: Notes) -> None:
+    for heading in source.header:
+        if (frequency := frequency_in(heading)) and re.search(
+            "term|tenor|pay|instal", key(heading)
+        ):
+            notes.warnings.append(
+                f'{source.name}, column "{heading}" suggests {frequency} instalments, but the loans '
+                'are valued as monthly. Give their "frequency".'
             )
 
 
@@ -78,16 +103,23 @@ def _spare(source: Source, layout: Layout) -> list[int]:
 
 
 def _telling(db: duckdb.DuckDBPyConnection, source: Source, positions: list[int]) -> dict[int, str]:
-    """The columns whose first values speak of a contract that is not level and monthly."""
+    """The columns whose values speak of a contract that is not level and monthly."""
     if not positions or hasattr(source, "frame"):
         return {}
-    source.load(db, positions, "kinds", limit=_SAMPLE)
+    source.load(db, positions, "kinds", limit=_SAMPLE if source.layout.is_panel else 0)
     found = {}
     for i in positions:
         words = [w for (w,) in db.sql(f"SELECT DISTINCT c{i} FROM kinds").fetchall() if w and w[2:]]
         for field in ("rate_basis", "frequency", "repayment"):
             meant = {meaning(field, word) for word in words} - {None, "level", "monthly", "nominal"}
+            if REVOLVING in meant:
+                word = min(word for word in words if meaning(field, word) == REVOLVING)
+                raise InputError(
+                    f'{source.name}, column "{source.header[i]}": {quote(word)} is revolving credit, '
+                    "which has no schedule and cannot be valued. Leave those loans out or, if they "
+                    'are term loans, list the column under "ignore" in a mapping.'
+                )
             if meant:
-                found[i] = REVOLVING if REVOLVING in meant else field
+                found[i] = field
     db.execute("DROP TABLE kinds")
     return found

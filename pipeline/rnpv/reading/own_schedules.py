@@ -49,11 +49,16 @@ def read_own_schedules(
         load_loans(db, f"own{number}", source, binding, notes)
         file = cast_table(db, f"own{number}", source, binding, params, notes)
         rows = file.rows
+        cells = ", ".join(f"c{positions[0]}" for positions in binding.fields.values())
+        order = f"row_number() OVER (PARTITION BY {cells} ORDER BY row)"
+        query = f"SELECT row FROM own{number} QUALIFY {order} > 1"
+        again = rows["row"].isin(db.sql(query).df()["row"]) & (rows["instalment"] > 0)
         for field, bad, cause in (
             ("loan_id", rows["flaw"] == LONG, "starts a row with more cells than the header."),
             ("loan_id", rows["loan_id"].isna(), "is not a loan id."),
             ("event_date", rows["event_date"].isna(), "is not a possible date."),
             ("instalment", ~(rows["instalment"] >= 0), "is not a payment of 0 or more."),
+            ("instalment", again, "is listed twice for one loan and date. Drop one, or add them."),
         ):
             for row in rows["row"][bad].tolist()[:1]:
                 place = at(*source.places([row])[row], file.column(field), source.typed)

@@ -52,6 +52,8 @@ class TypedFile:
     table: str
     decimal: str | None
     """The decimal mark, if the numbers show it."""
+    currencies: frozenset[str]
+    """The sign or code that the amounts lent carry, if any."""
 
     def _positions(self, field: str) -> tuple[int, ...]:
         if field.startswith(SEGMENT_PREFIX):
@@ -82,7 +84,9 @@ def cast_table(
 ) -> TypedFile:
     """Cast `table`, which holds the text that `Source.load` gives. `decimal` settles a doubt."""
     usual = decimal or ("." if source.typed or source.layout.headerless else None)
-    cells, decimal = _cast_cells(db, table, source, binding, params, notes, usual)
+    cells, numbers = _cast_cells(db, table, source, binding, params, notes, usual)
+    marks = {spelling.decimal for spelling in numbers.values() if spelling.evident}
+    signs = (numbers[f"c{i}"].currency for i in _positions(binding, ["amount"]))
     casts = _fields(db, table, source, binding)
     inner = named({f"{column}_cast": cast for column, cast in cells.items()})
     query = f"SELECT row, flaw, {', '.join(casts.values())} FROM (SELECT * {inner} FROM {table})"
@@ -90,7 +94,15 @@ def cast_table(
     rows.columns = ["row", "flaw", *casts]
     _standardise(rows, source.layout, binding, params.grace_days)
     read_contract_fields(rows, source, binding, notes)
-    return TypedFile(source, binding, rows, db, table, decimal)
+    return TypedFile(
+        source,
+        binding,
+        rows,
+        db,
+        table,
+        marks.pop() if len(marks) == 1 else None,
+        frozenset(filter(None, signs)),
+    )
 
 
 def _standardise(rows: pd.DataFrame, layout: Layout, binding: Binding, grace_days: int) -> None:
@@ -130,8 +142,8 @@ def _cast_cells(
     params: DataParams,
     notes: Notes,
     usual: str | None,
-) -> tuple[dict[str, str], str | None]:
-    """SQL that casts each column of dates or numbers, and the decimal mark that they show."""
+) -> tuple[dict[str, str], dict[str, NumberSpelling]]:
+    """SQL that casts each column of dates or numbers, and how the numbers are spelt."""
     layout, dated = source.layout, [f"c{i}" for i in _positions(binding, DATES)]
     dates = _date_spelling(db, table, source, dated, params.date_order)
     numbers = _number_spellings(db, table, source, binding, params.decimal, usual)
@@ -142,8 +154,7 @@ def _cast_cells(
         | {column: spelling.cast(column) for column, spelling in numbers.items()}
         | {column: month_index(dates.cast(column)) for column in dated}
     )
-    shown = {spelling.decimal for spelling in numbers.values() if spelling.evident}
-    return casts, shown.pop() if len(shown) == 1 else None
+    return casts, numbers
 
 
 def _positions(binding: Binding, fields: Sequence[str]) -> list[int]:

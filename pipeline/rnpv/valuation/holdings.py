@@ -22,7 +22,7 @@ from rnpv.params import ValuationParams
 from rnpv.valuation.matching import UNMATCHED, match_segments, own_risks
 
 PERFORMING, LATE, CURED = "performing", "late", "cured default"
-_FAR_FROM_SCHEDULE = 0.25
+_FAR_FROM_SCHEDULE, _OFF = 0.25, 0.05
 
 
 @dataclass(frozen=True)
@@ -59,11 +59,11 @@ def find_holdings(model: Model, history: History, params: ValuationParams) -> Ho
     # A balloon often takes some weeks to refinance, and is no arrears until the file says so.
     rolling_over = known & (standing.first.balloon > 0)
     rolling_over &= now.past_maturity <= history.confirmation_months
+    matched = segment != UNMATCHED
     reasons = {
-        "matches no segment of the model": segment == UNMATCHED,
-        "still active past its term": (segment != UNMATCHED)
-        & (((now.past_maturity >= 0) & ~rolling_over) | now.unknown)
-        & ~late,
+        "matches no segment of the model": ~matched,
+        "still active past its term": matched & (now.past_maturity >= 0) & ~rolling_over & ~late,
+        "extended, with no balance to go by": matched & now.unknown,
     }
     valued = ~np.any(list(reasons.values()), axis=0)
     profiles = RiskProfiles(
@@ -100,7 +100,7 @@ def find_holdings(model: Model, history: History, params: ValuationParams) -> Ho
             *_left_out(held, reasons, balance),
             *_against_schedule(balance[comparable].sum(), standing.scheduled[comparable].sum()),
             *_from_schedule(balance, valued & ~known, history),
-            *_left_to_maturity(standing, now, valued),
+            *_off_course(standing, now, valued),
             *changed_features(model.hazard_effects.features, held),
             *_staleness(model, history),
         ),
@@ -109,7 +109,7 @@ def find_holdings(model: Model, history: History, params: ValuationParams) -> Ho
 
 
 def _left_out(held: History, reasons: dict[str, np.ndarray], balance: np.ndarray) -> list[str]:
-    unmatched, overdue = reasons.values()
+    unmatched, overdue, unknown = reasons.values()
     warnings = []
     if unmatched.any():
         groups, group = group_loans(held)
@@ -130,6 +130,12 @@ def _left_out(held: History, reasons: dict[str, np.ndarray], balance: np.ndarray
         if held.loans["balance"][overdue].isna().any():
             text += " Where the file has no balance, one instalment is counted."
         warnings.append(text)
+    if unknown.any():
+        warnings.append(
+            f"Not valued: {count_of(int(unknown.sum()), 'loan')} extended beyond the first term, "
+            "with "
+            'neither a "balance" nor a "current_instalment". One instalment counts as the balance.'
+        )
     return warnings
 
 
@@ -153,16 +159,31 @@ def _from_schedule(balance: Floats, scheduled: Bools, history: History) -> list[
     ]
 
 
-def _left_to_maturity(standing: Standing, now: Outstanding, valued: Bools) -> list[str]:
-    short = valued & (standing.first.balloon <= 0) & (now.regular.balloon > 0.1 * now.balance)
-    short &= number(standing.history.loans, "current_instalment") > 0
-    if not (short := short & (now.remaining > 12)).any():
-        return []
+def _off_course(standing: Standing, now: Outstanding, valued: Bools) -> list[str]:
+    """Payments that do not repay the balance by maturity hint at a change that the file omits."""
+    loans, weighty = standing.history.loans, valued & (now.remaining > 12)
+    changed = (
+        np.abs(number(loans, "current_instalment") / standing.first.instalment.clip(1e-300) - 1)
+        > _OFF
+    )
+    unpriced = np.isnan(number(loans, "current_rate"))
+    listed = number(loans, "own_schedule", 0) > 0
+    doubts = {
+        "The current instalments of {} do not repay the balance by maturity, so the rest is valued "
+        'as a balloon. If the rate or term changed, give "current_rate" or "maturity_date".': (
+            weighty & changed & (now.off_course < -_OFF)
+        ),
+        "The current instalments of {} repay the balance early, and were valued so. If the rate "
+        'rose, give "current_rate". If they hold tax or insurance, take that out.': (
+            weighty & changed & unpriced & (now.off_course > _OFF)
+        ),
+        "The own schedules of {} repay less than the balance, so the rest is valued with the last "
+        "payment. Check that they are complete.": (
+            valued & listed & (standing.owed > (1 + _OFF) * standing.scheduled)
+        ),
+    }
     return [
-        f"The current instalments of {count_of(int(short.sum()), 'loan')} leave "
-        f"{now.regular.balloon[short].sum():,.0f} unpaid at maturity, which is valued as a "
-        "balloon. "
-        'If the term was extended, give "maturity_date".'
+        text.format(count_of(int(hit.sum()), "loan")) for text, hit in doubts.items() if hit.any()
     ]
 
 

@@ -1,5 +1,7 @@
 """Today's terms, where a reset, a holiday, a modification or a top-up has changed them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,12 +9,20 @@ from rnpv.basics.arrays import Bools, Floats
 from rnpv.contracts.terms import Terms
 from rnpv.histories.contracts.agreement import RATE_TOLERANCE
 from rnpv.histories.contracts.stated import number, stated_terms, word
+from rnpv.histories.outcomes import Outcomes
 from rnpv.reading.faults import Faults
 from rnpv.reading.fields import LATEST, LOAN_TERMS
 from rnpv.reading.limits import LONGEST_TERM
 from rnpv.reading.notes import Notes
 
-CURRENT = ("current_rate", "current_instalment", "maturity", "current_balloon", "amortises_after")
+CURRENT = (
+    "current_rate",
+    "current_instalment",
+    "maturity",
+    "current_balloon",
+    "amortises_after",
+    "rewritten",
+)
 """History's columns for them. Each is NaN where nothing changed, and absent if nothing did."""
 
 
@@ -26,7 +36,7 @@ def current_terms(
     fields = ("current_rate", "current_instalment", "maturity_date")
     if not any(name in fields or name.startswith(LATEST) for name in rows):
         return {}
-    sound = faults.sound.to_numpy()
+    sound, is_open = faults.sound.to_numpy(), ~rows["status"].isin(["prepaid", "matured", "sold"])
     latest = {f: _latest(rows, f) for f in LOAN_TERMS if LATEST + f in rows}
     now = rows.assign(**latest)
 
@@ -43,10 +53,14 @@ def current_terms(
             "The amount of {} changed, but not the origination. With no balance to go by, the "
             "first amount was used.",
         )
-    # Some files count the term down, which is no change of maturity.
-    counts_down = changed("term") & ~remade & (now["term"] < rows["term"]).to_numpy()
-    counts_down &= counts_down.mean() > 0.5
-    now = now.assign(term=now["term"].mask(counts_down, rows["term"]))
+    for field in filter(lambda field: field in latest, ("frequency", "rate_basis", "currency")):
+        cause = "is not what it was in the loan's first row. Give the new contract its own id."
+        faults.add(changed(field), LATEST + field, cause)
+    # Some files count months down, which is no change of terms.
+    for field in filter(lambda field: field in latest, ("term", "interest_only_months")):
+        fewer = ~remade & (now[field] < rows[field]).to_numpy()
+        if fewer.sum() > np.count_nonzero(rows[field] > 0) / 2:
+            now = now.assign(**{field: now[field].mask(fewer, rows[field])})
     valid = sound & (now["term"] >= 1) & (now["amount"] > 0)
     terms = stated_terms(now, in_instalments, valid.to_numpy())
     maturity = np.where(changed("term") | remade, made + terms.months, np.nan)
@@ -54,13 +68,20 @@ def current_terms(
     maturity = np.where(np.isnan(stated) | (remade & ~changed("maturity_date")), maturity, stated)
     origination = rows["origination_date"].to_numpy()
     faults.add(
-        (maturity <= origination) | (maturity > origination + 2 * LONGEST_TERM),
+        ((maturity <= origination) | (maturity > origination + 2 * LONGEST_TERM)) & is_open,
         "loan_id",
         "has a latest maturity that is not after its origination, or is a century after it.",
     )
 
     rate = np.where(changed("rate"), now["rate"], np.nan)
     rate = np.where(np.isnan(number(now, "current_rate")), rate, number(now, "current_rate"))
+    # Zero in both is how some systems write that nothing changed.
+    rate[(rate == 0) & (number(now, "current_instalment") == 0)] = np.nan
+    faults.note(
+        (rate == 0) & (x > 0) & is_open,
+        notes.warnings,
+        "Today's rate of {} is 0, and was valued so. If 0 means no change, leave it blank.",
+    )
     new_x = terms.rate_of(np.where(sound, rate, np.nan), word(now, "rate_basis", "nominal"))
     unstated = rows["rate"].isna() & (12 * np.abs(new_x - x) <= RATE_TOLERANCE)
     new_x[np.isclose(rate, rows["rate"], rtol=0, atol=1e-7) | unstated] = np.nan
@@ -82,6 +103,7 @@ def current_terms(
         np.where(
             reshaped, np.where(whole, origination + 2 * LONGEST_TERM, amortises_after), np.nan
         ),
+        np.where(remade, made, np.nan),
     )
     pairs = zip(CURRENT, figures, strict=True)
     return {name: values for name, values in pairs if np.isfinite(values[sound]).any()}
@@ -96,12 +118,23 @@ def _latest(rows: pd.DataFrame, field: str) -> pd.Series:
     return latest.fillna(rows[field])
 
 
-def with_remaining_months(loans: pd.DataFrame, end: int) -> pd.DataFrame:
-    """A count of the months that are left at `end` is another way to give today's maturity."""
-    if "remaining_months" not in loans:
-        return loans
-    left = loans["remaining_months"]
-    maturity = (end + left).where(left.between(1, LONGEST_TERM) & (left % 1 == 0))
+def with_remaining_months(outcomes: Outcomes, faults: Faults) -> Outcomes:
+    """A count of the months that are left at the end is another way to give today's maturity."""
+    rows = outcomes.rows
+    if "remaining_months" not in rows:
+        return outcomes
+    left, stated = rows["remaining_months"], number(rows, "maturity")
+    is_open = rows["status"].isin(["active", "late"]) | rows["cured"]
+    maturity = (outcomes.end + left).where(
+        is_open & left.between(1, LONGEST_TERM) & (left % 1 == 0)
+    )
     # A count is often one out, by whether it takes in the current month.
-    moved = (maturity - loans["origination_date"] - loans["term"]).abs() > 1
-    return loans.assign(maturity=maturity.where(moved).fillna(loans.get("maturity", np.nan)))
+    dated = np.where(np.isnan(stated), number(rows, "maturity_date"), stated)
+    faults.add(
+        (maturity - dated).abs() > 1,
+        "remaining_months",
+        "does not lead to the loan's maturity date. Give only the one that is true today.",
+    )
+    moved = (maturity - rows["origination_date"] - rows["term"]).abs() > 1
+    today = np.where(moved & np.isnan(stated), maturity, stated)
+    return replace(outcomes, rows=rows.assign(maturity=today))

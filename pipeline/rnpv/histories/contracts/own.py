@@ -10,11 +10,13 @@ from rnpv.contracts.rates import internal_rate
 from rnpv.contracts.schedules import LevelSchedules, ListedSchedules
 from rnpv.contracts.shapes import ShapedSchedules
 from rnpv.histories.contracts.agreement import RATE_TOLERANCE
-from rnpv.histories.contracts.columns import as_columns, listed_schedules
+from rnpv.histories.contracts.columns import as_columns, listed_schedules, regular_schedules
 from rnpv.histories.contracts.stated import number
 from rnpv.reading.faults import Faults
 from rnpv.reading.limits import LONGEST_TERM
 from rnpv.reading.notes import Notes
+
+_LEAST_SHARE = 0.9
 
 
 def with_own_schedules(
@@ -54,13 +56,33 @@ def with_own_schedules(
     x, unlisted = stated_rate[own], first[own].clip(lower=1).to_numpy(np.int64) - 1
     implied = internal_rate(1.0, payments / amount)
     whole = (12 * np.abs(implied - x) <= RATE_TOLERANCE) | (np.isnan(x) & (implied > -1e-4))
+    # After a reset the internal rate lies between the first rate and today's, which then applies.
+    today = number(theirs, "current_rate")
+    reset = np.isfinite(today) & (unlisted == 0) & ~((implied - x) * (implied - today) > 1e-12)
+    x = np.where(np.isnan(today), x, today)
+    whole &= ~reset
     missing = amount - ListedSchedules.of(payments, np.nan_to_num(x)).principal
     partial = ~whole & np.isfinite(x) & (unlisted > 0) & (missing > 0)
     faults.add(
-        rows.index.isin(theirs.index[~whole & ~partial]),
+        rows.index.isin(theirs.index[~whole & ~partial & ~reset]),
         "loan_id",
-        "has a schedule that does not repay its amount at its rate. Give the rate with a schedule "
-        "of only the payments to come, and leave it blank where a whole schedule is to set it.",
+        "has a schedule that does not repay its amount at its rate. Check that every payment is "
+        "there once. One of only the payments to come needs the loan's rate.",
+    )
+    # Such a schedule gives the balance, unless the file does. A cut one would give too little.
+    usual = regular_schedules(rows[own]).balance(unlisted)
+    short = ListedSchedules.of(payments, np.nan_to_num(x)).balance(unlisted) < _LEAST_SHARE * usual
+    faults.add(
+        rows.index.isin(theirs.index[partial & short & theirs["balance"].isna()]),
+        "loan_id",
+        "has a schedule that repays far less than its terms leave owing. Check that it is "
+        "complete, or give the loan's balance.",
+    )
+    faults.note(
+        rows.index.isin(theirs.index[whole & np.isnan(x) & (unlisted > 0)]),
+        notes.warnings,
+        "The schedules of {} without a rate start late, and were taken as whole, with nothing due "
+        "before. If they list only the payments to come, give the rate.",
     )
     rate = np.where(whole, implied, np.nan_to_num(x))
     filler = np.where(partial, missing / annuity(rate, np.maximum(unlisted, 1)), 0.0)

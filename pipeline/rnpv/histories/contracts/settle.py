@@ -21,6 +21,7 @@ from rnpv.histories.contracts.stated import (
     number,
     stated_terms,
     without_contradictions,
+    without_placeholders,
     word,
 )
 from rnpv.histories.contracts.term_unit import counts_instalments
@@ -63,6 +64,7 @@ def settle_contracts(
     """
     trust, flows = params.trust or tables.layout.trust, tables.own_schedules
     rows = _with_rate_basis(place_originations(tables, params, faults, notes), tables, notes)
+    rows = without_placeholders(rows, faults, notes)
     check_figures(rows, faults)
     listed = np.zeros(len(rows), bool) if flows is None else rows["loan_id"].isin(flows["loan_id"])
     regular = ~np.asarray(listed)
@@ -95,6 +97,8 @@ def settle_contracts(
     rounded = np.abs(terms.instalment(found.by_rate) - instalment) <= quoted.rounding
     if (rounded := rounded & (terms.period >= 1) & (rows["balance"] > 0).to_numpy()).any():
         rows = rows.assign(stated_rate=np.where(rounded, found.by_rate, np.nan))
+    if np.any(quoted.basis == "flat"):
+        rows = rows.assign(flat=quoted.basis == "flat")
     over = np.rint(number(rows, "amortisation_months", 0) / np.maximum(terms.period, 1))
     extras = {"deferral": terms.deferral, "amortisation": over * (terms.balloon == 0)}
     settled = rows.drop(columns=[name for name in (*SHAPE, *CURRENT) if name in rows]).assign(
@@ -105,7 +109,6 @@ def settle_contracts(
     if flows is None:
         return Contracts(settled, None)
     stated = np.where(np.isnan(found.by_rate), found.by_instalment, found.by_rate)
-    stated = np.where(np.isnan(today := number(settled, "current_rate")), stated, today)
     return Contracts(*with_own_schedules(settled, flows, stated, faults, notes))
 
 
@@ -132,6 +135,8 @@ def _with_rate_basis(rows: pd.DataFrame, tables: LoanTables, notes: Notes) -> pd
 
 def _instalments(rows: pd.DataFrame, trust: str | None, regular: Bools, faults: Faults) -> Floats:
     instalment, rate = rows["instalment"], rows["rate"]
+    if "frequency" in rows or "first_payment_date" in rows:  # a month in which nothing is due
+        instalment = instalment.mask((instalment == 0) & rate.notna())
     if trust == "rate":
         instalment = instalment.where(rate.isna() | (instalment > 0))
     field = "instalment" if instalment.notna().any() else "rate"

@@ -27,7 +27,9 @@ def place_originations(
         first, made = rows["first_payment_date"], rows["origination_date"]
         faults.add(first < made, "first_payment_date", "is before the loan's origination.")
         # The clock's first instalment falls in the month after the origination.
-        rows = rows.assign(origination_date=made.mask(first == made, made - 1))
+        rows = rows.assign(
+            origination_date=made.mask(first == made, made - 1), in_advance=first == made
+        )
     undated = number(rows, "undated", 0) > 0
     if tables.panel is None and (undated & faults.sound).any():
         as_of, made = parse_month(params.as_of) if params.as_of else 0, rows["origination_date"]

@@ -11,7 +11,10 @@ from rnpv.contracts.terms import Terms
 from rnpv.reading.faults import Faults
 from rnpv.reading.fields import LATEST, RATES
 from rnpv.reading.limits import HIGHEST_RATE, LARGEST_AMOUNT, LONGEST_TERM, LOWEST_RATE
+from rnpv.reading.notes import Notes
 from rnpv.reading.spellings.words import WITH_BALLOON, periods
+
+_LONGEST_LIFE = LONGEST_TERM + 120  # months, with extensions
 
 
 def number(rows: pd.DataFrame, field: str, absent: float = np.nan) -> Floats:
@@ -24,6 +27,26 @@ def number(rows: pd.DataFrame, field: str, absent: float = np.nan) -> Floats:
 def word(rows: pd.DataFrame, field: str, usual: str) -> Any:
     """Likewise for words. Without the column it is one word, which compares as an array would."""
     return rows[field].astype(object).fillna(usual).to_numpy() if field in rows else np.str_(usual)
+
+
+def without_placeholders(rows: pd.DataFrame, faults: Faults, notes: Notes) -> pd.DataFrame:
+    """Beside a term, a maturity that is no date or is impossibly far off says nothing."""
+    if "balloon" in rows:
+        faults.note(
+            (rows["balloon"] > 0) & (rows["balloon"] <= np.minimum(100, rows["amount"] / 100)),
+            notes.warnings,
+            "The balloon of {} is tiny, and was read as money. A share or a flag will not do.",
+        )
+    if "maturity_date" not in rows:
+        return rows
+    far = rows["maturity_date"] - rows["origination_date"] > _LONGEST_LIFE
+    void = (far | (number(rows, "unread:maturity_date", 0) > 0)) & ~(
+        number(rows, "term_by_dates", 0) > 0
+    )
+    faults.note(
+        void, notes.warnings, "The maturity date of {} is not a real one: the term was used."
+    )
+    return rows.assign(maturity_date=rows["maturity_date"].mask(void))
 
 
 def check_figures(rows: pd.DataFrame, faults: Faults) -> None:
@@ -47,8 +70,11 @@ def check_figures(rows: pd.DataFrame, faults: Faults) -> None:
         )
     if "maturity_date" in rows:
         life = rows["maturity_date"] - rows["origination_date"]
-        faults.add(life < 1, "maturity_date", "is not after the month of origination.")
-        faults.add(life > 2 * LONGEST_TERM, "maturity_date", "is too far off to be a maturity.")
+        faults.add(
+            (life < 1) & ~rows["status"].isin(["prepaid", "matured", "sold"]),
+            "maturity_date",
+            "is not after the month of origination.",
+        )
     for field in (name for name in ("balloon", "current_instalment") if name in rows):
         faults.add(rows[field] < 0, field, "is an amount below zero.")
 

@@ -12,6 +12,7 @@ from rnpv.errors import InputError
 from rnpv.histories.contracts.agreement import Agreement, Quoted
 from rnpv.histories.contracts.stated import number
 from rnpv.reading.faults import Faults
+from rnpv.reading.limits import LONGEST_TERM
 from rnpv.reading.notes import Notes
 from rnpv.reading.spellings.words import periods
 
@@ -39,7 +40,9 @@ def counts_instalments(
         _could_be(rows, quoted_as(in_doubt & each)) for each in (False, True)
     )
     term, faulty = rows["term"].to_numpy(), ~as_months & ~as_instalments
-    # 52 weeks are whole months, and 52 months are not whole weeks.
+    as_months &= term <= LONGEST_TERM
+    proven = as_months != as_instalments
+    # 52 weeks are whole months, and 52 months are not whole weeks. That is only a hint.
     as_months &= ~(as_instalments & _is_whole(term * period) & ~_is_whole(term / period))
     shown = as_months != as_instalments
     chosen = np.zeros(len(rows), bool)
@@ -47,7 +50,8 @@ def counts_instalments(
         if not (group := in_doubt & (period == months) & ~faulty).any():
             continue
         votes = as_instalments[group & shown]
-        share = votes.mean() if len(votes) >= _QUORUM * group.sum() else 0.5
+        enough = proven[group].mean() >= _QUORUM or shown[group].mean() > 0.5
+        share = votes.mean() if enough else 0.5
         if 1 - _MAJORITY < share < _MAJORITY and not shown[group].all():
             example = term[group & ~shown][0]
             raise InputError(

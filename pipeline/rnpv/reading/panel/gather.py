@@ -10,7 +10,7 @@ import pandas as pd
 
 from rnpv.basics.phrases import count_of
 from rnpv.params import DataParams
-from rnpv.reading.fields import FOLLOWED, TODAYS_TERMS
+from rnpv.reading.fields import TODAYS_TERMS
 from rnpv.reading.layouts.binding import Attributes
 from rnpv.reading.notes import Notes
 from rnpv.reading.panel.columns import RECOVERY_FIELDS, PanelColumns, locate_columns
@@ -106,7 +106,7 @@ def _warn_of_changing_terms(
 ) -> None:
     for slot, name in columns.terms.items():
         [(count,)] = db.sql(f"SELECT count(*) FROM loans WHERE varies_{name}").fetchall()
-        followed = slot.kind == "field" and slot.name in FOLLOWED
+        followed = slot.kind == "field"
         if count:
             expected = followed and (
                 slot.name in TODAYS_TERMS or columns.parts[0].source.layout.complete

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import duckdb
 import pandas as pd
 
-from rnpv.reading.fields import FOLLOWED
 from rnpv.reading.layouts.binding import Binding
 from rnpv.reading.notes import Notes
 from rnpv.reading.panel.columns import PanelColumns, Slot, TermsFile, binding_of
@@ -84,10 +83,8 @@ def join_loans(panel: Panel, columns: PanelColumns, status_is_final: bool, notes
 
 
 def _changing(db: duckdb.DuckDBPyConnection, columns: PanelColumns) -> list[tuple[Slot, str]]:
-    """The terms whose changes are followed, if any loan's do change, with their names in SQL."""
-    followed = [
-        (s, n) for s, n in columns.terms.items() if s.kind == "field" and s.name in FOLLOWED
-    ]
+    """The terms that change for some loan, with their names in SQL."""
+    followed = [(s, n) for s, n in columns.terms.items() if s.kind == "field"]
     query = "FROM loans WHERE varies_{} LIMIT 1"
     varies = {slot.name for slot, name in followed if db.sql(query.format(name)).fetchall()}
     return [(slot, name) for slot, name in followed if slot.name in varies]

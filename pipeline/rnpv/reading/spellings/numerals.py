@@ -32,6 +32,8 @@ class NumberSpelling:
     is_rate: bool
     evident: bool
     """Whether the column's own values show the mark."""
+    currency: str | None = None
+    """The sign or code that its amounts carry."""
 
     def cast(self, column: str) -> str:
         """SQL for the column as DOUBLE, NULL where it is not a number."""
@@ -109,7 +111,11 @@ def spell_numbers(
             )
         mark = mark or "."
         spellings[column] = NumberSpelling(
-            mark, seen.plain and mark == ".", column in rates, column in marks
+            mark,
+            seen.plain and mark == ".",
+            column in rates,
+            column in marks,
+            next(iter(seen.currencies), None),
         )
     return spellings
 
