@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import by_hand
 from builders import paper_model
 from exports import read
+from rnpv import InputError
 from rnpv.basics.months import format_month, parse_month
 from rnpv.contracts.discounting import DiscountCurve
 from rnpv.estimation.recovery import fit_recoveries
@@ -29,6 +31,14 @@ def recoveries(frame):
     return history, fit_recoveries(history, ONE_STATE, RecoveryParams())
 
 
+def defaulted(history, fit):
+    """Undiscounted, under a model with the fitted recovery."""
+    recovery = {state: {"mean": z.mean, "sd": z.sd} for state, z in fit.states.items()}
+    segment = paper_model().segments[0].model_dump() | {"recovery": recovery}
+    model = paper_model(segments=[segment], workouts=fit.development.workouts)
+    return value_defaulted(model, history, DiscountCurve.flat(0), 12)
+
+
 def tape_of_defaults(arrived, count=1500):
     """Defaults of every age up to six years, which recover 60% on average in the end."""
     rng = np.random.default_rng(1)
@@ -44,11 +54,8 @@ def test_a_tapes_defaults_of_different_ages_show_how_long_recoveries_take():
     assert fit.states["G"].mean == pytest.approx(0.6, abs=0.015)
     assert fit.development.workouts.delay.mean == pytest.approx(15.5, abs=1)
     assert not any("may not be over" in warning for warning in fit.warnings)
-    segment = paper_model().segments[0].model_dump()
-    segment["recovery"] = {state: {"mean": 0.6, "sd": 0.2} for state in "BG"}
-    model = paper_model(segments=[segment], workouts=fit.development.workouts)
     truth = 600 * np.maximum(1 - (END - history.loans["event"]) / 30, 0).sum()
-    found = value_defaulted(model, history, DiscountCurve.flat(0), 12)
+    found = defaulted(history, fit)
     assert (found.loans["present_value"].sum(), found.cash.sum()) == pytest.approx(
         (truth, truth), rel=0.07
     )
@@ -68,6 +75,40 @@ def test_blanks_that_thin_out_with_age_are_open_workouts_and_others_are_missing(
     at_random = recoveries(tape_of_defaults(lambda age, rng: rng.choice([1, np.nan], len(age))))[1]
     assert at_random.development.source == "none"
     assert [f.states["G"].mean for f in (fit, at_random)] == pytest.approx([0.6, 0.6], abs=0.025)
+
+
+def slow_sales(months, open_as):
+    """A third cure at 6 months. The others are sold for half after 12 to 47: Z is two thirds."""
+    rng = np.random.default_rng(3)
+    age, cures, sale = (
+        rng.integers(3, months, 3000),
+        rng.random(3000) < 1 / 3,
+        rng.integers(12, 48, 3000),
+    )
+    final, done = np.where(cures, 1000, 500), age >= np.where(cures, 6, sale)
+    loans = {"loan_id": range(3000), "origination_date": dates(END - age - 5), "status": "default"}
+    frame = pd.DataFrame(loans | TERMS).assign(event_date=dates(END - age))
+    frame["recovery"] = np.where(done, final, open_as)
+    return frame.assign(balance=1000 * ~done) if open_as == 0 else frame, final[~done].sum()
+
+
+@pytest.mark.parametrize("open_as", [0, np.nan])
+@pytest.mark.parametrize("months", [30, 100])
+def test_a_tapes_open_workouts_are_completed_in_a_young_book_as_in_an_old(months, open_as):
+    frame, to_come = slow_sales(months, open_as)
+    history, fit = recoveries(frame)
+    assert fit.states["G"].mean == pytest.approx(2 / 3, abs=0.04)
+    assert any("still open then" in warning for warning in fit.warnings) == (months == 30)
+    assert defaulted(history, fit).loans["expected_recovery"].sum() == pytest.approx(
+        to_come, rel=0.1
+    )
+
+
+def test_cures_alone_give_no_recovery():
+    with pytest.raises(InputError, match=r"(?s)0 workouts have ended.*State an assumption"):
+        fit_recoveries(
+            read(slow_sales(12, 0)[0]).history, ONE_STATE, RecoveryParams(workout_months=6)
+        )
 
 
 def test_a_history_too_short_for_its_workouts_says_so():
@@ -99,10 +140,7 @@ def test_quick_cures_do_not_flatter_a_panels_losses():
     found = fit.states["G"]
     assert (found.mean, found.sd, found.at_one) == pytest.approx((0.75, 0.25, 0.5), abs=0.005)
     assert fit.development.workouts.delay.mean == pytest.approx(10, abs=0.2)
-    segment = paper_model().segments[0].model_dump()
-    segment["recovery"] = {state: {"mean": found.mean, "sd": 0.2} for state in "BG"}
-    model = paper_model(segments=[segment], workouts=fit.development.workouts)
-    still = value_defaulted(model, history, DiscountCurve.flat(0), 12).loans.set_index("loan_id")
+    still = defaulted(history, fit).loans.set_index("loan_id")
     assert still["expected_recovery"][["0", "1", "20"]].tolist() == pytest.approx(
         [750, 750, 500], rel=0.01
     )
@@ -152,3 +190,23 @@ def test_the_pace_its_credibility_and_the_payoffs_that_are_only_early_ends(extra
 
 def test_a_book_on_its_schedule_has_no_overpayment():
     assert book_that_overpays(lambda rng, n: 0.0, 500)[0].fit.pace == 0
+
+
+@pytest.mark.parametrize(
+    "shown",
+    [
+        lambda owed, paying, rng: np.where(rng.random(len(owed)) < 0.4, 1.01 * owed - paying, owed),
+        lambda owed, paying, rng: owed * rng.normal(1, 0.01, len(owed)),
+    ],
+    ids=["paid early", "noisy"],
+)
+def test_balances_that_are_only_early_or_noisy_show_no_overpayment(shown):
+    rng, flows = np.random.default_rng(0), by_hand.payments(6000, 60, 0.01)
+    age = rng.integers(0, 59, 2000)
+    owed = np.array([by_hand.owed_after(6000, 0.01, flows, months) for months in age])
+    loans = {"loan_id": range(2000), "origination_date": dates(END - age), "status": "active"}
+    frame = pd.DataFrame(loans).assign(amount=6000, term=60, rate=0.12, event_date=None)
+    assert (
+        Overpayments.of(read(frame.assign(balance=shown(owed, flows[0], rng))).history).fit.pace
+        == 0
+    )

@@ -116,6 +116,10 @@ def test_forbearance_is_not_default_unless_asked():
     assert story(*rows[:-1], 7)[["status", "event"]].tolist() == ["default", 2]
 
 
+def test_a_forced_sale_that_is_booked_as_a_payoff_is_no_cure():
+    assert story(0, 1, 2, 3, 4, (5, "prepaid", {"recovery": 300}))["recovery"] == 300
+
+
 def test_recoveries_are_summed_with_their_costs():
     cash = [(5, "default", {"recovery": 300}), (6, "default", {"recovery": -20})]
     loan = story(0, 1, 2, 3, 4, *cash, rate=0.12)

@@ -1,14 +1,20 @@
 """Z = 1 − LGD, the share of exposure recovered after default: its moments and beta by state."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from rnpv.basics.arrays import STATES, Floats
+from rnpv.basics.arrays import STATES, Bools, Floats
 from rnpv.basics.phrases import count_of
 from rnpv.errors import InputError
-from rnpv.estimation.development import Defaults, Development, from_ages, from_dates
+from rnpv.estimation.development import (
+    FEWEST_WORKOUTS,
+    Defaults,
+    Development,
+    from_ages,
+    from_dates,
+)
 from rnpv.estimation.regimes import Regimes
 from rnpv.histories.history import History
 from rnpv.histories.overpayments import Overpayments
@@ -16,9 +22,14 @@ from rnpv.params import RecoveryParams
 from rnpv.runtime.records import Array, Frame
 from rnpv.runtime.threads import single_threaded
 
-MIN_WORKOUTS = 5
 MIN_STATE_WORKOUTS = 20
 BINS = 20
+_ASSUME = (
+    "State an assumption, such as --recovery 0.3, or in params.yaml:\n"
+    "  recovery:\n    assumption: {mean: 0.3, sd: 0.2}"
+)
+_GIVEN_UP = 60  # months, after which a workout that has brought nothing is no longer awaited
+_MANY, _TAIL_ERROR = 0.25, 0.25
 _DEVELOPED, _ENDS, _STILL_RISING = 0.9, 0.005, 0.05
 
 
@@ -76,11 +87,11 @@ def fit_recoveries(history: History, regimes: Regimes, params: RecoveryParams) -
     loans = history.loans
     is_default, is_open = loans["status"] == "default", history.open_workouts(params.workout_months)
     is_closed, blank = (is_default & ~is_open).to_numpy(), loans["recovery"].isna().to_numpy()
-    weight = is_default.to_numpy() * np.where(blank, _nothing_so_far(history), 1.0)
+    told = is_default.to_numpy() & (~blank | loans["workout_open"].to_numpy())
     if history.rewound_from and history.receipts is None:
-        weight *= is_closed  # a rewound tape shows what the others recovered later
-    seen, known = _defaults(history, regimes, weight), is_closed & ~blank
-    closed, development = seen[known[weight > 0]], Development()
+        told &= is_closed | loans["workout_open"]  # it shows what the others recovered later
+    seen, known = _defaults(history, regimes, told), is_closed & ~blank
+    closed, development = seen[known[told]], Development()
 
     if (stated := params.assumption) is not None:
         fixed = StateRecovery(stated.mean, stated.sd, 0.0, 0.0, True, np.zeros(0))
@@ -89,21 +100,29 @@ def fit_recoveries(history: History, regimes: Regimes, params: RecoveryParams) -
             f"Recoveries are assumed, not estimated: {stated.mean:.1%} of exposure, with a "
             f"standard deviation of {stated.sd:.1%}."
         ]
-    elif known.sum() < MIN_WORKOUTS:
+    elif known.sum() < FEWEST_WORKOUTS:
         raise InputError(
             f"Recoveries cannot be estimated: of {count_of(int(is_default.sum()), 'default')}, "
             f"{known.sum()} have a recovery and are at least {params.workout_months} months old, "
-            f"and {MIN_WORKOUTS} are needed. State an assumption, such as --recovery 0.3, or in "
-            "params.yaml:\n  recovery:\n    assumption: {mean: 0.3, sd: 0.2}"
+            f"and {FEWEST_WORKOUTS} are needed. {_ASSUME}"
         )
     else:
         dated = history.receipts
         development = from_ages(seen) if dated is None else from_dates(seen, dated)
-        used = closed if development.source == "none" else seen
+        if (tail := development.tail).share > _MANY and tail.evidence < FEWEST_WORKOUTS:
+            raise InputError(
+                f"Recoveries cannot be estimated: {tail.share:.0%} of the oldest defaults' "
+                f"exposure is still being worked out, and {tail.evidence} workouts have ended "
+                f"without a cure, where {FEWEST_WORKOUTS} are needed. {_ASSUME}"
+            )
+        used = seen
+        if development.source == "none":  # young defaults then tell nothing
+            filled = replace(seen, share=np.where(seen.awaited, tail.recovery, seen.share))
+            used = filled[known[told] | (seen.awaited & (seen.age >= params.workout_months))]
         states = _by_state(used, development, regimes.two_states)
-        cautions = _cautions(states, regimes, closed, int((is_closed & (weight == 0)).sum()))
+        cautions = _cautions(states, regimes, closed, int((is_closed & blank).sum()))
         cautions += _unfinished(used, development)
-    rates = loans["monthly_rate"].to_numpy()[weight > 0]
+    rates = loans["monthly_rate"].to_numpy()[told]
     waiting = development.workouts.delay.worth_at(rates)
     return Recoveries(
         states=states,
@@ -121,41 +140,21 @@ def fit_recoveries(history: History, regimes: Regimes, params: RecoveryParams) -
     )
 
 
-def _nothing_so_far(history: History) -> Floats:
-    """For each loan, the chance that a blank recovery is an open workout, and not a missing one.
-
-    A panel shows which. In a tape, blanks that thin out with age are workouts that have yet to end.
-    """
-    loans = history.loans
-    if history.receipts is not None:
-        return np.asarray(loans["workout_open"], float)
-    chance, defaults = np.zeros(len(loans)), np.flatnonzero(loans["status"] == "default")
-    defaults = defaults[np.argsort(loans["event"].to_numpy()[defaults], kind="stable")]
-    if len(defaults) < 2 * MIN_STATE_WORKOUTS:
-        return chance
-    blank, third = loans["recovery"].isna().to_numpy(), len(defaults) // 3
-    old, young, usual = (
-        blank[part].mean() for part in (defaults[:third], defaults[-third:], defaults)
-    )
-    if young - old > 3 * np.sqrt(2 * usual * (1 - usual) / third):
-        for part in np.array_split(defaults[third:], 8):
-            chance[part] = max(1 - old / max(blank[part].mean(), 1e-9), 0)
-    return chance
-
-
-def _defaults(history: History, regimes: Regimes, weight: Floats) -> Defaults:
-    chosen = weight > 0
+def _defaults(history: History, regimes: Regimes, chosen: Bools) -> Defaults:
     loans, owed = history.loans[chosen], Overpayments.of(history).exposure_at_default[chosen]
     event, end = loans["event"].to_numpy(), history.rewound_from or history.as_of
+    # A tape's old blanks are missing if not open, and are completed in the same way.
+    unsaid = loans["recovery"].isna() & ("closed" not in loans)
+    nothing_yet = loans["workout_open"] & ~(loans["recovery"] > 0)
     return Defaults(
         loan_id=loans["loan_id"].to_numpy(),
         event=event,
         age=np.maximum(end - event, 0),
         owed=owed,
         share=loans["recovery"].fillna(0).to_numpy() / owed,
-        weight=weight[chosen],
+        awaited=np.asarray(nothing_yet & (unsaid | (end - event < _GIVEN_UP))),
         closed=np.asarray(loans.get("closed", np.nan) - event, float),
-        cured=loans["recovery"].to_numpy() >= owed * (1 - 1e-8),
+        cured=loans["recovery"].to_numpy() >= owed * (1 - _ENDS),
         p_bad=np.interp(event, regimes.months["month"], regimes.months["p_bad"]),
     )
 
@@ -167,26 +166,31 @@ def _by_state(
     evidence = min(chance @ (known >= _DEVELOPED) for chance in chances)
     if two_states and evidence >= MIN_STATE_WORKOUTS:
         return {
-            s: _moments(defaults, p, known, False) for s, p in zip(STATES, chances, strict=True)
+            s: _moments(defaults, p, development, False)
+            for s, p in zip(STATES, chances, strict=True)
         }
-    return dict.fromkeys(STATES, _moments(defaults, np.ones(len(known)), known, True))
+    return dict.fromkeys(STATES, _moments(defaults, np.ones(len(known)), development, True))
 
 
-def _moments(defaults: Defaults, chance: Floats, known: Floats, pooled: bool) -> StateRecovery:
+def _moments(
+    defaults: Defaults, chance: Floats, development: Development, pooled: bool
+) -> StateRecovery:
     """The mean is all that came, over the exposure times the part of a recovery due by then.
 
     The spread comes from the defaults that are old enough to be nearly done, open or not. Choosing
     by age, and not by status, keeps quick cures from crowding out slow losses.
     """
-    share, weight = defaults.share.clip(0, 1), defaults.owed * defaults.weight * chance
+    share, weight = defaults.share.clip(0, 1), defaults.owed * chance
+    known, tail = development.at(defaults.age), development.tail
     mean = float(np.clip(weight @ share / (weight @ known), 0, 1))
-    weight = weight * (known >= min(_DEVELOPED, known.max()))
+    ripe = (known >= _DEVELOPED) | (defaults.age >= development.reach)
+    share, weight = np.where(defaults.awaited, tail.recovery, share), weight * ripe
     weight = weight / weight.sum()
     spread = (share - weight @ share) ** 2
     return StateRecovery(
         mean=mean,
         sd=min(float(weight @ spread), mean * (1 - mean)) ** 0.5,
-        se=float(np.sqrt(weight**2 @ spread)),
+        se=float(np.hypot(np.sqrt(weight**2 @ spread), _TAIL_ERROR * tail.share * tail.recovery)),
         workouts=float(1 / (weight @ weight)),
         pooled=pooled,
         histogram=np.histogram(share, BINS, (0, 1), weights=weight)[0],
@@ -197,7 +201,7 @@ def _moments(defaults: Defaults, chance: Floats, known: Floats, pooled: bool) ->
 
 def _by_age(defaults: Defaults, months: int) -> pd.DataFrame:
     """In about twelve groups, up to a year beyond the last cash."""
-    weight, width = defaults.owed * defaults.weight, max((months + 12) // 12, 1)
+    weight, width = defaults.owed, max((months + 12) // 12, 1)
     table = pd.DataFrame(
         {
             "defaults": 1,
@@ -211,16 +215,22 @@ def _by_age(defaults: Defaults, months: int) -> pd.DataFrame:
 
 
 def _unfinished(defaults: Defaults, development: Development) -> list[str]:
-    oldest = development.reach
-    rising = 1 - development.at(max(oldest - 6, 0))
-    old = defaults.age >= oldest
-    awaited = np.isnan(defaults.closed[old]) & (defaults.share[old] == 0)
-    if rising <= _STILL_RISING and not (development.source == "dates" and awaited.mean() > 0.25):
+    reach, tail = development.reach or defaults.oldest, development.tail
+    start = f"Recoveries may not be over {reach} months after default, where the evidence ends."
+    if tail.share > _STILL_RISING:
+        return [
+            f"{start} Workouts still open then, {tail.share:.0%} of the exposure, are taken to "
+            f"recover {tail.recovery:.0%}, as those did that ended without a cure."
+        ]
+    rising = 1 - development.at(max(reach - 6, 0))
+    # Without balances, a tape's 0 may be an open workout as well as a total loss.
+    zeros = (
+        development.source == "ages" and (defaults.share[defaults.age >= reach] == 0).mean() > _MANY
+    )
+    if abs(rising) <= _STILL_RISING and not zeros:
         return []
-    return [
-        f"Recoveries may not be over {oldest} months after default, beyond which the fit cannot "
-        "follow them. Losses may be overstated."
-    ]
+    advice = " Leave an open workout's recovery blank, or give its balance." if zeros else ""
+    return [f"{start} No later cash is counted, so losses may be overstated.{advice}"]
 
 
 def _cautions(
@@ -235,7 +245,7 @@ def _cautions(
     if unknown:
         cautions.append(
             f"The recovery is blank for {count_of(unknown, 'closed workout')}, left out of the "
-            "fit. If blank means that nothing came back, write 0: until then recoveries are "
+            "fit. If a workout is over and nothing came back, write 0: until then recoveries are "
             "overstated."
         )
     if not share.any():

@@ -30,10 +30,10 @@ log = logging.getLogger("rnpv")
 _SEED = 1
 _TAPE_NOTE = (
     "A tape leaks some hindsight. Its recoveries have no dates, so each fit sees the final "
-    "recovery of the defaults that it uses. It also shows as late only the loans that never "
-    "caught up. That favours the model and its one-state twin, which read the latest months from "
-    "the arrears, over the other methods, which stop at the last finished month. A monthly panel "
-    "leaks neither."
+    "recovery of the defaults that it uses, and seldom finds their delay, which is then not "
+    "tested. It also shows as late only the loans that never caught up. That favours the model "
+    "and its one-state twin, which read the latest months from the arrears, over the other "
+    "methods, which stop at the last finished month. A monthly panel leaks neither."
 )
 
 

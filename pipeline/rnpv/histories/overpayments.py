@@ -15,7 +15,7 @@ from rnpv.histories.outstanding import Standing
 from rnpv.model.cash import FASTEST_PACE, Overpayment
 
 _FEWEST_LOANS, _FEWEST_AHEAD, _SLOWEST_PACE = 30, 5, 0.005
-_NOISE = 0.1  # of an instalment: day counts move a balance by less
+_EXACTLY, _MOST_NOISE = 0.01, 2.0  # instalments
 _YOUNG = 0.25  # of the instalments, or else of the loans
 _STAGES, _MONTHS_AHEAD = 20, 6
 
@@ -33,19 +33,22 @@ class Leads:
 
     @classmethod
     def of(cls, standing: Standing) -> "Leads":
-        """In instalments."""
+        """One that shows just next month's balance, or one instalment less, has only paid early."""
         gap, full = standing.first.lead(standing.paid_to, standing.owed)
-        made = standing.first.amortised(standing.paid_to)
+        made, first = standing.first.amortised(standing.paid_to), standing.first
+        next_due = standing.paid_to + first.shape.period
+        early = np.fmin(np.abs(first.lead(next_due, standing.owed)[0]), np.abs(gap - 1)) < _EXACTLY
+        gap = np.where(early, 0, gap)
         return cls(standing, np.where(standing.changed | (made == 0), np.nan, gap), full, made)
 
-    def own_paces(self, offset: float) -> Floats:
+    def own_paces(self, noise: float) -> Floats:
         """Each loan's so far."""
-        ahead = self.instalments - offset
-        return np.asarray(np.where(ahead <= _NOISE, 0, ahead) / np.maximum(self.at_full_pace, 1))
+        ahead = np.where(self.instalments <= noise, 0, self.instalments)
+        return np.asarray(ahead / np.maximum(self.at_full_pace, 1))
 
     def paces(self, fit: Overpayment) -> Floats:
         """Those to expect from now on."""
-        return fit.pace_of(self.own_paces(fit.offset), self.made)
+        return fit.pace_of(self.own_paces(fit.noise), self.made)
 
 
 @dataclass(frozen=True)
@@ -72,16 +75,15 @@ class Overpayments:
         known, first = np.isfinite(leads.instalments), leads.standing.first
         if known.sum() < _FEWEST_LOANS:
             return none
-        settled = np.rint(4 * leads.instalments[known]) / 4
-        offset = float(np.mean(settled == 1) > max(np.mean(settled == 0), 0.25))
+        noise = _noise(leads.instalments[known])
         stage = leads.made / np.maximum(first.shape.amortising, 1)
         young = known & (stage <= max(_YOUNG, np.quantile(stage[known], _YOUNG)))
-        own, made = np.minimum(leads.own_paces(offset), FASTEST_PACE)[young], leads.made[young]
+        own, made = np.minimum(leads.own_paces(noise), FASTEST_PACE)[young], leads.made[young]
         money = first.instalment[young] / first.shape.period[young]
         pace = float(np.average(own, weights=money * leads.at_full_pace[young]))
         if np.count_nonzero(own) < _FEWEST_AHEAD or pace < _SLOWEST_PACE:
             return none
-        fit = Overpayment(pace=pace, credibility=_credibility(own - pace, made), offset=offset)
+        fit = Overpayment(pace=pace, credibility=_credibility(own - pace, made), noise=noise)
         return cls(history, leads, fit)
 
     def owed_share(self, stage: Floats) -> Floats:
@@ -139,6 +141,14 @@ class Overpayments:
         ends = np.bincount(_stage(end[early], term[early]), minlength=_STAGES)
         months = _months_by_stage(age, np.minimum(end, age + _MONTHS_AHEAD), term)
         return np.asarray(ends / np.maximum(months, 1))
+
+
+def _noise(leads: Floats) -> float:
+    """Day counts and rounding put as many loans a little behind their schedules as ahead."""
+    behind, least = -leads[leads < -_EXACTLY], Overpayment().noise
+    if len(behind) <= len(leads) / 3:
+        return least
+    return float(np.clip(6 * np.median(behind), least, _MOST_NOISE))
 
 
 def _credibility(departure: Floats, made: Ints) -> float | None:

@@ -50,6 +50,7 @@ def rewind(history: History, as_of: int) -> History:
         event=event.clip(upper=as_of),
         recovery=loans["recovery"].where(status == "default"),
         unpaid=(as_of - event + 1).where(status == "late", 0),
+        workout_open=loans["workout_open"] & (status == "default"),
         cured=False,
         balance=np.nan,
         cash_received=np.nan,

@@ -12,6 +12,7 @@ from rnpv.histories.contracts.settle import Contracts
 from rnpv.histories.contracts.start import last_possible_month
 from rnpv.histories.contracts.stated import number
 from rnpv.histories.outcomes import Outcomes
+from rnpv.histories.tape_workouts import awaited_workouts, reported_exposures
 from rnpv.params import DataParams
 from rnpv.reading.faults import Faults
 from rnpv.reading.layouts.layout import Layout
@@ -92,23 +93,13 @@ def settle_tape(
         status = _confirm_defaults(status, event, confirmation, end, faults, notes)
     event = event.where(status != "active", end)
     unpaid = (end - event + 1).clip(lower=1).where(status == "late", 0)
-    # A tape shows every loan from its origination, and shows neither cures nor workouts.
-    unseen = {"entry_age": 0, "workout_open": False, "cured": False, "later": later}
-    rows = rows.assign(status=status, event=event, unpaid=unpaid, **unseen)
-    return Outcomes(rows.assign(exposure=_exposures(rows, contracts.schedules, notes)), latest, end)
-
-
-def _exposures(rows: pd.DataFrame, schedules: Schedules, notes: Notes) -> pd.Series:
-    """The EAD of the defaults that show a balance, with the interest of the month."""
-    balance = rows["balance"].where((rows["status"] == "default") & (rows["balance"] > 0))
-    recovered = rows["recovery"].where(balance.notna() & (rows["recovery"] > 0))
-    if recovered.notna().any():
-        age = (rows["event"] - rows["origination_date"]).fillna(1).clip(1, rows["term"])
-        gap = (schedules.balance(age.to_numpy(np.int64) - 1) - balance)[recovered.notna()]
-        if (gap - recovered).abs().median() < gap.abs().median() / 2:
-            notes.understood.append("A default's balance is net of what it has recovered.")
-            balance += recovered.fillna(0)
-    return balance * (1 + rows["monthly_rate"])
+    # A tape shows every loan from its origination, and shows no cures.
+    rows = rows.assign(
+        status=status, event=event, unpaid=unpaid, entry_age=0, cured=False, later=later
+    )
+    exposure = reported_exposures(rows, contracts.schedules, notes)
+    awaited = awaited_workouts(rows, faults.sound, notes)
+    return Outcomes(rows.assign(exposure=exposure, workout_open=awaited), latest, end)
 
 
 def _reported(rows: pd.DataFrame, layout: Layout) -> _Reported:

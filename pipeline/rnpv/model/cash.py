@@ -51,12 +51,6 @@ class Workouts(Checked):
         )
         return np.clip(mean * np.where(is_open, if_open, if_closed), 0, 1 - so_far)
 
-    def by_age(self, mean: Floats, so_far: Floats, months: Ints, is_open: Bools) -> Floats:
-        """The same by `timing`. Without one, only open workouts recover more: up to the mean."""
-        delay = self.delay
-        rest = mean * (1 - delay.arrived(months)) if delay.longest else (mean - so_far) * is_open
-        return np.clip(rest * (rest > 1e-9), 0, 1 - so_far)
-
 
 class Overpayment(Checked):
     """Partial prepayment, as a share of the instalment that is paid on top of it."""
@@ -65,8 +59,8 @@ class Overpayment(Checked):
     """That of the average loan."""
     credibility: Annotated[Number, Field(ge=0)] | None = None
     """After this many instalments a loan's own pace counts as much as the average. None: never."""
-    offset: Annotated[Number, Field(ge=0)] = 0.0
-    """The instalments by which the file shows every loan ahead, since it books them early."""
+    noise: Annotated[Number, Field(ge=0)] = 0.1
+    """A loan that is ahead by no more than this many instalments is not overpaying."""
 
     def pace_of(self, own: Floats, instalments: Ints) -> Floats:
         """What to expect of loans that kept the pace `own`, NaN if unknown, for so long."""

@@ -16,7 +16,8 @@ LOOKALIKES = {
     "amortisation_months": "amorti[sz]\\w*(months|term|period|years)|amort(term|per)",
     "repayment": "^repayment$|repay(ment)?(type|method|style|kind|basis|profile)"
     "|amorti[sz]ation$|amorti[sz]ation(type|method)|interestonly|^io(flag)?$",
-    "balloon": "balloon|residual(value|amount)?$|^gm?fv$|bullet|final(re)?(payment|instal+ment)(amount)?$",
+    "balloon": "balloon|residual(value|amount)?$|^gm?fv$|bullet"
+    "|final(re)?(payment|instal+ment)(amount)?$",
     "first_payment_date": "first(re)?(pay|instal|due)|deferr|moratorium|grace(period)?months",
     "frequency": "frequen|freq$|periodicity|(payments|instal+ments)(per|a)year",
     "rate_basis": "ratebasis|interest(method|basis|calc)|(flat|effective)rate",
@@ -80,8 +81,8 @@ def _warn_of_frequency(source: Source, notes: Notes) -> None:
             "term|tenor|pay|instal", key(heading)
         ):
             notes.warnings.append(
-                f'{source.name}, column "{heading}" suggests {frequency} instalments, but the loans '
-                'are valued as monthly. Give their "frequency".'
+                f'{source.name}, column "{heading}" suggests {frequency} instalments, but the '
+                'loans are valued as monthly. Give their "frequency".'
             )
 
 
@@ -115,9 +116,9 @@ def _telling(db: duckdb.DuckDBPyConnection, source: Source, positions: list[int]
             if REVOLVING in meant:
                 word = min(word for word in words if meaning(field, word) == REVOLVING)
                 raise InputError(
-                    f'{source.name}, column "{source.header[i]}": {quote(word)} is revolving credit, '
-                    "which has no schedule and cannot be valued. Leave those loans out or, if they "
-                    'are term loans, list the column under "ignore" in a mapping.'
+                    f'{source.name}, column "{source.header[i]}": {quote(word)} is revolving '
+                    "credit, which has no schedule and cannot be valued. Leave those loans out or, "
+                    'if they are term loans, list the column under "ignore" in a mapping.'
                 )
             if meant:
                 found[i] = field

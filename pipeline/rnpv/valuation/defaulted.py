@@ -15,6 +15,8 @@ from rnpv.model.cash import Workouts
 from rnpv.model.market import blend
 from rnpv.valuation.matching import UNMATCHED, match_segments
 
+_BAND = 3  # months of age
+
 
 @dataclass(frozen=True)
 class Defaulted:
@@ -67,11 +69,29 @@ def still_to_come(
         so_far = 0 * so_far
     if "closed" in loans and (workouts.open or workouts.closed):
         return workouts.by_status(mean, so_far, months, loans["closed"].isna().to_numpy())
+    failed = ((loans["status"] == "default") & ~loans["cured"]).to_numpy()
     young, held = months < workout_months, loans["balance"] > 0
-    is_open = (
-        (held & (young | ~(recovered > 0))) | (young & recovered.isna()) | loans["workout_open"]
+    nothing_yet = loans["workout_open"] | (held & ~(recovered > 0)) | (young & recovered.isna())
+    if not workouts.delay.longest:
+        return np.clip(mean - so_far, 0, 1) * np.asarray(nothing_yet | (held & young))
+    due = failed * mean * np.maximum(1 - workouts.delay.arrived(np.maximum(months, 0)), 0)
+    band = np.maximum(months, 0) // _BAND
+    first = _shared_out(due * owed, failed * np.asarray(nothing_yet) * mean * owed, band)
+    room = failed * np.maximum((1 - so_far) * owed - first, 0)
+    rest = (first + _shared_out(due * owed - first, room * (due > 1e-9), band)) / np.maximum(
+        owed, 1e-300
     )
-    return workouts.by_age(mean, so_far, months, is_open.to_numpy())
+    return np.asarray(rest * (rest > 1e-9))
+
+
+def _shared_out(cash: Floats, room: Floats, band: Ints) -> Floats:
+    """What defaults of one age are due together, among those of them that have room for it.
+
+    The timing says what the average default still recovers. One that is over takes none of that,
+    and leaves it to the others: first to those that have recovered nothing yet.
+    """
+    whole, space = np.bincount(band, cash), np.bincount(band, room)
+    return np.asarray(room * (np.clip(whole, 0, space) / np.maximum(space, 1e-300))[band])
 
 
 @dataclass(frozen=True)

@@ -204,9 +204,9 @@ def _report_contradictions(
         faults.add(
             contradicts,
             "instalment",
-            "does not go with the amount, term and rate. If the loan has a balloon or its terms "
-            'changed, give "balloon", "current_rate" or "current_instalment". Only if one of the '
-            'two is simply wrong, set "data.trust" to the other: instalment or rate.',
+            'does not go with the amount, term and rate. If the loan has one, give its "balloon". '
+            'If this is what it pays today, call it "current_instalment", and give any new rate '
+            'as "current_rate". Only if one figure is a mistake, set "data.trust" to the other.',
         )
     else:
         text = f"The rate and instalment of {{}} disagree; the {trust} was used."

@@ -29,7 +29,7 @@ class Cures:
     """What followed each default."""
 
     cured: pd.Series
-    """It caught up or was paid off, and did not default again."""
+    """It caught up or was paid off in full, and did not default again."""
     redefault_month: pd.Series
     """The first unpaid instalment of the second default, or of the only one."""
 
@@ -57,16 +57,20 @@ def find_delinquency(
 
 
 def find_cures(
-    delinquency: Delinquency, last: LastReport, exits: Exits, seen: Observation, facts: pd.DataFrame
+    delinquency: Delinquency, last: LastReport, exits: Exits, seen: Observation, months: PanelMonths
 ) -> Cures:
     """A loan defaults once. What follows decides only its recovery."""
-    defaulted, first_unpaid = delinquency.defaulted, delinquency.first_unpaid
+    defaulted, first_unpaid, facts = delinquency.defaulted, delinquency.first_unpaid, months.facts
     # A written-off loan often shows nothing unpaid, which is no cure.
     write_off = facts["written_off"].fillna(last.month)
     cleared_by_write_off = exits.written_off & (facts["last_current"] > write_off)
     caught_up = defaulted & (facts["last_current"] > facts["defaulted"]) & ~cleared_by_write_off
     redefaulted = caught_up & (facts["relapse"].notna() | exits.written_off)
-    cured = defaulted & ((caught_up & ~redefaulted) | (exits.paid_off & ~exits.written_off))
+    # A forced sale may be booked as a payoff. Its recovery then says what really came.
+    repaid = exits.paid_off & ~exits.written_off
+    if (flows := months.recoveries) is not None:
+        repaid &= ~facts.index.isin(flows["loan"][flows["recovery"] > 0])
+    cured = defaulted & ((caught_up & ~redefaulted) | repaid)
     again = np.maximum(facts["relapse"].fillna(facts["last_month"]), first_unpaid)
     month = np.minimum(again, seen.last_due).where(redefaulted, first_unpaid)
     return Cures(cured, month)

@@ -56,7 +56,7 @@ def settle_panel(
     last = last_report(rows, months.facts)
     exits = find_exits(last, months, seen.last_due)
     delinquency = find_delinquency(last, exits, seen, months, layout.default_lag_months, faults)
-    cures = find_cures(delinquency, last, exits, seen, months.facts)
+    cures = find_cures(delinquency, last, exits, seen, months)
     # A user who sets `as_of` has said where the panel ends.
     if not params.as_of:
         check_closings_are_dated(last, months, faults.name)
