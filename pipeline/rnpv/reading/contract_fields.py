@@ -1,5 +1,7 @@
 """The optional fields of a contract: their words and fixed values, and what they imply."""
 
+import unicodedata
+
 import numpy as np
 import pandas as pd
 
@@ -62,7 +64,9 @@ def _meaning(layout: Layout, field: str, word: str) -> str | None:
     for standard, words in listed.items():
         if word_key(word) in map(word_key, words):
             return standard
-    return word.upper() if field == "currency" else meaning(field, word)
+    if field == "currency":
+        return unicodedata.normalize("NFKC", word).upper().strip(" .")
+    return meaning(field, word)
 
 
 def _fill_fixed(rows: pd.DataFrame, source: Source, notes: Notes) -> None:
