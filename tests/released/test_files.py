@@ -46,6 +46,19 @@ def test_model_and_history_format_2():
     assert {"mean": book.mean, "sd": book.sd} == pytest.approx(stored, rel=1e-6)
 
 
+def test_model_and_history_format_3():
+    """With dated recoveries, overpayments, a balloon, a reset and a schedule of its own."""
+    path = HERE / "format-3" / "model.json"
+    model = rnpv.load_model(path)
+    assert_holds(model.model_dump(mode="json"), json.loads(path.read_text()))
+    history = load_reading(HERE / "format-3" / "history").history
+    assert len(history.receipts) and len(history.own_schedules)
+    book = value_history(model, history, rnpv.Params(valuation={"paths": 1000}, scenarios=[]))
+    stored = json.loads((HERE / "format-3" / "value.json").read_text())
+    found = {"mean": book.mean, "sd": book.sd, "defaulted": book.defaulted["present_value"]}
+    assert found == pytest.approx(stored, rel=1e-6)
+
+
 def test_params_format_1():
     path = HERE / "params-1.yaml"
     assert_holds(rnpv.load_params(path).model_dump(mode="json"), yaml.safe_load(path.read_text()))

@@ -19,8 +19,8 @@ def section(results: Results) -> Section | None:
             f"{count_of(int(failed['loans']), 'loan')} in default, with a balance of "
             f"{numbers.money(failed['balance'])} in the file, should still recover "
             f"{numbers.money(failed['expected_recovery'])}. That is worth "
-            f"{numbers.money(failed['present_value'])} today, on top of the book's value. It is in "
-            "no other figure of this report, and has no range."
+            f"{numbers.money(failed['present_value'])} today, on top of the book's value. That "
+            "figure has no range."
         )
         by_loan = {
             "loan_id": ("Loan", TEXT),

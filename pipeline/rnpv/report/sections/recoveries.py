@@ -21,7 +21,7 @@ from rnpv.report.blocks import (
     decimals,
     percents,
 )  # fmt: skip
-from rnpv.report.drawing import AMBER, GREY, INK, STATE_COLOURS, STATE_NAMES
+from rnpv.report.drawing import GREY, INK, PURPLE, STATE_COLOURS, STATE_NAMES
 from rnpv.report.numbers import percent
 from rnpv.report.results import Results
 
@@ -128,7 +128,7 @@ def _development(fit: Recoveries) -> list[Chart]:
         axes.plot(
             seen["months"], 100 * seen["share"], "o", color=GREY, label="Defaults of that age"
         )
-        axes.set(xlabel="Months since default", ylabel="Recovered so far, % of exposure")
+        axes.set(xlabel="Months since default", ylabel="% of exposure recovered")
         axes.set_ylim(bottom=0)
 
     alt = f"Recoveries rise to about {percent(final)} over {len(known) - 1} months."
@@ -151,7 +151,7 @@ def _draw(axes: Axes, z: StateRecovery, colour: str) -> None:
     axes.bar(middles, between, width, color=colour, alpha=0.55, label="Observed")
     if ends.max() >= 0.5:
         label = "Nothing, or everything"
-        axes.bar(middles[[0, -1]], ends, width, between[[0, -1]], color=AMBER, label=label)
+        axes.bar(middles[[0, -1]], ends, width, between[[0, -1]], color=PURPLE, label=label)
     if z.beta:
         shares = 100 * np.diff(betainc(*z.beta, edges))
         axes.plot(middles, shares, "o-", color=INK, linewidth=1, markersize=3, label="Beta")

@@ -27,6 +27,7 @@ def section(results: Results) -> Section:
     ]
     left: list[Block] = [
         Text(value.verdict(results)),
+        *_in_default(results),
         Text(regimes.verdict(results)),
         Cautions(results.regimes.warnings),
     ]
@@ -52,6 +53,12 @@ def section(results: Results) -> Section:
         "Summary",
         [_figures(results), Columns(left, [_chart(results), Cautions(on_value)])],
     )
+
+
+def _in_default(results: Results) -> list[Text]:
+    worth = results.book.defaulted.get("present_value", 0)
+    text = f"Apart from that, loans already in default are worth {results.numbers.money(worth, 2)}."
+    return [Text(text)] if worth else []
 
 
 def _figures(results: Results) -> Figures:
