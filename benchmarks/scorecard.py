@@ -1,7 +1,8 @@
 """The model beside its baselines, on every real book that can be read and on synthetic worlds.
 
 Real books are the files and folders in RNPV_REAL_DATA. Each is backtested from every June and
-December that its data allows. Worlds come from a module that has a dictionary WORLDS of functions
+December that its data allows, with the mapping of its name in mappings/ if there is one.
+Worlds come from a module that has a dictionary WORLDS of functions
 from a seed to a tape and its true value; RNPV_WORLDS names it, or it is worlds.py beside that
 folder.
 """
@@ -59,12 +60,13 @@ def open_book(name: str) -> tuple[Reading, Any, Params]:
     if name in worlds():
         tape = worlds()[name](0)[0]
         return read_history(tape, ON_WORLDS.data), tape, ON_WORLDS
+    mapping = Path(__file__).with_name("mappings") / f"{name.partition('.')[0]}.yaml"
+    data: dict[str, Any] = {"layout": str(mapping)} if mapping.is_file() else {}
     try:
-        data = {"segments": ["grade"]}
-        reading = read_history(REAL / name, Params(data=data).data)
+        reading = read_history(REAL / name, Params(data=data | {"segments": ["grade"]}).data)
+        data["segments"] = ["grade"]
     except InputError:
-        data = {}
-        reading = read_history(REAL / name, Params().data)
+        reading = read_history(REAL / name, Params(data=data).data)
     # Without recoveries only the defaults are scored, and the assumption has no bearing on them.
     known = reading.history.loans["recovery"].notna().any()
     params = Params(data=data, recovery={} if known else {"assumption": {"mean": 0.3}})

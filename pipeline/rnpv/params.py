@@ -4,6 +4,7 @@ import codecs
 import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
@@ -20,6 +21,10 @@ def _month(value: Any) -> str:
 
 def _listed(value: Any) -> Any:
     return value if value is None or isinstance(value, list | tuple) else [value]
+
+
+def _as_text(value: Any) -> Any:
+    return None if value is None else str(value).lower()
 
 
 def _kind(value: Any) -> Any:
@@ -47,6 +52,7 @@ Share = Annotated[Number, Field(ge=0, le=1)]
 Rate = Annotated[Number, AfterValidator(annual_rate)]
 Code = Annotated[str, AfterValidator(lambda code: code.strip().upper()), Field(min_length=1)]
 OneOrMore = BeforeValidator(_listed)
+Vanished = Literal["sold", "repaid", "by_arrears"]
 
 
 class DataParams(Checked):
@@ -57,6 +63,11 @@ class DataParams(Checked):
     layout: str | None = None
     engine: Literal["duckdb", "spark"] = "duckdb"
     forbearance_defaults: bool = False
+    vanished: Vanished | None = None
+    """What became of a loan whose rows just stop."""
+    blank_recovery: Literal["zero", "open"] | None = None
+    report_months: Annotated[Count, Field(ge=1, le=12)] = 1
+    """For a tape whose events are dated at the end of a longer period."""
     recovery_rows: Literal["monthly", "cumulative"] | None = None
     segments: Annotated[tuple[str, ...] | None, OneOrMore] = None
     features: Annotated[tuple[str, ...] | None, OneOrMore] = None
@@ -64,6 +75,9 @@ class DataParams(Checked):
     max_rejected_share: Share = 0.01
     encoding: str | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    day_zero: Annotated[Literal["excel", "1904", "sas"] | None, BeforeValidator(_as_text)] = None
+    """Whose day numbers stand for dates."""
+    time_zone: str | None = None
     decimal: Literal[".", ","] | None = None
     rate_unit: Literal["percent", "fraction"] | None = None
     trust: Literal["instalment", "rate"] | None = None
@@ -79,6 +93,14 @@ class DataParams(Checked):
         if self.currency and self.exchange_rates.get(self.currency, 1) != 1:
             raise ValueError(f"the results are in {self.currency}, so its exchange rate is 1.")
         return self
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f'"{name}" is not a time zone, such as Europe/Paris or UTC.') from None
 
     @field_validator("encoding")
     @classmethod

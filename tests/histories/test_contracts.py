@@ -103,9 +103,8 @@ def test_a_draft_reads_weeks_in_a_heading(tmp_path):
 @pytest.mark.parametrize("date", ["9999-12-31", "2099-12-31"])
 def test_a_placeholder_for_the_maturity_leaves_the_term(read_tape, date):
     reading = read_tape({"maturity_date": date})
-    assert (
-        "maturity" not in reading.history.loans and "not a real one" in reading.quality.warnings[0]
-    )
+    assert "maturity" not in reading.history.loans
+    assert f'"{date}" read as blank' in " ".join(reading.quality.understood)
 
 
 def test_files_in_different_currencies_are_not_added():

@@ -1,7 +1,10 @@
 """Every container gives the plain file's loans, and a damaged one a clear error."""
 
+import bz2
 import gzip
 import io
+import lzma
+import tarfile
 import zipfile
 
 import pandas as pd
@@ -9,6 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from builders import ROOT
 from exports import read, write
 from rnpv import InputError
 from rnpv.reading import limits
@@ -32,7 +36,17 @@ def zipped(members):
     return buffer.getvalue()
 
 
+def tarred(text):
+    buffer, member = io.BytesIO(), tarfile.TarInfo("./a/loans.tsv")
+    member.size = len(text)
+    with tarfile.open(fileobj=buffer, mode="w") as archive:
+        archive.addfile(member, io.BytesIO(text))
+    return buffer.getvalue()
+
+
 def packed(frame, kind, folder):
+    if kind in ("xls", "ods", "xpt"):  # no library here writes these
+        return (ROOT / "tests" / "cases" / "files" / "other-programs" / f"t.{kind}").read_bytes()
     text = dated(frame).to_csv(index=False, sep="\t").encode()
     if kind == "parquet":
         return store_frame(dated(frame), folder / "stored").path.read_bytes()
@@ -42,10 +56,22 @@ def packed(frame, kind, folder):
             pd.DataFrame({"Notes": ["Synthetic"]}).to_excel(book, sheet_name="About")
             dated(frame).to_excel(book, sheet_name="Loans", startrow=2, startcol=1, index=False)
         return buffer.getvalue()
+    if kind == "stata":
+        buffer = io.BytesIO()
+        texts = dict.fromkeys(frame.select_dtypes(object), "")
+        stamp = pd.Timestamp("2025-12-31")
+        dated(frame.fillna(texts)).to_stata(
+            buffer, write_index=False, version=118, time_stamp=stamp
+        )
+        return buffer.getvalue()
     inner = zipped({"a/loans.tsv": text, "__MACOSX/._loans.tsv": b"\0", "README.txt": "Synthetic"})
     return {
         "tsv": text,
         "gzip": gzip.compress(text, mtime=0),
+        "bzip2": bz2.compress(text),
+        "xz": lzma.compress(text),
+        "tar": tarred(text),
+        "tar.xz": lzma.compress(tarred(text)),
         "zip": inner,
         "zips": zipped({"q1.zip": inner}),
     }[kind]
@@ -53,7 +79,9 @@ def packed(frame, kind, folder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("shape", TABLES)
-@pytest.mark.parametrize("kind", ["tsv", "gzip", "zip", "zips", "parquet", "xlsx", "frame"])
+@pytest.mark.parametrize(
+    "kind", ["tsv", "gzip", "zip", "zips", "parquet", "xlsx", "frame", "bzip2", "tar.xz", "stata"]
+)
 def test_each_container_gives_the_same_loans(tmp_path, shape, kind):
     frame = TABLES[shape]
     given = dated(frame).set_index("loan_id")
@@ -82,7 +110,7 @@ def test_folders_named_for_a_month_supply_that_column(tmp_path):
 
 
 @pytest.mark.parametrize("shape", TABLES)
-@pytest.mark.parametrize("kind", ["tsv", "gzip", "zip", "parquet", "xlsx"])
+@pytest.mark.parametrize("kind", ["tsv", "gzip", "zip", "parquet", "xlsx", "bzip2", "xz"])
 def test_a_file_that_was_cut_off_stops_the_run(tmp_path, shape, kind):
     (tmp_path / "cut").write_bytes(packed(TABLES[shape], kind, tmp_path)[:-30])
     with pytest.raises(InputError, match=r"^cut\b.*cut (off|short)"):
@@ -90,10 +118,25 @@ def test_a_file_that_was_cut_off_stops_the_run(tmp_path, shape, kind):
 
 
 @pytest.mark.slow
-@settings(max_examples=40)
+@settings(max_examples=80)
 @given(
     st.sampled_from(list(TABLES)),
-    st.sampled_from(["tsv", "gzip", "zip", "parquet", "xlsx"]),
+    st.sampled_from(
+        [
+            "tsv",
+            "gzip",
+            "zip",
+            "parquet",
+            "xlsx",
+            "bzip2",
+            "xz",
+            "tar",
+            "stata",
+            "xls",
+            "ods",
+            "xpt",
+        ]
+    ),
     st.floats(0, 1),
     st.binary(min_size=1, max_size=12),
 )
@@ -119,9 +162,14 @@ def test_damage_is_refused_or_accounted_for(tmp_path_factory, shape, kind, place
         (zipped({"README": "a"}), "no loan files"),
         (zipped({"big.csv": b"a,b\n" * 500_000}), "unpacks to more than"),
         (gzip.compress(b"a,b\n" * 500_000), "unpacks to more than"),
+        (bz2.compress(b"a,b\n" * 500_000), "unpacks to more than"),
+        (lzma.compress(tarred(b"a,b\n" * 500_000)), "unpacks to more than"),
+        (tarred(b"a,b\n" * 1000)[:3000], "cut short"),
+        (b"a,b,c\n" * 200 + b"x" * (limits.LONGEST_LINE + 1), "line 201: longer than the limit"),
+        (b"7z\xbc\xaf", "a 7-Zip archive, which is not read. Unpack"),
         (b"Dear all,\nthe loans will follow.\n", "does not look like a table"),
     ],
-    ids=range(7),
+    ids=range(12),
 )
 def test_limits(tmp_path, monkeypatch, content, message):
     monkeypatch.setattr(limits, "FREELY_UNPACKED", 1_500_000)

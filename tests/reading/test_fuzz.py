@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 
 from exports import read, write
 from rnpv import InputError
-from rnpv.reading.spellings.dates import month_index, spell_dates
+from rnpv.reading.spellings.dates import DateHints, month_index, spell_dates
 from rnpv.reading.spellings.numerals import spell_numbers
 from rnpv.reading.sql import connect
 from rnpv.synthetic.book import Recipe, simulate
+from shapes import TERMS, ledger_of, wide
 
 BOOK = simulate(Recipe(loans=25, months=30, seed=2))
 TABLES = [BOOK.tape().astype(object), BOOK.panel().astype(object)]
@@ -70,7 +71,7 @@ def as_numbers(db):
 def test_dates_are_read_right_or_refused(dates, form, firsts):
     dates = [date.replace(day=1) for date in dates] if firsts else dates
     texts = [date.strftime(form) for date in dates]
-    found = column(texts, lambda _: month_index(spell_dates(texts, None, "f").cast("c")))
+    found = column(texts, lambda _: month_index(spell_dates(texts, "f", DateHints()).cast("c")))
     assert found in (None, [12 * date.year + date.month - 1 for date in dates])
 
 
@@ -93,7 +94,7 @@ def test_numbers_are_read_right_or_refused(wholes, places, marks, dress):
 @pytest.mark.slow
 @given(st.lists(st.text("abce-+/.,: %'\\(", min_size=1, max_size=8), min_size=1, max_size=6))
 def test_text_without_a_digit_is_no_date_or_number(texts):
-    for cast in (as_numbers, lambda _: month_index(spell_dates(texts, None, "f").cast("c"))):
+    for cast in (as_numbers, lambda _: month_index(spell_dates(texts, "f", DateHints()).cast("c"))):
         assert column(texts, cast) == [None] * len(texts)
 
 
@@ -112,3 +113,21 @@ def test_an_odd_cell_or_column_is_refused_or_accounted_for(
         assert "f.csv" in str(error)
     else:
         assert loans.read == loans.used + loans.rejected + loans.after_as_of
+
+
+@pytest.mark.slow
+@settings(max_examples=40)
+@given(
+    st.sampled_from(["ledger", "wide"]), st.integers(0, 7), st.sampled_from(ODD), st.integers(-5, 9)
+)
+def test_an_odd_cell_in_another_shape_is_refused_or_accounted_for(shape, place, text, row):
+    panel = BOOK.panel()
+    terms = panel[TERMS].drop_duplicates()
+    table = (ledger_of(panel) if shape == "ledger" else wide(panel, panel["month"])).astype(object)
+    table.iloc[slice(None) if row < 0 else row, place % table.shape[1]] = text
+    try:
+        loans = read(table, *[terms] * (shape == "ledger"), max_rejected_share=1).quality.loans
+    except InputError as error:
+        assert "DataFrame" in str(error)
+    else:
+        assert loans.read == loans.used + loans.rejected + loans.after_as_of + loans.left_out

@@ -1,13 +1,17 @@
 """Monthly panels in any files, spelling and order, reduced to the same loans."""
 
+import duckdb
 import pandas as pd
 import pytest
 
+from builders import rnpv
 from exports import TERMS, months, read, troubled, write
 from loan_fixtures import assert_same_loans
 from rnpv import InputError
 from rnpv.reading.panel import engine
+from rnpv.reading.panel.monthly import Panel
 from rnpv.reading.sources.columnar import store_frame
+from rnpv.reading.sql import connect
 
 
 def test_many_files_with_the_terms_apart(small_book, tmp_path):
@@ -120,12 +124,29 @@ def test_bad_rows_in_a_partition_without_a_value_are_listed(small_book, tmp_path
 
 
 def test_a_file_that_changes_while_it_is_read_stops_the_run(small_book, tmp_path, monkeypatch):
-    path, scan = write(troubled(small_book), tmp_path / "p.csv"), engine.DuckEngine.scan
+    path, seek = write(troubled(small_book), tmp_path / "p.csv"), Panel.bad_rows
 
-    def scan_then_mend(*given):
-        scan(*given)
+    def mend_then_seek(panel):
         path.write_text(path.read_text().replace("2020-13", "2020-12"))
+        return seek(panel)
 
-    monkeypatch.setattr(engine.DuckEngine, "scan", scan_then_mend)
+    monkeypatch.setattr(Panel, "bad_rows", mend_then_seek)
     with pytest.raises(InputError, match="found only 6 of 9 bad rows"):
         read(path)
+
+
+def test_duckdbs_own_limits_are_never_raised(small_book, tmp_path):
+    with connect() as db:
+        db.execute("SET memory_limit = '300MiB'; SET threads = 1")
+        engine.DuckEngine(db, [], tmp_path)
+        assert engine._own_limits(db) == (300 << 20, 1)
+
+
+def test_running_out_of_memory_takes_one_sentence(small_book, tmp_path, monkeypatch):
+    def exhaust(*_):
+        raise duckdb.OutOfMemoryException
+
+    monkeypatch.setattr(engine.DuckEngine, "scan", exhaust)
+    result = rnpv("check", write(small_book.panel(), tmp_path / "p.csv"))
+    assert result.exit_code == 2
+    assert result.stderr.splitlines()[-1].startswith("Error: out of memory")

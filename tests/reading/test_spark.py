@@ -7,8 +7,9 @@ import sys
 import pandas as pd
 import pytest
 
-from builders import rnpv
+from builders import ROOT, rnpv
 from exports import freddie_mac, read, troubled, write
+from rnpv import InputError
 from rnpv.reading.panel.spark import _MERGE_KEPT, spark_session
 from rnpv.reading.sources.columnar import store_frame
 
@@ -88,6 +89,23 @@ def test_both_engines_give_identical_features(spark, small_book, tmp_path):
 def test_a_tape_in_a_spark_frame(spark, small_book, tmp_path):
     path = write(small_book.tape(), tmp_path / "tape.csv")
     assert_identical(read(spark.read.csv(str(path), header=True)), read(path))
+
+
+@pytest.mark.slow
+@needs_spark
+@pytest.mark.parametrize(
+    "name", ["containers/daily.csv", "month-in-name/e", "time-zones/paris.parquet"]
+)
+def test_both_engines_agree_on_snapshots_and_time_zones(spark, name):
+    path = ROOT / "tests" / "cases" / "files" / name
+    assert_identical(read(path, engine="spark"), read(path))
+
+
+@pytest.mark.slow
+@needs_spark
+def test_spark_names_the_times_that_it_cannot_read(spark):
+    with pytest.raises(InputError, match="nanoseconds"):
+        read(ROOT / "tests" / "cases" / "files" / "nanoseconds" / "ns.parquet", engine="spark")
 
 
 def test_without_pyspark_the_user_is_told_what_to_install(small_book, tmp_path, monkeypatch):

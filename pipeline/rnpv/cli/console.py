@@ -31,6 +31,9 @@ def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
         except InputError as error:
             print(f"Error: {error}", file=sys.stderr)
             raise typer.Exit(BAD_INPUT) from None
+        except MemoryError:
+            print("Error: out of memory; give the job more, or read fewer loans.", file=sys.stderr)
+            raise typer.Exit(BAD_INPUT) from None
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
             print(f"Error: {place}{error.strerror or error}.", file=sys.stderr)

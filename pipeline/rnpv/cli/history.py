@@ -81,7 +81,7 @@ def check(
     with progress():
         from rnpv.histories.store import read_listing_rejects
         from rnpv.histories.summary import describe, summarise
-        from rnpv.reading.draft import UnknownLayout
+        from rnpv.reading.drafts.draft import UnknownLayout
         from rnpv.runtime.rounding import rounded
         from rnpv.runtime.spreadsheet import write_csv
 

@@ -29,6 +29,7 @@ _ASSUME = (
     "  recovery:\n    assumption: {mean: 0.3, sd: 0.2}"
 )
 _GIVEN_UP = 60  # months, after which a workout that has brought nothing is no longer awaited
+_IN_FULL = 0.99
 _MANY, _TAIL_ERROR = 0.25, 0.25
 _DEVELOPED, _ENDS, _STILL_RISING = 0.9, 0.005, 0.05
 
@@ -105,6 +106,11 @@ def fit_recoveries(history: History, regimes: Regimes, params: RecoveryParams) -
             f"Recoveries cannot be estimated: of {count_of(int(is_default.sum()), 'default')}, "
             f"{known.sum()} have a recovery and are at least {params.workout_months} months old, "
             f"and {FEWEST_WORKOUTS} are needed. {_ASSUME}"
+        )
+    elif closed.share.min() >= _IN_FULL and not seen.awaited.any():
+        raise InputError(
+            f"Recoveries cannot be estimated: all {known.sum():,} defaults with a known outcome "
+            f"were repaid in full, so no loss was ever seen. {_ASSUME}"
         )
     else:
         dated = history.receipts

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from rnpv.basics.phrases import count_of
+from rnpv.errors import InputError
 from rnpv.histories.definitions import definitions
 from rnpv.histories.history import History
 from rnpv.histories.outcomes import Outcomes
@@ -48,8 +49,8 @@ def list_rejected(tables: LoanTables, faults: Faults, notes: Notes) -> Rejected:
     if tables.panel is None:
         return Rejected(bad, faults.table(), None, faults.left_out)
     tally = _tally_monthly_rows(tables.panel, tables.rows["loan_id"], faults)
-    if tally.repeated:
-        notes.understood.append(f"{count_of(tally.repeated, 'repeated row')} counted once.")
+    if repeated := tally.repeated - tables.panel.superseded:
+        notes.understood.append(f"{count_of(repeated, 'repeated row')} counted once.")
     reasons = pd.concat([tables.panel.bad_rows, faults.table()], ignore_index=True)
     reasons = reasons.sort_values(list(REJECTED_COLUMNS), ignore_index=True)
     return Rejected(bad, reasons, tally, faults.left_out)
@@ -59,6 +60,8 @@ def check_rejected_share(
     rejected: Rejected, tables: LoanTables, limit: float, notes: Notes
 ) -> None:
     """Warn of what is left out, or stop if it exceeds `limit` by count, amount or monthly row."""
+    if rejected.left_out.all() and len(rejected.left_out):
+        raise InputError(f"{tables.sources[0].name}: every loan is left out. {notes.warnings[-1]}")
     if rejected.reasons.empty:
         return
     bad, amounts, tally = rejected.loans, tables.rows["amount"], rejected.monthly_rows
@@ -96,14 +99,12 @@ def account_for_loans(
         "used": history.loans["amount"],
         "rejected": rows["amount"][rejected.loans],
         "after_as_of": rows["amount"][~rejected.unused & later],
+        "left_out": rows["amount"][rejected.left_out],
     }
     return Quality(
         layout=tables.layout.name,
         files=tuple(source.name for source in tables.sources),
-        loans=Tally(
-            **{part: len(lent) for part, lent in amounts.items()},
-            left_out=int(rejected.left_out.sum()),
-        ),
+        loans=Tally(**{part: len(lent) for part, lent in amounts.items()}),
         amount=AmountTally(**{part: _total(lent) for part, lent in amounts.items()}),
         rows=rejected.monthly_rows,
         definitions=definitions(tables.layout, params, history),
@@ -120,7 +121,7 @@ def _tally_monthly_rows(months: PanelMonths, ids: pd.Series, faults: Faults) -> 
     kept, lost, apart = (counts[part].sum() for part in (sound, bad, unwanted))
     parts = {
         "used": int(kept["months_seen"]),
-        "repeated": int(kept["rows_seen"] - kept["months_seen"]),
+        "repeated": int(kept["rows_seen"] - kept["months_seen"]) + months.superseded,
         "after_as_of": int(kept["rows_later"]),
         "rejected": int(lost["rows_seen"] + lost["rows_later"]) + len(months.bad_rows),
         "left_out": int(apart["rows_seen"] + apart["rows_later"]),

@@ -29,7 +29,7 @@ def history_at(
     `read_to` reads the input again as far as a later month, since left truncation is decided on
     the whole of it.
     """
-    as_of = parse_month(params.as_of) if params.as_of else None
+    as_of = min(parse_month(params.as_of), outcomes.end) if params.as_of else None
     _note_valuation_month(as_of, outcomes, notes)
     _warn_if_all_closed(history, notes)
     if params.observed_from:

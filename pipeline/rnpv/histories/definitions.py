@@ -3,6 +3,7 @@
 from rnpv.basics.months import format_month
 from rnpv.basics.phrases import count_of
 from rnpv.histories.history import History
+from rnpv.histories.ledger.accounts import REGULAR_MONTHS, SHORTFALL
 from rnpv.params import DataParams
 from rnpv.reading.layouts.layout import Layout
 
@@ -14,6 +15,8 @@ def definitions(layout: Layout, params: DataParams, history: History) -> tuple[s
         "A payoff before the term is a prepayment, and one at or after it is maturity. A sold loan "
         "is followed only until its sale.",
     ]
+    if layout.note:
+        sentences.append(layout.note)
     if "days_past_due" in layout.columns:
         sentences.append(f"A loan is not late until more than {params.grace_days} days past due.")
     if history.confirmation_months:
@@ -21,7 +24,14 @@ def definitions(layout: Layout, params: DataParams, history: History) -> tuple[s
             f"Months after {format_month(history.last_finished_month)} are unfinished, since their "
             "defaults cannot be confirmed yet, and are left out of the fits."
         )
-    if not layout.is_panel:
+    if layout.by_payments:
+        sentences.append(
+            f"Arrears are worked out from the cash against the schedule. A payment that is no more "
+            f"than {SHORTFALL:.0%} short counts as made, and after {REGULAR_MONTHS} in a row any "
+            "arrears count as put off to the end. Cash after a default is a recovery, unless the "
+            "loan cures."
+        )
+    elif not layout.is_panel:
         return (
             *sentences,
             "Recoveries have no dates, so how long they take is read from defaults of different "
@@ -38,7 +48,7 @@ def definitions(layout: Layout, params: DataParams, history: History) -> tuple[s
 
 def _default(layout: Layout, history: History) -> str:
     trigger = "the file says so"
-    if layout.is_panel or layout.late_becomes_default or history.rewound_from:
+    if layout.is_panel or layout.is_ledger or layout.late_becomes_default or history.rewound_from:
         unpaid = count_of(history.confirmation_months, "instalment")
         trigger = f"more than {unpaid} are unpaid, or {trigger}"
     date = "the first unpaid instalment"

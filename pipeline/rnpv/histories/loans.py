@@ -49,7 +49,7 @@ def whole_history(
         kept = table[table["loan_id"].isin(loans["loan_id"])]
         return kept.sort_values(list(kept), ignore_index=True)
 
-    balance, stated = tables.rows["balance"], None
+    balance, stated = tables.rows["balance"].mask(rejected.left_out), None
     if tables.panel:
         balance = balance.where(tables.panel.facts["last_month"] == outcomes.end)
     if (known := balance.abs() < 1e100).any():

@@ -11,7 +11,15 @@ from rnpv.errors import InputError
 from rnpv.histories.history import History
 
 
-class Tally(Checked):
+class _Brief(Checked):
+    """`left_out` is written only if anything is."""
+
+    @model_serializer(mode="wrap")
+    def _brief(self, dump: Any) -> Any:
+        return {part: count for part, count in dump(self).items() if count or part != "left_out"}
+
+
+class Tally(_Brief):
     """read = used + rejected + after_as_of, the loans originated after `as_of`, + left_out."""
 
     read: int
@@ -19,20 +27,17 @@ class Tally(Checked):
     rejected: int
     after_as_of: int
     left_out: int = 0
-    """At the user's wish, as loans in another currency are. Written only if there are any."""
-
-    @model_serializer(mode="wrap")
-    def _brief(self, dump: Any) -> Any:
-        return {part: count for part, count in dump(self).items() if count or part != "left_out"}
+    """By a setting or the layout, as loans in another currency or with an ignored status are."""
 
 
-class AmountTally(Checked):
-    """The same in amounts lent. One that cannot be read, or is left out, counts as nothing."""
+class AmountTally(_Brief):
+    """The same in amounts lent. One that is unread, or in another currency, counts as nothing."""
 
     read: float
     used: float
     rejected: float
     after_as_of: float
+    left_out: float = 0.0
 
 
 class RowTally(Tally):

@@ -10,8 +10,10 @@ from rnpv.histories.contracts.settle import settle_contracts
 from rnpv.histories.currencies import in_one_currency
 from rnpv.histories.features import profile_features
 from rnpv.histories.history import History
+from rnpv.histories.ledger.months import with_derived_months
 from rnpv.histories.loans import loan_table, whole_history
 from rnpv.histories.panel.settle import settle_panel
+from rnpv.histories.plausibility import check_ids, check_plausible
 from rnpv.histories.quality import Reading
 from rnpv.histories.tape import settle_tape
 from rnpv.params import DataParams
@@ -47,9 +49,12 @@ def read_history(inputs: Inputs, params: DataParams) -> Reading:
         read_tables(inputs, params, notes) as tables,
     ):
         faults = Faults(tables)
-        check_cells(tables, faults)
+        check_ids(tables, notes)
+        check_cells(tables, faults, notes)
         tables = in_one_currency(tables, params, faults, notes)
         contracts = settle_contracts(tables, params, faults, notes)
+        if tables.payments is not None:
+            contracts, tables = with_derived_months(contracts, tables, params, faults, notes)
         settle_outcomes = settle_panel if tables.panel else settle_tape
         outcomes = settle_outcomes(contracts, tables, params, faults, notes)
         outcomes = with_remaining_months(outcomes, faults)
@@ -64,6 +69,7 @@ def read_history(inputs: Inputs, params: DataParams) -> Reading:
 
     history = whole_history(loans, contracts, outcomes, rejected, tables, params)
     history = history_at(history, outcomes, params, read_to, notes)
+    check_plausible(history, outcomes, tables, params, notes)
     notes.understood.extend(feature.sentence for feature in profile_features(history))
     quality = account_for_loans(history, outcomes, rejected, tables, params, notes)
     return Reading(history, quality, rejected.listing)

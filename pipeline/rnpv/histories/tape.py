@@ -11,6 +11,7 @@ from rnpv.contracts.schedules import LevelSchedules, Schedules
 from rnpv.histories.contracts.settle import Contracts
 from rnpv.histories.contracts.start import last_possible_month
 from rnpv.histories.contracts.stated import number
+from rnpv.histories.intervals import placed_within
 from rnpv.histories.outcomes import Outcomes
 from rnpv.histories.tape_workouts import awaited_workouts, reported_exposures
 from rnpv.params import DataParams
@@ -87,6 +88,8 @@ def settle_tape(
         event = _events_by_cash(reported, contracts, layout, confirmation, end, notes)
     else:
         event = _events_by_date(reported, rows, end, faults, notes)
+    if params.report_months > 1:
+        event = _within_periods(event, reported, rows["loan_id"], params.report_months, notes)
     event = _date_delinquency_by_count(reported, event, end, faults, notes)
     status, event = _classify_payoffs(reported, event, faults, notes)
     if layout.late_becomes_default:
@@ -244,6 +247,19 @@ def _events_by_date(
     )
     event = reported.date.mask(reported.matured_undated, reported.maturity)
     return event.mask(reported.lag > 0, np.maximum(event - reported.lag, reported.origination + 1))
+
+
+def _within_periods(
+    event: pd.Series, reported: _Reported, ids: pd.Series, months: int, notes: Notes
+) -> pd.Series:
+    """Events dated at the end of a period, each moved to a month of it."""
+    notes.understood.append(
+        f"Each event is placed at random within the {months} months up to its date, the same way "
+        "in every run."
+    )
+    drawn = placed_within(np.maximum(event - months, reported.origination), event, ids)
+    ran_out = reported.status.isin(["prepaid", "matured"]) & (event >= reported.maturity)
+    return drawn.mask(ran_out | (reported.status == "late"), event)
 
 
 def _date_delinquency_by_count(

@@ -6,15 +6,16 @@ from numpy.typing import ArrayLike
 
 from rnpv.basics.phrases import count_of
 from rnpv.errors import InputError
-from rnpv.reading.fields import DATES, LATEST, WORDS
+from rnpv.reading.fields import DATES, IGNORED, LATEST, WORDS
 from rnpv.reading.layouts.layout import Layout
-from rnpv.reading.notes import quote
+from rnpv.reading.notes import Notes, quote
 from rnpv.reading.rejected import TOO_LONG, rejections
 from rnpv.reading.sources.source import LONG
 from rnpv.reading.spellings.words import REVOLVING, unknown_word
 from rnpv.reading.tables import LoanTables
 
 _SOUND, _LEFT_OUT = -1, -2
+_OVERPAID = 0.1  # of the amount lent
 
 
 class Faults:
@@ -67,9 +68,10 @@ class Faults:
         return rejections(records)
 
 
-def check_cells(tables: LoanTables, faults: Faults) -> None:
+def check_cells(tables: LoanTables, faults: Faults, notes: Notes) -> None:
     """Reject the rows that lack a needed cell, have one that cannot be read, or repeat an id."""
     rows, layout = tables.rows, tables.layout
+    _leave_out_unwanted(tables, faults, notes)
     if tables.panel:
         without_terms = ~tables.panel.facts["has_terms"]
         faults.add(without_terms, "loan_id", "is in the panel, but not in the file of loan terms.")
@@ -85,6 +87,7 @@ def check_cells(tables: LoanTables, faults: Faults) -> None:
     faults.add(rows["origination_date"].isna(), "origination_date", "is not a possible date.")
     faults.add(rows["term"].isna(), "term", "is not a number of months.")
     _check_values(rows, faults)
+    _check_balances(tables, faults)
     _check_ids_differ(rows["loan_id"], layout, faults)
 
 
@@ -105,7 +108,36 @@ def _check_values(rows: pd.DataFrame, faults: Faults) -> None:
         if kind in WORDS and kind != "currency":
             cause = unknown_word(kind)
         faults.add(rows[name].fillna(False) & matters.get(kind, True), field, cause)
-    faults.add(is_open & (rows["balance"] < 0), "balance", "is a balance below zero.")
+
+
+def _check_balances(tables: LoanTables, faults: Faults) -> None:
+    """A loan that was repaid with a little to spare may end below zero."""
+    rows = tables.rows
+    wrong = (rows["status"].isin(["active", "late"]) | rows["status"].isna()) & (
+        rows["balance"] < 0
+    )
+    if tables.panel:
+        facts = tables.panel.facts
+        paid_down = facts["last_funded"].notna() & (rows["balance"] > -_OVERPAID * rows["amount"])
+        wrong &= ~paid_down & facts["ended"].isna() & facts["written_off"].isna()
+    faults.add(wrong, "balance", "is a balance below zero.")
+
+
+def _leave_out_unwanted(tables: LoanTables, faults: Faults, notes: Notes) -> None:
+    layout, ignored = tables.layout, tables.rows["status"] == IGNORED
+    if tables.panel:
+        facts = tables.panel.facts
+        ignored |= facts["ignored"] > 0
+        if (
+            layout.without_months or ("leave_out" if layout.shape == "wide" else "")
+        ) == "leave_out":
+            unreported = facts["first_month"].isna() & (
+                tables.rows["origination_date"] < tables.panel.end
+            )
+            faults.note(unreported, notes.warnings, "Left out {} that no month reports on.")
+            faults.leave_out(unreported)
+    faults.note(ignored, notes.warnings, "Left out {} with a status that the mapping ignores.")
+    faults.leave_out(ignored)
 
 
 def _check_ids_differ(ids: pd.Series, layout: Layout, faults: Faults) -> None:

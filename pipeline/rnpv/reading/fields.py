@@ -8,7 +8,7 @@ FieldName = Literal[
     "recovery", "recovery_date", "balance", "cash_received", "month", "months_past_due",
     "days_past_due", "forbearance", "repayment", "balloon", "amortisation_months",
     "interest_only_months", "frequency", "rate_basis", "current_rate", "current_instalment",
-    "remaining_months", "currency",
+    "remaining_months", "currency", "settlement_date", "payment", "payment_date", "payment_type",
 ]  # fmt: skip
 STANDS_FOR = {"days_past_due": "months_past_due"}
 """Fields that a file may give in place of another."""
@@ -25,14 +25,16 @@ CONTRACT_FIELDS = (
     *SHAPE_FIELDS, *TODAYS_TERMS, "first_payment_date", "remaining_months", "currency",
 )  # fmt: skip
 """All optional. Typed rows have a column for one only where the file or its mapping does."""
+LEDGER_FIELDS = ("payment_date", "payment", "payment_type")
+"""Those of a ledger, beside the loan's id."""
 
 DATES = (
     "origination_date", "event_date", "last_payment_date", "recovery_date", "first_payment_date",
-    "maturity_date",
+    "maturity_date", "settlement_date", "payment_date", "month",
 )  # fmt: skip
 AMOUNTS = (
     "amount", "instalment", "instalments_received", "recovery", "balance", "cash_received",
-    "balloon", "current_instalment", "balance_at_default",
+    "balloon", "current_instalment", "balance_at_default", "payment",
 )  # fmt: skip
 RATES = ("rate", "current_rate")
 NUMBERS = (*AMOUNTS, *RATES, "months_past_due", "remaining_months")
@@ -52,6 +54,10 @@ OUTCOME_FIELDS = {
     "instalments_received": "instalments received",
     "recovery": "recovery",
     "recovery_date": "date of recovery",
+    "settlement_date": "end of the workout",
+    "payment": "payments",
+    "payment_date": "payments",
+    "payment_type": "payments",
     "balance": "balance",
     "cash_received": "cash received",
     "month": "reporting month",
@@ -66,5 +72,7 @@ OUTCOME_FIELDS = {
 
 Status = Literal["active", "late", "default", "prepaid", "matured", "sold"]
 STATUSES: tuple[str, ...] = get_args(Status)
+IGNORED = "ignore"
+"""The status of loans that a mapping leaves out."""
 SEGMENT_PREFIX = "segment:"
 FEATURE_PREFIX = "feature:"

@@ -1,27 +1,41 @@
 """From what the user names to sources of one layout."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
+from rnpv.basics.phrases import quoted
 from rnpv.errors import InputError
 from rnpv.params import DataParams
 from rnpv.reading import own_schedules
-from rnpv.reading.draft import with_advice
+from rnpv.reading.drafts.draft import with_advice
 from rnpv.reading.layouts.layout import Layout, built_in_layouts, load_layout
 from rnpv.reading.notes import Notes
 from rnpv.reading.recognise import Unrecognised, recognise
+from rnpv.reading.shapes.payments import ledger_layout
+from rnpv.reading.shapes.standard import standard_shape
 from rnpv.reading.sources.columnar import store_frame
-from rnpv.reading.sources.containers import Sheet, Table, open_tables
+from rnpv.reading.sources.containers import Table, open_tables
 from rnpv.reading.sources.files import find_files
 from rnpv.reading.sources.source import Source
+from rnpv.reading.sources.workbooks import Sheet
 
 Input: TypeAlias = str | Path | pd.DataFrame
 Inputs: TypeAlias = Input | Sequence[Input]
 """Files, folders and DataFrames, of pandas or of Spark."""
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The tables of an input, by what they hold."""
+
+    loans: tuple[Source, ...]
+    """At least one, and all of the same layout."""
+    schedules: tuple[Source, ...]
+    ledgers: tuple[Source, ...]
 
 
 def listed(inputs: Inputs) -> list[Any]:
@@ -29,9 +43,7 @@ def listed(inputs: Inputs) -> list[Any]:
     return list(inputs) if isinstance(inputs, list | tuple) else [inputs]
 
 
-def open_sources(
-    inputs: Inputs, params: DataParams, scratch: Path, notes: Notes
-) -> tuple[tuple[Source, ...], list[Source]]:
+def open_sources(inputs: Inputs, params: DataParams, scratch: Path, notes: Notes) -> Sources:
     """Find every table of the input, and recognise its layout.
 
     Parameters
@@ -44,24 +56,53 @@ def open_sources(
         A folder to unpack into, which must outlive the sources.
     notes
         Collects a warning for each sheet that is passed over.
-
-    Returns
-    -------
-    At least one source of loans, all of the same layout, and then any of schedules.
     """
     layouts = [load_layout(Path(params.layout))] if params.layout else built_in_layouts()
     paths = [given for given in listed(inputs) if isinstance(given, str | Path)]
     frames = [given for given in listed(inputs) if not isinstance(given, str | Path)]
     in_files = _open_files(paths, params.encoding, scratch) if paths or not frames else []
+    in_files = _without_hidden_sheets(in_files, notes)
     in_pandas, in_spark = _open_frames(frames, layouts, scratch)
     tables, schedule = [*in_files, *in_pandas], own_schedules.schedule_layout(layouts[0])
-    known = [*layouts, schedule] if len(tables) + len(in_spark) > 1 else layouts
+    ledger, several = ledger_layout(layouts[0]), len(tables) + len(in_spark) > 1
+    if layouts[0].is_ledger:  # it comes first, as the loans' layout names its columns too
+        known = [schedule, ledger, *layouts]
+    else:
+        known = [*layouts, *([schedule] if several else []), *([] if params.layout else [ledger])]
     local = _recognise_all(tables, known, params.layout, scratch, notes)
-    schedules = [source for source in local if source.layout is schedule]
-    if len(schedules) == len(local) and not in_spark:  # without any loans, they were something else
-        local, schedules = _recognise_all(tables, layouts, params.layout, scratch, notes), []
-    loans = [source for source in local if source.layout is not schedule]
-    return _in_one_layout([*in_spark, *loans]), schedules
+    schedules = tuple(source for source in local if source.layout is schedule)
+    ledgers = tuple(s for s in local if s.layout is ledger)
+    if len(schedules) + len(ledgers) == len(local) and not in_spark:
+        _refuse_lone_ledger(ledgers)
+        local, schedules = _recognise_all(tables, layouts, params.layout, scratch, notes), ()
+    loans = [*in_spark, *(source for source in local if source not in (*schedules, *ledgers))]
+    if all(source.layout.name.startswith("standard") for source in loans) and not params.layout:
+        shaped = standard_shape(loans, bool(ledgers), params.date_order)
+        loans = [replace(source, layout=shaped) for source in loans] if shaped else loans
+    _check_ledger(loans[0], ledgers)
+    return Sources(_in_one_layout(loans), schedules, ledgers)
+
+
+def _refuse_lone_ledger(ledgers: Sequence[Source]) -> None:
+    if ledgers:
+        raise InputError(
+            f"{ledgers[0].name}: this is a ledger of payments. Name the table of loans too, with "
+            "each one's id, origination_date, amount, term and rate."
+        )
+
+
+def _check_ledger(loans: Source, ledgers: Sequence[Source]) -> None:
+    if loans.layout.is_ledger and not ledgers:
+        wanted = [c.all[0] for c in ledger_layout(loans.layout).columns.values()]
+        raise InputError(
+            f"{loans.name}: the mapping describes a ledger, and no table has its columns "
+            f"{quoted(wanted)}. Name that file too."
+        )
+    if ledgers and not loans.layout.is_ledger:
+        raise InputError(
+            f"{ledgers[0].name}: this is a ledger of payments, which goes with a table of loans in "
+            "the standard names, or with a mapping that names its columns."
+        )
 
 
 def _open_files(paths: Sequence[str | Path], encoding: str | None, scratch: Path) -> list[Table]:
@@ -73,6 +114,13 @@ def _open_files(paths: Sequence[str | Path], encoding: str | None, scratch: Path
         name = path.name if names.count(path.name) == 1 else str(path)
         tables += open_tables(path, name, encoding, scratch)
     return tables
+
+
+def _without_hidden_sheets(tables: Sequence[Table], notes: Notes) -> list[Table]:
+    shown = {table.workbook for table in tables if isinstance(table, Sheet) and not table.hidden}
+    hidden = [t for t in tables if isinstance(t, Sheet) and t.hidden and t.workbook in shown]
+    notes.warnings.extend(f"{sheet.file.name} is hidden, and was not read." for sheet in hidden)
+    return [table for table in tables if table not in hidden]
 
 
 def _open_frames(

@@ -7,11 +7,13 @@ MOST_COLUMNS = 5_000
 LONGEST_TERM = 600  # months
 LARGEST_AMOUNT = 1e15
 LOWEST_RATE, HIGHEST_RATE = -0.05, 10.0  # a year
+MOST_INTEREST = 6.0  # a typical loan's rate times its years, as in 20% for 30 years
 STRAY_GAP = 24  # months after all other dates, beyond which a date is taken for a typing error
 MOST_SEGMENTS = 1_000  # combinations of the segment columns' values
 ARCHIVE_DEPTH = 2  # a year's zip of quarterly zips
 FREELY_UNPACKED = 256 << 20  # bytes
 HIGHEST_PACKING = 250  # beyond that; monthly panels pack about 20 to 1
+WORKBOOK_MEMORY = 8 << 30  # bytes
 
 
 def check_unpacked(name: str, packed: int, unpacked: int) -> None:

@@ -18,7 +18,7 @@ from rnpv.reading.typed import cast_table
 NAME = "schedule"
 _HEADINGS = {
     "loan_id": ("loan_id",),
-    "event_date": ("due_date", "payment_date", "date"),
+    "event_date": ("due_date",),
     "instalment": ("payment", "instalment", "installment", "amount_due"),
 }
 

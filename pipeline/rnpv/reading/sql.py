@@ -18,6 +18,8 @@ def connect() -> Iterator[duckdb.DuckDBPyConnection]:
         db.execute("SET enable_progress_bar = false")
         try:
             yield db
+        except duckdb.OutOfMemoryException:
+            raise MemoryError from None
         except duckdb.IOException as error:  # such as a full disk
             raise OSError(str(error).splitlines()[0]) from None
 

@@ -9,18 +9,23 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 
+from rnpv.errors import InputError
 from rnpv.params import DataParams
-from rnpv.reading.draft import with_advice
+from rnpv.reading.drafts.draft import with_advice
 from rnpv.reading.features.choice import choose_features
 from rnpv.reading.features.values import feature_values
 from rnpv.reading.inputs import Inputs, open_sources
 from rnpv.reading.layouts.binding import Attributes, MissingColumns, bind, require
-from rnpv.reading.layouts.layout import Layout, built_in_layouts, key
+from rnpv.reading.layouts.layout import Layout, built_in_layouts, key, standard_layout
 from rnpv.reading.lookalikes import warn_of_unused
 from rnpv.reading.notes import Notes
 from rnpv.reading.own_schedules import read_own_schedules
 from rnpv.reading.panel.gather import PanelMonths, gather
 from rnpv.reading.remarks import load_loans
+from rnpv.reading.shapes.ages import by_calendar
+from rnpv.reading.shapes.payments import read_payments
+from rnpv.reading.shapes.snapshots import date_snapshots
+from rnpv.reading.shapes.wide import lengthen
 from rnpv.reading.sources.source import Source
 from rnpv.reading.spellings.rates import as_fractions
 from rnpv.reading.spellings.statuses import UnknownStatus
@@ -47,6 +52,8 @@ class LoanTables:
     """More instalments unpaid than this is default."""
     own_schedules: pd.DataFrame | None
     """loan_id, month and payment, from any file of schedules."""
+    payments: pd.DataFrame | None = None
+    """The cash from which the months are to be worked out, if the layout says so."""
 
     @property
     def layout(self) -> Layout:
@@ -80,23 +87,63 @@ def read_tables(inputs: Inputs, params: DataParams, notes: Notes) -> Iterator[Lo
     """
     with tempfile.TemporaryDirectory(prefix="rnpv-") as folder, connect() as db:
         scratch = Path(folder)
-        sources, schedules = open_sources(inputs, params, scratch, notes)
-        layout = sources[0].layout
+        opened = open_sources(inputs, params, scratch, notes)
+        sources, layout = opened.loans, opened.loans[0].layout
         segments = _choose_segments(sources, params.segments)
         features = choose_features(sources, params.features, segments, notes)
         wanted = Attributes(segments, features.in_columns)
         given = params.confirmation_months
         confirmation = layout.confirmation if given is None else given
         with _advice_on_mappings(sources, params):
+            long = _with_months(db, sources, wanted, params, scratch, notes)
             if layout.is_panel:
-                files, panel = _panel(db, sources, wanted, params, confirmation, scratch, notes)
+                files, panel = _panel(db, long, wanted, params, confirmation, scratch, notes)
             else:
                 files, panel = _tape(db, sources, wanted, params, notes), None
         rows = _end_to_end(files, params, notes)
         rows = rows.assign(**feature_values(features, files, rows, params.decimal, notes))
         warn_of_unused(db, sources, notes)
-        own, every = read_own_schedules(db, schedules, params, notes), (*sources, *schedules)
-        yield LoanTables(rows, files, panel, every, segments, features.names, confirmation, own)
+        own = read_own_schedules(db, opened.schedules, params, notes)
+        monthly = [source for source in long if source.date or _has_months(source)]
+        cash = (
+            read_payments(db, opened.ledgers or monthly, params, notes)
+            if layout.by_payments
+            else None
+        )
+        every = (*sources, *opened.schedules, *opened.ledgers)
+        yield LoanTables(
+            rows, files, panel, every, segments, features.names, confirmation, own, cash
+        )
+
+
+def _with_months(
+    db: duckdb.DuckDBPyConnection,
+    sources: Sequence[Source],
+    wanted: Attributes,
+    params: DataParams,
+    scratch: Path,
+    notes: Notes,
+) -> Sequence[Source]:
+    """A panel's tables, with a row for each loan and a calendar month for each row."""
+    layout = sources[0].layout
+    by_age = layout.is_panel and layout.period_zero == "origination"
+    in_spark = any(hasattr(source, "frame") for source in sources)
+    if (in_spark and (layout.shape or by_age)) or (
+        layout.by_payments and (in_spark or params.engine == "spark")
+    ):
+        raise InputError(
+            f"{sources[0].name}: Spark does not read this shape of input. Read it from files, with "
+            "the DuckDB engine."
+        )
+    if layout.shape == "snapshots":
+        return date_snapshots(sources, params.date_order, notes)
+    if layout.shape == "wide":
+        sources = lengthen(db, sources, params.date_order, scratch, notes)
+    return by_calendar(db, sources, wanted, params, scratch, notes) if by_age else sources
+
+
+def _has_months(source: Source) -> bool:
+    return "month" in bind(source.layout, source.header, Attributes((), ()), source.name).fields
 
 
 def _choose_segments(sources: Sequence[Source], asked: Sequence[str] | None) -> tuple[str, ...]:
@@ -152,8 +199,7 @@ def _panel(
         return (loans,), months
     dates_events = all("eventdate" in map(key, source.header) for source in sources)
     if dates_events and sources[0].layout in built_in_layouts():
-        standard_tape, *_ = built_in_layouts()
-        tapes = [replace(source, layout=standard_tape) for source in sources]
+        tapes = [replace(source, layout=standard_layout("tape")) for source in sources]
         return _tape(db, tapes, wanted, params, notes), None
     notes.warnings.append(
         "The panel has one month only, so every default and payoff is dated from it. If this "

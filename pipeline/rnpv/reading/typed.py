@@ -1,19 +1,23 @@
 """A table's text as typed columns, each cast once in SQL, with the way back to line and value."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import duckdb
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.months import parse_month
+from rnpv.basics.phrases import quoted
 from rnpv.params import DataParams
 from rnpv.reading.contract_fields import read_contract_fields
 from rnpv.reading.fields import (
     CONTRACT_FIELDS,
     DATES,
     FOLLOWS_FROM,
+    IGNORED,
     LATEST,
+    LEDGER_FIELDS,
     NUMBERS,
     RATES,
     SEGMENT_PREFIX,
@@ -26,12 +30,28 @@ from rnpv.reading.layouts.layout import Band, Column, Layout
 from rnpv.reading.limits import MOST_SEGMENTS
 from rnpv.reading.notes import Notes, at
 from rnpv.reading.sources.source import LONG, Source
-from rnpv.reading.spellings.dates import ORDERS, DateSpelling, month_index, spell_dates
+from rnpv.reading.spellings.dates import ORDERS, PLACEHOLDER, DateHints, DateSpelling, spell_dates
 from rnpv.reading.spellings.numerals import NumberSpelling, cast_term, spell_numbers
 from rnpv.reading.spellings.statuses import unknown_statuses
 from rnpv.reading.sql import literal, named
 
-BLANKS = ("na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", ".")
+BLANKS = (
+    "na",
+    "n/a",
+    "#n/a",
+    "<na>",
+    "nan",
+    "nat",
+    "null",
+    "none",
+    "\\n",
+    ".",
+    "nd",
+    "nd1",
+    "nd2",
+    "nd3",
+    "nd5",
+)
 DASHES = ("-", "--", "–", "—")
 NO_SEGMENT = "(blank)"
 
@@ -54,6 +74,7 @@ class TypedFile:
     """The decimal mark, if the numbers show it."""
     currencies: frozenset[str]
     """The sign or code that the amounts lent carry, if any."""
+    date_order: str | None
 
     def _positions(self, field: str) -> tuple[int, ...]:
         if field.startswith(SEGMENT_PREFIX):
@@ -80,20 +101,34 @@ def cast_table(
     binding: Binding,
     params: DataParams,
     notes: Notes,
-    decimal: str | None = None,
+    like: "TypedFile | None" = None,
+    likely_order: str | None = None,
+    bare: bool = False,
 ) -> TypedFile:
-    """Cast `table`, which holds the text that `Source.load` gives. `decimal` settles a doubt."""
+    """Cast `table`, which holds the text that `Source.load` gives.
+
+    Doubts are settled by `like`, another part of the same file, and by `likely_order`. A `bare`
+    table has no rows of loans, and gets only the fields that it binds.
+    """
+    decimal, hints = like and like.decimal, date_hints(source, params)
+    hints = replace(hints, likely_order=likely_order or (like.date_order if like else None))
+    _clear_blanks(db, table, source, binding, notes)
     usual = decimal or ("." if source.typed or source.layout.headerless else None)
-    cells, numbers = _cast_cells(db, table, source, binding, params, notes, usual)
+    dates = _date_spelling(db, table, source, binding, hints)
+    numbers = _number_spellings(db, table, source, binding, params.decimal, usual)
+    _describe_spellings(source.name, dates, numbers, notes)
+    cells = _cast_cells(source.layout, binding, dates, numbers)
     marks = {spelling.decimal for spelling in numbers.values() if spelling.evident}
     signs = (numbers[f"c{i}"].currency for i in _positions(binding, ["amount"]))
     casts = _fields(db, table, source, binding)
     inner = named({f"{column}_cast": cast for column, cast in cells.items()})
     query = f"SELECT row, flaw, {', '.join(casts.values())} FROM (SELECT * {inner} FROM {table})"
+    query += " ORDER BY row" if "OVER ()" in query else ""
     rows = db.sql(query).df()
     rows.columns = ["row", "flaw", *casts]
-    _standardise(rows, source.layout, binding, params.grace_days)
-    read_contract_fields(rows, source, binding, notes)
+    if not bare:
+        _standardise(rows, source.layout, binding, params.grace_days)
+        read_contract_fields(rows, source, binding, notes)
     return TypedFile(
         source,
         binding,
@@ -102,13 +137,14 @@ def cast_table(
         table,
         marks.pop() if len(marks) == 1 else None,
         frozenset(filter(None, signs)),
+        dates.order,
     )
 
 
 def _standardise(rows: pd.DataFrame, layout: Layout, binding: Binding, grace_days: int) -> None:
     """Add the absent fields, and convert those given as another. In place, to spare memory."""
     for field in (*DATES, "term", *NUMBERS):
-        if field not in rows and field not in CONTRACT_FIELDS:
+        if field not in rows and field not in (*CONTRACT_FIELDS, *LEDGER_FIELDS, "month"):
             rows[field], rows[f"unread:{field}"] = np.nan, False
     if "days_past_due" in layout.columns:
         rows["months_past_due"] = days_to_instalments(rows["months_past_due"], grace_days)
@@ -134,27 +170,51 @@ def _aligned(table: str) -> str:
     return f"(FROM {table} WHERE flaw IS DISTINCT FROM '{LONG}')"
 
 
+def date_hints(source: Source, params: DataParams) -> DateHints:
+    """All that is known of a table's dates before they are seen."""
+    layout = source.layout
+    counted = layout.period_zero not in (None, "origination")
+    return DateHints(
+        order=params.date_order or layout.date_order,
+        form=layout.date_format,
+        day_zero=params.day_zero or source.day_zero,
+        time_zone=params.time_zone,
+        period_zero=parse_month(str(layout.period_zero)) if counted else None,
+    )
+
+
+def _clear_blanks(
+    db: duckdb.DuckDBPyConnection, table: str, source: Source, binding: Binding, notes: Notes
+) -> None:
+    """Empty the cells that hold a placeholder for a date, or one of the mapping's blank words."""
+    tests, layout = {}, source.layout
+    for i in _positions(binding, DATES):
+        test = f"regexp_full_match(c{i}, {literal(PLACEHOLDER)})"
+        tests[i] = test + (f" AND length(c{i}) > 3" if layout.period_zero else "")
+    own = ", ".join(literal(word.lower()) for word in layout.blanks)
+    for i in binding.positions if own else ():
+        tests[i] = f"lower(c{i}) IN ({own}) OR {tests.get(i, 'false')}"
+    for i, test in tests.items():
+        values = db.sql(f"FROM (SELECT DISTINCT c{i} FROM {table}) WHERE {test}").fetchall()
+        if values:
+            listed = ", ".join(literal(value) for (value,) in values)
+            db.execute(f"UPDATE {table} SET c{i} = NULL WHERE c{i} IN ({listed})")
+            words = quoted(sorted(value for (value,) in values))
+            notes.understood.append(
+                f'{source.name}, column "{source.header[i]}": {words} read as blank.'
+            )
+
+
 def _cast_cells(
-    db: duckdb.DuckDBPyConnection,
-    table: str,
-    source: Source,
-    binding: Binding,
-    params: DataParams,
-    notes: Notes,
-    usual: str | None,
-) -> tuple[dict[str, str], dict[str, NumberSpelling]]:
-    """SQL that casts each column of dates or numbers, and how the numbers are spelt."""
-    layout, dated = source.layout, [f"c{i}" for i in _positions(binding, DATES)]
-    dates = _date_spelling(db, table, source, dated, params.date_order)
-    numbers = _number_spellings(db, table, source, binding, params.decimal, usual)
-    _describe_spellings(source.name, dates, numbers, notes)
-    casts = (
+    layout: Layout, binding: Binding, dates: DateSpelling, numbers: dict[str, NumberSpelling]
+) -> dict[str, str]:
+    """SQL that casts each column of dates or numbers."""
+    return (
         {f"c{i}": cast_term(f"c{i}", "months") for i in _positions(binding, SPANS)}
         | {f"c{i}": cast_term(f"c{i}", layout.term_unit) for i in _positions(binding, ["term"])}
         | {column: spelling.cast(column) for column, spelling in numbers.items()}
-        | {column: month_index(dates.cast(column)) for column in dated}
+        | {f"c{i}": dates.month(f"c{i}") for i in _positions(binding, DATES)}
     )
-    return casts, numbers
 
 
 def _positions(binding: Binding, fields: Sequence[str]) -> list[int]:
@@ -167,12 +227,13 @@ def _date_spelling(
     db: duckdb.DuckDBPyConnection,
     table: str,
     source: Source,
-    columns: Sequence[str],
-    order: str | None,
+    binding: Binding,
+    hints: DateHints,
 ) -> DateSpelling:
+    columns = (f"c{i}" for i in _positions(binding, DATES))
     queries = (f"SELECT DISTINCT {c} FROM {_aligned(table)} WHERE {c} IS NOT NULL" for c in columns)
     texts = {text for query in queries for (text,) in db.sql(query).fetchall()}
-    return spell_dates(texts, order, source.name, source.layout.date_format)
+    return spell_dates(texts, source.name, hints)
 
 
 def _number_spellings(
@@ -196,7 +257,13 @@ def _describe_spellings(
     if dates.order:
         notes.understood.append(f"{file}: dates are written {ORDERS[dates.order]}.")
     if dates.serials:
-        notes.understood.append(f"{file}: five-digit dates are Excel day numbers.")
+        whose = {"excel": "Excel", "1904": "Excel's 1904", "sas": "SAS or Stata"}[dates.serials]
+        notes.understood.append(f"{file}: five-digit dates are {whose} day numbers.")
+    if dates.shifts:
+        notes.understood.append(
+            f"{file}: times are in UTC, and were moved to their local day, which for some is in "
+            'another month. "data.time_zone" names the zone.'
+        )
     if any(spelling.decimal == "," for spelling in numbers.values()):
         notes.understood.append(f"{file}: numbers have a decimal comma.")
 
@@ -211,7 +278,7 @@ def _fields(
     )
     casts = {
         "loan_id": text.get("loan_id", "NULL::TEXT"),
-        "status": f"({status})::ENUM({', '.join(map(literal, STATUSES))})",
+        "status": f"({status})::ENUM({', '.join(map(literal, (*STATUSES, IGNORED)))})",
         "percent:rate": "false",
     }
     for name, positions in binding.fields.items():
@@ -221,7 +288,7 @@ def _fields(
             casts[f"unread:{name}"] = " OR ".join(_unread(i, field) for i in positions)
         if field in RATES:
             casts[f"percent:{name}"] = f"contains({text[name]}, '%') IS TRUE"
-        if field in WORDS:
+        if field in (*WORDS, "payment_type"):
             casts[name] = text[name]
     for name, i in binding.segments.items():
         if band_for(source.layout, name):
@@ -257,7 +324,8 @@ def _combined(column: Column | None, positions: Sequence[int]) -> str:
     )
     total = f"{add} - ({subtract})"
     if column.signed:
-        way = f"CASE WHEN {add} <> 0 THEN sign({add}) ELSE -sign({subtract}) END"
+        # One row may have a loss on the sale or a refund of costs, so all rows vote on the signs.
+        way = f"CASE WHEN sum(sign({add}) - sign({subtract})) OVER () < 0 THEN -1 ELSE 1 END"
         total = f"{way} * ({add} + {subtract})"
     return f"CASE WHEN {first} IS NOT NULL THEN {total} END"
 

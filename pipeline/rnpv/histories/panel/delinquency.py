@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rnpv.histories.intervals import placed_within
 from rnpv.histories.panel.exits import Exits, LastReport
 from rnpv.histories.panel.observation import Observation
 from rnpv.reading.faults import Faults
-from rnpv.reading.panel.gather import PanelMonths
+from rnpv.reading.tables import LoanTables
 
 _FEWEST_DELINQUENT_MONTHS = 30
 
@@ -32,20 +33,30 @@ class Cures:
     """It caught up or was paid off in full, and did not default again."""
     redefault_month: pd.Series
     """The first unpaid instalment of the second default, or of the only one."""
+    unexplained: pd.Series
+    """It was closed while in default, in a file that shows no loss of any loan."""
 
 
 def find_delinquency(
-    last: LastReport, exits: Exits, seen: Observation, months: PanelMonths, lag: int, faults: Faults
+    last: LastReport, exits: Exits, seen: Observation, tables: LoanTables, faults: Faults
 ) -> Delinquency:
     """Date each default and delinquency. A write-off with nothing unpaid began `lag` months ago."""
+    months, lag = tables.panel, tables.layout.default_lag_months
+    assert months is not None
     facts, behind = months.facts, last.unpaid > 0
-    by_final_status = (last.final_status == "default") & facts["defaulted"].isna()
+    by_final_status = exits.written_off & facts["defaulted"].isna()
     counted_back = (facts["last_month"] - last.unpaid + 1).where(behind, last.month - lag)
     first_unpaid = facts["first_unpaid"].mask(by_final_status, counted_back)
-    closed_before = last.closing.notna() & (facts["defaulted"] > exits.month)
+    # Only a count of instalments says where, between two reports, the loan stopped paying.
+    counted = (facts["dated_by_arrears"] > 0).mask(by_final_status, behind)
+    counted &= not tables.layout.arrears_codes
+    start = np.maximum(first_unpaid - seen.step, np.minimum(seen.origination, first_unpaid - 1))
+    drawn = placed_within(start, first_unpaid, tables.rows["loan_id"])
+    first_unpaid = first_unpaid.where(counted, drawn)
+    closed_before = last.closing.notna() & (facts["defaulted"] > facts["ended"].fillna(exits.month))
     defaulted = first_unpaid.notna() & ~closed_before
     late = exits.on_book & ~defaulted & behind
-    first_unpaid = first_unpaid.mask(late, months.end - last.unpaid + 1)
+    first_unpaid = first_unpaid.mask(late, facts["last_month"] - last.unpaid + 1)
     if not seen.reported_early:
         faults.add(
             (defaulted | late) & (first_unpaid < seen.origination),
@@ -57,9 +68,11 @@ def find_delinquency(
 
 
 def find_cures(
-    delinquency: Delinquency, last: LastReport, exits: Exits, seen: Observation, months: PanelMonths
+    delinquency: Delinquency, last: LastReport, exits: Exits, seen: Observation, tables: LoanTables
 ) -> Cures:
     """A loan defaults once. What follows decides only its recovery."""
+    months = tables.panel
+    assert months is not None
     defaulted, first_unpaid, facts = delinquency.defaulted, delinquency.first_unpaid, months.facts
     # A written-off loan often shows nothing unpaid, which is no cure.
     write_off = facts["written_off"].fillna(last.month)
@@ -70,10 +83,18 @@ def find_cures(
     repaid = exits.paid_off & ~exits.written_off
     if (flows := months.recoveries) is not None:
         repaid &= ~facts.index.isin(flows["loan"][flows["recovery"] > 0])
-    cured = defaulted & ((caught_up & ~redefaulted) | repaid)
+    # Some systems have one word for every exit, and a write-off then looks like a payoff.
+    layout, recovered = (
+        tables.layout,
+        tables.rows["recovery"] if flows is None else flows["recovery"],
+    )
+    tells_losses = layout.complete or layout.by_payments or exits.written_off.any()
+    unexplained = defaulted & repaid & ~(caught_up & ~redefaulted)
+    unexplained &= not (tells_losses or (recovered > 0).any())
+    cured = defaulted & ((caught_up & ~redefaulted) | repaid) & ~unexplained
     again = np.maximum(facts["relapse"].fillna(facts["last_month"]), first_unpaid)
     month = np.minimum(again, seen.last_due).where(redefaulted, first_unpaid)
-    return Cures(cured, month)
+    return Cures(cured, month, unexplained)
 
 
 def roll_rates(rolls: pd.DataFrame, confirmation: int) -> tuple[float, ...]:

@@ -7,6 +7,8 @@ import pandas as pd
 
 from rnpv.basics.months import format_month
 from rnpv.errors import InputError
+from rnpv.histories.intervals import placed_within
+from rnpv.histories.panel.observation import Observation
 from rnpv.reading.panel.facts import MATURED, PREPAID, SOLD
 from rnpv.reading.panel.gather import PanelMonths
 
@@ -23,7 +25,6 @@ class LastReport:
     """PREPAID, MATURED or SOLD, where any status says so."""
     unpaid: pd.Series
     """The delinquency in instalments; at least 1 for a loan that is marked late."""
-    zero_balance: pd.Series
     emptied: pd.Series
     """The month from which the balance is zero, if it was ever more."""
     month: pd.Series
@@ -42,7 +43,7 @@ class Exits:
     payoff_inferred: pd.Series
     """Paid off by the evidence of its balance or term, with no status that says so."""
     vanished: pd.Series
-    """Its rows stop early and nothing says why, so that it is censored as if sold."""
+    """Its rows stop early and nothing says why, so that a setting decides."""
 
     @property
     def on_book(self) -> pd.Series:
@@ -56,35 +57,52 @@ def last_report(rows: pd.DataFrame, facts: pd.DataFrame) -> LastReport:
     final = rows["status"].astype(object).where(~(facts["rows_later"] > 0))
     final_closing = final.map({"prepaid": PREPAID, "matured": MATURED, "sold": SOLD}).astype(float)
     marked_late = (facts["last_late"] == facts["last_month"]) | (final == "late")
-    zero_balance = rows["balance"] == 0
+    zero_balance = rows["balance"] <= 0
     emptied = (facts["last_funded"] + 1).where(zero_balance)
     return LastReport(
         final_status=final,
         closing=facts["ending"].fillna(final_closing),
         unpaid=np.maximum(facts["last_unpaid"].fillna(0), marked_late),
-        zero_balance=zero_balance,
         emptied=emptied,
         month=np.fmin(emptied, facts["last_month"]),
     )
 
 
-def find_exits(last: LastReport, months: PanelMonths, maturity: pd.Series) -> Exits:
+def find_exits(
+    last: LastReport, months: PanelMonths, seen: Observation, ids: pd.Series, vanishing: str | None
+) -> Exits:
     """A status decides. Without one, the balance, the term and the end of the rows do."""
     facts, current = months.facts, last.unpaid == 0
     # Only a row that says so, with a balance, brings a loan back from a write-off.
     revived = (facts["last_open"] > facts["written_off"]) & last.emptied.isna()
     written_off = (facts["written_off"].notna() & ~revived) | (last.final_status == "default")
     not_closed = last.closing.isna() & ~written_off
-    stops_early = not_closed & (facts["last_month"] < months.end)
-    ran_its_term = (facts["last_month"] >= maturity) & current
-    paid_down = not_closed & last.emptied.notna() & current
-    payoff_inferred = (stops_early & (ran_its_term | last.zero_balance)) | paid_down
+    next_report = facts["last_month"] + seen.step
+    stops_early = not_closed & (next_report <= months.end)
+    ran_its_term = (next_report - 1 >= seen.last_due) & current
+    emptied = not_closed & last.emptied.notna()
+    payoff_inferred = (stops_early & ran_its_term) | (emptied & (current | stops_early))
     vanished = stops_early & ~payoff_inferred
+    repaid = vanished & ((vanishing == "repaid") | ((vanishing == "by_arrears") & current))
+    lost = vanished & ~current & (vanishing == "by_arrears")
+
+    # A loan leaves at some time between the last report that holds it and the next.
+    stated = last.closing.notna() & facts["ended"].notna()
+    held = facts["last_held"].where(stated & (seen.step > 1)).fillna(facts["ended"] - seen.step)
+    before = (last.month - seen.step).mask(last.emptied.notna(), facts["last_funded"])
+    before = before.mask(repaid, facts["last_month"]).mask(stated, held)
+    by = (before + seen.step).mask(stated, facts["ended"])
+    month = placed_within(np.maximum(before, seen.origination), by, ids)
+    ran_out = (by >= seen.maturity) & (before < seen.maturity) | (
+        ran_its_term & stops_early & ~emptied
+    )
+    month = month.mask(ran_out & (month < seen.maturity), seen.maturity)
+    sold = vanished & ~repaid & ~lost
     return Exits(
-        paid_off=last.closing.isin([PREPAID, MATURED]) | payoff_inferred,
-        sold=(last.closing == SOLD) | vanished,
-        written_off=written_off,
-        month=facts["ended"].where(last.closing.notna()).fillna(last.month),
+        paid_off=last.closing.isin([PREPAID, MATURED]) | payoff_inferred | repaid,
+        sold=(last.closing == SOLD) | sold,
+        written_off=written_off | lost,
+        month=month.mask(sold | (seen.step == 1) & ~stated & ~repaid, last.month),
         payoff_inferred=payoff_inferred,
         vanished=vanished,
     )

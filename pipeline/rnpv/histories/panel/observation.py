@@ -12,6 +12,7 @@ from rnpv.reading.panel.gather import PanelMonths
 # A mortgage is reported from its closing, which may be some months before the origination that
 # its first instalment implies.
 _USUALLY_EARLY, _AT_MOST_EARLY = 3, 6  # months
+_SPARSE = 0.25  # the share of loans that are not reported monthly
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Observation:
     """Whether the loan is still to come at the panel's end."""
     reported_early: bool
     """Whether rows may come before `origination`, which is then known only roughly."""
+    step: pd.Series
+    """The usual months from one of the loan's reports to the next."""
 
 
 def observe(rows: pd.DataFrame, months: PanelMonths, layout: Layout, faults: Faults) -> Observation:
@@ -39,15 +42,27 @@ def observe(rows: pd.DataFrame, months: PanelMonths, layout: Layout, faults: Fau
     if early:
         closed_already = ~unseen & (origination > end) & (origination <= end + _USUALLY_EARLY)
         origination = origination.mask(closed_already, end)
-    just_made = unseen & (origination == end) & ~(first > end + 1)
+    step = _steps(facts)
+    just_made = unseen & (origination == end) & ~(first > end + step)
     later = unseen & ~just_made & (first.notna() | (origination > end))
     faults.add(unseen & ~just_made & ~later, "loan_id", "has no row in the monthly panel.")
-    _reject_contradictions(facts, origination - _AT_MOST_EARLY if early else origination, faults)
-    entry_age = np.minimum(np.fmax(first - origination - 1, 0), rows["term"])
+    # An agency moves the first payment date of a loan that is converted after it was built.
+    lead = 0 if not early else np.inf if layout.headerless else _AT_MOST_EARLY
+    _reject_contradictions(facts, origination - lead, faults)
+    entry_age = np.minimum(np.fmax(first - origination - step, 0), rows["term"])
     maturity = origination + rows["term"]
     last_due = np.fmax(maturity, rows.get("maturity", np.nan))
     last_due = np.fmax(last_due, facts["last_month"] + rows.get("remaining_months", np.nan))
-    return Observation(origination, maturity, last_due, entry_age, later, early)
+    return Observation(origination, maturity, last_due, entry_age, later, early, step)
+
+
+def _steps(facts: pd.DataFrame) -> pd.Series:
+    """1 for every loan of a monthly panel, whatever gaps some have."""
+    span, gaps = facts["last_month"] - facts["first_month"], facts["months_seen"] - 1
+    own = (span / gaps.where(gaps > 0)).round().astype(float)
+    if own.isna().all() or (own.dropna() > 1).mean() < _SPARSE:
+        return pd.Series(1.0, facts.index)
+    return own.fillna(own.dropna().mode().iloc[0])
 
 
 def _reject_contradictions(facts: pd.DataFrame, earliest: pd.Series, faults: Faults) -> None:

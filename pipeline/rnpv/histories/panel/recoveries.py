@@ -17,6 +17,7 @@ from rnpv.reading.notes import Notes
 from rnpv.reading.panel.gather import PanelMonths
 
 _FEWEST_TO_JUDGE = 10  # loans
+_MANY_BLANKS = 0.25
 
 
 @dataclass(frozen=True)
@@ -67,12 +68,16 @@ def settle_recoveries(
     exposed_again = exposure * discount * workouts.scheduled(cures.redefault_month) / scheduled
     amount = (cash + (exposure - exposed_again).where(again, 0)).mask(cures.cured, exposure)
     # What the buyer of a defaulted loan recovers is not known.
-    amount = amount.where(defaulted & ~(exits.sold & lost & (amount == 0)))
+    amount = amount.where(defaulted & ~(exits.sold & lost & (amount == 0)) & ~cures.unexplained)
     is_open = lost & (exits.on_book | (awaited & exits.written_off))
+    if flows is not None and not (
+        params.blank_recovery or "blank_recovery" in layout.model_fields_set
+    ):
+        _note_blanks(lost & exits.written_off, cash, months, notes)
 
     caught_up = facts["caught_up"].fillna(exits.month).where(defaulted & (cures.cured | again))
     left = workouts.last.emptied.fillna(facts["last_month"] + 1)
-    if flows is not None and layout.blank_recovery == "open":
+    if flows is not None and (params.blank_recovery or layout.blank_recovery) == "open":
         left = flows.groupby("loan")["month"].max().reindex(loans.index).fillna(left)
     closed = left.where(lost & ~is_open & (left <= months.end)).mask(cures.cured, caught_up)
     if flows is None:
@@ -102,14 +107,34 @@ def _cash(
         return None, loans["recovery"], none_awaited
     flows = _flows_of_lost_loans(months.recoveries, loans, lost, notes)
     unread = _unread(flows, loans.index, notes)
+    ends = flows[["settlement_date", "recovery_date"]].min(axis=1)
+    last_month = months.end if params.as_of else np.inf
+    settled = loans.index.isin(flows["loan"][ends <= last_month])
     if "recovery_date" in layout.columns:
-        flows = _dated_by_receipt(flows, months.end if params.as_of else np.inf)
-    flows = _monthly_cash(flows.dropna(subset="recovery"), params, notes)
+        flows = _dated_by_receipt(flows, last_month)
+    flows = flows.dropna(subset="recovery")
+    flows = flows if layout.by_payments else _monthly_cash(flows, params, notes)
     total = flows["recovery"].groupby(flows["loan"]).sum().reindex(loans.index).astype(float)
-    if layout.blank_recovery == "open":
-        return flows, total.mask(unread), total.isna() & ~unread
+    if (params.blank_recovery or layout.blank_recovery) == "open":
+        return flows, total.mask(unread), total.isna() & ~unread & ~settled
     # A column that is blank throughout says nothing, which is not to say that nothing came.
     return flows, (total.fillna(0) if len(flows) else total).mask(unread), none_awaited
+
+
+def _note_blanks(
+    written_off: pd.Series, cash: pd.Series, months: PanelMonths, notes: Notes
+) -> None:
+    """Count the write-offs whose recovery is taken for 0 although no row says so."""
+    assert months.recoveries is not None
+    given = months.recoveries.dropna(subset="recovery")["loan"]
+    if count := int((written_off & (cash == 0) & ~cash.index.isin(given)).sum()):
+        many = count > _MANY_BLANKS * written_off.sum()
+        (notes.warnings if many else notes.understood).append(
+            f"The recovery of {count_of(count, 'loan')} of the {written_off.sum():,} written off "
+            "is "
+            'blank, and counts as 0. If their workouts are still open, set "data.blank_recovery" '
+            "to open; if nothing came, to zero."
+        )
 
 
 def _flows_of_lost_loans(

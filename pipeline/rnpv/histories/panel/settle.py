@@ -54,15 +54,23 @@ def settle_panel(
     assert months is not None
     seen = observe(rows, months, layout, faults)
     last = last_report(rows, months.facts)
-    exits = find_exits(last, months, seen.last_due)
-    delinquency = find_delinquency(last, exits, seen, months, layout.default_lag_months, faults)
-    cures = find_cures(delinquency, last, exits, seen, months)
+    vanishing = params.vanished or layout.vanished
+    exits = find_exits(last, months, seen, rows["loan_id"], vanishing)
+    delinquency = find_delinquency(last, exits, seen, tables, faults)
+    cures = find_cures(delinquency, last, exits, seen, tables)
     # A user who sets `as_of` has said where the panel ends.
     if not params.as_of:
         check_closings_are_dated(last, months, faults.name)
         check_last_month_is_whole(exits, delinquency.defaulted, months, faults.name)
     _note_assumptions(seen, exits, cures, months, faults, notes)
-    _warn_of_doubts(exits, delinquency, months, faults, notes)
+    _warn_of_doubts(delinquency, cures, months, faults, notes)
+    _note_vanished(
+        exits.vanished & ~delinquency.defaulted if not vanishing else exits.vanished,
+        vanishing,
+        months.end,
+        faults,
+        notes,
+    )
 
     status, event = _status_and_event(seen, exits, delinquency, months.end)
     loans = rows.assign(origination_date=seen.origination, status=status, event=event)
@@ -110,10 +118,15 @@ def _note_assumptions(
 ) -> None:
     facts = months.facts
     left_truncated = (seen.entry_age > 0) & ~seen.later
-    has_gaps = facts["months_seen"] < facts["last_month"] - facts["first_month"] + 1
+    has_gaps = facts["months_seen"] < (facts["last_month"] - facts["first_month"]) // seen.step + 1
     for loans, sentence in (
         (left_truncated, "{} first seen when seasoned: at risk only from then."),
         (exits.payoff_inferred, "{} without a closing status: paid off, by the balance or term."),
+        (
+            seen.step > 1,
+            "{} not reported every month. An event that arrears do not date is placed at random "
+            "between two reports, the same way in every run.",
+        ),
         (has_gaps, "{} with months missing: taken to be on the book through the gap."),
         (
             cures.cured,
@@ -125,22 +138,33 @@ def _note_assumptions(
 
 
 def _warn_of_doubts(
-    exits: Exits, delinquency: Delinquency, months: PanelMonths, faults: Faults, notes: Notes
+    delinquency: Delinquency, cures: Cures, months: PanelMonths, faults: Faults, notes: Notes
 ) -> None:
     faults.note(
         delinquency.late & (months.facts["last_forborne"] == months.end),
         notes.warnings,
         "{} in arrears under an assistance plan: valued as late loans.",
     )
-    facts = months.facts
-    if (facts["last_month"] - facts["first_month"] + 1).sum() > 2 * facts["months_seen"].sum():
-        notes.warnings.append(
-            "The panel does not report every month. Each default and payoff is dated from the "
-            "first row that shows it, so a fit's seasons and states are not to be relied on."
-        )
     faults.note(
-        exits.vanished & ~delinquency.defaulted,
+        cures.unexplained,
         notes.warnings,
-        f"The rows of {{}} stop before {format_month(months.end)} without an outcome: counted as "
-        "sold. If they were paid off or written off, the hazards are too low.",
+        "{} closed while in default, and the file shows no write-off or recovery of any loan. What "
+        "they recovered is not known: give a column of recoveries, or state --recovery.",
     )
+
+
+def _note_vanished(
+    vanished: pd.Series, meaning: str | None, end: int, faults: Faults, notes: Notes
+) -> None:
+    start = f"The rows of {{}} stop before {format_month(end)} without an outcome: counted as"
+    if meaning is None:
+        advice = (
+            "If they were paid off or written off, the hazards are too low: set "
+            '"data.vanished" to repaid or by_arrears.'
+        )
+        faults.note(vanished, notes.warnings, f"{start} sold. {advice}")
+    else:
+        outcome = meaning.replace(
+            "by_arrears", "written off if in arrears, and otherwise as repaid"
+        )
+        faults.note(vanished, notes.understood, f"{start} {outcome}.")

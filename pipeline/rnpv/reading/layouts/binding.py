@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rnpv.errors import InputError
-from rnpv.reading.fields import ALWAYS_REQUIRED, CONTRACT_FIELDS, FOLLOWS_FROM, STANDS_FOR
-from rnpv.reading.layouts.layout import Band, Layout, key
+from rnpv.reading.fields import CONTRACT_FIELDS, FOLLOWS_FROM, LEDGER_FIELDS, STANDS_FOR, FieldName
+from rnpv.reading.layouts.layout import Band, Column, Layout, key
 
 
 class MissingColumns(InputError):
@@ -55,9 +55,9 @@ def bind(layout: Layout, header: Sequence[str], wanted: Attributes, file: str) -
         return candidates[0] if candidates else None
 
     fields = {}
-    for name, column in layout.columns.items():
+    for name, column in _own_columns(layout).items():
         names = column.names
-        if layout.required is not None and name in CONTRACT_FIELDS:  # the first name that is there
+        if layout.required is not None and name in (*CONTRACT_FIELDS, *LEDGER_FIELDS):
             names = tuple(n for n in names if key(n) in map(key, header))[:1] or names
         parts = [find(*names)] if names else list(map(find, column.all))
         if None not in parts:
@@ -68,6 +68,12 @@ def bind(layout: Layout, header: Sequence[str], wanted: Attributes, file: str) -
         return {name: i for name, i in places.items() if i is not None}
 
     return Binding(fields, place(wanted.segments), place(wanted.features))
+
+
+def _own_columns(layout: Layout) -> dict[FieldName, Column]:
+    """Those of one table: a layout of loans also names its ledger's."""
+    of_loans = layout.is_ledger and "amount" in layout.columns
+    return {f: c for f, c in layout.columns.items() if not (of_loans and f in LEDGER_FIELDS)}
 
 
 def require(
@@ -110,9 +116,11 @@ def _missing_fields(
     faults = []
     if layout.required is not None:
         have = have | {field for field, other in FOLLOWS_FROM.items() if other in have}
-    for name, column in layout.columns.items():
+    for name, column in _own_columns(layout).items():
         field = STANDS_FOR.get(name, name)
-        needed = layout.required is None or name in layout.required or field in ALWAYS_REQUIRED
+        needed = (
+            layout.required is None or name in layout.required or field in layout.always_required
+        )
         if needed and field not in have:
             absent = [n for n in column.names[:1] or column.all if key(n) not in map(key, header)]
             faults += [

@@ -12,20 +12,23 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from rnpv.basics.checked import Checked, read_yaml, suggestion, validate
 from rnpv.basics.months import parse_month
 from rnpv.errors import InputError
-from rnpv.params import Count, OneOrMore
+from rnpv.params import Count, OneOrMore, Vanished
 from rnpv.reading.fields import (
     ALWAYS_REQUIRED,
     AMOUNTS,
     CONTRACT_FIELDS,
     DATES,
     FOLLOWS_FROM,
+    IGNORED,
     STANDS_FOR,
+    STATUSES,
     FieldName,
     Status,
 )
 from rnpv.reading.spellings.words import CHOICES, meaning
 
 Words = Annotated[tuple[str, ...], OneOrMore]
+PaymentType = Literal["payment", "reversal", "recovery", "write_off", "ignore"]
 
 
 class Column(Checked):
@@ -103,11 +106,27 @@ class Layout(Checked):
 
     format: Literal[1] = 1
     name: str = "own mapping"
+    note: str | None = None
+    """A sentence for whoever reads the account of such a file."""
     columns: dict[FieldName, Annotated[Column, BeforeValidator(_column)]]
     required: tuple[FieldName, ...] | None = None
     """Beside those that every layout needs. By default, all that `columns` names."""
-    statuses: dict[Status, Words]
+    statuses: dict[Status | Literal["ignore"], Words] = Field(default_factory=dict)
+    blanks: Words = ()
+    """The file's own words for no value."""
+    shape: Literal["snapshots", "wide"] | None = None
+    """A panel without a column of months: a file for each month, or columns for each."""
+    period_zero: str | None = None
+    """What whole numbers count from, where they stand for months."""
+    payment_types: dict[PaymentType, Words] = Field(default_factory=dict)
+    """The words for each kind of row in a ledger."""
+    vanished: Vanished | None = None
+    without_months: Literal["reject", "leave_out"] | None = None
+    """What becomes of a loan that has terms and no monthly row."""
+    fallbacks: dict[str, str] = Field(default_factory=dict)
+    """For the column of a panel's segment or feature, another that stands in where it is blank."""
     date_format: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
     rate_unit: Literal["percent", "fraction"] | None = None
     term_unit: Literal["months", "years", "instalments"] | None = None
     """By default months, unless a loan is not repaid monthly."""
@@ -160,11 +179,18 @@ class Layout(Checked):
     @field_validator("columns", "statuses", mode="before")
     @classmethod
     def _known_keys(cls, data: Any, info: Any) -> Any:
-        known = list(get_args(FieldName if info.field_name == "columns" else Status))
+        known = list(get_args(FieldName) if info.field_name == "columns" else (*STATUSES, IGNORED))
         for name in data if isinstance(data, dict) else ():
             if name not in known:
                 raise ValueError(f'unknown key "{name}". {suggestion(str(name), known)}')
         return {k: v for k, v in data.items() if v} if isinstance(data, dict) else data
+
+    @field_validator("period_zero")
+    @classmethod
+    def _month_or_origination(cls, start: str | None) -> str | None:
+        if start and not re.fullmatch(r"origination|\d{4}-(0[1-9]|1[0-2])(-\d\d)?", start):
+            raise ValueError(f'"{start}" is neither a month such as 2017-05 nor "origination".')
+        return start if start in (None, "origination") else str(start)[:7]
 
     @field_validator("date_format")
     @classmethod
@@ -181,13 +207,32 @@ class Layout(Checked):
             if fields.count(field) > 1:
                 raise ValueError(f'"columns" has both "{field}" and "{other}". Keep one.')
         fields += [field for field, other in FOLLOWS_FROM.items() if other in fields]
-        needed = ["loan_id", "months_past_due"] if self.is_panel else []
-        for choice in (*ALWAYS_REQUIRED, *needed, "instalment or rate"):
+        needed = ["loan_id"] if self.is_panel or self.is_ledger else []
+        if self.is_ledger:
+            needed.append("payment")
+        elif self.is_panel and not self.by_payments:
+            needed.append("months_past_due or status" if self.shape else "months_past_due")
+        for choice in (*self.always_required, *needed, "instalment or rate"):
             if not set(choice.split(" or ")) & set(fields):
                 raise ValueError(f'"columns" must say which column holds the {choice}.')
         by_cash = {"last_payment_date", "instalments_received"} <= set(fields)
-        if not (self.is_panel or by_cash or "event_date" in fields):
-            raise ValueError('"columns" needs "event_date" for a tape, or "month" for a panel.')
+        if not (self.is_panel or self.is_ledger or by_cash or "event_date" in fields):
+            raise ValueError(
+                '"columns" needs "event_date" for a tape, or "month" for a panel, or '
+                '"payment_date" for a ledger.'
+            )
+        if "status" in fields and "statuses" not in self.model_fields_set:
+            raise ValueError('"statuses" must say what the words in the column of statuses mean.')
+        if "payment" in fields and not self.by_payments:
+            raise ValueError(
+                '"payment" is for a ledger, or for a panel without arrears. Leave out one of them.'
+            )
+        if self.is_ledger and self.is_panel:
+            raise ValueError('"payment_date" is for a ledger, and a ledger has no months.')
+        if self.shape and "month" in fields:
+            raise ValueError(f'with "shape: {self.shape}", no column holds the month.')
+        if self.shape == "wide" and not self.monthly_stems:
+            raise ValueError('a wide file has * where its names hold the month, as in "BAL*".')
         return self
 
     @model_validator(mode="after")
@@ -208,7 +253,28 @@ class Layout(Checked):
 
     @property
     def is_panel(self) -> bool:
-        return "month" in self.columns
+        return "month" in self.columns or self.shape is not None
+
+    @property
+    def is_ledger(self) -> bool:
+        return "payment_date" in self.columns
+
+    @property
+    def by_payments(self) -> bool:
+        """Whether arrears and outcomes are to be worked out from the cash."""
+        has_arrears = self.columns.keys() & {"months_past_due", "days_past_due"}
+        return self.is_ledger or (self.is_panel and "payment" in self.columns and not has_arrears)
+
+    @property
+    def always_required(self) -> tuple[str, ...]:
+        """The fields without which no file can be read."""
+        needs_status = not (self.shape or self.by_payments)
+        return tuple(field for field in ALWAYS_REQUIRED if needs_status or field != "status")
+
+    @property
+    def monthly_stems(self) -> list[str]:
+        """The names that each stand for a column in every month of a wide file."""
+        return list(dict.fromkeys(n for c in self.columns.values() for n in c.all if "*" in n))
 
     @property
     def confirmation(self) -> int:
@@ -228,7 +294,11 @@ class Layout(Checked):
             for field, column in self.columns.items()
             if self.required is None or field not in CONTRACT_FIELDS
         ]
-        return len({key(name) for column in telling for name in column.all} & set(map(key, header)))
+        names, keys = {name for column in telling for name in column.all}, set(map(key, header))
+        if self.shape == "wide":
+            stems = {key(name) for name in self.monthly_stems}
+            keys |= {stem for stem in stems if any(stem in heading for heading in keys)}
+        return len(set(map(key, names)) & keys)
 
 
 def _fixed(field: str, text: str) -> float | str:
@@ -266,6 +336,11 @@ def built_in_layouts() -> tuple[Layout, ...]:
     """The layouts that are recognised without a setting. The first wins a tie."""
     paths = Path(__file__).with_name("built_in").glob("*.yaml")
     return tuple(map(load_layout, sorted(paths, reverse=True)))
+
+
+def standard_layout(kind: Literal["tape", "panel"]) -> Layout:
+    """One of the two that take the standard names."""
+    return next(layout for layout in built_in_layouts() if layout.name == f"standard {kind}")
 
 
 def key(name: str) -> str:

@@ -21,7 +21,7 @@ _MONTHLY = {
     "months_left": "remaining_months",
 }
 """The columns that the panel's SQL names, and the fields that fill them."""
-RECOVERY_FIELDS = ("recovery", "recovery_date")
+RECOVERY_FIELDS = ("recovery", "recovery_date", "settlement_date")
 
 
 class Slot(NamedTuple):
@@ -70,7 +70,7 @@ class PanelColumns:
 def locate_columns(sources: Sequence[Source], wanted: Attributes) -> PanelColumns:
     """Tell the monthly tables from the files of loan terms, and check that nothing is missing."""
     bindings = {s: bind(s.layout, s.header, wanted, s.name) for s in sources}
-    monthly = [source for source in sources if "month" in bindings[source].fields]
+    monthly = [source for source in sources if "month" in bindings[source].fields or source.date]
     per_loan = [source for source in sources if source not in monthly]
     _require_fields(monthly, per_loan, bindings, wanted)
     _require_keys(bindings)
@@ -138,7 +138,9 @@ def _require_fields(
 def _require_keys(bindings: Mapping[Source, Binding]) -> None:
     """No other table can supply a table's loan ids, or a month's delinquency."""
     for source, binding in bindings.items():
-        for field in ("loan_id", "months_past_due") if "month" in binding.fields else ("loan_id",):
+        layout, is_monthly = source.layout, "month" in binding.fields or source.date
+        has_arrears = layout.columns.keys() & {"months_past_due", "days_past_due"}
+        for field in ("loan_id", "months_past_due") if is_monthly and has_arrears else ("loan_id",):
             if field not in binding.fields:
                 raise InputError(f"{source.name}: there is no column for the {field}.")
 
@@ -166,7 +168,13 @@ def _part(
     source: Source, binding: Binding, positions: Mapping[Slot, int], sql_names: Mapping[Slot, str]
 ) -> Part:
     fixed = {name: binding.fields.get(field, ()) for name, field in _MONTHLY.items()}
+    header, fallbacks = source.header, source.layout.fallbacks
+
+    def with_fallback(i: int) -> tuple[int, ...]:
+        return (i, *(n for n, name in enumerate(header) if name == fallbacks.get(header[i])))
+
     carried = {
-        name: (positions[slot],) if slot in positions else () for slot, name in sql_names.items()
+        name: with_fallback(positions[slot]) if slot in positions else ()
+        for slot, name in sql_names.items()
     }
     return Part(source, fixed | carried)

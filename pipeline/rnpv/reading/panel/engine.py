@@ -1,7 +1,6 @@
 """What runs a panel's SQL: the interface, and DuckDB on this machine."""
 
 import contextlib
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,7 +35,7 @@ class Part:
         cells = {
             n: ", ".join(f"c{i}" for i in at) or "CAST(NULL AS STRING)"
             for n, at in self.columns.items()
-        }
+        } | ({"period": literal(self.source.date)} if self.source.date else {})
         texts = (f"coalesce({c}) AS {n}" if ", " in c else f"{c} AS {n}" for n, c in cells.items())
         return ["flaw", *texts]
 
@@ -78,14 +77,16 @@ class DuckEngine:
     def __init__(self, db: duckdb.DuckDBPyConnection, parts: Sequence[Part], scratch: Path) -> None:
         self._db, self._parts = db, parts
         wanted = max(_LEAST_MEMORY, _MEMORY_PER_ROW * sum(p.source.rough_length() for p in parts))
-        self._memory = memory = min(wanted, max(_LEAST_MEMORY, _physical_memory() // 2))
+        # DuckDB's own limits respect a container's and Slurm's, so they are only ever lowered.
+        allowed, threads = _own_limits(db)
+        self._memory = memory = min(wanted, allowed, max(_LEAST_MEMORY, allowed * 5 // 8))
         self._may_fit = memory == wanted
         self._allow_spilling = f"SET temp_directory = {literal(str(scratch / 'spill'))}"
         db.execute(f"{self._allow_spilling}; {DUCKDB_MACROS}")
         db.execute(f"SET max_expression_depth = {1000 + 10 * len(parts)}")
         # An unsniffed file is taken to be tiny, and would become the hashed side of each join.
         db.execute("SET disabled_optimizers = 'join_order,build_side_probe_side'")
-        db.execute(f"SET threads = {min(os.cpu_count() or 1, memory // _MEMORY_PER_THREAD)}")
+        db.execute(f"SET threads = {min(threads, max(memory // _MEMORY_PER_THREAD, 1))}")
         db.execute(f"SET memory_limit = '{memory >> 20}MiB'; SET preserve_insertion_order = false")
 
     def joined(self, texts: Sequence[str]) -> str:
@@ -94,6 +95,8 @@ class DuckEngine:
     def scan(self, name: str, query: str) -> None:
         try:
             self._scan(name, query)
+        except duckdb.OutOfMemoryException:
+            raise
         except duckdb.Error:
             for part in self._parts:
                 try:
@@ -152,15 +155,19 @@ class DuckEngine:
         self._db.execute("RESET preserve_insertion_order")
 
 
-def _physical_memory() -> int:
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 0
+def _own_limits(db: duckdb.DuckDBPyConnection) -> tuple[int, int]:
+    """Bytes and threads."""
+    query = "SELECT current_setting('memory_limit'), current_setting('threads')"
+    [(memory, threads)] = db.sql(query).fetchall()
+    size, unit = memory.split()
+    return int(float(size) * 1024 ** "bKMGTP".index(unit[0])), int(threads)
 
 
 def release_memory(db: duckdb.DuckDBPyConnection) -> None:
     """Make DuckDB hand back the pages that it has cached, before pandas needs them."""
     [(limit,)] = db.sql("SELECT current_setting('memory_limit')").fetchall()
     with contextlib.suppress(duckdb.OutOfMemoryException):
-        db.execute("SET memory_limit = '200MiB'")
+        db.execute(f"SET memory_limit = '{min(_own_limits(db)[0], 200 << 20) >> 10}KiB'")
     db.execute(f"SET memory_limit = {literal(limit)}")
 
 

@@ -5,10 +5,13 @@ from rnpv.reading.panel.runs import STAMPS, Shape
 from rnpv.reading.sql import named
 
 OPEN, DEFAULT, PREPAID, MATURED, SOLD = range(5)
+REMARK, SUPERSEDED = -1, -2
+"""The `fault` of rows that are passed over and are not bad."""
 FACTS = (
     "first_month", "last_month", "rows_seen", "rows_later", "months_seen", "clash", "last_open",
     "last_current", "last_forborne", "last_unpaid", "defaulted", "written_off", "ended", "ending",
     "first_unpaid", "relapse", "last_funded", "two_balances", "last_late", "caught_up",
+    "last_held", "dated_by_arrears", "ignored",
 )  # fmt: skip
 """What `loans` says of each loan's months. All but the first and `rows_later` stop at `as_of`.
 
@@ -26,6 +29,9 @@ written_off                the last month with the status default
 ended, ending              the first month with a payoff or sale, and which of them
 first_unpaid, relapse      the first unpaid instalment of the default, and of a re-default
 caught_up                  the month after a spell in default from which the loan came back
+last_held                  the last open month
+dated_by_arrears           whether `first_unpaid` was counted back from a delinquency
+ignored                    whether any row has a status that the mapping leaves out
 """
 _BY_BALANCE = {
     "balance": "max_by(last_balance, CASE WHEN seen THEN latest END)",
@@ -61,6 +67,8 @@ def marks(shape: Shape, final_status: bool, chosen: str) -> str:
             max(CASE WHEN seen THEN latest END) AS last_month,
             bit_count(bit_or(CASE WHEN seen THEN months END)) AS least_months,
             max(CASE WHEN {held} AND stated THEN latest END) AS last_open,
+            max(CASE WHEN {held} THEN latest END) AS last_held,
+            max(CASE WHEN seen AND ignored THEN 1 END) AS ignored,
             max(CASE WHEN seen AND marked_late THEN latest END) AS last_late,
             max(CASE WHEN {held} AND unpaid = 0 THEN latest END) AS last_current,
             max(CASE WHEN {held} AND forborne THEN latest END) AS last_forborne,
@@ -114,11 +122,12 @@ def spells(shape: Shape, lag: int) -> str:
         f"state = {OPEN} AND latest BETWEEN defaulted - 6 AND defaulted AND funded IN (0, latest)"
     )
     owed = _last_given("last_balance", shown) if shape.has_balance else "CAST(NULL AS STRING)"
+    counted = f"""max(CASE WHEN {before} THEN earliest END)
+        >= least(coalesce(max(last_current), 0) + 1, max(defaulted) - 1)"""
     return f"""
-        SELECT loan, {owed} AS balance_at_default,
+        SELECT loan, {owed} AS balance_at_default, {counted} AS dated_by_arrears,
             max(CASE WHEN defaults AND earliest < last_current THEN latest END) + 1 AS caught_up,
-            CASE WHEN max(CASE WHEN {before} THEN earliest END)
-                    >= least(coalesce(max(last_current), 0) + 1, max(defaulted) - 1)
+            CASE WHEN {counted}
                 THEN max_by(earliest - unpaid + 1, CASE WHEN {before} THEN {rank} END)
                 ELSE max(defaulted) - {lag} END AS first_unpaid,
             min_by(earliest - greatest(coalesce(unpaid, 1), 1) + 1,
@@ -159,14 +168,22 @@ def loans(shape: Shape, final_status: bool) -> str:
             LEFT JOIN first_terms USING (loan)"""
 
 
+REPEATS = """
+    SELECT count(*) AS repeats
+    FROM coverage JOIN marks USING (loan) WHERE months_found < rows_seen"""
+
+
 def recoveries(shape: Shape) -> str:
     """The months in which a loan has a recovery, still as text."""
     blank = shape.packing.cell_mark * (len(shape.recoveries) - 1)
     return f"""
-        SELECT loan, earliest {named(items(shape.packing.cells("cash"), shape.recoveries))}
+        SELECT loan, earliest, superseded_on
+            {named(items(shape.packing.cells("cash"), shape.recoveries))}
         FROM (
-            SELECT DISTINCT loan, earliest, cash FROM explained
-            WHERE fault = 0 AND seen AND cash <> '{blank}'
+            SELECT DISTINCT loan, earliest, cash,
+                CASE WHEN fault = {SUPERSEDED} THEN own_month END AS superseded_on
+            FROM explained
+            WHERE fault IN (0, {SUPERSEDED}) AND seen AND cash <> '{blank}'
                 AND (own_month IS NOT NULL OR state = {DEFAULT})) given"""
 
 

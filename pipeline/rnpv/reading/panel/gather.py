@@ -9,11 +9,12 @@ import duckdb
 import pandas as pd
 
 from rnpv.basics.phrases import count_of
+from rnpv.errors import InputError
 from rnpv.params import DataParams
-from rnpv.reading.fields import TODAYS_TERMS
+from rnpv.reading.fields import LATEST, TODAYS_TERMS
 from rnpv.reading.layouts.binding import Attributes
 from rnpv.reading.notes import Notes
-from rnpv.reading.panel.columns import RECOVERY_FIELDS, PanelColumns, locate_columns
+from rnpv.reading.panel.columns import RECOVERY_FIELDS, PanelColumns, Slot, locate_columns
 from rnpv.reading.panel.engine import DuckEngine, Engine, Part, release_memory
 from rnpv.reading.panel.facts import FACTS
 from rnpv.reading.panel.join import join_loans, join_recoveries
@@ -40,6 +41,8 @@ class PanelMonths:
     """The last month that counts: `as_of` if it is set, and otherwise `latest`."""
     latest: int
     """The last month in the data."""
+    superseded: int = 0
+    """The rows whose loan has a later one in the same month."""
 
 
 def gather(
@@ -76,16 +79,20 @@ def gather(
     with closing(_engine(db, columns.parts, params, scratch)) as engine:
         panel = Panel(db, engine, columns.parts)
         reduction = reduce_panel(panel, columns.shape, params, confirmation, notes)
-    _warn_of_changing_terms(db, columns, notes)
+    changes = _changes(db, columns)
     joined = join_loans(panel, columns, reduction.status_is_final, notes)
-    loans = cast_table(db, joined.table, joined, joined.binding, params, notes)
+    loans = cast_table(
+        db, joined.table, joined, joined.binding, params, notes, None, reduction.date_order
+    )
+    _warn_of_changing_terms(changes, loans.rows, columns, notes)
     months = PanelMonths(
-        recoveries=_recoveries(panel, columns, loans.decimal, params, notes),
+        recoveries=_recoveries(panel, columns, loans, reduction.date_order, params, notes),
         facts=_facts(db, columns),
         rolls=reduction.rolls,
         bad_rows=reduction.bad_rows,
         end=reduction.end,
         latest=reduction.latest,
+        superseded=reduction.superseded,
     )
     release_memory(db)
     return loans, months
@@ -101,11 +108,19 @@ def _engine(
     return SparkEngine(db, parts)
 
 
+def _changes(db: duckdb.DuckDBPyConnection, columns: PanelColumns) -> dict[Slot, int]:
+    """For each term, segment and feature, the loans for which its text changes."""
+    query = "SELECT count(*) FROM loans WHERE varies_{}"
+    return {s: db.sql(query.format(name)).fetchall()[0][0] for s, name in columns.terms.items()}
+
+
 def _warn_of_changing_terms(
-    db: duckdb.DuckDBPyConnection, columns: PanelColumns, notes: Notes
+    changes: dict[Slot, int], rows: pd.DataFrame, columns: PanelColumns, notes: Notes
 ) -> None:
-    for slot, name in columns.terms.items():
-        [(count,)] = db.sql(f"SELECT count(*) FROM loans WHERE varies_{name}").fetchall()
+    for slot, count in changes.items():
+        if count and slot.kind == "field" and LATEST + slot.name in rows:  # 0.1 is 0.10
+            first, last = (rows[name].astype(object) for name in (slot.name, LATEST + slot.name))
+            count = int((last.notna() & (first != last)).sum())
         followed = slot.kind == "field"
         if count:
             expected = followed and (
@@ -119,14 +134,27 @@ def _warn_of_changing_terms(
 
 
 def _recoveries(
-    panel: Panel, columns: PanelColumns, decimal: str | None, params: DataParams, notes: Notes
+    panel: Panel,
+    columns: PanelColumns,
+    loans: TypedFile,
+    order: str | None,
+    params: DataParams,
+    notes: Notes,
 ) -> pd.DataFrame | None:
     if not columns.recoveries:
         return None
     flows = join_recoveries(panel, columns)
-    typed = cast_table(panel.db, flows.table, flows, flows.binding, params, notes, decimal)
-    dated = panel.db.sql(f"SELECT loan, month FROM {flows.table}").df()
-    return dated.join(typed.rows[[*RECOVERY_FIELDS, "unread:recovery"]])
+    typed = cast_table(panel.db, flows.table, flows, flows.binding, params, notes, loans, order)
+    dated = panel.db.sql(f"SELECT loan, month, superseded FROM {flows.table}").df()
+    found = dated.join(typed.rows[[*RECOVERY_FIELDS, "unread:recovery"]])
+    if params.recovery_rows is None and (found["superseded"] & (found["recovery"].abs() > 0)).any():
+        raise InputError(
+            f"{panel.name}: recoveries stand in several snapshots of one month. Set "
+            '"data.recovery_rows" to monthly if each is the cash since the snapshot before, or to '
+            "cumulative if it is the loan's total so far."
+        )
+    counts = ~found.pop("superseded") | (params.recovery_rows == "monthly")
+    return found[counts]
 
 
 def _facts(db: duckdb.DuckDBPyConnection, columns: PanelColumns) -> pd.DataFrame:

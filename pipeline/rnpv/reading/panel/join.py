@@ -70,8 +70,8 @@ def join_loans(panel: Panel, columns: PanelColumns, status_is_final: bool, notes
     texts = ", ".join(f"{cell} AS c{number}" for number, cell in enumerate(cells.values()))
     tables = _loans_with_terms(panel.db, columns, notes)
     panel.db.execute(
-        f"CREATE TABLE sorted AS SELECT file, line, flaw, {texts}, {', '.join(FACTS)} "
-        f"FROM {tables}; CREATE VIEW joined AS SELECT rowid AS row, * FROM sorted; DROP TABLE loans"
+        "CREATE TABLE joined AS SELECT row_number() OVER () - 1 AS row, * FROM "
+        f"(SELECT file, line, flaw, {texts}, {', '.join(FACTS)} FROM {tables}); DROP TABLE loans"
     )
     headings = (
         {Slot("loan_id"): panel.column_name("loan_id"), **columns.headings}
@@ -100,9 +100,10 @@ def join_recoveries(panel: Panel, columns: PanelColumns) -> Joined:
     )
     panel.db.execute(f"""
         CREATE TABLE flows AS SELECT row_number() OVER () - 1 AS row, NULL::TEXT AS flaw, * FROM (
-            SELECT j.row AS loan, earliest AS month, {cells}
-            FROM (SELECT row, c0 FROM joined) j
-            JOIN (SELECT loan, earliest, {texts} FROM recoveries) r ON c0 = r.loan ORDER BY ALL)""")
+            SELECT j.row AS loan, earliest AS month, superseded_on IS NOT NULL AS superseded,
+            {cells} FROM (SELECT row, c0 FROM joined) j JOIN (SELECT loan, earliest, superseded_on,
+            {texts} FROM recoveries) r ON c0 = r.loan
+            ORDER BY ALL)""")
     headings = {slot: columns.headings[slot] for slot in columns.recoveries}
     return _source(panel.name, "flows", headings, panel, columns)
 
@@ -134,6 +135,7 @@ def _source(
         header=tuple(headings.values()),
         layout=panel.layout,
         typed=all(source.typed for source in sources),
+        day_zero=sources[0].day_zero,
         table=table,
         binding=binding_of(list(headings)),
         panel=panel,

@@ -2,24 +2,26 @@
 
 import calendar
 import datetime
+import re
 from collections.abc import Collection
+from dataclasses import dataclass, field
 
 import duckdb
 import numpy as np
 import pandas as pd
 
 from rnpv.params import DataParams
+from rnpv.reading.fields import IGNORED
 from rnpv.reading.layouts.layout import Layout, word_key
 from rnpv.reading.limits import STRAY_GAP
-from rnpv.reading.panel.facts import DEFAULT, MATURED, OPEN, PREPAID, SOLD
+from rnpv.reading.panel.facts import DEFAULT, MATURED, OPEN, PREPAID, REMARK, SOLD, SUPERSEDED
 from rnpv.reading.panel.runs import BITS, KEYS, PERFORMANCE
 from rnpv.reading.rejected import TOO_LONG
-from rnpv.reading.sources.source import LONG
-from rnpv.reading.spellings.dates import YEARS, month_index, spell_dates
+from rnpv.reading.sources.source import EARLIER, LONG, TOTAL
+from rnpv.reading.spellings.dates import YEARS, DateHints, spell_dates
 from rnpv.reading.sql import SPACES
 from rnpv.reading.typed import BLANKS, DASHES, days_to_instalments
 
-REMARK = -1
 _TOO_LONG, _NO_ID, _NO_DATE, _STRAY_DATE, _NO_COUNT, UNKNOWN_STATUS = range(1, 7)
 FAULTS = {
     _TOO_LONG: ("", TOO_LONG),
@@ -37,10 +39,21 @@ _STATES = {
     "prepaid": PREPAID,
     "matured": MATURED,
     "sold": SOLD,
+    IGNORED: SOLD,
 }
 _MOST_UNPAID = 998
 _NO_PLAN = ("", "0", "false", "f", "no", "n", "7", "9")  # 7 and 9 are the agencies' codes
-_FLAGS = ("undated", "without_id", "forborne", "overdue", "defaults", "stated", "marked_late")
+_FLAGS = (
+    "undated",
+    "without_id",
+    "forborne",
+    "overdue",
+    "defaults",
+    "stated",
+    "marked_late",
+    "ignored",
+    "total",
+)
 _TYPES = (
     dict.fromkeys((*PERFORMANCE, "performance", "spelling"), "TEXT")
     | dict.fromkeys(_FLAGS, "BOOLEAN")
@@ -54,10 +67,24 @@ def typed_query(frame: pd.DataFrame, registered: str) -> str:
     return f"SELECT {', '.join(columns)} FROM {registered}"
 
 
-def calendar_of(months: dict[str, float]) -> pd.DataFrame:
-    """spelling, known (its month), and the month's block and flag in a run's bits."""
-    known = pd.Series(months, dtype=float).dropna().astype("int64")
-    return pd.DataFrame({"spelling": known.index.astype(object), **_bits(known.to_numpy())})
+@dataclass(frozen=True)
+class Calendar:
+    """The spellings of a panel's months."""
+
+    months: dict[str, float]
+    """The month index of each, or NaN."""
+    moments: dict[str, int] = field(default_factory=dict)
+    """Each one's place in time, where they were read from the panel itself."""
+    order: str | None = None
+    """Whether they have the day or the month first."""
+
+
+def calendar_of(spelt: Calendar) -> pd.DataFrame:
+    """spelling, moment, known (its month), and the month's block and flag in a run's bits."""
+    known = pd.Series(spelt.months, dtype=float).dropna().astype("int64")
+    moments = [spelt.moments.get(text, 0) for text in known.index]
+    spellings = known.index.astype(object)
+    return pd.DataFrame({"spelling": spellings, "moment": moments, **_bits(known.to_numpy())})
 
 
 def _bits(known: np.ndarray) -> dict[str, np.ndarray]:
@@ -87,19 +114,25 @@ def usual_months(sample: Collection[str], layout: Layout) -> dict[str, float] | 
 
 
 def read_months(
-    db: duckdb.DuckDBPyConnection,
-    texts: Collection[str],
-    layout: Layout,
-    params: DataParams,
-    name: str,
-) -> dict[str, float]:
-    """Each spelling's month index, or NaN."""
+    db: duckdb.DuckDBPyConnection, texts: Collection[str], hints: DateHints, name: str
+) -> Calendar:
+    """The month of each spelling."""
     bare = [text.strip(SPACES) for text in texts]
-    dates = spell_dates(bare, params.date_order, name, layout.date_format)
+    dates = spell_dates(bare, name, hints)
     db.register("texts", pd.DataFrame({"text": pd.Series(bare, dtype=object)}))
-    query = f"SELECT t, {month_index(dates.cast('t'))} FROM (SELECT text::TEXT AS t FROM texts)"
-    months = dict(db.sql(query).fetchall())
-    return {text: months[b] or np.nan for text, b in zip(texts, bare, strict=True)}
+    query = f"SELECT t, {dates.month('t')}, epoch({dates.cast('t')})"
+    found = db.sql(f"{query} FROM (SELECT text::TEXT AS t FROM texts)").fetchall()
+    months = {text: month or np.nan for text, month, _ in found}
+    times = {text: (day or 0, _time_of_day(text)) for text, _, day in found}
+    places = {time: place for place, time in enumerate(sorted(set(times.values())))}
+    pairs = list(zip(texts, bare, strict=True))
+    moments = {text: places[times[plain]] for text, plain in pairs}
+    return Calendar({text: months[plain] for text, plain in pairs}, moments, dates.order)
+
+
+def _time_of_day(text: str) -> str:
+    time = re.search(r"\d\d:\d\d(:\d\d)?", text)
+    return time[0] if time and time[0].strip("0:") else ""
 
 
 def explain(
@@ -115,6 +148,10 @@ def explain(
         spellings[cell].astype(object).fillna("").str.strip(SPACES)
         for cell in ("own_month", "arrears", "status", "plan")
     )
+    blanks = [word.lower() for word in layout.blanks]
+    arrears, status, plan = (
+        c.mask(c.str.lower().isin(blanks), "") for c in (arrears, status, plan)
+    )
     known = spellings["own_month"].map(months).astype(float)
     stated = status.map({word: layout.status_of(word) for word in set(status)})
     state = stated.map(_STATES).astype(float).mask(stated.isna() & _is_blank(status), OPEN)
@@ -127,7 +164,9 @@ def explain(
     says_nothing = _is_blank(arrears) & _is_blank(status) | (month == month_heading)
     no_loan_month = ~month.str.contains(r"[0-9]{2}") | spellings["without_id"]
     faults = {
-        REMARK: undated & says_nothing & no_loan_month,
+        REMARK: undated
+        & (says_nothing & no_loan_month | spellings["total"] | (month.str.match(TOTAL))),
+        SUPERSEDED: (spellings["flaw"] == EARLIER) & state.notna() & ~spellings["without_id"],
         _TOO_LONG: spellings["flaw"] == LONG,
         _NO_ID: spellings["without_id"],
         _NO_DATE: undated,
@@ -143,6 +182,7 @@ def explain(
         overdue=overdue,
         stated=stated.notna(),
         marked_late=stated == "late",
+        ignored=stated == IGNORED,
         defaults=(state == DEFAULT) | (state == OPEN) & overdue,
         fault=np.select(list(faults.values()), list(faults)),
     )
@@ -162,7 +202,10 @@ def _instalments_unpaid(
     """The delinquency in instalments, NaN if unknown, and whether its text could not be read."""
     blank = _is_blank(arrears)
     coded = _is_among(arrears, layout.arrears_unknown + layout.arrears_default)
-    unpaid = arrears.str.extract(r"^([0-9]{1,6})(?:[.,]0*)?\+?$")[0].astype(float)
+    unpaid = arrears.str.extract(r"^(-?[0-9]{1,6})(?:[.,]0*)?(?:\+|[eE][-+]?0+|(?<=^0)E-[0-9]+)?$")[
+        0
+    ]
+    unpaid = unpaid.astype(float).clip(lower=0)  # below 0, a loan is paid ahead
     if "days_past_due" in layout.columns:
         unpaid = days_to_instalments(unpaid, grace_days)
     if layout.arrears_codes:
@@ -178,7 +221,9 @@ def _instalments_unpaid(
 
 def unclear_plans(spellings: pd.DataFrame, layout: Layout) -> list[str]:
     """Values of the forbearance column that are neither a yes nor a usual no."""
-    known = set(map(word_key, (*layout.forbearance_words, *_NO_PLAN, *BLANKS, *DASHES)))
+    known = set(
+        map(word_key, (*layout.forbearance_words, *layout.blanks, *_NO_PLAN, *BLANKS, *DASHES))
+    )
     return sorted(
         text for text in spellings["plan"].dropna().unique() if word_key(text) not in known
     )

@@ -18,6 +18,7 @@ from rnpv.reading.rejected import rejections
 from rnpv.reading.remarks import note_short_rows
 from rnpv.reading.sources.delimited import Delimited
 from rnpv.reading.sources.source import SHORT
+from rnpv.reading.typed import date_hints
 
 _SAMPLE = 2000  # rows
 _FILES_DESCRIBED = 3
@@ -36,48 +37,78 @@ class Reduction:
     rolls: pd.DataFrame
     """For each count of instalments `unpaid`, the `months` seen and the `failures` among them."""
     bad_rows: pd.DataFrame
+    superseded: int
+    """The rows whose loan has a later one in the same month."""
+    date_order: str | None
 
 
 def reduce_panel(
     panel: Panel, shape: runs.Shape, params: DataParams, confirmation: int, notes: Notes
 ) -> Reduction:
-    """One pass over the panel where its months are plainly spelt, and otherwise two."""
+    """One pass over the panel where its months are plainly spelt and never repeat."""
+    usual = meanings.usual_months(_sample_of_months(panel), panel.layout)
+    calendar = meanings.Calendar(usual) if usual else _own_calendar(panel, params)
     as_of = parse_month(params.as_of) if params.as_of else runs.NO_END
-    calendar = _calendar(panel, params)
-    shape, spellings = _collapse(panel, shape, calendar, as_of)
-    meant = _interpret(panel, spellings, calendar, params, confirmation)
-    _define_explained(panel, shape, meant, as_of)
+    for repeats in (False, True):
+        if repeats and usual:
+            calendar = _own_calendar(panel, params)
+        packed, spellings = _collapse(
+            panel, replace(shape, repeats_months=repeats), calendar, as_of
+        )
+        meant = _interpret(panel, spellings, calendar, params, confirmation)
+        _define_explained(panel, packed, meant, as_of)
+        status_is_final = _mark_loans(panel, packed, meant, as_of)
+        panel.engine.define("coverage", facts.COVERAGE, keep=True)
+        if repeats or not panel.fetch("repeats", facts.REPEATS)["repeats"].any():
+            break
     _describe(panel, spellings.assign(fault=meant["fault"]), notes)
     bad_rows = panel.bad_rows() if (meant["fault"] > 0).any() else rejections([])
     latest = _latest_month(spellings, meant, as_of, panel.name)
-    status_is_final = _mark_loans(panel, shape, meant, as_of)
-    _hand_over_loans(panel, shape, status_is_final)
-    end = min(as_of, latest)
+    _hand_over_loans(panel, packed, status_is_final)
+    end = _last_report(panel, as_of, latest, notes)
     rolls = panel.fetch("rolls", facts.rolls(confirmation, end))
-    return Reduction(end, latest, status_is_final, rolls, bad_rows)
+    superseded = int(spellings["copies"][meant["fault"] == facts.SUPERSEDED].sum())
+    return Reduction(end, latest, status_is_final, rolls, bad_rows, superseded, calendar.order)
 
 
-def _calendar(panel: Panel, params: DataParams) -> dict[str, float]:
-    """The month of each spelling: the usual ones if a sample uses them, or else the panel's own."""
-    usual = meanings.usual_months(_sample_of_months(panel), panel.layout)
-    if usual is not None:
-        return usual
+def _own_calendar(panel: Panel, params: DataParams) -> meanings.Calendar:
     panel.engine.scan("periods", "SELECT DISTINCT period FROM panel WHERE period IS NOT NULL")
     panel.engine.hand_over("periods")
-    texts = panel.db.table("periods").df()["period"].tolist()
-    return meanings.read_months(panel.db, texts, panel.layout, params, panel.name)
+    return _read_months(panel, panel.db.table("periods").df()["period"].tolist(), params)
+
+
+def _read_months(panel: Panel, texts: list[str], params: DataParams) -> meanings.Calendar:
+    hints = date_hints(panel.parts[0].source, params)
+    return meanings.read_months(panel.db, texts, hints, panel.name)
+
+
+def _last_report(panel: Panel, as_of: int, latest: int, notes: Notes) -> int:
+    """`as_of`, or the month before it in which the panel last reported."""
+    if as_of >= latest:
+        return latest
+    [(reported,)] = panel.db.sql("SELECT max(last_month) FROM loans").fetchall()
+    if reported is None or reported == as_of:
+        return as_of
+    notes.warnings.append(
+        f"The panel has no report for {format_month(as_of)}, so the book is read as it stood in "
+        f"{format_month(reported)}."
+    )
+    return int(reported)
 
 
 def _sample_of_months(panel: Panel) -> list[str]:
-    source, position = panel.parts[0].source, panel.parts[0].columns["period"][0]
+    source = panel.parts[0].source
+    if source.date:
+        return [str(part.source.date) for part in panel.parts]
     if not isinstance(source, Delimited):
         return []
+    position = panel.parts[0].columns["period"][0]
     rows = (cells for _, cells, _ in islice(source.records(), _SAMPLE))
     return [cells[position] for cells in rows if len(cells) > position]
 
 
 def _collapse(
-    panel: Panel, usual: runs.Shape, calendar: dict[str, float], as_of: int
+    panel: Panel, usual: runs.Shape, calendar: meanings.Calendar, as_of: int
 ) -> tuple[runs.Shape, pd.DataFrame]:
     """Make `runs`. Gives the shape that they have, and their distinct spellings."""
     panel.put("calendar", meanings.calendar_of(calendar))
@@ -92,12 +123,13 @@ def _collapse(
 def _interpret(
     panel: Panel,
     spellings: pd.DataFrame,
-    calendar: dict[str, float],
+    calendar: meanings.Calendar,
     params: DataParams,
     confirmation: int,
 ) -> pd.DataFrame:
-    unusual = [text for text in spellings["own_month"].dropna().unique() if text not in calendar]
-    months = calendar | meanings.read_months(panel.db, unusual, panel.layout, params, panel.name)
+    spelt = spellings["own_month"].dropna().unique()
+    unusual = [text for text in spelt if text not in calendar.months]
+    months = calendar.months | _read_months(panel, unusual, params).months
     heading = panel.column_name("period")
     return meanings.explain(spellings, months, panel.layout, params, confirmation, heading)
 
@@ -112,12 +144,17 @@ def _describe(panel: Panel, spellings: pd.DataFrame, notes: Notes) -> None:
     warnings_only = Notes([], notes.warnings)
     for number, part in enumerate(panel.parts):
         part.source.describe(notes if number < _FILES_DESCRIBED else warnings_only)
-    remark = spellings["fault"] == meanings.REMARK
+    remark = spellings["fault"] == facts.REMARK
     if remark.all():
         raise InputError(f"{panel.name}: the file has a header but no loans.")
     if skipped := int(spellings["copies"][remark].sum()):
         notes.understood.append(
             f"{panel.name}: skipped {count_of(skipped, 'line')} without a loan's month."
+        )
+    if earlier := int(spellings["copies"][spellings["fault"] == facts.SUPERSEDED].sum()):
+        notes.understood.append(
+            f"{panel.name}: of several snapshots in a month, each loan's last counts. That passes "
+            f"over {count_of(earlier, 'row')}."
         )
     if unclear := meanings.unclear_plans(spellings[spellings["fault"] == 0], panel.layout):
         notes.warnings.append(
@@ -157,7 +194,6 @@ def _hand_over_loans(panel: Panel, shape: runs.Shape, status_is_final: bool) -> 
     engine = panel.engine
     engine.by_loan("first_terms", partial(facts.first_terms, shape))
     engine.define("spells", facts.spells(shape, panel.layout.default_lag_months))
-    engine.define("coverage", facts.COVERAGE)
     engine.define("loans", facts.loans(shape, status_is_final), keep=True)
     engine.hand_over("loans")
     if shape.recoveries:

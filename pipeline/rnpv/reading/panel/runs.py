@@ -10,16 +10,18 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from rnpv.reading.panel.packing import Packing, items
+from rnpv.reading.sources.source import EARLIER
 from rnpv.reading.sql import named
 
 BITS = 62
 NO_END = 10**6
 """The `as_of` of a panel that is read whole."""
-KEYS = ("performance", "undated", "without_id")
+KEYS = ("performance", "undated", "without_id", "total")
 """The columns of `runs` whose distinct values `meanings` explains."""
 PERFORMANCE = ("own_month", "arrears", "status", "plan", "flaw")
 """The cells that report a month's performance, which `runs` packs into one text of that name.
 `own_month` is NULL for the rows that share a run with other months."""
+_TOTAL = "(?i)^(grand |sub-?)?(totals?|sum)([^a-z0-9]|$)"
 STAMPS = 1 << 20
 """How many values a balance's hash may take."""
 
@@ -37,6 +39,8 @@ class Shape:
     has_balance: bool
     has_months_left: bool
     packing: Packing = field(default_factory=Packing)
+    repeats_months: bool = False
+    """Whether a loan may have several rows in a month, which takes a slower pass."""
 
 
 class Dialect(Protocol):
@@ -49,26 +53,47 @@ class Dialect(Protocol):
         """SQL for texts end to end, where a NULL counts as empty."""
 
 
-def _above_nothing(column: str) -> str:
-    """The first two tests settle nearly every row, and cost far less than the list."""
-    zeros = "'00', '000', '0.0', '0.00', '0,00'"
-    return f"({column} <> '0' AND ({column} >= '1' OR {column} NOT IN ({zeros})))"
+_ZEROS = "'00', '000', '0.0', '0.00', '0,00'"
 
 
-_STAMP = f"CAST(hash(balance) & {STAMPS - 1} AS BIGINT)"
-# The two stamps are mirror images, unless the last month's rows disagree on the balance.
-_BALANCES = {
-    "last_balance": "max_by(coalesce(balance, ''), coalesce(known, 0))",
-    "funded": f"max(CASE WHEN {_above_nothing('balance')} THEN coalesce(known, 0) END)",
-    "stamp_high": f"max(CAST(known AS BIGINT) * {STAMPS} + {_STAMP})",
-    "stamp_low": f"max(CAST(known AS BIGINT) * {STAMPS} - {_STAMP})",
-}
+def _not_zero(column: str) -> str:
+    """Each test settles most of the rows that reach it, and costs far less than the next."""
+    other = f"{column} NOT IN ({_ZEROS}) AND translate({column}, '0., ', '') <> ''"
+    return f"({column} <> '0' AND ({column} >= '1' OR {other}))"
+
+
+def _positive(column: str) -> str:
+    """Whether a digit above 0 comes before any minus, however the number is written."""
+    other = f"{column} NOT IN ({_ZEROS}) AND regexp_extract({column}, '^[^-(−1-9]*[1-9]', 0) <> ''"
+    return f"({column} <> '0' AND ({column} >= '1' AND {column} < ':' OR {other}))"
 
 
 def _balances(shape: Shape) -> dict[str, str]:
     """What changes every month, so that a run keeps only its last value."""
+    number = "coalesce(CAST(try_cast(balance AS DOUBLE) AS STRING), balance)"
+    stamp = f"CAST(hash({number if shape.repeats_months else 'balance'}) & {STAMPS - 1} AS BIGINT)"
+    balances = {
+        "last_balance": "max_by(coalesce(balance, ''), coalesce(known, 0))",
+        "funded": f"max(CASE WHEN {_positive('balance')} THEN coalesce(known, 0) END)",
+        # The two are mirror images, unless the last month's rows disagree on the balance.
+        "stamp_high": f"max(CAST(known AS BIGINT) * {STAMPS} + {stamp})",
+        "stamp_low": f"max(CAST(known AS BIGINT) * {STAMPS} - {stamp})",
+    }
     left = {"last_left": "max_by(coalesce(months_left, ''), coalesce(known, 0))"}
-    return (_BALANCES if shape.has_balance else {}) | (left if shape.has_months_left else {})
+    return (balances if shape.has_balance else {}) | (left if shape.has_months_left else {})
+
+
+def _rows(shape: Shape) -> str:
+    """The panel beside its calendar. Of a loan's snapshots in one month, the last day's counts."""
+    rows = "panel LEFT JOIN calendar ON period = spelling"
+    if not shape.repeats_months:
+        return rows
+    cells = ["loan_id", "period", "arrears", "status", "plan", "balance", "months_left"]
+    earlier = "moment < max(moment) OVER (PARTITION BY trim(loan_id), known)"
+    return f"""(
+        SELECT {", ".join([*cells, *shape.terms, *shape.recoveries])}, known, block, flag,
+            CASE WHEN {earlier} AND flaw IS NULL THEN '{EARLIER}' ELSE flaw END AS flaw
+        FROM {rows}) ranked"""
 
 
 def _balance_columns(shape: Shape) -> str:
@@ -81,7 +106,7 @@ def collapse(shape: Shape, dialect: Dialect, as_of: int) -> str:
     This is the one step whose cost grows with the rows, so it groups by and keeps all it must and
     no more.
     """
-    eventful = "".join(f" OR {_above_nothing(c)}" for c in ("arrears", *shape.recoveries))
+    eventful = "".join(f" OR {_not_zero(c)}" for c in ("arrears", *shape.recoveries))
     own_month = (
         f"CASE WHEN known IS NULL OR flaw IS NOT NULL OR loan_id IS NULL {eventful} THEN period END"
     )
@@ -92,6 +117,8 @@ def collapse(shape: Shape, dialect: Dialect, as_of: int) -> str:
     beyond = f", known > {as_of} AS beyond" if as_of < NO_END else ""
     return f"""
         SELECT {loan} AS loan, loan_id, {loan} IS NULL AS without_id,
+            CASE WHEN block IS NULL THEN regexp_extract(coalesce({loan}, ''), '{_TOTAL}', 0) <> ''
+                ELSE FALSE END AS total,
             get(sections, 1) AS terms, get(sections, 2) AS performance, get(sections, 3) AS cash,
             {packing.holds_mark("packed", "sections", sections)} AS holds_mark,
             block IS NULL AS undated, block, months, copies {_balance_columns(shape)},
@@ -105,7 +132,7 @@ def collapse(shape: Shape, dialect: Dialect, as_of: int) -> str:
                     SELECT {dialect.joined(packing.pieces(sections))} AS packed, block {beyond},
                         count(*) AS copies, bit_or(flag) AS months
                         {named(_balances(shape))}
-                    FROM panel LEFT JOIN calendar ON period = spelling
+                    FROM {_rows(shape)}
                     GROUP BY ALL) grouped) listed) unpacked"""
 
 
@@ -126,7 +153,8 @@ def explained(shape: Shape, as_of: int) -> str:
     same = " AND ".join(f"r.{key} = m.{key}" for key in KEYS)
     return f"""
         SELECT loan, loan_id, terms, cash {named({cell: f"m.{cell}" for cell in PERFORMANCE})},
-            r.copies, m.unpaid, m.state, m.forborne, m.defaults, m.fault, m.stated, m.marked_late
+            r.copies, m.unpaid, m.state, m.forborne, m.defaults, m.fault, m.stated, m.marked_late,
+            m.ignored
             {_balance_columns(shape)},
             coalesce(r.block, m.block) AS block, coalesce(r.months, m.flag) AS months,
             coalesce(r.earliest, m.known) AS earliest, coalesce(r.latest, m.known) AS latest,

@@ -44,7 +44,12 @@ def spark_session() -> Any:
     if session := SparkSession.getActiveSession():
         return session
     if "SPARK_REMOTE" in os.environ:
-        return SparkSession.builder.getOrCreate()
+        try:
+            return SparkSession.builder.getOrCreate()
+        except ImportError:
+            raise InputError(
+                'SPARK_REMOTE asks for Spark Connect, which needs: pip install "pyspark[connect]"'
+            ) from None
     home = os.environ.get("JAVA_HOME")
     if not shutil.which("java", path=str(Path(home) / "bin") if home else None):
         raise InputError(
@@ -106,6 +111,10 @@ def _as_text(frame: Any, header: Sequence[str], positions: Sequence[int]) -> Any
             whole = f"{name} = rint({name}) AND abs({name}) < 1e15"
             digits = f"CAST(CAST({name} AS BIGINT) AS STRING)"
             text = f"CASE WHEN {whole} THEN {digits} ELSE nullif({text}, 'NaN') END"
+        if types[header[i]] == "timestamp":  # a moment, which would be shown in the session's zone
+            seconds, epoch = f"unix_seconds({name})", "TIMESTAMP_NTZ '1970-01-01 00:00:00'"
+            day = f"timestampadd(DAY, {seconds} DIV 86400, {epoch})"
+            text = f"CAST(timestampadd(SECOND, {seconds} % 86400, {day}) AS STRING) || 'Z'"
         cells.append(f"nullif({text}, '') AS c{i}")
     return frame.selectExpr(*cells)
 
@@ -129,6 +138,12 @@ class SparkEngine:
         if isinstance(source, Delimited):
             table = self._delimited(source, part.positions)
         elif isinstance(source, Columnar):
+            if "TIMESTAMP_NS" in source.file.columns.values():
+                raise InputError(
+                    f"{source.name}: Spark cannot read Parquet times in nanoseconds. Use the "
+                    "DuckDB "
+                    'engine, or write the file with coerce_timestamps="us".'
+                )
             table = self._spark.read.parquet(_uri(source.file.path))
             for name, value in source.file.partitions.items():
                 table = table.withColumn(name, functions.lit(value))

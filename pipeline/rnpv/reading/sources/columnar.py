@@ -14,6 +14,7 @@ from rnpv.reading.notes import Notes
 from rnpv.reading.sources.source import Source
 from rnpv.reading.sql import connect, identifier, literal, path_literal
 
+MOMENT = "TIMESTAMP WITH TIME ZONE"
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"  # how Spark and pyarrow name the folder of blanks
 
 
@@ -27,23 +28,28 @@ class ParquetFile:
     """The type of each."""
     partitions: dict[str, str]
     rows: int
+    day_zero: str | None = None
 
     @property
     def header(self) -> tuple[str, ...]:
         return (*self.columns, *self.partitions)
 
 
-def open_parquet(path: Path, name: str) -> ParquetFile:
+def open_parquet(path: Path, name: str, day_zero: str | None = None) -> ParquetFile:
     """Read the schema."""
     try:
         with connect() as db:
             columns = {row[0]: row[1] for row in db.sql(f"DESCRIBE FROM {_scan(path)}").fetchall()}
             [(rows,)] = db.sql(f"SELECT count(*) FROM {_scan(path)}").fetchall()
+            # Spark writes moments as INT96, in UTC, and DuckDB takes those for local times.
+            schema = f"parquet_schema({path_literal(path)})"
+            old = db.sql(f"SELECT name FROM {schema} WHERE type = 'INT96'").fetchall()
+            columns |= {column: MOMENT for (column,) in old if column in columns}
     except (duckdb.Error, OSError, UnicodeError):
         raise _damaged(name) from None
     pairs = (part.split("=", 1) for part in path.parent.parts if re.match(r"\w+=", part))
     partitions = {k: "" if v == _NO_VALUE else unquote(v) for k, v in pairs if k not in columns}
-    return ParquetFile(path, name, columns, partitions, rows)
+    return ParquetFile(path, name, columns, partitions, rows, day_zero)
 
 
 def store_frame(frame: pd.DataFrame, path: Path) -> ParquetFile:
@@ -86,6 +92,10 @@ class Columnar(Source):
 
     file: ParquetFile
 
+    @property
+    def path(self) -> Path:
+        return self.file.path
+
     def select(self, positions: Sequence[int]) -> str:
         cells = ", ".join(f"{self._text(self.header[i])} AS c{i}" for i in positions)
         return f"SELECT NULL::TEXT AS flaw, {cells} FROM {_scan(self.file.path)}"
@@ -98,11 +108,8 @@ class Columnar(Source):
             # pandas holds whole numbers as floats once one is missing.
             whole = f"CASE WHEN suffix({text}, '.0') THEN ({text})[:-3] ELSE {text} END"
             return f"nullif({whole}, 'nan')"
-        if self.file.columns[name] == "TIMESTAMP WITH TIME ZONE":
-            # Stored in UTC, where a local midnight on the 1st may fall in the month before.
-            moment = f"make_timestamp(epoch_us({identifier(name)}))"
-            midnight = f"epoch({moment}) % 900 = 0 AND hour({moment}) >= 12"
-            return f"({moment} + to_hours(12 * ({midnight})::INT))::TEXT"
+        if self.file.columns[name] == MOMENT:
+            return f"strftime(make_timestamp(epoch_us({identifier(name)})), '%Y-%m-%d %H:%M:%SZ')"
         return f"nullif({text}, '')"
 
     def rough_length(self) -> int:
@@ -115,8 +122,3 @@ class Columnar(Source):
 
     def describe(self, notes: Notes) -> None:
         notes.understood.append(f"{self.name}: a table of {len(self.header)} typed columns.")
-        if "TIMESTAMP WITH TIME ZONE" in self.file.columns.values():
-            notes.understood.append(
-                f"{self.name}: times are in UTC. One on a quarter hour from noon on is taken for "
-                "a local midnight, and so for the next day."
-            )

@@ -63,6 +63,10 @@ class Delimited(Source):
         return self._cache.redecoded or self.opened
 
     @property
+    def path(self) -> Path:
+        return self.opened.path
+
+    @property
     def direct(self) -> bool:
         """Whether an engine can read the file itself, as far as is known."""
         return self.starts_clean and not self._cache.needs_tidying

@@ -1,6 +1,7 @@
 """Finding the input files, and opening each as text whatever its packing and encoding."""
 
 import codecs
+import collections
 import functools
 import gzip
 import io
@@ -22,12 +23,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_NOT_TEXT = {
-    b"PK\x03\x04": "a gzipped zip archive or workbook. Unpack it first",
-    b"PAR1": "a gzipped Parquet file. Unpack it first",
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as xlsx or CSV",
-    b"%PDF": "a PDF. Export the loans as CSV",
-}
 _SPOT_CHECK = 32 << 20  # characters of a large, plain file
 
 
@@ -87,8 +82,6 @@ def inspect_file(path: Path, name: str, encoding: str | None, whole: bool = Fals
             gzipped = stream.read(2) == b"\x1f\x8b"
         with gzip.open(path) if gzipped else path.open("rb") as stream:
             start = stream.read(4096)
-        if kind := _NOT_TEXT.get(start[:4]):
-            raise InputError(f"{name}: this is {kind}.")
         known = _marked_encoding(start) or encoding
         if b"\0" in start and not (known or "").startswith(("utf-16", "utf-32")):
             raise InputError(f"{name}: this is not a text file. Save the loans as CSV.")
@@ -133,12 +126,25 @@ def _marked_encoding(start: bytes) -> str | None:
 
 def _decodes(file: TextFile, whole: bool) -> bool:
     """Reading to the end also checks a gzip's checksum, so no cut archive is half read."""
-    size, seen = file.path.stat().st_size, 0
+    size, seen, line = file.path.stat().st_size, 0, 0
     try:
         with file.open() as stream:
             while (whole or seen < _SPOT_CHECK) and (text := stream.read(1 << 20)):
                 seen += len(text)
                 check_unpacked(file.name, size, seen)
+                body = text.rstrip("\r\n")
+                end = max(body.rfind("\n"), body.rfind("\r"))
+                line = len(body) - end - 1 if end >= 0 else line + len(body)
     except UnicodeError:
         return False
+    # DuckDB drops a last line that is too long, where it refuses any other.
+    if line > LONGEST_LINE or not (file.gzipped or _ends_in_a_short_line(file.path)):
+        collections.deque(file.lines(), 0)  # which raises at that line
     return True
+
+
+def _ends_in_a_short_line(path: Path) -> bool:
+    with path.open("rb") as stream:
+        start = stream.seek(max(path.stat().st_size - LONGEST_LINE - 2, 0))
+        end = stream.read().rstrip(b"\r\n")
+    return not start or b"\n" in end or b"\r" in end

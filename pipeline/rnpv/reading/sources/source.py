@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 
 import duckdb
 
@@ -12,6 +13,8 @@ from rnpv.reading.sql import trimmed
 
 SHORT, LONG = "short", "long"
 """A row's `flaw`: it has fewer or more cells than the header."""
+EARLIER = "earlier"
+"""That of a panel's row whose loan has a later one in the same month."""
 TOTAL = r"(?i)^(grand |sub-?)?(totals?|sum)\b"
 
 
@@ -24,6 +27,10 @@ class Source(ABC):
     layout: Layout
     typed: bool
     """Whether numbers were stored as numbers, in rows rather than on lines."""
+    day_zero: str | None = field(default=None, kw_only=True)
+    """Whose day numbers its container uses, if not Excel's."""
+    date: str | None = field(default=None, kw_only=True)
+    """That of a snapshot, as YYYY-MM-DD, from the name of its file or folder."""
 
     @abstractmethod
     def select(self, positions: Sequence[int]) -> str:
@@ -32,6 +39,11 @@ class Source(ABC):
     @abstractmethod
     def describe(self, notes: Notes) -> None:
         """Say how the table was understood."""
+
+    @property
+    def path(self) -> Path | None:
+        """The file that holds it, if one does."""
+        return None
 
     def rough_length(self) -> int:
         """About how many rows there are, without reading them; 0 if that cannot be told."""
@@ -54,6 +66,8 @@ class Source(ABC):
         end = f"LIMIT {limit}" if limit else ""
         try:
             db.execute(f"{start} FROM ({self.select(positions)} {end})")
+        except duckdb.OutOfMemoryException:
+            raise
         except duckdb.Error as error:
             self.recover(error)
             self.load(db, positions, table, limit)

@@ -7,7 +7,7 @@ from rnpv.basics.phrases import count_of
 from rnpv.contracts.rates import level_instalment
 from rnpv.errors import InputError
 from rnpv.reading.fields import LATEST, RATES, SHAPE_FIELDS
-from rnpv.reading.limits import HIGHEST_RATE, LARGEST_AMOUNT, LONGEST_TERM
+from rnpv.reading.limits import HIGHEST_RATE, LARGEST_AMOUNT, LONGEST_TERM, MOST_INTEREST
 from rnpv.reading.notes import Notes
 
 _USUAL = (0, "level", "monthly", "nominal")
@@ -42,7 +42,11 @@ def _first_rates(rows: pd.DataFrame, file: str, column: str, unit: str | None, n
         level = bare
         for field in (field for field in SHAPE_FIELDS if field in rows):
             level = level[(rows[field].isna() | rows[field].isin(_USUAL))[level.index]]
-        unit = "percent" if "%" in column else _by_instalments(level) or _by_size(bare["rate"])
+        unit = (
+            "percent"
+            if "%" in column
+            else _by_instalments(level) or _by_size(bare["rate"], level["term"])
+        )
         if unit is None:
             raise InputError(
                 f'{file}, column "{column}": rates from {bare["rate"].min():g} to '
@@ -75,10 +79,11 @@ def _by_instalments(rows: pd.DataFrame) -> str | None:
     return None
 
 
-def _by_size(rate: pd.Series) -> str | None:
+def _by_size(rate: pd.Series, term: pd.Series) -> str | None:
     if rate.median() >= 1 and rate.max() >= 2:
         return "percent"
-    return "fraction" if rate.median() < 0.5 and rate.quantile(0.99) < 1 else None
+    usurious = (rate * term / 12).dropna().median() > MOST_INTEREST
+    return "fraction" if rate.median() < 0.5 and rate.quantile(0.99) < 1 and not usurious else None
 
 
 def _warn_of_mixed_units(unchecked: pd.Series, unit: str, file: str, notes: Notes) -> None:

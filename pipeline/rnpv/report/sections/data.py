@@ -24,7 +24,7 @@ def section(results: Results) -> Section:
         columns=["part", "loans", "amount"],
     )
     if quality.loans.left_out:
-        tally.loc[2.5] = ("Left out, in another currency", quality.loans.left_out, None)
+        tally.loc[2.5] = ("Left out", quality.loans.left_out, quality.amount.left_out or None)
         tally = tally.sort_index().astype({"amount": float})
     outcomes = pd.DataFrame(metrics["outcomes"].items(), columns=["status", "loans"])
     loans = ("Loans", WHOLE)
@@ -39,7 +39,7 @@ def section(results: Results) -> Section:
     if rows := quality.rows:
         labels = (
             {"repeated": "Repeated, and counted once"}
-            | ({"left_out": "Left out, in another currency"} if rows.left_out else {})
+            | ({"left_out": "Left out"} if rows.left_out else {})
             | parts
             | {"after_as_of": "After the as-of month"}
         )

@@ -10,7 +10,7 @@ headerless:
       40: delinquency, 44: zero_balance_code, 53: disposal_month,
       54: foreclosure_costs, 55: repair_costs, 56: recovery_costs, 57: holding_costs, 58: taxes,
       59: sale_proceeds, 60: enhancement_proceeds, 61: make_whole_proceeds, 62: other_proceeds,
-      102: assistance_plan,
+      102: assistance_plan, 111: classic_credit_score,
     }
 columns:
   loan_id: loan_id
@@ -38,7 +38,8 @@ statuses:  # the zero-balance code
 rate_unit: percent
 confirmation_months: 5
 arrears_unknown: [XX]
-forbearance_words: [F, R, T]  # forbearance, repayment and trial plans
+forbearance_words: [F, R, T, O]  # forbearance, repayment, trial and other plans
+fallbacks: {credit_score: classic_credit_score}  # field 24 is blank from March 2026
 blank_recovery: open
 segments: []
 bands:

@@ -11,7 +11,7 @@ headerless:
     looks_like: {1: '\S+', 2: '\d{6}', 3: '[\d.]*', 4: '\w{1,3}'}
     names: {
       1: loan_id, 2: month, 3: balance, 4: delinquency, 6: remaining_months,
-      9: zero_balance_code, 11: current_rate,
+      7: defect_settlement, 9: zero_balance_code, 11: current_rate,
       14: insurance_recoveries, 15: sale_proceeds, 16: other_recoveries, 17: expenses,
       30: assistance_plan,
     }
@@ -28,6 +28,7 @@ columns:
   months_past_due: delinquency
   status: zero_balance_code
   forbearance: assistance_plan
+  settlement_date: defect_settlement  # the seller made good a defect, and no amounts follow
   recovery:  # proceeds were positive and expenses negative until July 2026, and the reverse since
     add: [insurance_recoveries, sale_proceeds, other_recoveries]
     subtract: [expenses]
@@ -44,6 +45,9 @@ confirmation_months: 5
 arrears_unknown: [XX]
 forbearance_words: [F, R, T]  # forbearance, repayment and trial plans
 blank_recovery: open
+note: >-
+  The disaster flag (field 29) is not read. Arrears after a disaster count towards default unless
+  field 30 shows an assistance plan.
 segments: []
 bands:
   credit_score: {column: credit_score, edges: [660, 700, 740, 780], missing: [9999]}

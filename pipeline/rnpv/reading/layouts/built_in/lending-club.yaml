@@ -17,9 +17,19 @@ columns:
   cash_received: {add: [total_pymnt], subtract: [collection_recovery_fee, total_rec_late_fee]}
 required: [instalment, last_payment_date, instalments_received]
 statuses:
-  active: [Current, Issued]
-  late: [In Grace Period, Late (16-30 days), Late (31-120 days)]
-  default: [Charged Off, Default, "Does not meet the credit policy. Status:Charged Off"]
+  active: [Current, Issued, "Does not meet the credit policy. Status:Current"]
+  late:
+    - In Grace Period
+    - Late (16-30 days)
+    - Late (31-120 days)
+    - "Does not meet the credit policy. Status:In Grace Period"
+    - "Does not meet the credit policy. Status:Late (16-30 days)"
+    - "Does not meet the credit policy. Status:Late (31-120 days)"
+  default:
+    - Charged Off
+    - Default
+    - "Does not meet the credit policy. Status:Charged Off"
+    - "Does not meet the credit policy. Status:Default"
   prepaid: [Fully Paid, "Does not meet the credit policy. Status:Fully Paid"]
 trust: instalment  # int_rate is overwritten when a rate is cut later
 late_becomes_default: false  # the status already says how late a loan is
