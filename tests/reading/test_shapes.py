@@ -167,6 +167,7 @@ DUE = 564.88
         ([DUE] * 3 + [4000] + [380] * 10, "active", 14),
         ([DUE] * 4 + [10_295.50], "prepaid", 5),
         ([DUE] * 4 + [10_240], "prepaid", 5),
+        ([DUE] * 4 + [9_990], "prepaid", 5),
         ([], "default", 1),
     ],
 )
@@ -188,6 +189,36 @@ def test_cash_after_default_is_a_recovery_unless_the_loan_cures():
 
 def test_a_reversal_takes_a_payment_back():
     assert account(*[DUE] * 13, DUE, kinds={14: "reversal"})[0] == "late"
+    assert account(*[DUE] * 4, 10_295.50, -10_295.50)[0] == "default"
+
+
+def test_a_loan_that_always_pays_a_month_behind_matures():
+    assert account(0, *[DUE] * 24, months=30)[:2] == ("matured", 24)
+
+
+def test_an_instalment_that_is_never_made_up_is_the_exposure():
+    status, _, loan = account(*[DUE] * 5, 0, *[DUE] * 18, months=30)
+    assert (status, loan["exposure"]) == ("default", pytest.approx(DUE, rel=0.02))
+
+
+def test_only_a_large_write_off_is_a_default():
+    assert account(*[DUE] * 5, 15, *[DUE] * 8, kinds={6: "write-off"})[0] == "active"
+    assert account(*[DUE] * 12, 6000, kinds={13: "write-off"})[:2] == ("default", 13)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda rows: rows[rows["date"] != "2024-03-15"], "have a payment in 2024-03"),
+        (lambda rows: rows[rows["loan_id"].str[-1] > "2"], "no row at all for"),
+        (lambda rows: rows.assign(amount=100 * rows["amount"]), "100.00 times the instalment"),
+        (lambda rows: rows.assign(result="Failed"), 'rows marked "Failed" would count as cash'),
+        (lambda rows: rows.assign(type="disbursement"), "no payment of any loan"),
+    ],
+)
+def test_a_ledger_that_would_give_false_arrears_is_refused(panel, spoil, cause):
+    with pytest.raises(InputError, match=cause):
+        read(panel[TERMS].drop_duplicates(), spoil(ledger_of(panel)))
 
 
 def test_quarterly_instalments_and_an_unpaid_balloon():
@@ -207,7 +238,8 @@ def test_a_ledger_that_stops_in_mid_month_is_refused(panel):
 
 def test_a_ledger_that_starts_late_puts_no_loan_in_arrears_for_that(panel, monthly):
     ledger, start = ledger_of(panel), sorted(panel["month"].unique())[30]
-    found = read(panel[TERMS].drop_duplicates(), ledger[ledger["date"] > start])
+    kept = (ledger["date"] > start) | (np.arange(len(ledger)) == 5)  # and one stray row before
+    found = read(panel[TERMS].drop_duplicates(), ledger[kept])
     loans = found.history.loans.set_index("loan_id")
     true = monthly.history.loans.set_index("loan_id").loc[loans.index]
     assert (loans["status"] == true["status"]).mean() > 0.97
@@ -243,6 +275,11 @@ def test_spark_says_that_it_does_not_read_a_ledger(panel):
         ("Portfolio Okt 2025.xlsx", ["2025-10-01"]),
         ("year=2025/month=3/part-0.parquet", ["2025-03-01"]),
         ("tape_2025Q3.csv", ["2025-09-01"]),
+        ("tape Dec 31 2025.csv", ["2025-12-31"]),
+        ("tape_28Feb25", ["2025-02-28"]),
+        ("tape_28022025", ["2025-02-28"]),
+        ("tape_20250131235959", ["2025-01-31"]),
+        ("Nov 30", []),
         ("Dec-24", ["2024-12-01"]),
         ("01.02.2025.csv", []),
         ("portfolio 2025.csv", []),

@@ -20,6 +20,7 @@ REGULAR_MONTHS = 3
 QUIET_MONTHS = 12
 """A default that brings nothing for so long counts as written off."""
 _PAYOFF_GAP = 0.01  # of the amount lent, by which daily interest may differ from the schedule's
+_REBATE, _SETTLES = 0.05, 0.8  # of a payoff; of all that is owed, where the file says it settles
 _SAME = 0.02  # of an instalment
 _WIPED = 0.25  # of the balance, gone in a month without cash
 
@@ -32,6 +33,9 @@ class Cash:
     recovery: Floats
     balance: Floats
     due: Floats
+    written_off: Floats
+    settled: Floats
+    """1 where the lender took a payment as settling the loan."""
     closing: Floats
     """DEFAULT, PREPAID or SOLD, where the file says that the loan left the book."""
     is_last: Bools
@@ -113,8 +117,10 @@ class Accounts:
 
     def _settle(self, on: Bools, due: Floats, paid: Floats) -> None:
         """A loan that pays something, and is ahead of its schedule, may draw on all of its lead."""
-        growth = 1 + on * self._schedules.monthly_rate
-        self._ahead, self._put_off = self._ahead * growth, self._put_off * growth
+        taken_back = np.clip(-paid, 0, self._ahead)
+        paid = paid + taken_back
+        self._ahead = (self._ahead - taken_back) * (1 + on * self._schedules.monthly_rate)
+        self._credit = np.minimum(self._credit, self._ahead)
         short = self._arrears + due - paid
         excess, short = np.maximum(-short, 0), np.maximum(short, 0)
         drawn = np.minimum(short, np.where(paid > 0, self._ahead, self._credit)) * on
@@ -148,8 +154,13 @@ class Accounts:
         lead = self._ahead - self._put_off
         owed = scheduled + self._arrears - lead
         gap = _PAYOFF_GAP * schedules.principal + schedules.monthly_rate * paid
-        gap = np.where(paid > 1.5 * self._instalment, gap, 0)
-        cleared = cash.is_last & (paid > 0) & (owed <= np.maximum(gap, self._instalment / 2))
+        gap = np.where(paid > 1.5 * self._instalment, np.maximum(gap, _REBATE * paid), 0)
+        ends = cash.is_last & (paid > 0)
+        cleared = ends & (owed <= np.maximum(gap, self._instalment / 2))
+        cleared |= ends & (cash.settled > 0) & (paid > _SETTLES * (owed + paid))
+        # A waived fee, or the last few cents, may be booked as a write-off too.
+        large = np.abs(cash.written_off) > np.maximum(owed, self._instalment) / 2
+        struck = large | (self.in_default & (np.abs(cash.written_off) > 0))
 
         before = np.where(np.isnan(self._reported), owed + paid, self._reported)
         emptied = (cash.balance <= 0) & (before > 0)
@@ -157,7 +168,14 @@ class Accounts:
         wiped = emptied & lost & ((self.unpaid > 1) | (cash.recovery > 0))
         given_up = self.in_default & (self._quiet >= QUIET_MONTHS) & ~reported
         closing = np.select(
-            [cash.closing > 0, wiped, emptied & lost, emptied, cleared & ~reported, given_up],
+            [
+                cash.closing > 0,
+                wiped | struck,
+                emptied & lost,
+                emptied,
+                cleared & ~reported,
+                given_up,
+            ],
             [cash.closing, DEFAULT, SOLD, PREPAID, PREPAID, DEFAULT],
             ACTIVE,
         )
@@ -165,6 +183,8 @@ class Accounts:
         self.unpaid = np.where(self.status == PREPAID, 0, self.unpaid)
         self._reported = np.where(on & (cash.balance > 0), cash.balance, self._reported)
         principal = schedules.balance(np.clip(age - self.unpaid, 0, self._term)) - lead
-        derived = np.where(self._arrears > 0, np.minimum(principal, owed), owed)
+        derived = np.where(
+            (self._arrears > 0) & (age <= self._term), np.minimum(principal, owed), owed
+        )
         known = np.where(np.isnan(self._reported), np.maximum(derived, 0.01), self._reported)
         self.balance = np.where(self.status == ACTIVE, known, 0)

@@ -7,16 +7,23 @@ import pandas as pd
 
 from rnpv.basics.arrays import Floats
 from rnpv.basics.months import format_month, parse_month
-from rnpv.basics.phrases import count_of, quoted
 from rnpv.errors import InputError
 from rnpv.histories.contracts.settle import Contracts
 from rnpv.histories.ledger.accounts import ACTIVE, DEFAULT, PREPAID, SOLD, Accounts, Cash
+from rnpv.histories.ledger.cash import (
+    by_loan_and_month,
+    check_silent_loans,
+    check_size_of_payments,
+    first_due,
+    first_whole_month,
+)
 from rnpv.params import DataParams
 from rnpv.reading.faults import Faults
 from rnpv.reading.fields import STATUSES
 from rnpv.reading.notes import Notes
 from rnpv.reading.panel import facts as states
 from rnpv.reading.panel.derived import reduce_derived
+from rnpv.reading.panel.gather import PanelMonths
 from rnpv.reading.tables import LoanTables
 
 _FEWEST_TO_JUDGE = 20  # loans
@@ -27,123 +34,77 @@ def with_derived_months(
 ) -> tuple[Contracts, LoanTables]:
     """The same loans, as those of a panel whose months were worked out from `tables.payments`."""
     rows, is_ledger = contracts.rows, tables.layout.is_ledger
-    cash = _by_loan_and_month(tables, rows, faults, notes)
-    latest = int(max(cash["month"].max(), 0))
-    end = min(parse_month(params.as_of), latest) if params.as_of else latest
-    if params.as_of and parse_month(params.as_of) > latest:
-        raise InputError(
-            f"{faults.name}: the payments end in {format_month(latest)}, so they say nothing of "
-            f"{params.as_of}. Choose an earlier as_of."
-        )
-    first, last = _months_observed(cash, rows, is_ledger, end, faults, notes)
-    cash = cash[cash["month"] <= end]
-    if not (faults.sound & (first <= end)).any():
+    cash = by_loan_and_month(tables, rows, faults, notes)
+    if not faults.sound.any():
         return contracts, tables
+    latest = int(cash["month"].max())
+    end = parse_month(params.as_of) if params.as_of else latest
+    if not rows["origination_date"][faults.sound].min() <= end <= latest:
+        raise InputError(
+            f"{faults.name}: its loans' payments run to {format_month(latest)}, and say nothing "
+            f"of {params.as_of}. Choose another as_of."
+        )
+    check_size_of_payments(cash, contracts, tables, faults, notes)
+    first, last = _months_observed(cash, rows, tables, end, faults, notes)
+    if not (faults.sound & (first <= end)).any():
+        raise InputError(f"{faults.name}: no loan has a payment by {format_month(end)}.")
+    if is_ledger:
+        undated = (rows["status"] == "sold") & rows["event_date"].isna()
+        faults.add(undated, "event_date", "leaves the sale without a date.")
+    cash = cash[cash["month"] <= end]
     months = _run_accounts(cash, contracts, tables, first.where(faults.sound), last, end)
     if not params.as_of:
         _check_last_month_is_whole(months, end, faults.name)
     panel, balances = reduce_derived(months, rows.index, tables.confirmation_months)
-    facts = panel.facts
-    later = cash.iloc[:0] if tables.panel is None else tables.panel.facts["rows_later"]
-    panel = replace(
-        panel,
-        facts=facts.assign(
-            first_month=facts["first_month"].fillna(first.where(first > end)),
-            rows_later=0 if tables.panel is None else later,
-        ),
-        end=end,
-        latest=latest,
+    facts = panel.facts.assign(
+        first_month=panel.facts["first_month"].fillna(first.where(first > end)),
+        rows_later=0 if tables.panel is None else tables.panel.facts["rows_later"],
     )
-    changes = dict(balances.items()) | {"status": rows["status"].where(rows.index < 0)}
+    panel = replace(panel, facts=facts, end=end, latest=latest)
+    status, balance = rows["status"].where(rows.index < 0), balances["balance"]
+    in_file = balance
     if is_ledger:
-        _compare_statuses(rows["status"], facts, end == latest, faults, notes)
-        stated = rows["balance"].where(
-            (rows["balance"] > 0) & (balances["balance"] > 0) & (end == latest)
-        )
-        changes["balance"] = stated.fillna(balances["balance"])
-    of_file = (
-        tables.rows["balance"].where(pd.Series(end == latest, rows.index))
-        if is_ledger
-        else changes["balance"]
+        notes.understood.append("The rows counted are loan-months, worked out from the ledger.")
+        in_file = rows["balance"] * (1 if end == latest else np.nan)
+        balance = in_file.where((in_file > 0) & (balance > 0)).fillna(balance)
+        if end == latest:
+            _compare_outcomes(rows, panel, faults, notes)
+    settled = rows.assign(
+        status=status, balance=balance, balance_at_default=balances["balance_at_default"]
     )
-    typed = tables.rows.assign(status=changes["status"], balance=of_file)
-    return replace(contracts, rows=rows.assign(**changes)), replace(tables, rows=typed, panel=panel)
-
-
-def _by_loan_and_month(
-    tables: LoanTables, rows: pd.DataFrame, faults: Faults, notes: Notes
-) -> pd.DataFrame:
-    """The cash in the currency of the results, with `loan` for the id's row."""
-    cash = tables.payments
-    assert cash is not None
-    ids = rows["loan_id"].dropna().drop_duplicates()
-    loan = cash["loan_id"].map(pd.Series(ids.index, ids.to_numpy()))
-    if (unknown := loan.isna()).any() and tables.layout.is_ledger:
-        strays = cash["loan_id"][unknown].unique()
-        sentence = (
-            f"The ledger has {count_of(int(unknown.sum()), 'row')} for loans that are not in "
-            f"{faults.name}, such as {quoted(strays[:2])}."
-        )
-        if unknown.mean() > 0.5:
-            raise InputError(f"{sentence} Check that both files write their ids alike.")
-        notes.warnings.append(f"{sentence} They were left out.")
-    cash = cash[~unknown].drop(columns="loan_id").assign(loan=loan[~unknown].astype("int64"))
-    money, of_loan = ["payment", "recovery", "balance", "due"], rows.loc[cash["loan"]]
-    if "exchange_rate" in rows:
-        cash[money] = cash[money].mul(of_loan["exchange_rate"].to_numpy(), axis=0)
-    made = of_loan["origination_date"].to_numpy() + np.asarray(of_loan.get("in_advance", 0), float)
-    if tables.layout.is_ledger:
-        whole = np.isclose(cash["payment"].abs(), of_loan["amount"], rtol=0, atol=0.005)
-        lent = whole & (cash["month"] <= made).to_numpy()
-        if lent.sum() > cash["loan"].nunique() / 2:
-            notes.understood.append(
-                "A row for the whole amount, as the loan is made, is its payout."
-            )
-            cash, made = cash[~lent], made[~lent]
-        early = rows.index.isin(cash["loan"][cash["month"] < made - 1])
-        faults.add(early, "origination_date", "is after a payment in the ledger.")
-        cash = cash.assign(
-            month=np.fmax(cash["month"], rows["origination_date"].to_numpy()[cash["loan"]])
-        )
-    by_month = cash.groupby(["loan", "month"])
-    sums = by_month[["payment", "recovery"]].sum(min_count=1)
-    return sums.join(
-        by_month.agg({"balance": "min", "due": "max", "written_off": "max"})
-    ).reset_index()
+    typed = tables.rows.assign(status=status, balance=in_file)
+    return replace(contracts, rows=settled), replace(tables, rows=typed, panel=panel)
 
 
 def _months_observed(
-    cash: pd.DataFrame, rows: pd.DataFrame, is_ledger: bool, end: int, faults: Faults, notes: Notes
+    cash: pd.DataFrame,
+    rows: pd.DataFrame,
+    tables: LoanTables,
+    end: int,
+    faults: Faults,
+    notes: Notes,
 ) -> tuple[pd.Series, pd.Series]:
     """Each loan's first month and its last. In a ledger, silence means that nothing was paid."""
-    made = rows["origination_date"]
-    if cash.empty:
-        raise InputError(f"{faults.name}: no payment of any of its loans was found.")
-    first = cash.groupby("loan")["month"].min().reindex(rows.index)
-    if not is_ledger:
+    if not tables.layout.is_ledger:
         seen = cash[cash["month"] <= end].groupby("loan")["month"]
         if (seen.max() - seen.min() + 1).sum() > 1.5 * seen.size().sum():
             raise InputError(
                 f"{faults.name}: arrears can be worked out only from every month's payments, and "
                 "many months are missing. Give the arrears, or a ledger of the payments."
             )
-        return first, seen.max().reindex(rows.index)
-    start = int(cash["month"].min())
-    older = made + 1 + rows.get("deferral", 0) + np.ceil(rows.get("period", 1)) < start
-    faults.note(
-        older & first.isna(),
-        notes.warnings,
-        f"Left out {{}} made before the ledger starts in {format_month(start)}, and with no "
-        "payment in it.",
-    )
-    faults.leave_out(older & first.isna() & faults.sound)
-    faults.note(
-        older,
-        notes.warnings,
-        f"{{}} made before the ledger starts in {format_month(start)}: taken to be on schedule "
-        "then.",
-    )
-    return made.mask(older, start), pd.Series(end, rows.index)
+        first_whole_month(cash, rows, tables)
+        first = cash.groupby("loan")["month"].min()
+        return first.reindex(rows.index), seen.max().reindex(rows.index)
+    start, due = first_whole_month(cash, rows, tables), first_due(rows)
+    older = due + 1 < start
+    pays = rows.index.isin(cash["loan"][(cash["month"] >= start) & (cash["payment"] > 0)])
+    made = f"{{}} made before the ledger starts in {format_month(start)}"
+    faults.note(older & ~pays, notes.warnings, f"Left out {made}, and with no payment since.")
+    faults.leave_out(older & ~pays & faults.sound)
+    faults.note(older, notes.warnings, f"{made}: taken to be on schedule then.")
+    overdue = due + tables.confirmation_months <= end
+    check_silent_loans(overdue & ~rows.index.isin(cash["loan"]), faults, notes)
+    return rows["origination_date"].mask(older, start), pd.Series(end, rows.index)
 
 
 def _run_accounts(
@@ -158,12 +119,19 @@ def _run_accounts(
     used = (first <= end).to_numpy()
     rows, starts, stops = contracts.rows[used], first[used].to_numpy(), last[used].to_numpy()
     place = pd.Series(np.arange(len(rows)), rows.index)
+    assert tables.payments is not None
+    final = tables.payments["month"].max()
     cash = cash[cash["loan"].isin(rows.index)]
     cash = cash.assign(place=place[cash["loan"]].to_numpy())
     last_cash = (
-        cash[cash["payment"] > 0].groupby("loan")["month"].max().reindex(rows.index).to_numpy()
+        cash[cash["payment"].abs() > 0]
+        .groupby("loan")["month"]
+        .max()
+        .reindex(rows.index)
+        .to_numpy()
     )
     closed_at, closed_as = (part[used] for part in _stated_closings(tables))
+    is_repaid = rows["status"].isin(["prepaid", "matured"]).to_numpy() & (end == final)
     made, term = (rows[name].to_numpy(np.int64) for name in ("origination_date", "term"))
     accounts = Accounts(contracts.schedules[used], term, tables.confirmation_months)
     by_month, parts = dict(list(cash.groupby("month"))), []
@@ -171,11 +139,10 @@ def _run_accounts(
         here = by_month.get(month, cash.iloc[:0])
         cells = {
             name: _spread(here, name, len(rows))
-            for name in ("payment", "recovery", "balance", "due", "written_off")
+            for name in ("payment", "recovery", "balance", "due", "written_off", "settled")
         }
-        closing = np.where(
-            cells.pop("written_off") > 0, DEFAULT, np.where(closed_at <= month, closed_as, 0)
-        )
+        closing = np.where(closed_at <= month, closed_as, 0)
+        cells["settled"] = np.fmax(cells["settled"], is_repaid)
         now = Cash(**cells, closing=closing, is_last=last_cash <= month)
         was_open, was_in_default = accounts.status == ACTIVE, accounts.in_default
         on = (starts <= month) & (month <= stops)
@@ -243,15 +210,17 @@ def _check_last_month_is_whole(months: pd.DataFrame, end: int, name: str) -> Non
             )
 
 
-def _compare_statuses(
-    stated: pd.Series, facts: pd.DataFrame, is_today: bool, faults: Faults, notes: Notes
-) -> None:
+def _compare_outcomes(rows: pd.DataFrame, panel: PanelMonths, faults: Faults, notes: Notes) -> None:
+    stated, facts = rows["status"], panel.facts
     repaid, failed = facts["ending"] == states.PREPAID, facts["defaulted"].notna()
     differs = (stated.isin(["prepaid", "matured"]) & ~repaid) | ((stated == "default") & ~failed)
     differs |= (stated == "active") & (repaid | facts["written_off"].notna())
+    assert panel.recoveries is not None
+    cash = panel.recoveries.groupby("loan")["recovery"].sum().reindex(rows.index, fill_value=0)
+    differs |= failed & (rows["recovery"] - cash > 0.05 * rows["amount"])
     faults.note(
-        differs & is_today,
+        differs,
         notes.warnings,
-        "The cash does not bear out the status of {}. The cash was believed: check that the ledger "
-        "is complete.",
+        "The cash does not bear out the status or recovery of {}. The cash was believed: check "
+        "that the ledger is complete.",
     )

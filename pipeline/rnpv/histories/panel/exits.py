@@ -132,3 +132,17 @@ def check_last_month_is_whole(
             f"{still_open:,} go on to {end}. Is a month incomplete or a date "
             f"mistyped? Set as_of to {month}, or to {end} if they really left."
         )
+
+
+def check_last_report_is_whole(
+    exits: Exits, seen: Observation, months: PanelMonths, name: str
+) -> None:
+    """Where loans that vanish get an outcome, a last file that was cut short would close many."""
+    last_seen = months.facts["last_month"][exits.vanished]
+    just_gone = last_seen + seen.step[exits.vanished] >= months.end
+    usual = last_seen[~just_gone].value_counts().sort_index().tail(12).mean()
+    if just_gone.sum() > max(5 * usual, 0.1 * exits.on_book.sum(), 2 * _FEWEST_TO_JUDGE):
+        raise InputError(
+            f"{name}: {just_gone.sum():,} loans vanish in {format_month(months.end)}, where about "
+            f"{usual:.0f} usually do. Is that month incomplete? If not, set as_of to it."
+        )

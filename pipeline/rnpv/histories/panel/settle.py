@@ -17,6 +17,7 @@ from rnpv.histories.panel.exits import (
     Exits,
     check_closings_are_dated,
     check_last_month_is_whole,
+    check_last_report_is_whole,
     find_exits,
     last_report,
 )
@@ -62,6 +63,8 @@ def settle_panel(
     if not params.as_of:
         check_closings_are_dated(last, months, faults.name)
         check_last_month_is_whole(exits, delinquency.defaulted, months, faults.name)
+        if vanishing:
+            check_last_report_is_whole(exits, seen, months, faults.name)
     _note_assumptions(seen, exits, cures, months, faults, notes)
     _warn_of_doubts(delinquency, cures, months, faults, notes)
     _note_vanished(
@@ -127,7 +130,10 @@ def _note_assumptions(
             "{} not reported every month. An event that arrears do not date is placed at random "
             "between two reports, the same way in every run.",
         ),
-        (has_gaps, "{} with months missing: taken to be on the book through the gap."),
+        (
+            has_gaps & ~exits.written_off,
+            "{} with months missing: taken to be on the book through the gap.",
+        ),
         (
             cures.cured,
             "{} caught up after default: counted once, as defaults that recover in full.",

@@ -69,6 +69,10 @@ def _draft(name: str, sample: Sample) -> str:
     if any(period.isdigit() for periods in monthly.values() for period in periods):
         lines.append("period_zero: UNKNOWN  # needed: the month before column 1, or origination")
     lines += ["columns:", *_column_lines(sample, guesses)]
+    if not (of_status or stems or "payment" in fields):
+        lines.append(
+            '  # With a ledger, give its "payment_date" and "payment" in place of a status.'
+        )
     if words or not (stems or "payment" in fields):
         lines += ["statuses:", *_status_lines(words)]
     may_default = not all(status_of(w, patterns()["statuses"]) in _NO_DEFAULT for w in words)

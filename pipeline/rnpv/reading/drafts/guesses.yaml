@@ -20,18 +20,18 @@ fields:
     - 'event|clos|payoff|paidoff|settle|redempt|exit|statusdate|^end|enddate|^sold|terminat'
   origination_date:
     - date
-    - 'origin|^origd|issue|disburs|drawdown|funded|booked|granted'
+    - 'origin|^origd|issue|disburs|drawdown|funded|booked|granted|payout'
     - 'start|open|begin|^(contract|loan|agreement)date'
   days_past_due: [number, 'days.*(due|arrears|late|delinq)|dpd|(debt|delinq\w*|overdue)days', 'arrears$|delinq']
   months_past_due:
     - number
     - '(months?|mths?|instal+ments?|payments?).*(due|arrears|unpaid|delinq|behind|missed)'
     - '^mpd$|^mia$|arrears$|delinq'
-  recovery: [number, 'recover', 'salvage|proceeds']
+  recovery: [number, 'recov', 'salvage|proceeds']
   payment: [number, '^(total)?(actual)?(amount|cash)?(paid|received|collected)$|actual(amount|pay)']
   balance:
     - number
-    - 'outstanding|^(cur(rent)?|remaining|principal)?(bal|upb)|currentprinc'
+    - 'outstanding|^(cur(rent)?|remaining|principal)?(bal|upb)|currentprinc|(capital|principal)os$|restschuld|saldo'
     - '(end|closing)\w*bal'
   instalment:
     - number
@@ -46,7 +46,7 @@ fields:
   loan_id:
     - any
     - '(loan|account|acct|contract|agreement|facility|deal|asset).*(id|no|nr|num|number|ref|key)$'
-    - '^(id|ref|reference|loan|account|contract|agreement)$|id$|ref$|^(nr|no|num(ber)?)$'
+    - '^(id|ref|reference|loan|account|acct|contract|agreement)$|id$|ref$|nr$|^(no|num(ber)?)$'
 
 # Names that rule a column out, for a kind of content or for a field.
 never:

@@ -28,7 +28,7 @@ from rnpv.reading.fields import (
 from rnpv.reading.spellings.words import CHOICES, meaning
 
 Words = Annotated[tuple[str, ...], OneOrMore]
-PaymentType = Literal["payment", "reversal", "recovery", "write_off", "ignore"]
+PaymentType = Literal["payment", "payoff", "reversal", "recovery", "write_off", "ignore"]
 
 
 class Column(Checked):

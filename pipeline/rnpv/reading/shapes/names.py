@@ -9,8 +9,9 @@ from rnpv.reading.spellings.month_names import ENGLISH, in_english
 _YEAR, _MONTH, _DAY = r"(?P<y>(?:19|20)\d\d)", r"(?P<m>0[1-9]|1[0-2])", r"(?P<d>[0-3]\d)"
 _GAP, _WORD = r"[-_./ ]", r"(?<![^\W\d_])(?P<word>[^\W\d_]{3,10})(?![^\W\d_])"
 _FORMS = (
-    rf"{_YEAR}{_GAP}?{_MONTH}{_GAP}?{_DAY}",
-    rf"(?P<a>\d\d){_GAP}(?P<b>\d\d){_GAP}{_YEAR}",
+    rf"{_YEAR}{_GAP}?{_MONTH}{_GAP}?{_DAY}(?:\d{{6}})?",
+    rf"(?P<a>\d\d){_GAP}?(?P<b>\d\d){_GAP}?{_YEAR}",
+    rf"{_WORD}{_GAP}?(?P<d>\d\d?),?{_GAP}{_YEAR}",
     rf"{_YEAR}(?:{_GAP}?m|/month=|{_GAP})(?P<m>1[0-2]|0?[1-9])(?:/day={_DAY})?",
     rf"{_YEAR}{_MONTH}",
     rf"{_YEAR}{_GAP}?q(?P<q>[1-4])",
@@ -18,7 +19,8 @@ _FORMS = (
     rf"{_MONTH}{_GAP}?{_YEAR}",
     rf"(?:{_DAY}{_GAP}?)?{_WORD}{_GAP}{{0,2}}{_YEAR}",
     rf"{_YEAR}{_GAP}?{_WORD}",
-    rf"{_WORD}{_GAP}?(?P<yy>\d\d)",
+    rf"{_DAY}{_GAP}?{_WORD}{_GAP}?(?P<yy>\d\d)",
+    rf"{_WORD}[-_']?(?P<yy>\d\d)(?!{_GAP}\d)",
 )
 
 
@@ -45,6 +47,8 @@ def _date(parts: dict[str, str | None], order: str | None) -> datetime.date | No
         if a != b and max(a, b) <= 12 and order is None:
             return None
         day, month = (b, a) if b > 12 or (a <= 12 and order == "mdy") else (a, b)
+    if 2000 + number.get("yy", 0) > datetime.date.today().year:  # a day, then
+        return None
     with suppress(ValueError):
         return datetime.date(number.get("y") or 2000 + number["yy"], month, day)
     return None

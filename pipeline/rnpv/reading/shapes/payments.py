@@ -1,6 +1,7 @@
 """The cash of a ledger, or of a panel without arrears, by loan and month."""
 
 import datetime
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,7 +14,7 @@ from rnpv.errors import InputError
 from rnpv.params import DataParams
 from rnpv.reading.fields import LEDGER_FIELDS
 from rnpv.reading.layouts.binding import Attributes, bind
-from rnpv.reading.layouts.layout import Column, Layout, word_key
+from rnpv.reading.layouts.layout import Column, Layout, key, word_key
 from rnpv.reading.limits import STRAY_GAP
 from rnpv.reading.notes import Notes, at, quote
 from rnpv.reading.sources.source import LONG, TOTAL, Source
@@ -25,22 +26,21 @@ STANDARD_LEDGER = Layout.model_construct(
         "loan_id": Column(names=("loan_id",)),
         "payment_date": Column(names=("payment_date", "transaction_date", "value_date", "date")),
         "payment": Column(names=("payment", "amount_paid", "payment_amount", "paid", "amount")),
-        "payment_type": Column(names=("payment_type", "transaction_type", "type")),
+        "payment_type": Column(names=("payment_type", "transaction_type", "txn_type", "type")),
     },
     required=("loan_id", "payment_date", "payment"),
 )
 _TYPES = {
-    "payment": (
-        "payment", "repayment", "instalment", "installment", "prepayment", "overpayment", "payoff",
-        "settlement",
-    ),
+    "payment": ("payment", "repayment", "instalment", "installment", "prepayment", "overpayment"),
+    "payoff": ("payoff", "settlement", "early settlement"),
     "reversal": ("reversal", "returned", "refund"),
     "recovery": ("recovery",),
     "write_off": ("write-off", "charge-off"),
     "ignore": ("disbursement", "drawdown", "fee"),
 }  # fmt: skip
 _OF_A_PANEL = ("loan_id", "month", "payment", "balance", "recovery", "current_instalment")
-COLUMNS = ("loan_id", "month", "payment", "recovery", "balance", "due", "written_off")
+COLUMNS = ("loan_id", "month", "payment", "recovery", "balance", "due", "written_off", "settled")
+_FAILED = r"(?i)fail|bounce|declin|reject|revers|cancel|return|unpaid|void"
 
 
 def ledger_layout(beside: Layout) -> Layout:
@@ -93,8 +93,10 @@ def _read(
     rows = rows[~(undated & is_total)]
     _refuse_bad_rows(rows, file, date, params)
     if layout.is_ledger:
+        _refuse_failed_payments(db, source, binding.positions)
         rows = _by_type(rows, file, notes)
     else:
+        rows = rows.assign(payment=_as_received(rows["payment"], source.name, notes))
         rows = rows.drop_duplicates([name for name in COLUMNS if name in rows])
     return rows.reindex(columns=list(COLUMNS)).astype(dict.fromkeys(COLUMNS[1:], float))
 
@@ -127,9 +129,10 @@ def _refuse_bad_rows(rows: pd.DataFrame, file: TypedFile, date: str, params: Dat
 def _by_type(rows: pd.DataFrame, file: TypedFile, notes: Notes) -> pd.DataFrame:
     """A ledger's one column of amounts, as payments, recoveries and write-offs."""
     kinds, amount, name = _kinds(rows, file), rows["payment"], file.source.name
-    if (amount[kinds == "payment"] < 0).mean() > 0.5:
-        notes.understood.append(f"{name}: payments are written as negative amounts.")
-        amount = -amount
+    for row in rows["row"][amount.isna() & ~kinds.isin(["ignore", "write_off"])].tolist()[:1]:
+        place = at(*file.source.places([row])[row], file.column("payment"), file.source.typed)
+        raise InputError(f"{place}: a blank is not an amount. Write 0 if nothing was paid.")
+    paid = _as_received(amount.where(kinds.isin(["payment", "payoff"])), name, notes)
     counts = [f"{count:,} {kind.replace('_', '-')}" for kind, count in kinds.value_counts().items()]
     notes.understood.append(f"{name}: its rows by kind are {', '.join(sorted(counts))}.")
     cells = ", ".join(f"c{i}" for i in file.binding.positions)
@@ -142,10 +145,35 @@ def _by_type(rows: pd.DataFrame, file: TypedFile, notes: Notes) -> pd.DataFrame:
             "counted as cash. If two extracts overlap, take out the repeats."
         )
     return rows.assign(
-        payment=amount.where(kinds == "payment").mask(kinds == "reversal", -amount.abs()),
-        recovery=amount.where(kinds == "recovery"),
-        written_off=kinds == "write_off",
-    )[kinds != "ignore"]
+        payment=paid.mask(kinds == "reversal", -amount.abs()),
+        recovery=_as_received(amount.where(kinds == "recovery"), name, notes),
+        written_off=amount.fillna(np.inf).where(kinds == "write_off"),
+        settled=kinds == "payoff",
+    )
+
+
+def _as_received(amounts: pd.Series, file: str, notes: Notes) -> pd.Series:
+    if (amounts < 0).sum() <= (amounts > 0).sum():
+        return amounts
+    notes.understood.append(f"{file}: cash received is written as negative amounts.")
+    return -amounts
+
+
+def _refuse_failed_payments(
+    db: duckdb.DuckDBPyConnection, source: Source, used: Sequence[int]
+) -> None:
+    """A column that is not read may say that some rows were never cash."""
+    for i, heading in enumerate(source.header):
+        if i not in used and re.search("stat|result|outcome|type|kind", key(heading)):
+            source.load(db, [i], "outcomes")
+            query = f"SELECT min(c{i}) FROM outcomes WHERE regexp_matches(c{i}, '{_FAILED}')"
+            [(word,)] = db.sql(query).fetchall()
+            db.execute("DROP TABLE outcomes")
+            if word and key(heading) not in map(key, source.layout.ignore):
+                raise InputError(
+                    f'{source.name}, column "{heading}": rows marked {quote(word)} would count as '
+                    'cash. Take them out, or name the column as "payment_type" in a mapping.'
+                )
 
 
 def _kinds(rows: pd.DataFrame, file: TypedFile) -> pd.Series:

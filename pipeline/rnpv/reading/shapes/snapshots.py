@@ -10,6 +10,7 @@ from rnpv.reading.layouts.layout import key
 from rnpv.reading.notes import Notes
 from rnpv.reading.shapes.names import dates_in
 from rnpv.reading.sources.source import Source
+from rnpv.reading.spellings.month_names import in_english
 
 _FOLDERS = 3  # as in year/month/day
 
@@ -40,6 +41,8 @@ def date_of(source: Source, order: str | None) -> str | None:
     parts = re.split(r"[/\\]| \[", source.name)
     if (path := source.path) and path.name == source.name.split(" [")[0]:
         parts = [*path.absolute().parent.parts[-_FOLDERS:], *parts]
+    if in_english(parts[-1].rstrip("]").partition(".")[0]):  # a month without its year
+        return None
     for start in reversed(range(len(parts))):
         if dates := dates_in("/".join(parts[start:]), order or source.layout.date_order):
             one_month = len({(date.year, date.month) for date in dates}) == 1

@@ -1,5 +1,6 @@
 """Which shape a file with the standard names has, where it is no tape or monthly panel."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ _MONTHLY = {
     "forbearance": ("forbearance",),
     "payment": ("payment", "paid", "amount_paid"),
 }
+_DATED = "period|report|asof|snapshot|^date$"
 _ARREARS = ("months_past_due", "days_past_due")
 
 
@@ -35,15 +37,20 @@ def standard_shape(sources: Sequence[Source], has_ledger: bool, order: str | Non
         by_cash = "payment" in given and not given.keys() & {*_ARREARS, "status"}
         return _panel("standard panel of payments", given, None) if by_cash else None
     stems = {
-        field: Column(names=(f"{name}*",))
+        field: Column(names=(stem,))
         for field, spellings in _MONTHLY.items()
         for name in spellings
-        if any(_dated_columns(f"{name}*", source, order) > 1 for source in sources)
+        for stem in (f"{name}*", f"*{name}")
+        if any(_dated_columns(stem, source, order) > 1 for source in sources)
     }
     if stems.keys() & {*_ARREARS, "status", "payment"}:
         return _panel("standard wide file", stems, "wide")
     dates = {date_of(source, order) for source in sources} - {None}
-    if len(dates) > 1 and given.keys() & {*_ARREARS, "status"}:
+    undated = len(sources) > 2 and not any(re.search(_DATED, name) for name in names)
+    if (len(dates) > 1 or (undated and "months_past_due" in given)) and given.keys() & {
+        *_ARREARS,
+        "status",
+    }:
         return _panel("standard snapshots", given, "snapshots")
     return None
 

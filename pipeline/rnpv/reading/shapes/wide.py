@@ -79,7 +79,7 @@ def _monthly(
     notes: Notes,
 ) -> Source:
     """A month in which all of a loan's cells are blank has no row."""
-    periods = list(dict.fromkeys(period for columns in stems.values() for period in columns))
+    periods = sorted({p for columns in stems.values() for p in columns}, key=lambda p: (len(p), p))
     _check_wide(source, binding, stems, periods)
     positions = tuple(i for columns in stems.values() for i in columns.values())
     keys = {f: at for f, at in binding.fields.items() if f in ("loan_id", "term", "amount")}
@@ -93,6 +93,11 @@ def _monthly(
     given = " OR ".join(f"lower({name}) NOT IN ({blanks})" for name in list(lists)[1:])
     loan = keys["loan_id"][0]
     query = f"FROM (SELECT row, flaw, c{loan} AS loan, {unnested} FROM wide) WHERE {given}"
+    if (balance := layout.columns.get("balance")) and balance.all[0] in stems:
+        # Months before a loan was made are often filled with zeros.
+        held = " OR ".join(f"regexp_matches({name}, '[^0., -]')" for name in list(lists)[1:])
+        order = "PARTITION BY row ORDER BY length(period), period"
+        query += f" QUALIFY bool_or({held}) OVER ({order})"
     cells = {source.header[loan]: "loan", MONTH: "period"} | dict(
         zip(stems, list(lists)[1:], strict=True)
     )
