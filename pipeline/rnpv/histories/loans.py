@@ -46,7 +46,8 @@ def whole_history(
     def of_these(table: pd.DataFrame | None) -> pd.DataFrame | None:
         if table is None:
             return None
-        kept = table[table["loan_id"].isin(loans["loan_id"])]
+        is_whole = len(loans) == len(tables.rows)
+        kept = table if is_whole else table[table["loan_id"].isin(loans["loan_id"])]
         return kept.sort_values(list(kept), ignore_index=True)
 
     balance, stated = tables.rows["balance"].mask(rejected.left_out), None

@@ -24,7 +24,7 @@ _EARLIEST_YEAR, _MOST_YEARS_AHEAD = 1980, 20
 _FEWEST_EVENTS, _FEWEST_DEFAULTS = 30, 10
 _SCIENTIFIC = r"\d(?:[.,]\d+)?[eE]\+\d\d"
 _CUT_TO_15_DIGITS = r"\d{15}0+"
-_IDS_SAMPLED = 20_000
+_IDS_SAMPLED, _LOANS_SAMPLED = 2_000, 50_000
 
 
 def check_ids(tables: LoanTables, notes: Notes) -> None:
@@ -54,8 +54,11 @@ def check_plausible(
     """Apply every rule to a finished reading."""
     if not params.as_of:
         _check_latest_month(history.as_of, tables.sources[0].name, notes)
-    for rule in (_dear_credit, _bunched_events, _no_losses, _twin_segments):
-        notes.warnings.extend(rule(history))
+    step = 1 + len(history.loans) // _LOANS_SAMPLED
+    sample = history.only(np.arange(0, len(history.loans), step))
+    for rule in (_dear_credit, _bunched_events, _no_losses):
+        notes.warnings.extend(rule(sample))
+    notes.warnings.extend(_twin_segments(history))
     notes.warnings.extend(_current_in_arrears(outcomes, tables))
 
 
@@ -76,7 +79,7 @@ def _dear_credit(history: History) -> Iterator[str]:
     dear = rate * years > MOST_INTEREST
     if dear.mean() > 0.25:
         yield (
-            f"{count_of(int(dear.sum()), 'loan')} would pay about {rate[dear].median():.0%} a year "
+            f"{dear.mean():.0%} of the loans would pay about {rate[dear].median():.0%} a year "
             f'for {years[dear].median():.0f} years. Check "data.rate_unit", and that the term is '
             "in months."
         )
@@ -108,7 +111,7 @@ def _no_losses(history: History) -> Iterator[str]:
         defaults = history.only(known)
         if (defaults.loans["recovery"] >= 0.98 * defaults.exposure_at_event).all():
             yield (
-                f"All {known.sum():,} defaults with a known outcome recover in full. Check that "
+                "All defaults with a known outcome recover in full. Check that "
                 "write-offs have a status of their own, and that the column of recoveries does not "
                 "hold the amount written off."
             )

@@ -107,7 +107,7 @@ def _cash(
         return None, loans["recovery"], none_awaited
     flows = _flows_of_lost_loans(months.recoveries, loans, lost, notes)
     unread = _unread(flows, loans.index, notes)
-    ends = flows[["settlement_date", "recovery_date"]].min(axis=1)
+    ends = np.fmin(flows["settlement_date"], flows["recovery_date"])
     last_month = months.end if params.as_of else np.inf
     settled = loans.index.isin(flows["loan"][ends <= last_month])
     if "recovery_date" in layout.columns:

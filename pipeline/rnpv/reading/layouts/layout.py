@@ -7,6 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
+import yaml
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from rnpv.basics.checked import Checked, read_yaml, suggestion, validate
@@ -335,7 +336,9 @@ def load_layout(path: Path) -> Layout:
 def built_in_layouts() -> tuple[Layout, ...]:
     """The layouts that are recognised without a setting. The first wins a tie."""
     paths = Path(__file__).with_name("built_in").glob("*.yaml")
-    return tuple(map(load_layout, sorted(paths, reverse=True)))
+    quick = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # every command pays for this
+    texts = (path.read_text("utf-8") for path in sorted(paths, reverse=True))
+    return tuple(Layout.model_validate(yaml.load(text, quick)) for text in texts)
 
 
 def standard_layout(kind: Literal["tape", "panel"]) -> Layout:
