@@ -48,7 +48,9 @@ def test_snapshots(panel, monthly, tmp_path, name):
 
 
 def test_a_wide_file(panel, monthly, tmp_path):
-    wide(panel, panel["month"]).to_csv(tmp_path / "wide.csv", index=False)
+    table = wide(panel, panel["month"])
+    total = table.sum(numeric_only=True).to_frame().T.assign(loan_id="Total")
+    pd.concat([table, total]).to_csv(tmp_path / "wide.csv", index=False)
     assert_same_book(read(tmp_path / "wide.csv"), monthly)
 
 

@@ -46,7 +46,7 @@ def whole_history(
     def of_these(table: pd.DataFrame | None) -> pd.DataFrame | None:
         if table is None:
             return None
-        is_whole = len(loans) == len(tables.rows)
+        is_whole = len(loans) == len(tables.rows) and table is outcomes.receipts
         kept = table if is_whole else table[table["loan_id"].isin(loans["loan_id"])]
         return kept.sort_values(list(kept), ignore_index=True)
 

@@ -31,7 +31,9 @@ def _delete_remarks(
 ) -> None:
     """No remark has a loan's status, so that column anchors the test where there is one."""
     fields = {field: positions[0] for field, positions in binding.fields.items()}
-    anchor = next(fields[f] for f in ("status", "term", "loan_id") if f in fields)
+    anchor = next(
+        fields[f] for f in ("status", "origination_date", "term", "loan_id") if f in fields
+    )
     term, amount = (fields.get(field, anchor) for field in ("term", "amount"))
     used = sorted({0, *(i for positions in binding.fields.values() for i in positions)})
     text = f"concat_ws(' ', {', '.join(f'c{i}' for i in used)})"
@@ -39,7 +41,8 @@ def _delete_remarks(
         CASE WHEN c{anchor} IS NULL THEN
             regexp_matches({text}, '{TOTAL}') OR NOT regexp_matches({text}, '[0-9]')
             OR (c{term} IS NULL AND c{amount} IS NULL AND NOT regexp_matches({text}, '{_BARE_ID}'))
-        WHEN c{anchor} = {literal(source.header[anchor])} THEN
+        WHEN c{fields.get("loan_id", anchor)} IS NULL AND NOT regexp_matches({text}, '[0-9]') THEN
+        true WHEN c{anchor} = {literal(source.header[anchor])} THEN
             c{term} = {literal(source.header[term])}
         ELSE starts_with(c{anchor}, '--') AND regexp_full_match({text}, '[-+ ]+') END"""
     remarks = db.sql(f"SELECT {text} FROM {table} WHERE {remark} ORDER BY row").fetchall()

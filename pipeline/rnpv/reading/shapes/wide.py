@@ -82,7 +82,11 @@ def _monthly(
     periods = sorted({p for columns in stems.values() for p in columns}, key=lambda p: (len(p), p))
     _check_wide(source, binding, stems, periods)
     positions = tuple(i for columns in stems.values() for i in columns.values())
-    keys = {f: at for f, at in binding.fields.items() if f in ("loan_id", "term", "amount")}
+    keys = {
+        f: at
+        for f, at in binding.fields.items()
+        if f in ("loan_id", "origination_date", "term", "amount")
+    }
     load_loans(db, "wide", source, Binding(keys, {str(i): i for i in positions}, {}), Notes())
     lists = {"period": list(map(literal, periods))} | {
         f"s{number}": [f"c{at[period]}" if period in at else "NULL::TEXT" for period in periods]
