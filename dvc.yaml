@@ -13,13 +13,27 @@ stages:
       - ${code}/params.py
       - ${code}/basics
       - ${code}/runtime
+      - ${code}/reading
     params: [input, data]
     outs: ["${work}/sources": {cache: false}]
+
+  outside:
+    desc: Links that show DVC the series, scenarios and curve, with their settings
+    cmd: rnpv stage outside
+    deps:
+      - ${code}/stages.py
+      - ${code}/params.py
+      - ${code}/basics
+      - ${code}/runtime
+      - ${code}/reading
+    params: [params.yaml: null]
+    outs: ["${work}/outside": {cache: false}]
 
   ingest:
     desc: Loan files to one row per loan
     cmd: rnpv stage ingest
     deps:
+      - ${work}/outside/loans
       - ${input}
       - ${work}/sources
       - ${code}/stages.py
@@ -38,11 +52,13 @@ stages:
     desc: The effects of loan features, and the Bad and Good months
     cmd: rnpv stage regimes
     deps:
+      - ${work}/outside/series
       - ${work}/ingest
       - ${code}/stages.py
       - ${code}/params.py
       - ${code}/basics
       - ${code}/runtime
+      - ${code}/economy
       - ${code}/contracts
       - ${code}/model
       - ${code}/reading
@@ -98,6 +114,7 @@ stages:
     desc: The fits as model.json, reconciled with what the loans paid
     cmd: rnpv stage model
     deps:
+      - ${work}/outside/scenarios
       - ${work}/ingest
       - ${work}/regimes
       - ${work}/hazards
@@ -106,6 +123,7 @@ stages:
       - ${code}/params.py
       - ${code}/basics
       - ${code}/runtime
+      - ${code}/economy
       - ${code}/contracts
       - ${code}/model
       - ${code}/engine
@@ -122,12 +140,15 @@ stages:
     desc: The RNPV of the book, and of each segment's typical new loan
     cmd: rnpv stage value
     deps:
+      - ${work}/outside/valuation
       - ${work}/ingest
       - ${work}/model
       - ${code}/stages.py
       - ${code}/params.py
       - ${code}/basics
       - ${code}/runtime
+      - ${code}/economy
+      - ${code}/allowance
       - ${code}/contracts
       - ${code}/model
       - ${code}/engine
@@ -143,6 +164,7 @@ stages:
     desc: Forecasts from past dates against what followed
     cmd: rnpv stage backtest
     deps:
+      - ${work}/outside/series
       - ${input}
       - ${work}/sources
       - ${work}/ingest
@@ -150,6 +172,7 @@ stages:
       - ${code}/params.py
       - ${code}/basics
       - ${code}/runtime
+      - ${code}/economy
       - ${code}/contracts
       - ${code}/model
       - ${code}/engine

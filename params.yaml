@@ -1,4 +1,5 @@
-# Every value here is the default. docs/settings.md explains each.
+# Every value is the default, but for "economy" and "allowance.basis".
+# docs/settings.md explains each.
 format: 1
 input: data/raw            # a file or a folder; the example is synthetic
 
@@ -27,6 +28,8 @@ recovery:
 
 valuation:
   discount_rate: 0.06      # annual effective, for the headline figures
+  curve: null              # a file of zero or par rates, in place of discount_rate
+  spread: 0                # over the curve
   discount_rates: [0.04, 0.05, 0.06, 0.07, 0.08]
   portfolio_sizes: [1, 8, 64, 512, 4096]
   loss_chance: 0.05        # for the frontier
@@ -48,6 +51,22 @@ scenarios:
   - {name: Defaults double, default_multiplier: 2}
   - {name: Recoveries halve, recovery_haircut: 0.5}
   - {name: Discount rate up 2 points, discount_shift: 0.02}
+
+economy:                   # synthetic, and passed over for any loans but the example's
+  series:                  # unemployment, house_prices, market_rate, credit_cycle or any name
+    unemployment: data/example-economy/synthetic-unemployment.csv
+  scenarios:
+    - {name: Own projection, weight: 0.6}
+    - {file: data/example-economy/synthetic-upturn.csv, weight: 0.2}
+    - {file: data/example-economy/synthetic-downturn.csv, weight: 0.2}
+
+allowance:
+  basis: ifrs9             # cecl or ifrs9; null for no allowance
+  stage_2_unpaid: 2        # instalments
+  stage_3_unpaid: 4
+  pd_ratio: 2              # a significant rise in lifetime PD: this many times as high,
+  pd_rise: 0.005           # and higher by this much a year
+  overlays: []             # such as [{amount: 50000, reason: Floods in the north}]
 
 backtest:
   dates: []                # such as [2022-12, 2023-12]; empty picks Decembers

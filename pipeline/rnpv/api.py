@@ -1,31 +1,39 @@
 """The commands, as functions from loan files to a result."""
 
 import logging
+import os
 import shutil
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from rnpv import stages
+from rnpv.allowance.measure import measure_allowance
+from rnpv.allowance.result import Allowance
 from rnpv.basics.checked import read_json, suggestion
+from rnpv.economy.scenarios import with_scenarios
 from rnpv.errors import InputError
 from rnpv.evaluation.track_record import Backtest
+from rnpv.histories.history import History
 from rnpv.histories.read import read_history
 from rnpv.model import Model
 from rnpv.monitoring.archive import HISTORY, Archive, Outcome, locked, require_intact
 from rnpv.monitoring.manifest import InputFiles, load_manifest, write_manifest
-from rnpv.params import Params
+from rnpv.params import EconomyParams, Params
 from rnpv.reading.inputs import Inputs, listed
-from rnpv.reading.sources.files import find_files
+from rnpv.reading.sources.files import EXAMPLE, find_files
 from rnpv.runtime.dvc import locate
 from rnpv.runtime.publishing import drafting
 from rnpv.runtime.spreadsheet import write_csv
 from rnpv.runtime.workspace import FAILED_RUN_REJECTS, REPORT_FILES, Workspace, rejects_listing
-from rnpv.valuation.book import value_history
+from rnpv.valuation.book import rates_for, value_history
 from rnpv.valuation.book_value import BookValue
 
 log = logging.getLogger("rnpv")
+EXAMPLE_SERIES = ("data", "example-economy", "synthetic-unemployment.csv")
 
 
 def run(
@@ -50,7 +58,7 @@ def run(
     dict
         The contents of metrics.json.
     """
-    params, out = params or Params(), Path(out)
+    params, out = _for_these_loans(params, inputs), Path(out)
     with drafting(out) as draft:
         work = Workspace(draft.new / "stages", draft.new, rejects_listing(out), inputs)
         handed_on = [path.relative_to(draft.new).as_posix() for path in work.stage_files()]
@@ -68,9 +76,7 @@ def run_stage(name: str, params: Params, folder: Path, out: Path) -> None:
     """One stage of dvc.yaml on the settings' `input`, with the stages' files in `folder`."""
     if name not in stages.STAGES:
         raise InputError(f'There is no stage "{name}". {suggestion(name, [*stages.STAGES])}')
-    if params.data.layout:
-        data = params.data.model_copy(update={"layout": locate(params.data.layout)})
-        params = params.model_copy(update={"data": data})
+    params = _for_these_loans(params, params.input).with_files(locate)
     work = Workspace(folder, out, folder / "rejected.csv", [params.input])
     if name != "report":
         stages.STAGES[name](work, params)
@@ -86,11 +92,33 @@ def write_book(book: BookValue, inputs: Inputs, out: Path) -> None:
     """Publish the tables of `rnpv book --out`, which was given `inputs`."""
     tables = {"loan_values.csv": book.per_loan, "cash_flows.csv": book.cash_flows}
     tables["defaulted.csv"] = book.per_default
+    write_tables(tables, inputs, out)
+
+
+def write_tables(tables: dict[str, pd.DataFrame], inputs: Inputs, out: Path) -> None:
+    """Publish some CSV files together."""
     _require_apart(inputs, out, list(tables))
     with drafting(out) as draft:
         for name, table in tables.items():
             write_csv(table, draft.new / name, decimals=6)
         draft.publish(list(tables))
+
+
+def _for_these_loans(params: Params | None, inputs: Inputs) -> Params:
+    """The example's synthetic series are passed over beside other loans, as its loans are."""
+    params = params or Params()
+    files = [Path(file) for file in params.economy.series.values()]
+    paths = [given for given in listed(inputs) if isinstance(given, str | Path)]
+    if not files or any(file.parts[-3:] != EXAMPLE_SERIES for file in files):
+        return params
+    if (
+        paths
+        and all(map(os.path.exists, paths))
+        and {p.name for p in find_files(paths)} == {EXAMPLE}
+    ):
+        return params
+    log.warning("The example's synthetic series and scenarios are not used for other loans.")
+    return params.model_copy(update={"economy": EconomyParams()})
 
 
 def _require_apart(inputs: Inputs, out: Path, results: Sequence[str]) -> None:
@@ -117,7 +145,7 @@ def value_book(
     model : Model
         From `load_model`.
     params : Params, optional
-        The settings. `data`, `valuation` and `scenarios` apply.
+        The settings. `data`, `valuation`, `scenarios` and `economy.scenarios` apply.
     start : {"now", "B", "G"}, default "now"
         Next month's state: Bad, Good, or Bad with the model's `p_bad_now`.
 
@@ -126,13 +154,57 @@ def value_book(
     BookValue
         The fields of `rnpv book --json`, with its tables and `per_loan` as DataFrames.
     """
-    params = params or Params()
+    params = _for_these_loans(params, inputs)
+    history, warnings = _read_for(model, inputs, params)
+    return value_history(
+        with_scenarios(model, params.economy.scenarios), history, params, start, warnings
+    )
+
+
+def find_allowance(
+    inputs: Inputs, model: Model, params: Params | None = None, *, by_year: bool = False
+) -> Allowance:
+    """Work out the allowance for expected credit losses, with a model that is already fitted.
+
+    Parameters
+    ----------
+    inputs : path, DataFrame, or a list of them
+        The loans, as for `value_book`.
+    model : Model
+        From `load_model`.
+    params : Params, optional
+        The settings. `allowance` has the basis, by default lifetime loss for all, and
+        `economy.scenarios` any scenarios in place of the model's own.
+    by_year : bool, default False
+        Also give each loan's PD, LGD and EAD in every year, as `per_period`.
+
+    Returns
+    -------
+    Allowance
+        The fields of `rnpv allowance --json`, with its tables and `per_loan` as DataFrames.
+    """
+    params = _for_these_loans(params, inputs)
+    history, warnings = _read_for(model, inputs, params)
+    model, rates = (
+        with_scenarios(model, params.economy.scenarios),
+        rates_for(history, params.valuation),
+    )
+    found = measure_allowance(model, history, params, rates, by_year)
+    return replace(found, warnings=(*warnings, *found.warnings))
+
+
+def _read_for(model: Model, inputs: Inputs, params: Params) -> tuple[History, tuple[str, ...]]:
+    """The loans with the columns that a model needs, and the warnings of both."""
     columns = [column for segment in model.segments for column in segment.where if column != "term"]
     segments = tuple(dict.fromkeys([*columns, *(params.data.segments or ())]))
     wanted = {"segments": segments, "features": model.hazard_effects.features.columns}
-    reading = read_history(inputs, params.data.model_copy(update=wanted))
+    needs_ltv = model.economy.driver("ltv") is not None
+    reading = read_history(inputs, params.data.model_copy(update=wanted | {"ltv": needs_ltv}))
     warnings = (*reading.quality.warnings, *model.warnings)
-    return value_history(model, reading.history, params, start, warnings)
+    if needs_ltv and "ltv" not in reading.history.loans:
+        usual = f"{model.economy.new_ltv:.0%}"
+        warnings += (f'The loans have no "ltv", so each is taken to have started at {usual}.',)
+    return reading.history, warnings
 
 
 def backtest(inputs: Inputs, params: Params | None = None) -> Backtest:
@@ -153,8 +225,8 @@ def backtest(inputs: Inputs, params: Params | None = None) -> Backtest:
     """
     from rnpv.evaluation.backtest import run_backtest
 
-    params = params or Params()
-    return run_backtest(read_history(inputs, params.data), inputs, params)
+    params = _for_these_loans(params, inputs)
+    return run_backtest(read_history(inputs, params.reading), inputs, params)
 
 
 def recalibrate(
@@ -186,7 +258,7 @@ def recalibrate(
         The month's `folder` and `metrics`, whether it was `published` just now, and the `breaches`
         of the drift checks.
     """
-    params, paths, root = params or Params(), listed(inputs), Path(archive)
+    params, paths, root = _for_these_loans(params, inputs), listed(inputs), Path(archive)
     if not all(isinstance(path, str | Path) for path in paths):
         raise InputError("The monthly job needs files, since it records their hashes.")
     if any(root.resolve().is_relative_to(Path(path).resolve()) for path in paths):

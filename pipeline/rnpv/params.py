@@ -2,6 +2,8 @@
 
 import codecs
 import datetime
+import difflib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
@@ -11,6 +13,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 from rnpv.basics.checked import Checked, read_yaml, validate
 from rnpv.basics.months import format_month, parse_month
 from rnpv.errors import InputError
+
+ROLES = ("unemployment", "house_prices", "market_rate", "credit_cycle")
 
 
 def _month(value: Any) -> str:
@@ -30,6 +34,21 @@ def _as_text(value: Any) -> Any:
 def _kind(value: Any) -> Any:
     words = str(value).strip().lower().replace("-", "_").replace(" ", "_")
     return {"mortgage": "home", "credit_card": "credit_cards"}.get(words.removesuffix("s"), words)
+
+
+def _role(name: str) -> str:
+    role = name.strip().lower().replace("-", "_").replace(" ", "_")
+    if close := difflib.get_close_matches(role, ROLES, n=1, cutoff=0.85):
+        if close[0] != role:
+            raise ValueError(f'"{name}" would be a plain driver. Did you mean "{close[0]}"?')
+        return role
+    if not role:
+        raise ValueError("a series needs a name.")
+    return name.strip()
+
+
+def _basis(value: Any) -> Any:
+    return None if value is None else str(value).lower().replace(" ", "").replace("_", "")
 
 
 def _not_boolean(value: Any) -> Any:
@@ -87,6 +106,8 @@ class DataParams(Checked):
     currency: Code | None = None
     exchange_rates: dict[Code, Annotated[Number, Field(gt=0)]] = Field({})
     """What one unit of each currency is worth in that of the results."""
+    ltv: bool = False
+    """Whether to carry the column of that name. A series of house prices sets this."""
 
     @model_validator(mode="after")
     def _own_rate_is_one(self) -> "DataParams":
@@ -166,6 +187,11 @@ class ValuationParams(Checked):
     """What is valued, and at which rates."""
 
     discount_rate: Rate = 0.06
+    curve: str | None = None
+    """A file of rates, which replaces `discount_rate` for the book."""
+    curve_kind: Literal["zero", "par"] | None = None
+    spread: Annotated[Rate, Field(gt=-0.05)] = 0.0
+    """Over the curve."""
     discount_rates: Annotated[tuple[Rate, ...], OneOrMore, Field(min_length=1)] = (
         0.04, 0.05, 0.06, 0.07, 0.08,
     )  # fmt: skip
@@ -184,6 +210,12 @@ class ValuationParams(Checked):
     ] = (0.0,)
     paths: Annotated[Count, Field(ge=1000, le=10_000_000)] = 10_000
     seed: Annotated[Count, Field(ge=0)] = 1
+
+    @model_validator(mode="after")
+    def _spread_has_a_curve(self) -> "ValuationParams":
+        if self.spread and self.curve is None:
+            raise ValueError('"spread" is added to a "curve". Without one, set "discount_rate".')
+        return self
 
     @model_validator(mode="after")
     def _enough_paths(self) -> "ValuationParams":
@@ -221,6 +253,67 @@ SCENARIOS = (
 )
 
 
+class ScenarioFile(Checked):
+    """A file of paths for the outside series. Without a file, their own projection."""
+
+    file: str | None = None
+    name: Annotated[str | None, Field(coerce_numbers_to_str=True)] = None
+    weight: Share | None = None
+    keep_dates: bool = False
+    """By default the paths are moved to start in the month after the valuation."""
+
+
+def _scenario_file(value: Any) -> Any:
+    return {"file": value} if isinstance(value, str) else value
+
+
+class EconomyParams(Checked):
+    """The outside series, each a file under its role, and scenarios for them."""
+
+    series: dict[Annotated[str, AfterValidator(_role)], str] = Field({})
+    scenarios: Annotated[
+        tuple[Annotated[ScenarioFile, BeforeValidator(_scenario_file)], ...], OneOrMore
+    ] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, data: Any) -> Any:
+        return {k: v for k, v in data.items() if v is not None} if isinstance(data, dict) else data
+
+    @model_validator(mode="after")
+    def _weights_sum_to_one(self) -> "EconomyParams":
+        weights = [each.weight for each in self.scenarios if each.weight is not None]
+        if weights and abs(sum(weights) - 1) > 1e-6:
+            raise ValueError(f"the scenarios' weights sum to {sum(weights):g}, and must sum to 1.")
+        return self
+
+
+class Overlay(Checked):
+    """A management overlay: an amount added to the modelled allowance, with its reason."""
+
+    amount: Number
+    reason: Annotated[str, Field(pattern=r"\S")]
+
+
+class AllowanceParams(Checked):
+    """Which expected credit loss is provided for, and when a loan changes stage."""
+
+    basis: Annotated[Literal["cecl", "ifrs9"] | None, BeforeValidator(_basis)] = None
+    """Without one, a run has no allowance."""
+    stage_2_unpaid: Annotated[Count, Field(ge=1)] = 2
+    stage_3_unpaid: Annotated[Count, Field(ge=1)] = 4
+    pd_ratio: Annotated[Number, Field(gt=1)] = 2.0
+    pd_rise: Share = 0.005
+    """A year. A significant rise in lifetime PD passes both this and `pd_ratio`."""
+    overlays: Annotated[tuple[Overlay, ...], OneOrMore] = ()
+
+    @model_validator(mode="after")
+    def _in_order(self) -> "AllowanceParams":
+        if self.stage_3_unpaid < self.stage_2_unpaid:
+            raise ValueError('"stage_3_unpaid" is under "stage_2_unpaid".')
+        return self
+
+
 class BacktestParams(Checked):
     """The dates that forecasts are made from."""
 
@@ -228,6 +321,8 @@ class BacktestParams(Checked):
     most_dates: Annotated[Count, Field(ge=1)] = 6
     every: Annotated[Count, Field(ge=1, le=120)] | None = None
     """Months between dates, to try all that the data allows."""
+    known_economy: bool = False
+    """Whether each forecast is given the true path of the outside series."""
 
 
 Positive = Annotated[Number, Field(gt=0)]
@@ -268,6 +363,8 @@ class Params(Checked):
     recovery: RecoveryParams = RecoveryParams()
     valuation: ValuationParams = ValuationParams()
     scenarios: tuple[Scenario, ...] = Field(SCENARIOS, validate_default=True)
+    economy: EconomyParams = EconomyParams()
+    allowance: AllowanceParams = AllowanceParams()
     backtest: BacktestParams = BacktestParams()
     limits: LimitParams = LimitParams()
     report: ReportParams = ReportParams()
@@ -280,6 +377,38 @@ class Params(Checked):
             return data
         return {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
 
+    @property
+    def reading(self) -> DataParams:
+        """`data`, with what the other sections need to be read."""
+        has_prices = "house_prices" in self.economy.series
+        return self.data.model_copy(update={"ltv": True}) if has_prices else self.data
+
+    @property
+    def outside_files(self) -> dict[str, str]:
+        """The series, scenarios and curve, each under a name for its part in the run."""
+        series = {
+            f"series/{n}": split_column(f)[0] for n, f in enumerate(self.economy.series.values())
+        }
+        scenarios = {f"scenarios/{n}": s.file for n, s in enumerate(self.economy.scenarios)}
+        files = series | scenarios | {"valuation/curve": self.valuation.curve}
+        return {name: file for name, file in files.items() if file}
+
+    def with_files(self, place: Callable[[str], str]) -> "Params":
+        """The same settings, with each file that they name in another place."""
+        data, economy, valuation = self.data, self.economy, self.valuation
+        scenarios = (
+            s.model_copy(update={"file": s.file and place(s.file)}) for s in economy.scenarios
+        )
+        series = {role: place(file) for role, file in economy.series.items()}
+        sections = {
+            "data": data.model_copy(update={"layout": data.layout and place(data.layout)}),
+            "economy": economy.model_copy(update={"series": series, "scenarios": tuple(scenarios)}),
+            "valuation": valuation.model_copy(
+                update={"curve": valuation.curve and place(valuation.curve)}
+            ),
+        }
+        return self.model_copy(update=sections)
+
     @field_validator("scenarios")
     @classmethod
     def _distinct_names(cls, scenarios: tuple[Scenario, ...]) -> tuple[Scenario, ...]:
@@ -291,11 +420,14 @@ class Params(Checked):
 
 
 def load_params(path: str | Path | None = None) -> Params:
-    """Read and check a params file; without one, the defaults."""
+    """Read and check a params file; without one, the defaults. Files are named from its folder."""
     if path is None:
         return Params()
     params = validate(Params, read_yaml(Path(path)), path)
-    if params.data.layout:  # named from the folder of the file that names it
-        layout = str(Path(path).parent / params.data.layout)
-        return params.model_copy(update={"data": params.data.model_copy(update={"layout": layout})})
-    return params
+    return params.with_files(lambda file: str(Path(path).parent / file))
+
+
+def split_column(file: str) -> tuple[str, str]:
+    """A series' path, and its column if that is named, as in FILE#COLUMN."""
+    path, mark, column = file.rpartition("#")
+    return (path, column) if mark and not Path(file).is_file() else (file, "")

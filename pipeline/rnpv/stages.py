@@ -13,8 +13,12 @@ from dataclasses import replace
 import pandas as pd
 
 from rnpv import __version__
+from rnpv.allowance.measure import measure_allowance
+from rnpv.allowance.result import Allowance
 from rnpv.basics.checked import read_json
-from rnpv.estimation.calibrate import experience_of, with_features
+from rnpv.economy.scenarios import with_scenarios
+from rnpv.estimation.calibrate import experience_of, with_economy, with_features
+from rnpv.estimation.economy import EconomyFit
 from rnpv.estimation.features import FeatureFit
 from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries, fit_recoveries
@@ -26,9 +30,9 @@ from rnpv.histories.store import load_reading, read_listing_rejects, save_readin
 from rnpv.histories.summary import summarise
 from rnpv.model import Model, load_model
 from rnpv.monitoring.review import Review
-from rnpv.params import Params
+from rnpv.params import Params, split_column
 from rnpv.report import metrics
-from rnpv.runtime.dvc import link_loans, link_mapping
+from rnpv.runtime.dvc import link_loans, link_mapping, link_outside
 from rnpv.runtime.records import load, save, write_json
 from rnpv.runtime.rounding import (
     INPUT_DIGITS,
@@ -40,7 +44,7 @@ from rnpv.runtime.rounding import (
 )
 from rnpv.runtime.spreadsheet import write_csv
 from rnpv.runtime.workspace import Workspace
-from rnpv.valuation.book import value_history
+from rnpv.valuation.book import rates_for, value_history
 from rnpv.valuation.book_value import BookValue
 from rnpv.valuation.new_loans import NewLoans, value_new_loans
 
@@ -54,9 +58,23 @@ def sources(work: Workspace, params: Params) -> None:
     link_mapping(params.data.layout, work.sources)
 
 
+def outside(work: Workspace, params: Params) -> None:
+    """Only under DVC: the same for the series, the scenarios and the curve."""
+    economy = params.economy.model_dump()
+    settings = {
+        "loans": {"ltv": params.reading.ltv},
+        "series": [(role, split_column(file)[1]) for role, file in economy["series"].items()],
+        "scenarios": [
+            scenario | {"file": bool(scenario["file"])} for scenario in economy["scenarios"]
+        ],
+        "valuation": params.allowance.model_dump(),
+    }
+    link_outside(params.outside_files, settings, work.outside)
+
+
 def ingest(work: Workspace, params: Params) -> None:
     """Loan files to one row per loan. Bad rows are listed even when they stop the run."""
-    reading = read_listing_rejects(work.inputs, params.data, work.rejected)
+    reading = read_listing_rejects(work.inputs, params.reading, work.rejected)
     tables = {k: v for k, v in vars(reading.history).items() if isinstance(v, pd.DataFrame)}
     history = replace(
         reading.history, **{k: rounded_table(v, INPUT_DIGITS) for k, v in tables.items()}
@@ -66,18 +84,21 @@ def ingest(work: Workspace, params: Params) -> None:
 
 
 def regimes(work: Workspace, params: Params) -> None:
-    """The loans to their features' effects, and then to the chance that each month was Bad."""
+    """The effects of the economy and of features, and then the chance that each month was Bad."""
     log.info("Finding the market states")
     from rnpv.estimation.fit_features import fit_features
     from rnpv.estimation.fit_regimes import fit_regimes
 
-    counted = experience_of(load_reading(work.reading).history, params)
+    counted = with_economy(experience_of(load_reading(work.reading).history, params), params)
+    save(counted.economy, work.economy, INPUT_DIGITS)
+    counted = replace(counted, economy=_economy(work))
     features = fit_features(counted, params)
     save(features, work.features)
     states = fit_regimes(with_features(counted, features.features), params)
     months = rounded_table(states.months, decimals=STATE_DECIMALS)
     save(replace(states, months=months), work.regimes, STATE_DIGITS)
-    write_json(metrics.of_regimes(load(Regimes, work.regimes), features), work.metrics("regimes"))
+    figures = metrics.of_regimes(load(Regimes, work.regimes), features, counted.economy)
+    write_json(figures, work.metrics("regimes"))
 
 
 def hazards(work: Workspace, params: Params) -> None:
@@ -86,7 +107,7 @@ def hazards(work: Workspace, params: Params) -> None:
     from rnpv.estimation.fit_hazards import fit_hazards
 
     counted = experience_of(load_reading(work.reading).history, params)
-    experience = with_features(counted, _features(work).features)
+    experience = with_features(replace(counted, economy=_economy(work)), _features(work).features)
     curves = fit_hazards(experience, load(Regimes, work.regimes), params.default.assumption)
     save(curves, work.hazards, INPUT_DIGITS)
     write_json(metrics.of_hazards(curves), work.metrics("hazards"))
@@ -111,7 +132,10 @@ def model(work: Workspace, params: Params) -> None:
     source = {"rnpv": __version__, "files": reading.quality.files}
     curves = load(Hazards, work.hazards)
     overpaid = Overpayments.of(reading.history)
-    assembled = assemble_model(_features(work), states, curves, recoveries, overpaid.fit, source)
+    fits = _economy(work), _features(work), states, curves, recoveries
+    assembled = with_scenarios(
+        assemble_model(reading.history, *fits, source), params.economy.scenarios
+    )
     fitted = Model.model_validate(rounded(assembled.model_dump(), MODEL_DIGITS))
     check = reconcile(fitted, overpaid, states, curves, recoveries)
     save(check, work.reconciliation)
@@ -124,11 +148,17 @@ def value(work: Workspace, params: Params) -> None:
     log.info("Valuing the loans")
     fitted, history = load_model(work.model), load_reading(work.reading).history
     book = value_history(fitted, history, params)
-    new_loans = value_new_loans(fitted, history, params.valuation)
+    headline = params.valuation.model_copy(update={"discount_rate": book.discount_rate})
+    new_loans = value_new_loans(fitted, history, headline)
     save(book, work.book)
     save(new_loans, work.new_loans)
     write_csv(book.per_loan, work.loan_values, decimals=6)
-    write_json(metrics.of_valuation(book, new_loans), work.metrics("value"))
+    rates, allowance = rates_for(history, params.valuation), None
+    if params.allowance.basis:
+        allowance = measure_allowance(fitted, history, params, rates)
+        save(allowance, work.allowance)
+        write_csv(allowance.per_loan, work.loan_allowances, decimals=6)
+    write_json(metrics.of_valuation(book, new_loans, allowance, rates), work.metrics("value"))
 
 
 def backtest(work: Workspace, params: Params) -> None:
@@ -154,6 +184,7 @@ def review(work: Workspace, params: Params) -> None:
         params,
         load(Regimes, work.regimes).months.set_index("month"),
         read_json(work.metrics("value"))["book"]["present_value"],
+        published=read_json(work.metrics("value")),
     )
     changes = compare_months(load_snapshot(work.previous), now)
     save(changes, work.review)
@@ -178,9 +209,20 @@ def report(work: Workspace, params: Params) -> None:
         book=load(BookValue, work.book),
         new_loans=load(NewLoans, work.new_loans),
         backtest=load(Backtest, work.backtest) if work.backtest.exists() else None,
+        economy=load_model(work.model).economy,
+        economy_warnings=_economy(work).warnings,
+        allowance=load(Allowance, work.allowance) if params.allowance.basis else None,
         review=load(Review, work.review) if work.previous else None,
     )
-    write_report(results, work.out, [work.model, work.loan_values, work.reading / "rejected.csv"])
+    copies = [work.model, work.loan_values, work.reading / "rejected.csv"]
+    write_report(
+        results, work.out, [*copies, work.loan_allowances] if results.allowance else copies
+    )
+
+
+def _economy(work: Workspace) -> EconomyFit:
+    """DVC may keep a `regimes` stage that an earlier release ran, which had no series."""
+    return load(EconomyFit, work.economy) if work.economy.exists() else EconomyFit()
 
 
 def _features(work: Workspace) -> FeatureFit:
@@ -191,7 +233,7 @@ def _features(work: Workspace) -> FeatureFit:
 FITS = (regimes, hazards, recovery, model, value)
 MEASURED = tuple(stage.__name__ for stage in (ingest, *FITS))
 """The stages whose metrics make up metrics.json."""
-STAGES = {stage.__name__: stage for stage in (sources, ingest, *FITS, backtest, report)}
+STAGES = {stage.__name__: stage for stage in (sources, outside, ingest, *FITS, backtest, report)}
 """Those of dvc.yaml."""
 
 

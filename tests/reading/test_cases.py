@@ -213,6 +213,13 @@ def test_the_last_snapshot_of_a_month_counts():
     assert (reading.quality.rows.used, reading.quality.rows.repeated) == (2, 2)
 
 
+def test_a_bad_row_is_traced_even_where_a_later_snapshot_follows_it(tmp_path):
+    text = (FILES / "containers" / "daily.csv").read_text()
+    (tmp_path / "t.csv").write_text(text.replace("active", "alive", 1))
+    with pytest.raises(InputError, match='line 2, column "status": "alive"'):
+        read(tmp_path / "t.csv")
+
+
 def test_fannie_mae_in_2026():
     loans = by_id(read("fannie-2026/fannie.csv.gz", segments=["credit_score"]))
     assert loans["segment:credit_score"]["new-2026"] == "1: under 660"

@@ -7,11 +7,11 @@ import sys
 import typer
 
 from rnpv import __version__
-from rnpv.cli import backtest, book, history, monthly, pricing, synthetic
+from rnpv.cli import allowance, backtest, book, history, monthly, pricing, synthetic
 from rnpv.cli.console import guarded
 from rnpv.runtime.signals import exit_on_sigterm
 
-_READ_LOANS = {"run", "check", "book", "backtest", "recalibrate", "stage"}
+_READ_LOANS = {"run", "check", "book", "allowance", "backtest", "recalibrate", "stage"}
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -43,6 +43,7 @@ for command in (
     history.check,
     pricing.price,
     book.book,
+    allowance.allowance,
     backtest.backtest,
     monthly.recalibrate,
     monthly.init,

@@ -17,6 +17,7 @@ from rnpv.cli.options import (
     ParamsFile,
     Recovery,
     Segments,
+    Series,
     settings,
 )
 from rnpv.report.numbers import fixed, percent
@@ -44,6 +45,10 @@ def backtest(
     recovery: Recovery = None,
     json: Json = False,
     currency: Currency = None,
+    series: Series = None,
+    known_economy: Annotated[
+        bool, Option("--known-economy", help="Give each forecast the series' true path.")
+    ] = False,
 ) -> None:
     """Refit at past dates, and compare the forecasts with what followed."""
     chosen = settings(
@@ -57,6 +62,8 @@ def backtest(
         features=feature,
         default_rate=default_rate,
         every=every,
+        series=series,
+        known_economy=known_economy,
         currency=currency,
     )
     with progress():

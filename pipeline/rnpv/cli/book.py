@@ -11,6 +11,7 @@ from rnpv.cli.console import print_json, print_table, print_warnings, progress
 from rnpv.cli.options import (
     AsOf,
     Currency,
+    Curve,
     DiscountRate,
     Engine,
     Inputs,
@@ -18,7 +19,9 @@ from rnpv.cli.options import (
     LayoutFile,
     ModelFile,
     ParamsFile,
+    Scenarios,
     Segments,
+    Spread,
     settings,
 )
 from rnpv.report.numbers import fixed, percent, rate
@@ -43,10 +46,23 @@ def book(
     engine: Engine = None,
     json: Json = False,
     currency: Currency = None,
+    scenario: Scenarios = None,
+    curve: Curve = None,
+    spread: Spread = None,
 ) -> None:
     """Value the loans still outstanding."""
     chosen = settings(
-        params, as_of, segment, None, discount_rate, layout, engine, currency=currency
+        params,
+        as_of,
+        segment,
+        None,
+        discount_rate,
+        layout,
+        engine,
+        scenarios=scenario,
+        curve=curve,
+        spread=spread,
+        currency=currency,
     )
     with progress():
         from rnpv.api import value_book, write_book
@@ -55,7 +71,7 @@ def book(
         value = value_book(inputs, load_model(model), chosen, start)
         if out:
             write_book(value, inputs, out)
-    print_warnings(value.warnings)
+    print_warnings((*value.warnings, *value.stress.warnings))
     if json:
         print_json(value.to_dict())
     elif value.loans:
@@ -93,6 +109,8 @@ def _print(value: "BookValue") -> None:
         f"{count_of(value.loans, 'loan')} at the end of {format_month(value.as_of)}, discounted at "
         f"{rate(value.discount_rate)}, from {value.start}\n"
     )
+    if value.curve:
+        print(f"That flat rate gives the same value as {value.curve}.\n")
     rows = [["", "", ("90% range" if value.ranges else "")]]
     for name, key in (
         ("Balance", "balance"),
@@ -110,6 +128,8 @@ def _print(value: "BookValue") -> None:
         show = percent if key in ("expected_yield", "chance_of_loss") else fixed
         ends = " to ".join(map(show, value.ranges.get(key, ())))
         rows.append([name, show(getattr(value, key)), ends])
+    rows.append(["Duration, years", fixed(value.duration, 2), ""])
+    rows.append(["Change for a basis point", fixed(value.pv01, 2), ""])
     for tail in value.tail.to_dict("records"):
         for key in ("value_at_risk", "expected_shortfall"):
             ends = " to ".join(fixed(tail[key + e]) for e in ("_low", "_high") if key + e in tail)
@@ -131,4 +151,7 @@ def _print(value: "BookValue") -> None:
         )
     print()
     body = [[s.name, fixed(s.mean), fixed(s.change)] for s in value.scenarios.itertuples()]
+    body += [
+        [s.name, fixed(s.mean), fixed(s.change)] for s in value.stress.scenarios[1:].itertuples()
+    ]
     print_table([["scenario", "mean", "change"], *body])

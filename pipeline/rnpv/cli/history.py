@@ -8,7 +8,9 @@ from typer import Argument, Option
 from rnpv.cli.console import print_json, print_warnings, progress
 from rnpv.cli.options import (
     AsOf,
+    Basis,
     Currency,
+    Curve,
     DefaultRate,
     DiscountRate,
     Engine,
@@ -18,7 +20,10 @@ from rnpv.cli.options import (
     LayoutFile,
     ParamsFile,
     Recovery,
+    Scenarios,
     Segments,
+    Series,
+    Spread,
     WithBacktest,
     settings,
 )
@@ -38,6 +43,11 @@ def run(
     discount_rate: DiscountRate = None,
     backtest: WithBacktest = False,
     currency: Currency = None,
+    series: Series = None,
+    scenario: Scenarios = None,
+    curve: Curve = None,
+    spread: Spread = None,
+    basis: Basis = None,
 ) -> None:
     """Run every stage, from loan files to report.html."""
     chosen = settings(
@@ -50,6 +60,11 @@ def run(
         engine,
         features=feature,
         default_rate=default_rate,
+        series=series,
+        scenarios=scenario,
+        curve=curve,
+        spread=spread,
+        basis=basis,
         currency=currency,
     )
     with progress():
@@ -86,7 +101,7 @@ def check(
         from rnpv.runtime.spreadsheet import write_csv
 
         try:
-            reading = read_listing_rejects(inputs, chosen.data, rejected)
+            reading = read_listing_rejects(inputs, chosen.reading, rejected)
         except UnknownLayout as error:
             if json:
                 print_json({"error": str(error), "draft_mapping": error.draft})

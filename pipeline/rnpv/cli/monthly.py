@@ -10,7 +10,9 @@ from typer import Argument, Option
 from rnpv.cli.console import print_warnings, progress
 from rnpv.cli.options import (
     AsOf,
+    Basis,
     Currency,
+    Curve,
     DefaultRate,
     DiscountRate,
     Engine,
@@ -19,7 +21,10 @@ from rnpv.cli.options import (
     LayoutFile,
     ParamsFile,
     Recovery,
+    Scenarios,
     Segments,
+    Series,
+    Spread,
     WithBacktest,
     settings,
 )
@@ -44,6 +49,11 @@ def recalibrate(
     discount_rate: DiscountRate = None,
     backtest: WithBacktest = False,
     currency: Currency = None,
+    series: Series = None,
+    scenario: Scenarios = None,
+    curve: Curve = None,
+    spread: Spread = None,
+    basis: Basis = None,
 ) -> None:
     """The monthly job: refit, compare with last month, and publish."""
     chosen = settings(
@@ -56,6 +66,11 @@ def recalibrate(
         engine,
         features=feature,
         default_rate=default_rate,
+        series=series,
+        scenarios=scenario,
+        curve=curve,
+        spread=spread,
+        basis=basis,
         currency=currency,
     )
     with progress():

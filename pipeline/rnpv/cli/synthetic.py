@@ -25,6 +25,9 @@ def simulate(
         Path | None, Option(metavar="FILE", help="Also write the true model.json.")
     ] = None,
     force: Annotated[bool, Option("--force", help="Replace files that exist.")] = False,
+    economy: Annotated[
+        Path | None, Option(metavar="DIR", help="Also write a synthetic series and scenarios here.")
+    ] = None,
 ) -> None:
     """Write a synthetic book with a known truth."""
     from rnpv.synthetic import book as synthetic
@@ -44,4 +47,8 @@ def simulate(
     )
     if truth:
         truth.write_text(book.truth.to_json(), encoding="utf-8")
+    if economy:
+        from rnpv.synthetic.economy import write_economy
+
+        write_economy(book, economy)
     print(f"{len(tape):,} synthetic loans as of {as_of or end}: {output}")

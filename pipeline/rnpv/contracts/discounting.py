@@ -32,6 +32,14 @@ class DiscountCurve:
         """One effective annual rate for every month."""
         return cls((annual_rate,))
 
+    @classmethod
+    def through(cls, months: Floats, factors: Floats) -> "DiscountCurve":
+        """With these discount factors at rising dates, and a steady rate from each to the next."""
+        dates, logs = np.append(0, months), np.append(0, -np.log(factors))
+        ahead = np.arange(np.ceil(dates[-1]) + 2)
+        beyond = np.maximum(ahead - dates[-1], 0) * np.diff(logs)[-1] / np.diff(dates)[-1]
+        return cls(tuple(np.expm1(12 * np.diff(np.interp(ahead, dates, logs) + beyond)).tolist()))
+
     def steps(self, months: int) -> Floats:
         """v(h), which carries a value from the end of month h back to its start: (months,)."""
         return discount_factor(np.take(self.forward_rates, np.arange(months), mode="clip"), 1 / 12)

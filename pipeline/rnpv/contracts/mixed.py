@@ -26,6 +26,15 @@ class MixedSchedules(Schedules):
         rate[is_listed], remaining[is_listed] = listed.monthly_rate, listed.remaining
         return cls(rate, remaining, regular, is_listed, listed)
 
+    @classmethod
+    def with_more(cls, schedules: Schedules, chosen: Bools, listed: ListedSchedules) -> Self:
+        """The same, where `schedules` may list other loans already."""
+        if not isinstance(schedules, cls):
+            return cls.of(schedules, chosen, listed)
+        order = np.argsort(np.append(np.flatnonzero(schedules.is_listed), np.flatnonzero(chosen)))
+        both = ListedSchedules.side_by_side([schedules.listed, listed])[order]
+        return cls.of(schedules.regular, schedules.is_listed | chosen, both)
+
     @property
     def principal(self) -> Floats:
         return self.balance(0)

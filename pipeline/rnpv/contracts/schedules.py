@@ -5,7 +5,7 @@ names a month is one number for all the loans, or an array with one for each.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -64,15 +64,23 @@ class Schedules(ABC):
         """What 1 due in `months` months is worth at the start, at each loan's own rate."""
         return discount_factor(self.monthly_rate, months)
 
+    def step(self, month: int) -> Floats:
+        """The balance at the start of a month, for each 1 of its exposure."""
+        return self._step_back
+
+    @cached_property
+    def _step_back(self) -> Floats:
+        return self.discount(1)
+
     def backwards(self) -> Iterator[tuple[int, Floats, Floats]]:
         """Each month from the last to the first, with its `payment` and `exposure`.
 
         This is much faster than asking for each month in turn.
         """
-        exposure, step = np.zeros(np.shape(self.monthly_rate)), self.discount(1)
+        exposure = np.zeros(np.shape(self.monthly_rate))
         for month in range(int(np.max(self.remaining)), 0, -1):
             payment = self.payment(month)
-            exposure = payment + exposure * step
+            exposure = payment + exposure * self.step(month + 1)
             yield month, payment, exposure
 
 
@@ -125,6 +133,8 @@ class ListedSchedules(Schedules):
 
     payments: Floats
     """Shape (months, …), with 0 after each loan's last."""
+    rates: Floats | None = None
+    """Each month's, shaped as `payments`, where they float. `monthly_rate` is then the first."""
 
     @classmethod
     def of(cls, payments: Floats, monthly_rate: ArrayLike, term: ArrayLike | None = None) -> Self:
@@ -136,10 +146,29 @@ class ListedSchedules(Schedules):
     @cached_property
     def exposures(self) -> Floats:
         """`exposure` in every month, shaped as `payments`."""
-        table, step = self.payments.astype(float), self.discount(1)
+        table = self.payments.astype(float)
         for row in range(len(table) - 2, -1, -1):
-            table[row] += table[row + 1] * step
+            table[row] += table[row + 1] * self.step(row + 2)
         return table
+
+    def step(self, month: int) -> Floats:
+        return super().step(month) if self.rates is None else 1 / (1 + self._rate_after(month - 1))
+
+    def _rate_after(self, months: ArrayLike) -> Floats:
+        if self.rates is None:
+            return self.monthly_rate
+        return _row(self.rates, np.minimum(months, len(self.rates) - 1))
+
+    @classmethod
+    def side_by_side(cls, parts: Sequence[Self]) -> Self:
+        """Some loans after others."""
+        months = range(max(len(part.payments) for part in parts))
+        return cls(
+            np.concatenate([part.monthly_rate for part in parts]),
+            np.concatenate([part.remaining for part in parts]),
+            np.array([np.concatenate([part.payment(h + 1) for part in parts]) for h in months]),
+            np.array([np.concatenate([part._rate_after(h) for part in parts]) for h in months]),
+        )
 
     @property
     def principal(self) -> Floats:
@@ -149,7 +178,7 @@ class ListedSchedules(Schedules):
         return _row(self.payments, np.asarray(month) - 1)
 
     def balance(self, months: ArrayLike) -> Floats:
-        return _row(self.exposures, np.asarray(months)) * self.discount(1)
+        return _row(self.exposures, np.asarray(months)) / (1 + self._rate_after(months))
 
     def paid(self, months: ArrayLike) -> Floats:
         last = np.minimum(months, len(self.payments)) - 1
@@ -160,7 +189,10 @@ class ListedSchedules(Schedules):
         later = [
             self.payment(np.add(months, h + 1)) for h in range(max(int(left.max(initial=0)), 1))
         ]
-        return self.of(np.array(later), self.monthly_rate, left)
+        if self.rates is None:
+            return self.of(np.array(later), self.monthly_rate, left)
+        rates = np.array([self._rate_after(np.add(months, h)) for h in range(len(later))])
+        return type(self)(rates[0], left, np.array(later), rates)
 
     def owing(self, owed: ArrayLike, pace: float = 0.0) -> Self:
         """The same payments until `owed` is repaid. Whatever is left falls due with the last.
@@ -180,7 +212,8 @@ class ListedSchedules(Schedules):
 
     def __getitem__(self, chosen: Any) -> Self:
         rate, remaining = self.monthly_rate[..., chosen], self.remaining[..., chosen]
-        return self.of(self.payments[..., chosen], rate, remaining)
+        rates = None if self.rates is None else self.rates[..., chosen]
+        return type(self)(rate, remaining, self.payments[..., chosen], rates)
 
 
 def _row(table: Floats, index: Ints) -> Floats:

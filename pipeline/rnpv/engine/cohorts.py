@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from rnpv.basics.arrays import Floats
+from rnpv.contracts.schedules import ListedSchedules
 from rnpv.contracts.shapes import ShapedSchedules
 from rnpv.engine.model_points import ModelPoints, Part
 from rnpv.engine.outlook import Outlook
@@ -62,10 +63,8 @@ class Cohorts:
     def _add_schedules(self, part: Part) -> None:
         schedules, delay = part.schedules, self.costs.recovery_delay
         weights, step = part.pool(part.sizes), schedules.discount(1)
-        opening, discounted = (
-            weights * step,
-            weights * schedules.discount(schedules.remaining.max()),
-        )
+        discounted = weights * schedules.discount(schedules.remaining.max())
+        opening, floats = weights * step, isinstance(schedules, ListedSchedules)
         waiting = delay.worth_at(schedules.monthly_rate)
 
         def total(figures: Floats, weights: Floats) -> Floats:
@@ -74,7 +73,9 @@ class Cohorts:
 
         for month, due, exposure in schedules.backwards():
             self.payment[month - 1] += total(due, weights)
-            self.balance[month - 1] += total(exposure, opening)
+            self.balance[month - 1] += total(
+                exposure, weights * schedules.step(month) if floats else opening
+            )
             self.discounted_exposure[month - 1] += total(exposure, discounted)
             if delay.longest:
                 self.discounted_claim[month - 1] += total(exposure * waiting, discounted)

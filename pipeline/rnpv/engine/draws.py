@@ -9,6 +9,7 @@ import numpy as np
 
 from rnpv.basics.arrays import Floats, Ints
 from rnpv.engine.outlook import Outlook
+from rnpv.model.economy_paths import EconomyPaths
 from rnpv.model.market import Market, Transition
 from rnpv.model.segments import Risks
 from rnpv.model.uncertainty import HazardError, Uncertainty
@@ -32,7 +33,7 @@ class Futures:
     states: Ints
     """Shape (months, variants, paths)."""
     levels: Floats | None = None
-    """The slow level and shocks on each path, as multiples of what the outlook expects:
+    """The slow level, shocks and economy on each path, as multiples of what the outlook expects:
     (months, 2, variants, paths). None where they are certain."""
 
     def of_new_loan(self, term: int) -> Risks:
@@ -132,7 +133,12 @@ class Draws:
     def _levels(self, part: slice, noise: Floats) -> Floats:
         """From standard normals of shape (2 hazards, months, 2, variants, paths)."""
         pairs = zip(self._errors.hazards, noise, strict=True)
-        return np.stack([hazard.of_levels(part, own) for hazard, own in pairs], axis=1)
+        levels = np.stack([hazard.of_levels(part, own) for hazard, own in pairs], axis=1)
+        if (economy := self.outlook.drivers.economy).series:
+            rng = np.random.default_rng([self.seed, 2, part.start])
+            drawn = EconomyPaths.of(economy).departures(len(levels), levels[0, 0].size, rng)
+            levels = levels * drawn.reshape(levels.shape)
+        return levels
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from rnpv.basics.arrays import Floats
+from rnpv.engine.loan_drivers import LoanDrivers
 from rnpv.engine.positions import RiskProfiles
 from rnpv.model import Model
+from rnpv.model.economy import HIGHEST_LTV
 from rnpv.model.market import Market, state_gap
 from rnpv.model.segments import Risks, Segment
 
@@ -27,6 +29,8 @@ class Outlook:
     """What multiplies each vintage's two hazards: (2, vintages), or (2, variants, vintages)."""
     band_step: float
     """What each risk band adds to a log hazard."""
+    drivers: LoanDrivers
+    """The part of the economy that differs by loan. The rest is in the market's levels."""
 
     @classmethod
     def of(
@@ -46,6 +50,7 @@ class Outlook:
             roll_rates=np.array([0.0, *roll_rates]),
             vintages=np.array([effects.vintages.default, effects.vintages.prepayment]),
             band_step=effects.features.step,
+            drivers=LoanDrivers.of(model.economy, ages),
         )
 
     @classmethod
@@ -56,6 +61,9 @@ class Outlook:
         effects = model.hazard_effects.features
         bands = effects.bands(effects.of_new_loan(segment.name, features))
         outlook = cls.of(model, term, segments=[segment])
+        if isinstance(ltv := features.get("ltv"), float | int) and ltv > 0:
+            drivers = replace(outlook.drivers, new_ltv=ltv / 100 if ltv > HIGHEST_LTV else ltv)
+            outlook = replace(outlook, drivers=drivers)
         return replace(outlook, vintages=outlook.vintages * np.exp(effects.step * bands)[:, None])
 
     @property
@@ -80,11 +88,22 @@ class Outlook:
         """Each risk multiplied, in every month."""
         return replace(self, risks=self.risks.scaled(default, prepayment, recovery))
 
+    def towards(self, other: "Outlook", times: float) -> "Outlook":
+        """With `times` the difference that the economy of `other` makes to each log hazard."""
+        usual = self.market.levels
+        levels = usual * (other.market.levels / np.maximum(usual, 1e-300)) ** times
+        drivers = self.drivers.towards(other.drivers, times)
+        return replace(self, market=replace(self.market, levels=levels), drivers=drivers)
+
     def month(self, ahead: int, loans: RiskProfiles) -> Risks:
         """The loans' risks in month `ahead` + 1, shape (2, …, loans)."""
         age = loans.age + np.minimum(ahead, loans.remaining - 1)
         usual = self.risks.at(loans.segment, age)
         on_default, on_prepayment = map(np.multiply, self.market.levels[ahead], self.own(loans))
+        if self.drivers.tables:
+            by_economy = self.drivers.month(ahead, loans)
+            on_default, on_prepayment = on_default * by_economy[0], on_prepayment * by_economy[1]
+            usual = usual.scaled(recovery=by_economy[2])
         default = np.minimum(usual.default * on_default, 1.0)
         # A payoff with the last instalment is maturity.
         prepayment = usual.prepayment * (on_prepayment * (ahead < loans.remaining - 1))

@@ -41,6 +41,10 @@ class RiskProfiles:
     default_band: Ints
     prepayment_band: Ints
     """The risk bands that the loan's features put it in; 0 is no effect."""
+    ltv_band: Ints | None = None
+    paydown_band: Ints | None = None
+    rate_band: Ints | None = None
+    """As `loan_drivers` reads them. None for a new loan, or where the model has no such driver."""
 
     @classmethod
     def plain(cls, segment: Ints, age: Ints, remaining: Ints, unpaid: Ints) -> "RiskProfiles":
@@ -57,12 +61,14 @@ class RiskProfiles:
         return len(self.age)
 
     def __getitem__(self, chosen: Any) -> "RiskProfiles":
-        return RiskProfiles(*(column[chosen] for column in vars(self).values()))
+        columns: list[Any] = [c if c is None else c[chosen] for c in vars(self).values()]
+        return RiskProfiles(*columns)
 
     def cohort_keys(self) -> Ints:
         """A number that loans share if they share a profile, lowest for the longest remaining."""
         bands = (self.vintage, self.default_band, self.prepayment_band)
-        return joint_key((-self.remaining, self.unpaid, self.segment, self.age, *bands))
+        drivers = (b for b in (self.ltv_band, self.paydown_band, self.rate_band) if b is not None)
+        return joint_key((-self.remaining, self.unpaid, self.segment, self.age, *bands, *drivers))
 
 
 def joint_key(columns: Iterable[Any]) -> Ints:

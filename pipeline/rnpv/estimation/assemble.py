@@ -8,25 +8,32 @@ import pandas as pd
 
 from rnpv.basics.arrays import STATES, Floats
 from rnpv.basics.months import format_month
+from rnpv.estimation.collateral import fit_collateral
 from rnpv.estimation.design import CAUSES
+from rnpv.estimation.economy import EconomyFit
 from rnpv.estimation.features import FeatureFit
 from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries
 from rnpv.estimation.regimes import Regimes
-from rnpv.model.cash import Overpayment
-from rnpv.model.file import FORMAT, Model
+from rnpv.histories.history import History
+from rnpv.histories.overpayments import Overpayments
+from rnpv.model.file import FORMAT, FORMAT_WITHOUT_ECONOMY, Model
 
 
 def assemble_model(
+    history: History,
+    economy: EconomyFit,
     features: FeatureFit,
     regimes: Regimes,
     hazards: Hazards,
     recoveries: Recoveries,
-    overpayment: Overpayment,
     provenance: dict[str, Any],
 ) -> Model:
     """A segment for each group of loans, with the fits' diagnostics."""
-    recovery = {s: {"mean": fit.mean, "sd": fit.sd} for s, fit in recoveries.states.items()}
+    secured, recovery = fit_collateral(economy.economy, history, regimes, recoveries), {}
+    for state, fit in recoveries.states.items():
+        mean = min(fit.mean / secured.divisors[state], 1.0)
+        recovery[state] = {"mean": mean, "sd": min(fit.sd, (mean * (1 - mean)) ** 0.5)}
     ratios = {cause: effect["ratio"] for cause, effect in hazards.size_effects.items()}
     segments = [
         {
@@ -40,7 +47,7 @@ def assemble_model(
     ]
     return Model.model_validate(
         {
-            "format": FORMAT,
+            "format": FORMAT if secured.economy.series else FORMAT_WITHOUT_ECONOMY,
             "as_of": format_month(regimes.months["month"].iloc[-1]),
             "persistence": dict(zip(STATES, regimes.persistence.tolist(), strict=True)),
             "p_bad_now": regimes.p_bad_now,
@@ -53,7 +60,8 @@ def assemble_model(
                 "features": features.features,
             },
             "workouts": recoveries.development.workouts,
-            "overpayment": overpayment,
+            "overpayment": Overpayments.of(history).fit,
+            "economy": secured.economy,
             "diagnostics": {
                 "regimes_supported": regimes.supported,
                 "states": regimes.source,
@@ -63,6 +71,7 @@ def assemble_model(
                 "default_assumed": hazards.assumed_default,
                 "recovery_assumed": recoveries.assumed,
                 "warnings": [
+                    *economy.warnings,
                     *features.warnings,
                     *regimes.warnings,
                     *hazards.warnings,

@@ -52,6 +52,17 @@ def experience_of(history: History, params: Params) -> Experience:
     return Experience(history, counts, roll, np.zeros((2, len(history.loans))))
 
 
+def with_economy(experience: Experience, params: Params, hindsight: bool = False) -> Experience:
+    """The same experience, with the effects of any outside series fitted."""
+    if not params.economy.series:
+        return experience
+    from rnpv.estimation.fit_economy import fit_economy
+
+    cycle, assumed = experience.cycle(params.regimes.prior), params.default.assumption is not None
+    fit = fit_economy(experience, params.economy.series, cycle, assumed, hindsight)
+    return replace(experience, economy=fit)
+
+
 def with_features(experience: Experience, features: Features) -> Experience:
     """The same experience, with each loan in the risk bands that valuation will put it in."""
     counts = experience.counts
@@ -60,19 +71,23 @@ def with_features(experience: Experience, features: Features) -> Experience:
     return replace(experience, scores=np.asarray(features.step * bands, float))
 
 
-def calibrate(history: History, params: Params) -> Calibration:
-    """What the stages from regimes to model do, for work that keeps no stage files."""
+def calibrate(history: History, params: Params, hindsight: bool = False) -> Calibration:
+    """What the stages from regimes to model do, for work that keeps no stage files.
+
+    With `hindsight`, the series are known up to `as_of`, whether or not they were published by
+    then.
+    """
     from rnpv.estimation.fit_features import fit_features
     from rnpv.estimation.fit_hazards import fit_hazards
     from rnpv.estimation.fit_regimes import fit_regimes
 
-    counted = experience_of(history, params)
+    counted = with_economy(experience_of(history, params), params, hindsight)
     features = fit_features(counted, params)
     experience = with_features(counted, features.features)
     regimes = fit_regimes(experience, params)
     hazards = fit_hazards(experience, regimes, params.default.assumption)
     recoveries = fit_recoveries(history, regimes, params.recovery)
-    model = assemble_model(features, regimes, hazards, recoveries, Overpayments.of(history).fit, {})
+    model = assemble_model(history, counted.economy, features, regimes, hazards, recoveries, {})
     return Calibration(experience, features, regimes, hazards, recoveries, model)
 
 

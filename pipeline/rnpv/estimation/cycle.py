@@ -17,6 +17,8 @@ RATIO_ERROR = 0.3
 """The same for a ratio of Bad to Good; and as a share of its log, if that is more."""
 PREPAYMENT_RATIO = 0.8
 """Bad over Good, as in the paper: in a downturn fewer borrowers can refinance."""
+PREPAYMENT_SLOW_SD = 0.25
+_MOST_EXPLAINED = 0.75
 _MORTGAGE_TERM = 240
 _WORST_HAZARD = 0.02  # a month
 
@@ -51,6 +53,11 @@ class Cycle:
     def is_like(self, ratio: float) -> bool:
         """Whether states this far apart could be this cycle's, and not just ripples on a calm."""
         return bool(np.log(ratio / self.ratio) > -2 * self.ratio_error)
+
+    def less(self, variance: float) -> "Cycle":
+        """What is left of the cycle where outside series bring this much variance of their own."""
+        left = float(np.sqrt(1 - min(variance / self.sd**2, _MOST_EXPLAINED)))
+        return replace(self, ratio=self.ratio**left, sd=self.sd * left) if variance else self
 
     def slow_sd(self, two_states: bool) -> float:
         """The part of `sd` that is left to the slow level, so that no cycle is counted twice."""

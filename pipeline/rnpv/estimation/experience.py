@@ -1,15 +1,19 @@
 """A history as the fits see it: for each hazard, the cells in which its event could happen."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import Bools, Floats, Ints
+from rnpv.estimation.cycle import Cycle, choose_cycle
 from rnpv.estimation.design import CAUSES, Cause, Design, build_design
+from rnpv.estimation.economy import EconomyFit
 from rnpv.histories.counts import Counts
 from rnpv.histories.delinquency import RollRates
+from rnpv.histories.drivers import PastDrivers
 from rnpv.histories.history import History
 
 VINTAGE_MONTHS = 6
@@ -32,7 +36,7 @@ class Sample:
     events: Floats
     trials: Floats
     offset: Floats
-    """The log of the mean multiplier that the features give the cell's loans."""
+    """The log of the mean multiplier that the features and the economy give the cell's loans."""
 
     @property
     def crude_level(self) -> float:
@@ -57,6 +61,63 @@ class Experience:
     roll: RollRates
     scores: Floats
     """What the features add to each loan's two log hazards, shape (2, loans)."""
+    economy: EconomyFit = field(default_factory=EconomyFit)
+
+    def cycle(self, kind: str) -> Cycle:
+        """The prior for this book's kind of lending."""
+        totals, term = self.counts.finished.sum(), float(self.history.loans["term"].median())
+        return choose_cycle(kind, term, totals["defaults"] / totals["at_risk"])
+
+    def loan_months(self, step: int = 1) -> Iterator[tuple[int, Ints, Ints]]:
+        """Each age, with the loans at risk at it and their cells; of every `step`th loan."""
+        (first, after), entry = self.counts.spans, self.history.loans["entry_age"].to_numpy()
+        last, loans = entry + after - first, np.arange(0, len(first), step)
+        for age in range(1, int(last.max()) + 1):
+            loans = loans[last[loans] >= age]
+            if len(on := loans[entry[loans] < age]):
+                yield age, on, first[on] + age - entry[on] - 1
+
+    @cached_property
+    def _drivers(self) -> PastDrivers:
+        return PastDrivers(self.economy.economy, self.history)
+
+    @cached_property
+    def _shared_multipliers(self) -> Floats:
+        """Those of the economy that all loans share, shape (2, cells)."""
+        month = self.counts.cells["month"].to_numpy()
+        if not self.economy.economy.series:
+            return np.ones((2, len(month)))
+        effects = self._drivers.shared_effects(int(month.min()), self.counts.as_of)
+        return np.asarray(np.exp(effects)[:, month - month.min()])
+
+    @property
+    def _differs_by_loan(self) -> bool:
+        return any(driver.by_loan for driver in self.economy.economy.drivers)
+
+    @cached_property
+    def _offsets(self) -> Floats:
+        """For each hazard and cell, the log of its loans' mean multiplier."""
+        counts, scores = self.counts, np.exp(self.scores)
+        if self._differs_by_loan:
+            sums = np.zeros((2, len(counts.cells)))
+            for age, loans, cells in self.loan_months():
+                own = scores[:, loans] * np.exp(self._drivers.own_effects(loans, age))
+                sums += [np.bincount(cells, each, sums.shape[1]) for each in own]
+        else:
+            sums = np.array([counts.per_cell(score) for score in scores])
+        means = sums / counts.cells["at_risk"].to_numpy() * self._shared_multipliers
+        return np.log(np.maximum(means, 1e-9))
+
+    def per_loan(self, cause: Cause, of_cells: Floats) -> Floats:
+        """For each loan, the sum over its cells of a hazard, times what the economy did to it."""
+        hazard = CAUSES.index(cause)
+        of_cells = of_cells * self._shared_multipliers[hazard]
+        if not self._differs_by_loan:
+            return self.counts.per_loan(of_cells)
+        sums = np.zeros(len(self.history.loans))
+        for age, loans, cells in self.loan_months():
+            sums[loans] += of_cells[cells] * np.exp(self._drivers.own_effects(loans, age)[hazard])
+        return sums
 
     @cached_property
     def design(self) -> Design:
@@ -130,9 +191,8 @@ class Experience:
 
     def every_cell(self, cause: Cause) -> Sample:
         """Whether or not anything can be learnt from it."""
-        cells, score = self.counts.cells, self.scores[CAUSES.index(cause)]
+        cells = self.counts.cells
         month, made = cells["month"].to_numpy(), (cells["month"] - cells["age"]).to_numpy()
-        multiplier = self.counts.per_cell(np.exp(score)) / cells["at_risk"].to_numpy()
         return Sample(
             used=np.ones(len(cells), bool),
             row=self.design.rows(cells),
@@ -140,7 +200,7 @@ class Experience:
             vintage=(made - self.vintage_starts[0]) // VINTAGE_MONTHS,
             events=self.events(cause),
             trials=self.trials(cause),
-            offset=np.log(np.maximum(multiplier, 1e-9)),
+            offset=self._offsets[CAUSES.index(cause)],
         )
 
     def finished_sample(self, cause: Cause) -> Sample:

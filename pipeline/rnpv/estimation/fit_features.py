@@ -47,7 +47,9 @@ class _Outcomes:
             cells = experience.every_cell(cause)
             hazard = Expected(cause, experience).hazards() / np.exp(cells.offset)
             expected.append(
-                counts.per_loan(hazard * cells.trials / counts.cells["at_risk"].to_numpy())
+                experience.per_loan(
+                    cause, hazard * cells.trials / counts.cells["at_risk"].to_numpy()
+                )
             )
         events = [experience.finished_events(cause) for cause in CAUSES]
         return cls(np.array(events, float), np.array(expected))
@@ -62,6 +64,8 @@ def fit_features(experience: Experience, params: Params) -> FeatureFit:
         usual_rates=usual_rates(history, names, counts.group) if params.default.by_rate else {}
     )
     values = {name: history.loans[FEATURE_PREFIX + name] for name in history.feature_columns}
+    if experience.economy.economy.driver("ltv"):  # which has its effect already
+        values.pop("ltv", None)
     if rates.usual_rates:
         values = {RATE: pd.Series(relative_rates(rates, history, names, counts.group))} | values
     if not values:

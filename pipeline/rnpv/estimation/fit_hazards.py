@@ -7,7 +7,7 @@ import pandas as pd
 
 from rnpv.basics.arrays import BAD, GOOD, STATES, Floats
 from rnpv.basics.months import format_month
-from rnpv.estimation.cycle import PREPAYMENT_RATIO, RATIO_ERROR
+from rnpv.estimation.cycle import PREPAYMENT_RATIO, PREPAYMENT_SLOW_SD, RATIO_ERROR
 from rnpv.estimation.design import CAUSES, Cause, Design
 from rnpv.estimation.error_factors import hazard_error
 from rnpv.estimation.experience import VINTAGE_MONTHS, Experience, Sample
@@ -26,7 +26,6 @@ from rnpv.runtime.threads import single_threaded
 SIZE_EFFECT_SD = 0.1
 ASSUMPTION_ERROR = 0.4
 """The standard deviation of the log of an assumed PD."""
-PREPAYMENT_SLOW_SD = 0.25
 
 
 @single_threaded
@@ -156,7 +155,7 @@ def _size_effect(
     Value is money, so where large loans behave unlike small ones a hazard by count misvalues the
     book. The ratio is shrunk towards 1, so that a few very large loans cannot set it.
     """
-    loans, counts = experience.history.loans, experience.counts
+    loans = experience.history.loans
     ended = experience.finished_events(cause)
     if not (ended.any() and len(sample.row)):
         return {"ratio": 1.0, "se": 0.0}
@@ -164,7 +163,7 @@ def _size_effect(
     predictor = blend(fit.terms.p_bad[sample.month], by_state) + fit.lasting(sample) - sample.offset
     hazard = np.zeros(len(sample.used))
     hazard[sample.used] = probability(predictor) * (sample.month < experience.finished_months)
-    expected = counts.per_loan(hazard) * np.exp(experience.scores[CAUSES.index(cause)])
+    expected = experience.per_loan(cause, hazard) * np.exp(experience.scores[CAUSES.index(cause)])
     amount = loans["amount"].to_numpy()
     mean, square = (np.average(amount**power, weights=expected) for power in (1, 2))
     variance = max(square / mean**2 - 1, 0.0) / ended.sum()

@@ -8,7 +8,7 @@ import pandas as pd
 from rnpv.basics.arrays import Floats
 from rnpv.basics.months import parse_month
 from rnpv.errors import InputError
-from rnpv.estimation.cycle import Cycle, choose_cycle
+from rnpv.estimation.cycle import Cycle
 from rnpv.estimation.emission import fit_emission, log_density
 from rnpv.estimation.expected import Expected
 from rnpv.estimation.experience import Experience
@@ -43,7 +43,7 @@ class _Evidence:
 def fit_regimes(experience: Experience, params: Params) -> Regimes:
     """Find the chance that each month was Bad, and how long the states last."""
     months, settings = experience.months, params.regimes
-    cycle = _cycle(experience, params)
+    cycle = experience.cycle(params.regimes.prior).less(experience.economy.variance)
     search = search_states(experience, cycle)
     smoothed = search.chain.smoothed if search.doubt is None else np.zeros(0)
     months = months.drop(columns="late").assign(
@@ -75,12 +75,6 @@ def fit_regimes(experience: Experience, params: Params) -> Regimes:
         unseen_bad=max(all_bad - float(p_bad.mean()), 0.0),
         arrears_months=int(experience.told_by_arrears.sum()),
     )
-
-
-def _cycle(experience: Experience, params: Params) -> Cycle:
-    totals = experience.counts.finished.sum()
-    term = float(experience.history.loans["term"].median())
-    return choose_cycle(params.regimes.prior, term, totals["defaults"] / totals["at_risk"])
 
 
 def _of_defaults(

@@ -1,13 +1,14 @@
 """Forecasts from past dates, each fitted on what was known then, against what followed."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from rnpv.basics.months import format_month, parse_month
 from rnpv.basics.phrases import count_of
+from rnpv.economy.projection import true_future
 from rnpv.engine.cash import expected_cash
 from rnpv.engine.cohorts import Cohorts
 from rnpv.engine.outlook import Outlook
@@ -35,6 +36,14 @@ _TAPE_NOTE = (
     "and its one-state twin, which read the latest months from the arrears, over the other "
     "methods, which stop at the last finished month. A monthly panel leaks neither."
 )
+_SERIES_NOTE = (
+    "Each forecast saw only the months of the outside series that were published by its date. "
+    "Their values are today's, so later revisions leak a little."
+)
+_KNOWN_ECONOMY = (
+    "The model and its one-state twin were given the true path of the outside series. That tests "
+    "the link from the economy to the loans, and is no forecast that could have been made."
+)
 
 
 @dataclass(frozen=True)
@@ -58,13 +67,20 @@ def run_backtest(reading: Reading, inputs: Inputs, params: Params) -> Backtest:
     params
         `backtest` chooses the dates, and the rest applies to each fit.
     """
-    made, notes = [], []
+    made, notes, foresight = [], [], params.backtest.known_economy
+    if foresight and not params.economy.series:
+        raise InputError("A backtest with a known economy needs a series. Name one with --series.")
 
     def attempt(cut: int) -> None:
         log.info("Backtesting from %s", format_month(cut))
         try:
             then = _known_at(params, cut)
-            known = calibrate(_history_at(reading, inputs, params, cut), then)
+            known = calibrate(_history_at(reading, inputs, params, cut), then, foresight)
+            if foresight:
+                paths = true_future(params.economy.series, known.history.as_of)
+                known = replace(
+                    known, model=known.model.in_economy(known.model.economy.under(paths))
+                )
             made.append(_forecast_from(known, reading.history, then))
         except InputError as error:
             reason = str(error).partition(". ")[0].removesuffix(".")
@@ -82,6 +98,8 @@ def run_backtest(reading: Reading, inputs: Inputs, params: Params) -> Backtest:
         )
     if made and reading.quality.rows is None:
         notes.append(_TAPE_NOTE)
+    if made and params.economy.series:
+        notes.append(_KNOWN_ECONOMY if foresight else _SERIES_NOTE)
     if modelled := max((each.modelled for each in made), default=0):
         notes.append(
             f"For up to {count_of(modelled, 'loan')} at a date, part of the outcome is not known "
@@ -127,7 +145,7 @@ def _history_at(reading: Reading, inputs: Inputs, params: Params, month: int) ->
         return rewind(whole, month)
     start = whole.observed_from or int(whole.loans["origination"].min())
     dates = {"as_of": format_month(month), "observed_from": format_month(start)}
-    return read_history(inputs, params.data.model_copy(update=dates)).history
+    return read_history(inputs, params.reading.model_copy(update=dates)).history
 
 
 def _known_at(params: Params, cut: int) -> Params:

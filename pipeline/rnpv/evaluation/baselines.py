@@ -35,7 +35,8 @@ def one_state_model(known: Calibration, params: Params) -> Model:
     regimes = one_state(fitted.months, fitted.test, fitted.supported, fitted.cycle)
     hazards = fit_hazards(known.experience, regimes, params.default.assumption)
     recoveries = fit_recoveries(known.history, regimes, params.recovery)
-    return assemble_model(known.features, regimes, hazards, recoveries, known.model.overpayment, {})
+    fits = known.experience.economy, known.features, regimes, hazards, recoveries
+    return assemble_model(known.history, *fits, {}).in_economy(known.model.economy)
 
 
 def constant_model(known: Calibration, params: Params) -> Model:

@@ -14,6 +14,7 @@ from rnpv.estimation.recovery import Recoveries
 from rnpv.estimation.regimes import Regimes
 from rnpv.evaluation.workouts import Recovered, fill_recoveries
 from rnpv.histories.counts import last_age_at_risk
+from rnpv.histories.drivers import PastDrivers
 from rnpv.histories.history import History
 from rnpv.histories.overpayments import Overpayments
 from rnpv.model import Model
@@ -86,9 +87,13 @@ def reconcile(
     )
     own, past = np.array(outlook.own(profiles)), _past_levels(hazards, through)
     by_count = np.array([[model.by_count.default], [model.by_count.prepayment]])
-    money, _ = _expected(outlook.risks, history, overpaid, segment, p_bad, own, past)
+    drivers = PastDrivers(model.economy, history)
+    if model.economy.series:
+        first = int(loans["origination"].min())
+        past[:, first:] *= np.exp(drivers.shared_effects(first, through))
+    money, _ = _expected(outlook.risks, drivers, overpaid, segment, p_bad, own, past)
     counted, by_age = _expected(
-        outlook.risks, history, overpaid, segment, p_bad, own * by_count, past
+        outlook.risks, drivers, overpaid, segment, p_bad, own * by_count, past
     )
     expected = money.assign(**counted[["defaults", "prepayments"]])
 
@@ -167,7 +172,7 @@ def _cash_profits(history: History, recovered: Recovered) -> pd.Series:
 
 def _expected(
     risks: Risks,
-    history: History,
+    drivers: PastDrivers,
     overpaid: Overpayments,
     segment: Ints,
     p_bad: pd.Series,
@@ -178,6 +183,7 @@ def _expected(
 
     `own` multiplies each loan's two hazards, and `past` each calendar month's.
     """
+    history, by_loan = drivers.history, any(driver.by_loan for driver in drivers.economy.drivers)
     loans, through, schedules = history.loans, history.known_through, history.schedules
     origination, term, entry = (loans[c].to_numpy() for c in ("origination", "term", "entry_age"))
     oldest, kept = np.minimum(term, through - origination), 1 - _sale_rates(history, through)
@@ -193,6 +199,9 @@ def _expected(
         calendar, theirs = origination[on] + age, schedules[on]
         default, prepayment = own.take(on, axis=1) * past.take(calendar, axis=1)
         at_age = risks.at(segment[on], age - 1).scaled(default, prepayment * (age < term[on]))
+        if by_loan:
+            default, prepayment = np.exp(drivers.own_effects(on, age))
+            at_age = at_age.scaled(default, prepayment, drivers.on_recovery(on, age))
         month, exposure = (
             ProjectedMonth.of(alive[on] * states.take(calendar, axis=1), at_age),
             theirs.exposure(age) * overpaid.owed_share((age - 1) / term[on]),

@@ -60,6 +60,10 @@ class History:
     current_rate (monthly), current_instalment, maturity (month), current_balloon,
     amortises_after (month) and rewritten (the month of a top-up)
                    today's terms; NaN where they are the first ones
+    margin, rate_floor, rate_cap (annual), next_reset (month) and reset_months
+                   of a floating loan; `margin` is NaN for a fixed one
+    ltv            loan-to-value at origination, as a fraction
+    forborne       1 for a loan under an assistance plan at `as_of`, and otherwise NaN
     exposure       a default's EAD by its reported balance; NaN if there is none
     closed         in a panel, the month in which a default's workout ended; NaN if it has not
     """

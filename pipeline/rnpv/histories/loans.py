@@ -9,6 +9,7 @@ from rnpv.errors import InputError
 from rnpv.histories.account import Rejected
 from rnpv.histories.contracts.columns import SHAPE
 from rnpv.histories.contracts.current import CURRENT
+from rnpv.histories.contracts.floating import FLOATING
 from rnpv.histories.contracts.settle import Contracts
 from rnpv.histories.history import FileBalance, History
 from rnpv.histories.outcomes import Outcomes
@@ -26,6 +27,9 @@ _OPTIONAL = (
     "flat",
     "stated_rate",
     *CURRENT,
+    *FLOATING,
+    "ltv",
+    "forborne",
     "exposure",
 )
 

@@ -57,7 +57,7 @@ def rewind(history: History, as_of: int) -> History:
     )
     return replace(
         history,
-        loans=loans.drop(columns=[*CURRENT, "closed"], errors="ignore"),
+        loans=loans.drop(columns=[*CURRENT, "closed", "forborne"], errors="ignore"),
         as_of=as_of,
         rewound_from=history.rewound_from or history.as_of,
         receipts=None,

@@ -16,7 +16,7 @@ from rnpv.histories.outcomes import Outcomes
 from rnpv.histories.tape_workouts import awaited_workouts, reported_exposures
 from rnpv.params import DataParams
 from rnpv.reading.faults import Faults
-from rnpv.reading.layouts.layout import Layout
+from rnpv.reading.layouts.layout import Layout, word_key
 from rnpv.reading.limits import STRAY_GAP
 from rnpv.reading.notes import Notes
 from rnpv.reading.tables import LoanTables
@@ -100,6 +100,11 @@ def settle_tape(
     rows = rows.assign(
         status=status, event=event, unpaid=unpaid, entry_age=0, cured=False, later=later
     )
+    if "forbearance" in rows:
+        plans = (
+            rows["forbearance"].dropna().map(word_key).isin(map(word_key, layout.forbearance_words))
+        )
+        rows = rows.assign(forborne=pd.Series(1.0, plans.index[plans], dtype=float))
     exposure = reported_exposures(rows, contracts.schedules, notes)
     awaited = awaited_workouts(rows, faults.sound, notes)
     return Outcomes(rows.assign(exposure=exposure, workout_open=awaited), latest, end)

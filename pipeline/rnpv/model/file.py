@@ -17,14 +17,17 @@ from rnpv.basics.months import parse_month
 from rnpv.errors import InputError
 from rnpv.model.cash import Overpayment, Workouts
 from rnpv.model.curves import ByState, stretch
+from rnpv.model.economy import Economy
+from rnpv.model.economy_paths import EconomyPaths, months_ahead
 from rnpv.model.effects import HazardEffects
 from rnpv.model.market import Market
 from rnpv.model.segments import Segment
 from rnpv.model.uncertainty import Uncertainty
 from rnpv.params import Month, OneOrMore, Share
 
-FORMAT = 3
-"""Format 2 adds `hazard_effects` and their errors, and format 3 `workouts` and `overpayment`."""
+FORMAT, FORMAT_WITHOUT_ECONOMY = 4, 3
+"""Format 2 adds `hazard_effects` and their errors, 3 `workouts` and `overpayment`, and 4 `economy`.
+A model is written in the earliest of the last two that holds it."""
 
 
 class ByCount(Checked):
@@ -61,6 +64,7 @@ class Model(OpenRecord):
     hazard_effects: HazardEffects = HazardEffects()
     workouts: Workouts = Workouts()
     overpayment: Overpayment = Overpayment()
+    economy: Economy = Economy()
     diagnostics: dict[str, Any] = Field({})
     provenance: dict[str, Any] = Field({})
     uncertainty: Uncertainty | None = None
@@ -105,6 +109,10 @@ class Model(OpenRecord):
     def market(self, months: int) -> Market:
         """The market over the next `months` months."""
         levels = self.levels.table(months) * self.hazard_effects.season.table(np.arange(months))
+        if self.economy.series:
+            levels = (
+                levels * EconomyPaths.of(self.economy).levels[months_ahead(self.economy, months)]
+            )
         return Market(self.persistence.table(months), np.array(self.p_bad_now), levels)
 
     def rolled(self, months: int) -> "Model":
@@ -114,8 +122,17 @@ class Model(OpenRecord):
             name: part.model_copy(update={k: curve[months:] or curve[-1:] for k, curve in part})
             for name, part in (("persistence", self.persistence), ("levels", self.levels))
         }
-        update = {**later, "p_bad_now": float(p_bad), "as_of": None}
+        update = {
+            **later,
+            "p_bad_now": float(p_bad),
+            "as_of": None,
+            "economy": self.economy.after(months),
+        }
         return self._seasons_after(months).model_copy(update=update)
+
+    def in_economy(self, economy: Economy) -> "Model":
+        """The same model with other series, paths or scenarios."""
+        return self.model_copy(update={"economy": economy})
 
     def in_season_of(self, month: int) -> "Model":
         """The model with its seasons counted from `month`, for loans as of another date."""

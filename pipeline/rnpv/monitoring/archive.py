@@ -185,4 +185,5 @@ def load_snapshot(folder: Path) -> Snapshot:
         months.set_index("month"),
         metrics["book"]["present_value"],
         [(late, outstanding) for late, outstanding in metrics.get("earlier_arrears", [])],
+        metrics,
     )

@@ -12,7 +12,7 @@ from typing import Any, Literal
 from rnpv import __version__
 from rnpv.basics.checked import Checked, read_json, validate
 from rnpv.errors import InputError
-from rnpv.params import Month, Params
+from rnpv.params import Month, Params, split_column
 from rnpv.reading.sources.files import find_files
 from rnpv.runtime.git import git
 
@@ -37,7 +37,7 @@ class Manifest(Checked):
     """The month that the walk and the checks start from."""
     created: str
     inputs: tuple[FileHash, ...]
-    """The loan files, and the mapping if there is one."""
+    """The loan files, and any mapping, series, scenarios and curve."""
     outputs: tuple[FileHash, ...]
     params: Params
     backtest: bool
@@ -53,6 +53,7 @@ class Manifest(Checked):
 
 
 def _deciding(params: Params) -> dict[str, Any]:
+    params = params.with_files(lambda file: f"file#{split_column(file)[1]}")
     return params.model_dump(exclude={"input": True, "data": {"layout", "engine", "as_of"}})
 
 
@@ -73,8 +74,9 @@ class InputFiles:
 
     @classmethod
     def of(cls, inputs: Sequence[str | Path], params: Params) -> "InputFiles":
-        """The loan files, and the mapping if there is one."""
+        """The loan files, and any mapping, series, scenarios and curve."""
         given = (*inputs, params.data.layout) if params.data.layout else tuple(inputs)
+        given += tuple(params.outside_files.values())
         return cls(given, _states(given))
 
     @property

@@ -14,6 +14,7 @@ from rnpv.basics.arrays import BAD, GOOD, Floats
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import RiskProfiles
 from rnpv.histories.counts import last_age_at_risk
+from rnpv.histories.drivers import PastDrivers
 from rnpv.histories.overpayments import Overpayments
 from rnpv.model.market import blend
 from rnpv.monitoring.review import BREACH, OK, TOO_FEW, WHOLE_BOOK, Check
@@ -84,6 +85,7 @@ def _events(
         getattr(then.model.hazard_effects.season, cause),
     )
     last, chances = last_age_at_risk(loans, now.history.as_of), [_p_bad(then, m) for m in window]
+    economy = PastDrivers(then.model.economy.updated(now.model.economy), now.history)
     by_state, expected = np.zeros((2, len(loans))), np.zeros(len(loans))
     for month, p_bad in zip(window, chances, strict=True):
         age = (month - loans["origination"]).to_numpy()
@@ -91,6 +93,10 @@ def _events(
         ahead = month - then.history.as_of - 1
         level = np.take(levels, ahead, mode="clip") * season[ahead % 12]
         scale = getattr(then.model.by_count, cause) * level * loans[cause].to_numpy()
+        if economy.economy.series:  # as it turned out: these checks are of the model, not the news
+            logs = economy.own_effects(loans.index.to_numpy(), np.maximum(age, 1))
+            logs += economy.shared_effects(month, month)
+            scale = scale * np.exp(logs[int(cause == "prepayment")])
         hazard = hazards[:, loans["segment"], np.where(exposed, age - 1, 0)] * exposed * scale
         by_state += hazard
         expected += blend(p_bad, hazard)

@@ -1,6 +1,6 @@
 """What the monthly job says about the change since the month before."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -37,6 +37,8 @@ class Review:
     """The fields of `Check`."""
     earlier_arrears: tuple[tuple[int, int], ...]
     """Handed on to the next month's `Snapshot`."""
+    allowance: Frame = field(default_factory=pd.DataFrame)
+    """Its roll-forward: cause, each stage, overlay and total."""
 
     @property
     def breaches(self) -> pd.DataFrame:
@@ -45,9 +47,11 @@ class Review:
 
     def metrics(self) -> dict[str, Any]:
         """As they stand in metrics.json."""
+        rolled = {row.pop("cause"): row for row in rows_of(self.allowance)}
         ends = {"previous": format_month(self.previous), "opening": self.opening}
         return {
             "walk": ends | {"steps": self.walk, "closing": self.closing},
+            **({"allowance_roll_forward": rolled} if rolled else {}),
             "checks": rows_of(self.checks),
             "earlier_arrears": list(map(list, self.earlier_arrears)),
             "breaches": self.breaches["finding"].tolist(),

@@ -1,12 +1,14 @@
 """One month's calibration, as far as the next month needs to know it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
 from rnpv.contracts.discounting import DiscountCurve
+from rnpv.economy.curves import Rates
 from rnpv.engine.outlook import Outlook
 from rnpv.histories.history import SEGMENT_PREFIX, History
 from rnpv.model import Model
@@ -26,6 +28,8 @@ class Snapshot:
     present_value: float
     earlier_arrears: Sequence[tuple[int, int]] = ()
     """`new_arrears` of a few months before, oldest first."""
+    published: Mapping[str, Any] = field(default_factory=dict)
+    """Its metrics, which hold any curve and allowance."""
 
     @property
     def new_arrears(self) -> tuple[int, int]:
@@ -52,15 +56,23 @@ class Snapshot:
         """Whether the model has two states that do not come from the cycle's prior alone."""
         return self.outlook.two_states and self.model.diagnostics.get("states") != "prior"
 
+    @cached_property
+    def rates(self) -> Rates:
+        """Those at which the month was valued. The curve's file may have changed since."""
+        if "curve" not in self.published:
+            return Rates(None, DiscountCurve.flat(self.params.valuation.discount_rate))
+        index = DiscountCurve(tuple(self.published["curve"]["forward_rates"]))
+        return Rates(index, index.shifted(self.params.valuation.spread))
+
     @property
     def curve(self) -> DiscountCurve:
         """What the month was discounted by."""
-        return DiscountCurve.flat(self.params.valuation.discount_rate)
+        return self.rates.discount
 
     @cached_property
     def holdings(self) -> Holdings:
         """The loans outstanding."""
-        return find_holdings(self.model, self.history, self.params.valuation)
+        return find_holdings(self.model, self.history, self.params.valuation, self.rates.index)
 
     @cached_property
     def outlook(self) -> Outlook:

@@ -128,7 +128,10 @@ def _usual_hazards(snapshot: Snapshot, loans: Positions) -> Floats:
     share = snapshot.months["p_bad"][snapshot.months["finished"]].mean()
     risks = outlook.risks.at(profiles.segment, profiles.age)
     hazards = np.array([blend(share, risks.default), blend(share, risks.prepayment)])
-    return np.asarray(hazards * outlook.own(profiles) * snapshot.model.levels.table(1).T)
+    model = snapshot.model
+    levels = outlook.market.levels[:1] / model.hazard_effects.season.table(np.arange(1))
+    hazards = hazards * outlook.drivers.month(0, profiles)[:2]
+    return np.asarray(hazards * outlook.own(profiles) * levels.T)
 
 
 def _mix(then: Snapshot, now: Snapshot) -> Iterator[Check]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from rnpv.errors import InputError
 from rnpv.estimation.calibrate import calibrate
 from rnpv.histories.truncation import truncate
-from rnpv.model.file import FORMAT
+from rnpv.model.file import FORMAT_WITHOUT_ECONOMY
 from rnpv.monitoring.snapshot import Snapshot
 
 log = logging.getLogger("rnpv")
@@ -18,7 +18,7 @@ def by_todays_method(then: Snapshot) -> Snapshot:
     The published value stays. So the whole change of method lands in the walk's first step, and the
     drift checks compare like with like.
     """
-    if then.model.format == FORMAT:
+    if then.model.format >= FORMAT_WITHOUT_ECONOMY:
         return then
     log.info("Refitting the month before, which an earlier method published")
     history, _ = truncate(then.history)

@@ -28,6 +28,7 @@ STEPS = {
     "other": "Sales, overpayments and changed terms",
     "new_loans": "New loans",
     "state": "State of the market",
+    "economy": "The economy",
     "parameters": "Parameters",
     "discount_rate": "Discount rate",
 }
@@ -49,9 +50,15 @@ def walk(then: Snapshot, now: Snapshot) -> dict[str, float]:
     opening = float(then.curve.present_value(net))
     grown = opening / then.curve.factors(months)[-1]
 
-    held = find_holdings(rolled, now.segmented_as(then), then.params.valuation)
-    if held.roll_source == then.holdings.roll_source:  # a new estimate is a change of parameters
-        held = replace(held, roll_rates=then.holdings.roll_rates)
+    index = then.rates.after(months).index
+
+    def holdings(model: Model) -> Holdings:
+        found = find_holdings(model, now.segmented_as(then), then.params.valuation, index)
+        if found.roll_source != then.holdings.roll_source:
+            return found
+        return replace(found, roll_rates=then.holdings.roll_rates)  # a new one is a parameter
+
+    held = holdings(rolled)
     values = pd.Series(_loan_values(held, rolled, curve), held.labels["loan_id"])
     surprises = _surprises(then, now, held, values)
 
@@ -60,7 +67,14 @@ def walk(then: Snapshot, now: Snapshot) -> dict[str, float]:
         state = rolled.model_copy(update={"p_bad_now": now.model.p_bad_now})
     in_new_state = curve.present_value(_net_cash(held, state))
     net_now = _net_cash(now.holdings, now.model)
+    informed = in_new_state
+    if then.model.economy.series:
+        state = state.in_economy(state.economy.updated(now.model.economy))
+        informed = curve.present_value(_net_cash(holdings(state), state))
     refitted = curve.present_value(net_now)
+    if now.holdings.floats.any():  # their coupons move with the curve, in the last step
+        before = find_holdings(now.model, now.history, now.params.valuation, index)
+        refitted = curve.present_value(_net_cash(before, now.model))
     steps = {
         "method": opening - then.present_value,
         "time": grown - opening,
@@ -70,7 +84,8 @@ def walk(then: Snapshot, now: Snapshot) -> dict[str, float]:
         "other": surprises.other,
         "new_loans": values[~values.index.isin(then.holdings.labels["loan_id"])].sum(),
         "state": in_new_state - values.sum(),
-        "parameters": refitted - in_new_state,
+        **({"economy": informed - in_new_state} if then.model.economy.series else {}),
+        "parameters": refitted - informed,
         "discount_rate": now.curve.present_value(net_now) - refitted,
     }
     size = max(abs(then.present_value), abs(now.present_value))

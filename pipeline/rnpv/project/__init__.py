@@ -5,7 +5,7 @@ from pathlib import Path
 from rnpv import __version__
 from rnpv.basics.checked import read_text
 from rnpv.errors import InputError
-from rnpv.params import DefaultParams, Params
+from rnpv.params import AllowanceParams, DefaultParams, Params
 from rnpv.reading.sources.files import EXAMPLE
 from rnpv.runtime.git import git
 
@@ -62,6 +62,10 @@ def upgrade_warnings(params: Params) -> list[str]:
             missed.append('the "default" settings')
         if params.valuation.late_roll_rates:
             missed.append('"valuation.late_roll_rates" when it fits the hazards')
+    if "stage outside" not in text and (
+        params.outside_files or params.allowance != AllowanceParams()
+    ):
+        missed.append("the series, scenarios, curve and allowance")
     advice = "Run `rnpv init` on an empty folder, and copy its dvc.yaml over this one."
     warnings = [
         f"DVC will not notice changes to {what}, since dvc.yaml is an older one. {advice}"

@@ -27,6 +27,8 @@ recovery:
 
 valuation:
   discount_rate: 0.06      # annual effective, for the headline figures
+  curve: null              # a file of zero or par rates, in place of discount_rate
+  spread: 0                # over the curve
   discount_rates: [0.04, 0.05, 0.06, 0.07, 0.08]
   portfolio_sizes: [1, 8, 64, 512, 4096]
   loss_chance: 0.05        # for the frontier
@@ -48,6 +50,18 @@ scenarios:
   - {name: Defaults double, default_multiplier: 2}
   - {name: Recoveries halve, recovery_haircut: 0.5}
   - {name: Discount rate up 2 points, discount_shift: 0.02}
+
+economy:
+  series: {}               # such as {unemployment: data/economy/UNRATE.csv}
+  scenarios: []            # such as [{file: baseline.csv, weight: 0.7}, {file: severe.csv, weight: 0.3}]
+
+allowance:
+  basis: null              # cecl or ifrs9; null for no allowance
+  stage_2_unpaid: 2        # instalments
+  stage_3_unpaid: 4
+  pd_ratio: 2              # a significant rise in lifetime PD: this many times as high,
+  pd_rise: 0.005           # and higher by this much a year
+  overlays: []             # such as [{amount: 50000, reason: Floods in the north}]
 
 backtest:
   dates: []                # such as [2022-12, 2023-12]; empty picks Decembers

@@ -10,10 +10,19 @@ stages:
     params: [input, data]
     outs: ["${work}/sources": {cache: false}]
 
+  outside:
+    desc: Links that show DVC the series, scenarios and curve, with their settings
+    cmd: rnpv stage outside
+    deps:
+      - rnpv-version.txt
+    params: [params.yaml: null]
+    outs: ["${work}/outside": {cache: false}]
+
   ingest:
     desc: Loan files to one row per loan
     cmd: rnpv stage ingest
     deps:
+      - ${work}/outside/loans
       - ${input}
       - ${work}/sources
       - rnpv-version.txt
@@ -25,6 +34,7 @@ stages:
     desc: The effects of loan features, and the Bad and Good months
     cmd: rnpv stage regimes
     deps:
+      - ${work}/outside/series
       - ${work}/ingest
       - rnpv-version.txt
     params: [regimes, default, valuation.late_roll_rates]
@@ -57,6 +67,7 @@ stages:
     desc: The fits as model.json, reconciled with what the loans paid
     cmd: rnpv stage model
     deps:
+      - ${work}/outside/scenarios
       - ${work}/ingest
       - ${work}/regimes
       - ${work}/hazards
@@ -69,6 +80,7 @@ stages:
     desc: The RNPV of the book, and of each segment's typical new loan
     cmd: rnpv stage value
     deps:
+      - ${work}/outside/valuation
       - ${work}/ingest
       - ${work}/model
       - rnpv-version.txt
@@ -80,6 +92,7 @@ stages:
     desc: Forecasts from past dates against what followed
     cmd: rnpv stage backtest
     deps:
+      - ${work}/outside/series
       - ${input}
       - ${work}/sources
       - ${work}/ingest

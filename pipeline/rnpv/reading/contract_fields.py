@@ -76,7 +76,7 @@ def _fill_fixed(rows: pd.DataFrame, source: Source, notes: Notes) -> None:
             rows[field] = value
             continue
         blank = rows[field].isna() | ((rows[field] == 0) & (field == "amortisation_months"))
-        rows[field] = rows[field].astype(type(value) if field not in WORDS else object)
+        rows[field] = rows[field].astype(type(value) if not isinstance(value, str) else object)
         rows[field] = rows[field].mask(blank, value)
         if blank.any():
             notes.understood.append(

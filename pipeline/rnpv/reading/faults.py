@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from rnpv.basics.phrases import count_of
 from rnpv.errors import InputError
-from rnpv.reading.fields import DATES, IGNORED, LATEST, WORDS
+from rnpv.reading.fields import DATES, FLOATING_FIELDS, IGNORED, LATEST, WORDS
 from rnpv.reading.layouts.layout import Layout
 from rnpv.reading.notes import Notes, quote
 from rnpv.reading.rejected import TOO_LONG, rejections
@@ -100,6 +100,7 @@ def _check_values(rows: pd.DataFrame, faults: Faults) -> None:
         "recovery": status.isin(["default", "late"]),
         "months_past_due": is_open,
     } | dict.fromkeys(("current_rate", "current_instalment", "remaining_months"), is_open)
+    matters |= dict.fromkeys(FLOATING_FIELDS, is_open) | {"ltv": False}
     matters["maturity_date"] = rows.get("term_by_dates", False)
     for name in rows.columns[rows.columns.str.startswith("unread:")]:
         field = name.removeprefix("unread:")

@@ -9,6 +9,7 @@ FieldName = Literal[
     "days_past_due", "forbearance", "repayment", "balloon", "amortisation_months",
     "interest_only_months", "frequency", "rate_basis", "current_rate", "current_instalment",
     "remaining_months", "currency", "settlement_date", "payment", "payment_date", "payment_type",
+    "index", "margin", "next_reset_date", "reset_months", "rate_cap", "rate_floor", "ltv",
 ]  # fmt: skip
 STANDS_FOR = {"days_past_due": "months_past_due"}
 """Fields that a file may give in place of another."""
@@ -21,8 +22,11 @@ SHAPE_FIELDS = (
     "rate_basis",
 )  # fmt: skip
 TODAYS_TERMS = ("current_rate", "current_instalment", "maturity_date")
+FLOATING_RATES = ("margin", "rate_cap", "rate_floor")
+FLOATING_FIELDS = ("index", *FLOATING_RATES, "next_reset_date", "reset_months")
 CONTRACT_FIELDS = (
-    *SHAPE_FIELDS, *TODAYS_TERMS, "first_payment_date", "remaining_months", "currency",
+    *SHAPE_FIELDS, *TODAYS_TERMS, *FLOATING_FIELDS, "first_payment_date", "remaining_months",
+    "currency", "ltv",
 )  # fmt: skip
 """All optional. Typed rows have a column for one only where the file or its mapping does."""
 LEDGER_FIELDS = ("payment_date", "payment", "payment_type")
@@ -30,14 +34,14 @@ LEDGER_FIELDS = ("payment_date", "payment", "payment_type")
 
 DATES = (
     "origination_date", "event_date", "last_payment_date", "recovery_date", "first_payment_date",
-    "maturity_date", "settlement_date", "payment_date", "month",
+    "maturity_date", "settlement_date", "payment_date", "month", "next_reset_date",
 )  # fmt: skip
 AMOUNTS = (
     "amount", "instalment", "instalments_received", "recovery", "balance", "cash_received",
     "balloon", "current_instalment", "balance_at_default", "payment",
 )  # fmt: skip
-RATES = ("rate", "current_rate")
-NUMBERS = (*AMOUNTS, *RATES, "months_past_due", "remaining_months")
+RATES = ("rate", "current_rate", *FLOATING_RATES, "ltv")
+NUMBERS = (*AMOUNTS, *RATES, "months_past_due", "remaining_months", "reset_months")
 SPANS = ("term", "amortisation_months", "interest_only_months")
 WORDS = ("repayment", "frequency", "rate_basis", "currency")
 LOAN_TERMS = (

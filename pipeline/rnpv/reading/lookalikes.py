@@ -25,6 +25,7 @@ LOOKALIKES = {
     "current_instalment": "^(cur|new|mod|revised)\\w*(instal+ment|payment|pmt|emi)(amount|amt)?$",
     "maturity_date": "maturity(date|month)?$|^(contract|loan)enddate",
     "remaining_months": "remaining(term|months)|(months|term)(left|remaining)",
+    "index": "^(rateindex|referencerate|benchmark(rate)?|(base|floating)rateindex)$",
     "currency": "currency|ccy",
     "balance": "^(current|outstanding|principal)(balance|principal|upb|outstanding)$",
     "days_past_due": "^(days(pastdue|inarrears|overdue)|dpd)$",

@@ -16,7 +16,8 @@ from rnpv.reading.features.choice import choose_features
 from rnpv.reading.features.values import feature_values
 from rnpv.reading.inputs import Inputs, open_sources
 from rnpv.reading.layouts.binding import Attributes, MissingColumns, bind, require
-from rnpv.reading.layouts.layout import Layout, built_in_layouts, key, standard_layout
+from rnpv.reading.layouts.layout import Layout, key, standard_layout
+from rnpv.reading.layouts.optional import with_optional_columns
 from rnpv.reading.lookalikes import warn_of_unused
 from rnpv.reading.notes import Notes
 from rnpv.reading.own_schedules import read_own_schedules
@@ -88,7 +89,8 @@ def read_tables(inputs: Inputs, params: DataParams, notes: Notes) -> Iterator[Lo
     with tempfile.TemporaryDirectory(prefix="rnpv-") as folder, connect() as db:
         scratch = Path(folder)
         opened = open_sources(inputs, params, scratch, notes)
-        sources, layout = opened.loans, opened.loans[0].layout
+        sources = with_optional_columns(opened.loans, params.ltv)
+        layout = sources[0].layout
         segments = _choose_segments(sources, params.segments)
         features = choose_features(sources, params.features, segments, notes)
         wanted = Attributes(segments, features.in_columns)
@@ -198,7 +200,7 @@ def _panel(
     if months.facts["first_month"].min() != months.latest:
         return (loans,), months
     dates_events = all("eventdate" in map(key, source.header) for source in sources)
-    if dates_events and sources[0].layout in built_in_layouts():
+    if dates_events and sources[0].layout.name == standard_layout("panel").name:
         tapes = [replace(source, layout=standard_layout("tape")) for source in sources]
         return _tape(db, tapes, wanted, params, notes), None
     notes.warnings.append(
@@ -213,9 +215,8 @@ def _end_to_end(files: Sequence[TypedFile], params: DataParams, notes: Notes) ->
     parts = []
     for number, file in enumerate(files):
         rates = as_fractions(file.rows, file.source.name, file.column("rate"), unit, notes)
-        if "current_rate" in (fixed := file.source.layout.fixed):  # a fraction already
-            rates["current_rate"] = rates["current_rate"].mask(
-                file.rows["current_rate"] == fixed["current_rate"], fixed["current_rate"]
-            )
+        for name, fixed in file.source.layout.fixed.items():
+            if name in rates:  # a fraction already
+                rates[name] = rates[name].mask(file.rows[name] == fixed, fixed)
         parts.append(file.rows.assign(file=number, **rates))
     return pd.concat(parts, ignore_index=True)

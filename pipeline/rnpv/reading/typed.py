@@ -288,7 +288,7 @@ def _fields(
             casts[f"unread:{name}"] = " OR ".join(_unread(i, field) for i in positions)
         if field in RATES:
             casts[f"percent:{name}"] = f"contains({text[name]}, '%') IS TRUE"
-        if field in (*WORDS, "payment_type"):
+        if field in (*WORDS, "payment_type", "index", "forbearance"):
             casts[name] = text[name]
     for name, i in binding.segments.items():
         if band_for(source.layout, name):

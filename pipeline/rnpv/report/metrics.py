@@ -2,8 +2,11 @@
 
 from typing import Any
 
+from rnpv.allowance.result import Allowance
 from rnpv.basics.arrays import STATES
 from rnpv.basics.months import format_month
+from rnpv.economy.curves import Rates
+from rnpv.estimation.economy import EconomyFit
 from rnpv.estimation.features import FeatureFit
 from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries
@@ -15,11 +18,21 @@ from rnpv.valuation.book_value import BookValue
 from rnpv.valuation.new_loans import NewLoans
 
 Metrics = dict[str, Any]
+CAUSES = ("default", "prepayment")
 
 
-def of_regimes(regimes: Regimes, features: FeatureFit) -> Metrics:
+def of_regimes(regimes: Regimes, features: FeatureFit, economy: EconomyFit) -> Metrics:
     """Persistence and spell lengths are null with one state."""
     spells = regimes.mean_spell_months
+    drivers = {
+        f"{driver.series}, {driver.kind}": {
+            cause: {"slope": slope, "se": error, "prior": prior}
+            for cause, slope, error, prior in zip(
+                CAUSES, driver.slopes, driver.errors, driver.priors, strict=True
+            )
+        }
+        for driver in economy.economy.drivers
+    }
     return {
         "regimes_supported": regimes.supported,
         "states": regimes.source,
@@ -30,7 +43,8 @@ def of_regimes(regimes: Regimes, features: FeatureFit) -> Metrics:
         "regimes_converged": regimes.test.converged,
         "cycle_prior": regimes.cycle.kind,
         "features_used": list(features.features.effects),
-        "warnings": [*features.warnings, *regimes.warnings],
+        **({"drivers": drivers} if drivers else {}),
+        "warnings": [*economy.warnings, *features.warnings, *regimes.warnings],
     }
 
 
@@ -77,17 +91,31 @@ def of_model(model: Model, check: Reconciliation) -> Metrics:
     }
 
 
-def of_valuation(book: BookValue, new_loans: NewLoans) -> Metrics:
+def of_valuation(
+    book: BookValue, new_loans: NewLoans, allowance: Allowance | None, rates: Rates
+) -> Metrics:
     """The book, and one typical loan of each segment, from today's state."""
     fields = [
         "amount", "rate", "contractual_npv", "mean", "mean_low", "mean_high", "sd", "default_loss",
         "prepayment_loss", "break_even_rate", "break_even_low", "break_even_high", "expected_yield",
     ]  # fmt: skip
-    typical = new_loans.headline
+    typical, extras = new_loans.headline, dict[str, Any]()
+    if len(stressed := book.stress.scenarios[1:]):
+        extras["economic_scenarios"] = {row.pop("name"): row for row in rows_of(stressed)}
+    if allowance:
+        extras["allowance"] = allowance.headline()
+    if rates.index:  # next month's walk starts from these
+        extras["curve"] = {"source": rates.described, "forward_rates": rates.index.forward_rates}
     return {
         "discount_rate": new_loans.discount_rate,
         "book": book.headline(),
         "scenarios": {row["name"]: row["mean"] for row in rows_of(book.scenarios)},
         "new_loans": dict(zip(typical["segment"], rows_of(typical[fields]), strict=True)),
-        "warnings": [*book.warnings, *new_loans.warnings],
+        **extras,
+        "warnings": [
+            *book.warnings,
+            *book.stress.warnings,
+            *(allowance.warnings if allowance else ()),
+            *new_loans.warnings,
+        ],
     }

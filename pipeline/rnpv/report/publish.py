@@ -10,12 +10,14 @@ from rnpv.report.numbers import month_name
 from rnpv.report.page import render
 from rnpv.report.results import Results
 from rnpv.report.sections import (
+    allowance,
     backtest,
     cash,
     checks,
     contributions,
     data,
     defaulted,
+    economy,
     effects,
     hazards,
     method,
@@ -35,7 +37,8 @@ from rnpv.runtime.spreadsheet import write_csv
 
 SECTIONS = (
     summary, regimes, hazards, effects, recoveries, value, defaulted, cash, pricing, new_loans,
-    contributions, scenarios, walk, checks, backtest, reconciliation, data, method,
+    contributions, economy, scenarios, allowance, walk, checks, backtest, reconciliation, data,
+    method,
 )  # fmt: skip
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from rnpv.allowance.result import Allowance
 from rnpv.estimation.features import FeatureFit
 from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries
@@ -10,6 +11,7 @@ from rnpv.estimation.regimes import Regimes
 from rnpv.evaluation.reconciliation import Reconciliation
 from rnpv.evaluation.track_record import Backtest
 from rnpv.histories.quality import Quality
+from rnpv.model.economy import Economy
 from rnpv.monitoring.review import Review
 from rnpv.params import Params
 from rnpv.report.numbers import Numbers
@@ -34,6 +36,9 @@ class Results:
     backtest: Backtest | None
     review: Review | None
     """Only in the monthly job, from its second month."""
+    economy: Economy
+    economy_warnings: tuple[str, ...]
+    allowance: Allowance | None
 
     @property
     def numbers(self) -> Numbers:

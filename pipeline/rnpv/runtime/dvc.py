@@ -1,8 +1,10 @@
 """Links that show DVC the files which dvc.yaml cannot name, or which an experiment's copy lacks."""
 
+import json
 import logging
 import os
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 
 from rnpv.errors import InputError
@@ -22,7 +24,8 @@ def project_of_experiment() -> Path | None:
 def locate(path: str) -> str:
     """A file named in params.yaml. An experiment's copy has only those that git holds."""
     project = project_of_experiment()
-    return str(project / path) if project and not Path(path).exists() else path
+    is_here = Path(path).exists() or Path(path.rpartition("#")[0]).is_file()
+    return str(project / path) if project and not is_here else path
 
 
 def link_mapping(mapping: str | None, folder: Path) -> None:
@@ -37,17 +40,34 @@ def link_mapping(mapping: str | None, folder: Path) -> None:
     link.unlink(missing_ok=True)
     if mapping is None:
         return
-    if not Path(mapping).is_file():
-        raise InputError(f"{mapping}: there is no such file. params.yaml names it in data.layout.")
-    # Relative where the user's path is, so that a copy of the project watches its own mapping.
-    target = mapping
-    if not Path(mapping).is_absolute():
-        target = os.path.join(os.path.relpath(Path.cwd(), folder.resolve()), mapping)  # noqa: PTH118
+    _link(mapping, link, "data.layout")
+
+
+def link_outside(files: Mapping[str, str], settings: Mapping[str, object], folder: Path) -> None:
+    """The same for the series, scenarios and curve, in a subfolder for each of `settings`.
+
+    The settings are written there too, since an older params.yaml has no such keys for DVC to find.
+    """
+    shutil.rmtree(folder, ignore_errors=True)
+    for part, chosen in settings.items():
+        (folder / part).mkdir(parents=True)
+        (folder / part / "settings.json").write_text(json.dumps(chosen) + "\n", encoding="utf-8")
+    for name, file in files.items():
+        _link(file, folder / name, "valuation.curve" if name.endswith("curve") else "economy")
+
+
+def _link(file: str, link: Path, setting: str) -> None:
+    if not Path(file).is_file():
+        raise InputError(f"{file}: there is no such file. params.yaml names it in {setting}.")
+    # Relative where the user's path is, so that a copy of the project watches its own file.
+    target = file
+    if not Path(file).is_absolute():
+        target = os.path.join(os.path.relpath(Path.cwd(), link.parent.resolve()), file)  # noqa: PTH118
     try:
         link.symlink_to(target)
     except OSError:
-        shutil.copyfile(mapping, link)
-        log.warning("No link can be made here, so run `dvc repro -f` when %s changes.", mapping)
+        shutil.copyfile(file, link)
+        log.warning("No link can be made here, so run `dvc repro -f` when %s changes.", file)
 
 
 def link_loans(loans: str) -> None:

@@ -15,6 +15,7 @@ REPORT_FILES = (
     "regimes.csv",
     "loan_values.csv",
     "rejected.csv",
+    "allowance.csv",
 )
 FAILED_RUN_REJECTS = "failed-run-rejected.csv"
 
@@ -35,6 +36,22 @@ class Workspace:
     @property
     def sources(self) -> Path:
         return self.stages / "sources"
+
+    @property
+    def outside(self) -> Path:
+        return self.stages / "outside"
+
+    @property
+    def economy(self) -> Path:
+        return self.stages / "regimes" / "economy.json"
+
+    @property
+    def allowance(self) -> Path:
+        return self.stages / "value" / "allowance.json"
+
+    @property
+    def loan_allowances(self) -> Path:
+        return self.stages / "value" / "allowance.csv"
 
     @property
     def reading(self) -> Path:
@@ -92,6 +109,7 @@ class Workspace:
         tables = (f"{name}.parquet" for name in ("loans", "own_schedules", "receipts"))
         reading = [self.reading / name for name in (*tables, "history.json", "rejected.csv")]
         fits = [
+            self.economy,
             self.features,
             self.regimes,
             self.hazards,
@@ -100,6 +118,7 @@ class Workspace:
             self.reconciliation,
         ]
         outputs = [*reading, *fits, self.new_loans, self.book, self.loan_values, self.backtest]
+        outputs += [self.allowance, self.loan_allowances]
         stages = dict.fromkeys(path.parent.name for path in outputs)
         return [*outputs, *map(self.metrics, stages)]
 

@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.months import format_month
+from rnpv.basics.phrases import count_of, quoted
 from rnpv.contracts.discounting import DiscountCurve
+from rnpv.contracts.rates import effective_rate, internal_rate
+from rnpv.economy.curves import Rates, rates_of
 from rnpv.engine import distribution
 from rnpv.engine.book import Book, Shares
 from rnpv.engine.cash import CashFlows
@@ -16,14 +19,16 @@ from rnpv.engine.quotes import starts
 from rnpv.errors import InputError
 from rnpv.histories.history import History
 from rnpv.model import Model
-from rnpv.params import Params
+from rnpv.params import Params, ValuationParams
 from rnpv.runtime.threads import single_threaded
 from rnpv.valuation.book_value import BookValue
 from rnpv.valuation.defaulted import value_defaulted
 from rnpv.valuation.figures import LOSS_MARGIN, Figures
 from rnpv.valuation.holdings import Holdings, find_holdings
 from rnpv.valuation.ranges import ends, find_ranges
+from rnpv.valuation.repricing import Repricing
 from rnpv.valuation.scenarios import run_scenarios, run_sensitivities
+from rnpv.valuation.stress import run_stress
 from rnpv.valuation.tie_out import tie_out
 
 ADDITIVE = ["balance", "present_value", "mean", "sd_contribution", "ecl_12_months", "ecl_lifetime"]
@@ -53,14 +58,16 @@ def value_history(
     if start not in starts(model):
         raise InputError(f'The start is B, G or now, not "{start}".')
     settings, p_bad = params.valuation, starts(model)[start]
-    held = find_holdings(model, history, settings)
+    rates = rates_for(history, settings)
+    held = find_holdings(model, history, settings, rates.index)
     apart = held.apart.groupby("reason")["balance"].agg(loans="size", balance="sum")
-    curve = DiscountCurve.flat(settings.discount_rate)
+    curve = rates.discount
     failed = value_defaulted(model, history, curve, params.recovery.workout_months)
     warnings = (*warnings, *held.warnings, *failed.warnings)
     basis: dict[str, Any] = {
         "as_of": history.as_of,
         "discount_rate": settings.discount_rate,
+        "curve": rates.described,
         "start": start,
         "not_valued": apart.reset_index(),
         "roll_rates": held.roll_rates,
@@ -91,8 +98,20 @@ def value_history(
     if ranges:
         low, high = np.clip(loss.interval, 0, 1).tolist()
         ranges |= {"chance_of_loss": (low, high), "outcome": ends(rnpv)}
+    repricing = Repricing(
+        book, held.floats, lambda index: find_holdings(model, history, settings, index).positions
+    )
+    duration, pv01 = repricing.rate_risk(rates)
+    if rates.index and np.isfinite(
+        same := internal_rate(exact.totals.present_value, exact.cash.net)
+    ):
+        basis["discount_rate"] = round(float(effective_rate(same)), 4)
     return BookValue(
         **basis,
+        duration=duration,
+        pv01=pv01,
+        floating_balance=float(held.positions.balance[held.floats].sum()),
+        stress=run_stress(model.in_season_of(history.as_of), book, repricing, rates, history.as_of),
         loans=len(loans),
         balance=exact.balance,
         mean=exact.mean,
@@ -115,11 +134,25 @@ def value_history(
         by_vintage=_contributions(loans, "vintage"),
         by_status=_contributions(loans, "status"),
         cash_flows=_cash_flows(exact.cash, history.as_of, curve),
-        scenarios=run_scenarios(book, params.scenarios),
-        sensitivities=run_sensitivities(book),
+        scenarios=run_scenarios(repricing, rates, params.scenarios),
+        sensitivities=run_sensitivities(repricing, rates),
         warnings=(*warnings, *([] if ranges else [_NO_RANGES])),
         per_loan=_with_apart(loans, held),
     )
+
+
+def rates_for(history: History, settings: ValuationParams) -> Rates:
+    """The curve or the flat rate. Floating loans need the first."""
+    rates = rates_of(settings, history.as_of)
+    if rates.index is None and "margin" in history.loans:
+        floating = history.outstanding().loans.dropna(subset="margin")["loan_id"]
+        if len(floating):
+            raise InputError(
+                f"The book has {count_of(len(floating), 'floating loan')}, such as "
+                f"{quoted(floating[:1])}, and no curve to project their rates by. Name one with "
+                '--curve or "valuation.curve".'
+            )
+    return rates
 
 
 def _per_loan(held: Holdings, book: Book, shares: Shares, p_bad: float) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from rnpv.basics.months import format_month
 from rnpv.runtime.records import Frame, rows_of
+from rnpv.valuation.stress_result import Stress
 from rnpv.valuation.tie_out import TieOut
 
 
@@ -69,6 +70,14 @@ class BookValue:
     per_default: Frame = field(default_factory=pd.DataFrame)
     """loan_id and those figures, for each of them."""
     tie_out: TieOut = field(default_factory=TieOut)
+    curve: str = ""
+    """In words, if the book was discounted by one. `discount_rate` then gives the same value."""
+    duration: float | None = None
+    """In years: the share of its value that the book loses for each rise in all rates."""
+    pv01: float | None = None
+    """The change in value if all rates rise by a basis point."""
+    floating_balance: float = 0.0
+    stress: Stress = field(default_factory=Stress)
 
     @property
     def present_value(self) -> float:
@@ -80,7 +89,7 @@ class BookValue:
         names = (
             "loans", "balance", "present_value", "mean", "sd", "systematic_sd", "diversifiable_sd",
             "ecl_12_months", "ecl_lifetime", "expected_yield", "chance_of_loss",
-            "chance_of_loss_se", "total_sd",
+            "chance_of_loss_se", "total_sd", "duration", "pv01",
         )  # fmt: skip
         late = [row for row in rows_of(self.by_status) if row["status"] == "late"]
         return {name: getattr(self, name) for name in names} | {
@@ -91,6 +100,10 @@ class BookValue:
                 k: sum(row[k] for row in rows_of(self.not_valued)) for k in ("loans", "balance")
             },
             "defaulted": {k: int(v) if k == "loans" else v for k, v in self.defaulted.items()},
+            "reverse_stress": {
+                name: getattr(self.stress, name)
+                for name in ("default_multiple", "worst", "worst_multiple")
+            },
             "tie_out": asdict(self.tie_out) | {"total": self.tie_out.total},
         }
 
@@ -108,5 +121,8 @@ class BookValue:
                 name: rows_of(getattr(self, name))
                 for name in (*tables, "cash_flows", "defaulted_cash")
             },
-            "warnings": list(self.warnings),
+            "curve": self.curve or None,
+            "economic_scenarios": rows_of(self.stress.scenarios),
+            "losses_by_quarter": rows_of(self.stress.losses),
+            "warnings": [*self.warnings, *self.stress.warnings],
         }

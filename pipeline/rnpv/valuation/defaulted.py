@@ -7,7 +7,7 @@ import pandas as pd
 
 from rnpv.basics.arrays import Floats, Ints
 from rnpv.basics.phrases import count_of
-from rnpv.contracts.discounting import DiscountCurve
+from rnpv.contracts.discounting import DiscountCurve, discount_factor
 from rnpv.histories.history import History
 from rnpv.histories.overpayments import Overpayments
 from rnpv.model import Model
@@ -27,6 +27,8 @@ class Defaulted:
     cash: Floats
     """Their expected recoveries in month 1, 2, …"""
     warnings: tuple[str, ...]
+    at_own_rates: Floats
+    """What each of `loans` is worth at its contractual rate."""
 
 
 def value_defaulted(
@@ -54,8 +56,12 @@ def value_defaulted(
         f"No recovery is expected of {count_of(unmatched, 'loan')} in default that no segment of "
         "the model matches."
     )
-    shown = table[(table["balance"] != 0) | (expected > 0)].reset_index(drop=True)
-    return Defaulted(shown, np.trim_zeros(cash, "b"), (warning,) if unmatched else ())
+    shown = ((table["balance"] != 0) | (expected > 0)).to_numpy()
+    ahead = np.arange(1, len(by_month.shares) + 1)[:, None]
+    factors = discount_factor(loans["monthly_rate"].to_numpy()[shown], ahead)
+    worth = expected[shown] * (by_month.shares[:, by_month.column[shown]] * factors).sum(axis=0)
+    warnings = (warning,) if unmatched else ()
+    return Defaulted(table[shown].reset_index(drop=True), np.trim_zeros(cash, "b"), warnings, worth)
 
 
 def still_to_come(

@@ -8,8 +8,12 @@ import pandas as pd
 from rnpv.basics.arrays import Bools, Floats
 from rnpv.basics.months import format_month
 from rnpv.basics.phrases import count_of, quoted
+from rnpv.contracts.discounting import DiscountCurve
+from rnpv.contracts.floating import floating_schedules
+from rnpv.contracts.mixed import MixedSchedules
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Costs, Positions, RiskProfiles
+from rnpv.histories.contracts.floating import resets_of
 from rnpv.histories.contracts.stated import number
 from rnpv.histories.counts import group_loans, group_name
 from rnpv.histories.delinquency import roll_rates
@@ -19,7 +23,7 @@ from rnpv.histories.overpayments import Leads
 from rnpv.histories.scores import changed_features
 from rnpv.model import Model
 from rnpv.params import ValuationParams
-from rnpv.valuation.matching import UNMATCHED, match_segments, own_risks
+from rnpv.valuation.matching import UNMATCHED, driver_bands, match_segments, own_risks
 
 PERFORMING, LATE, CURED = "performing", "late", "cured default"
 _FAR_FROM_SCHEDULE, _OFF = 0.25, 0.05
@@ -39,17 +43,22 @@ class Holdings:
     warnings: tuple[str, ...]
     from_schedule: float
     """The balances, valued or not, that the file does not give."""
+    floats: Bools
+    """Whether each position is a floating loan."""
 
     def outlook(self, model: Model) -> Outlook:
         """What the model expects for these loans."""
         return Outlook.of(model, self.positions.ages, self.roll_rates)
 
 
-def find_holdings(model: Model, history: History, params: ValuationParams) -> Holdings:
+def find_holdings(
+    model: Model, history: History, params: ValuationParams, index: DiscountCurve | None = None
+) -> Holdings:
     """Each outstanding loan repays its balance on today's terms, overpaying as the model expects.
 
     The balance is the file's where it has one, and otherwise the schedule's. A late loan has at
-    least one instalment left, and the interest that it has missed is not counted.
+    least one instalment left, and the interest that it has missed is not counted. A floating
+    loan follows the forward rates of `index`, and without one stays at today's rate.
     """
     held = history.outstanding()
     loans, standing = held.loans, Standing.of(held)
@@ -67,7 +76,12 @@ def find_holdings(model: Model, history: History, params: ValuationParams) -> Ho
     }
     valued = ~np.any(list(reasons.values()), axis=0)
     profiles = RiskProfiles(
-        segment, now.age, now.remaining, unpaid, *own_risks(model, held, segment)
+        segment,
+        now.age,
+        now.remaining,
+        unpaid,
+        *own_risks(model, held, segment),
+        *driver_bands(model, held, now),
     )
     roll = roll_rates(history, params.late_roll_rates)
     costs = Costs(params.servicing_cost, params.prepayment_charge, model.workouts.delay)
@@ -76,6 +90,14 @@ def find_holdings(model: Model, history: History, params: ValuationParams) -> Ho
         pace = Leads.of(standing).paces(model.overpayment)
         regular, extra = regular.overpaying(pace), regular.instalment * pace
         extra = extra if now.listed is None else extra * ~now.listed.is_listed
+    floats = np.isfinite(number(loans, "margin")) & ~(number(loans, "own_schedule") > 0)
+    schedules = now.schedules(regular)
+    if index is not None and floats.any():
+        floating = floating_schedules(
+            regular[floats], resets_of(loans[floats], history.as_of), index
+        )
+        schedules = MixedSchedules.with_more(schedules, floats, floating)
+        extra = None if extra is None else extra * ~floats
     status = np.select([late, (loans["status"] == "default").to_numpy()], [1, 2], 0)
     labels = pd.DataFrame(
         {
@@ -91,7 +113,7 @@ def find_holdings(model: Model, history: History, params: ValuationParams) -> Ho
     )
     comparable = known & valued & ~standing.changed
     return Holdings(
-        Positions(profiles, now.schedules(regular), costs, extra, balance)[valued],
+        Positions(profiles, schedules, costs, extra, balance)[valued],
         labels[valued].reset_index(drop=True),
         apart.reset_index(drop=True),
         roll.rates,
@@ -105,6 +127,7 @@ def find_holdings(model: Model, history: History, params: ValuationParams) -> Ho
             *_staleness(model, history),
         ),
         from_schedule=float(balance[~known].sum()),
+        floats=floats[valued],
     )
 
 

@@ -7,28 +7,30 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import BAD, GOOD
-from rnpv.engine.book import Book
-from rnpv.engine.cash import expected_cash
+from rnpv.economy.curves import Rates
 from rnpv.engine.outlook import Outlook
 from rnpv.params import Scenario
+from rnpv.valuation.repricing import Repricing
+from rnpv.valuation.stress_result import BASE
 
-BASE = "As modelled"
 
-
-def _figures(book: Book, outlook: Outlook, discount_shift: float = 0.0) -> dict[str, float]:
-    cash = expected_cash(book.cohorts, outlook)
-    value = float(cash.present_value(book.curve.shifted(discount_shift)))
+def _figures(
+    loans: Repricing, rates: Rates, outlook: Outlook, discount_shift: float = 0.0
+) -> dict[str, float]:
+    moved = rates.shifted(discount_shift) if discount_shift else rates
+    value, cash = loans.value(outlook, moved, moved)
     return {
         "present_value": value,
-        "mean": value - float(book.positions.balance.sum()),
-        "ecl_12_months": float(cash.ecl_12_months),
-        "ecl_lifetime": float(cash.ecl_lifetime),
+        "mean": value - float(loans.book.positions.balance.sum()),
+        "ecl_12_months": sum(float(part.ecl_12_months) for part in cash),
+        "ecl_lifetime": sum(float(part.ecl_lifetime) for part in cash),
     }
 
 
-def run_scenarios(book: Book, scenarios: Sequence[Scenario]) -> pd.DataFrame:
+def run_scenarios(loans: Repricing, rates: Rates, scenarios: Sequence[Scenario]) -> pd.DataFrame:
     """A row for the model itself, then one for each scenario, with its `change` in value."""
-    rows = [{"name": BASE, "settings": "", **_figures(book, book.outlook)}]
+    book = loans.book
+    rows = [{"name": BASE, "settings": "", **_figures(loans, rates, book.outlook)}]
     for scenario in scenarios:
         parts = _in_words(scenario)
         if scenario.bad_months and not book.outlook.two_states:
@@ -43,7 +45,7 @@ def run_scenarios(book: Book, scenarios: Sequence[Scenario]) -> pd.DataFrame:
             scenario.prepayment_multiplier,
             1 - scenario.recovery_haircut,
         )
-        figures = _figures(book, outlook, scenario.discount_shift)
+        figures = _figures(loans, rates, outlook, scenario.discount_shift)
         rows.append({"name": scenario.name, "settings": "; ".join(parts), **figures})
     table = pd.DataFrame(rows)
     return table.assign(change=table["mean"] - table["mean"][0])
@@ -62,12 +64,12 @@ def _in_words(scenario: Scenario) -> list[str]:
     ]
 
 
-def run_sensitivities(book: Book) -> pd.DataFrame:
+def run_sensitivities(loans: Repricing, rates: Rates) -> pd.DataFrame:
     """The change in value when one `input` is moved `down` and `up`, the largest first."""
-    base = book.outlook
+    book, base = loans.book, loans.book.outlook
 
     def mean(outlook: Outlook = base, shift: float = 0.0) -> float:
-        return _figures(book, outlook, shift)["mean"]
+        return _figures(loans, rates, outlook, shift)["mean"]
 
     def spells(state: int, length: float) -> Outlook:
         return base.in_market(base.market.with_longer_spells(state, length))

@@ -94,6 +94,7 @@ def settle_panel(
             (rows["balance"] > 0) & (months.facts["last_month"] == months.end)
         ),
         later=seen.later,
+        forborne=np.where(months.facts["last_forborne"] == months.end, 1.0, np.nan),
     )
     rates = roll_rates(months.rolls, tables.confirmation_months)
     return Outcomes(loans, months.latest, months.end, rates, recoveries.receipts)

@@ -165,7 +165,9 @@ def _holds(name: str, values: list[str], known: dict[str, Any]) -> bool:
     """Whether a column's values could be those of a contract field."""
     if name in CHOICES:
         return any(meaning(name, value) for value in values)
-    return name in WORDS or all(re.fullmatch(known["contents"]["number"], v) for v in values)
+    return name in (*WORDS, "index") or all(
+        re.fullmatch(known["contents"]["number"], v) for v in values
+    )
 
 
 def _wide_stems(header: tuple[str, ...], forms: dict[str, str]) -> dict[str, str]:

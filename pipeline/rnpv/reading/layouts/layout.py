@@ -21,6 +21,7 @@ from rnpv.reading.fields import (
     DATES,
     FOLLOWS_FROM,
     IGNORED,
+    RATES,
     STANDS_FOR,
     STATUSES,
     FieldName,
@@ -308,14 +309,15 @@ def _fixed(field: str, text: str) -> float | str:
         if (word := meaning(field, text)) not in CHOICES[field]:
             raise ValueError(f'"{field}" is one of {", ".join(CHOICES[field])}, not "{text}".')
         return str(word)
-    if field == "currency":
+    if field in ("currency", "index"):
         return text.strip().upper()
     if field in DATES:
         return float(parse_month(text[:7]))
-    if field == "current_rate" and re.fullmatch(r"-?\d+(\.\d+)? ?%", text):
+    is_rate = field in RATES and field != "ltv"
+    if is_rate and re.fullmatch(r"-?\d+(\.\d+)? ?%", text):
         return float(text[:-1]) / 100
-    if field == "current_rate" or not re.fullmatch(r"\d+(\.\d+)?", text):
-        kind = "a rate with its percent sign" if field == "current_rate" else "a plain number"
+    if is_rate or not re.fullmatch(r"\d+(\.\d+)?", text):
+        kind = "a rate with its percent sign" if is_rate else "a plain number"
         raise ValueError(
             f'"{field}" is here one value for the whole file, {kind}, and "{text}" is not. A '
             'column is named under "columns".'

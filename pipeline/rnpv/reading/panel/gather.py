@@ -124,7 +124,8 @@ def _warn_of_changing_terms(
         followed = slot.kind == "field"
         if count:
             expected = followed and (
-                slot.name in TODAYS_TERMS or columns.parts[0].source.layout.complete
+                slot.name in (*TODAYS_TERMS, "next_reset_date")
+                or columns.parts[0].source.layout.complete
             )
             (notes.understood if expected else notes.warnings).append(
                 f'Column "{columns.headings[slot]}" changes from month to month for '

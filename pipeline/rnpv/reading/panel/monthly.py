@@ -13,6 +13,7 @@ from rnpv.reading.notes import at, quote
 from rnpv.reading.panel import meanings, runs
 from rnpv.reading.panel.engine import Engine, Part, fetch
 from rnpv.reading.rejected import rejections
+from rnpv.reading.sources.source import EARLIER
 from rnpv.reading.spellings.statuses import unknown_statuses
 from rnpv.reading.sql import trimmed
 
@@ -86,7 +87,8 @@ class Panel:
         same = " AND ".join(
             f"p.{k} IS NOT DISTINCT FROM b.{k}" for k in ("loan_id", "arrears", "status", "flaw")
         )
-        wanted = "(SELECT DISTINCT loan_id, arrears, status, flaw, own_month, fault FROM bad) b"
+        flaw = f"nullif(flaw, '{EARLIER}') AS flaw"  # which the file itself does not show
+        wanted = f"(SELECT DISTINCT loan_id, arrears, status, {flaw}, own_month, fault FROM bad) b"
         dated = "(b.own_month IS NULL OR b.own_month = coalesce(p.period, ''))"
         located = self._reread(
             "SELECT DISTINCT ON (row) p.*, fault "

@@ -86,6 +86,9 @@ def _read(
         rows["month"] = 12 * int(source.date[:4]) + int(source.date[5:7]) - 1
     undated = rows["month"].isna()
     is_total = rows["loan_id"].isna() | rows["loan_id"].where(undated, "").str.match(TOTAL)
+    is_total |= rows["payment"].isna() & ~rows["loan_id"].where(undated, "0").str.contains(
+        r"\d", na=False
+    )
     if layout.is_ledger and (skipped := int((undated & is_total).sum())):
         notes.understood.append(
             f"{source.name}: skipped {count_of(skipped, 'line')} without a payment."

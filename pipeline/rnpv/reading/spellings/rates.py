@@ -6,7 +6,7 @@ import pandas as pd
 from rnpv.basics.phrases import count_of
 from rnpv.contracts.rates import level_instalment
 from rnpv.errors import InputError
-from rnpv.reading.fields import LATEST, RATES, SHAPE_FIELDS
+from rnpv.reading.fields import FLOATING_RATES, LATEST, RATES, SHAPE_FIELDS
 from rnpv.reading.limits import HIGHEST_RATE, LARGEST_AMOUNT, LONGEST_TERM, MOST_INTEREST
 from rnpv.reading.notes import Notes
 
@@ -20,6 +20,8 @@ def as_fractions(
     first = _first_rates(rows, file, column, unit, notes)
     rates = {"rate": rows["rate"] / np.where(rows["percent:rate"], 100, first)}
     for name in (name for name in rows if name.removeprefix(LATEST) in RATES and name != "rate"):
+        if name.endswith("ltv"):  # only spelt as a rate is
+            continue
         signed = rows.get(f"percent:{name}", pd.Series(False, rows.index))
         bare, usual = (
             rows[name][~signed & (rows[name].abs() > 0)].abs().median(),
@@ -28,6 +30,8 @@ def as_fractions(
         # Today's rates are in the unit that brings them nearer to the first ones.
         scale = 100 if bare > (10 * usual if usual > 0 else 0.5) else 1
         scale = first if unit or name == f"{LATEST}rate" else scale
+        if name.removeprefix(LATEST) in FLOATING_RATES:
+            scale = 100 if rows["percent:rate"].any() else first
         rates[name] = rows[name] / np.where(signed, 100, scale)
     return rates
 

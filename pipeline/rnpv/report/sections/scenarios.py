@@ -6,6 +6,7 @@ from rnpv.basics.phrases import quoted
 from rnpv.report import drawing
 from rnpv.report.blocks import TEXT, Block, Chart, Section, Table, Text, amounts
 from rnpv.report.results import Results
+from rnpv.valuation.stress_result import DOWNTURN_MONTHS
 
 _ROWS = 12
 
@@ -32,6 +33,7 @@ def section(results: Results) -> Section | None:
     money, change = (amounts(numbers, book.balance / 10, signed) for signed in (False, True))
     blocks: list[Block] = [
         Text(text),
+        Text(_reverse_stress(results)),
         *charts,
         Table(
             "Scenarios",
@@ -62,6 +64,28 @@ def section(results: Results) -> Section | None:
         ),
     ]
     return Section("scenarios", "Scenarios", blocks)
+
+
+def _reverse_stress(results: Results) -> str:
+    book, stress = results.book, results.book.stress
+    if book.mean <= 0:
+        return (
+            "Reverse stress test: the book is worth no more than its balance already, so it has "
+            "no margin to lose."
+        )
+    margin = f"the book's margin of {results.numbers.money(book.mean, 2)} over its balance"
+    if stress.default_multiple is None:
+        return f"Reverse stress test: no plausible rise in defaults alone wipes out {margin}."
+    text = (
+        f"Reverse stress test: {DOWNTURN_MONTHS} months of defaults at "
+        f"{stress.default_multiple:.1f} times the forecast would wipe out {margin}."
+    )
+    if stress.worst and stress.worst_multiple is not None:
+        text += (
+            f" So would a downturn {stress.worst_multiple:.1f} times as deep as "
+            f"{quoted([stress.worst])}, measured by its effect on the log hazards."
+        )
+    return text
 
 
 def _sensitivities(results: Results) -> Chart:

@@ -18,7 +18,7 @@ from rnpv.report.blocks import (
     percents,
 )
 from rnpv.report.drawing import AMBER, GREY, INK, PALE, STATE_NAMES
-from rnpv.report.numbers import chance, month_name, percent, rate
+from rnpv.report.numbers import chance, fixed, month_name, percent, rate
 from rnpv.report.results import Results
 
 
@@ -38,6 +38,27 @@ def verdict(results: Results) -> str:
     )
 
 
+def _rate_risk(results: Results) -> str:
+    book, money = results.book, results.numbers.money
+    if book.pv01 is None:  # DVC may keep a stage that an earlier release ran
+        return ""
+    text = (
+        f"Its duration is {fixed(book.duration, 2)} years: if all rates rise by a basis point, the "
+        f"value changes by {money(book.pv01, 2, signed=True)}. That holds prepayments as they are."
+    )
+    if book.curve:
+        text += (
+            f" Cash is discounted by {book.curve}. A flat {rate(book.discount_rate)} would give "
+            "the same value, and new loans are priced at that."
+        )
+    if book.floating_balance:
+        text += (
+            f" Floating loans of {money(book.floating_balance)} follow that curve's forward "
+            "rates, without the spread."
+        )
+    return text
+
+
 def section(results: Results) -> Section:
     """The figures with their ranges, the distribution, and the late loans apart."""
     book = results.book
@@ -45,6 +66,7 @@ def section(results: Results) -> Section:
     if book.loans:
         blocks += [
             Text(_risk(results)),
+            Text(_rate_risk(results)),
             _distribution(results),
             _figures(results),
             *([_by_start(results)] if results.regimes.two_states else []),

@@ -46,6 +46,7 @@ _CAUSES = {
     "prepayments": "prepayments against those expected",
     "other": "sales and restated balances",
     "state": "the state of the market",
+    "economy": "news of the economy",
     "parameters": "the refitted parameters",
     "discount_rate": "the discount rate",
 }

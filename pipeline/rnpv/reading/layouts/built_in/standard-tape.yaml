@@ -11,6 +11,7 @@ columns:
   event_date: event_date
   recovery: recovery
   balance: balance
+  forbearance: forbearance
   # The contract, where it is not level and monthly.
   repayment: [repayment, repayment_type, repayment_method, amortisation, amortization]
   balloon: [balloon, balloon_amount]

@@ -1,0 +1,43 @@
+"""Floating loans: their payments, were the index to follow a curve's forward rates."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rnpv.basics.arrays import Floats, Ints
+from rnpv.contracts.discounting import DiscountCurve
+from rnpv.contracts.schedules import ListedSchedules
+from rnpv.contracts.shapes import ShapedSchedules
+
+
+@dataclass(frozen=True)
+class Resets:
+    """How some loans' rates are set. Rates are annual and nominal."""
+
+    margin: Floats
+    floor: Floats
+    cap: Floats
+    """Of the whole rate; infinite where there is none."""
+    wait: Ints
+    """The months that still bear today's rate."""
+    every: Ints
+    """Months from one reset to the next."""
+
+
+def floating_schedules(
+    today: ShapedSchedules, resets: Resets, index: DiscountCurve
+) -> ListedSchedules:
+    """At each reset the instalment is set anew, to leave the same maturity and balloon."""
+    months = int(today.remaining.max())
+    logs = np.append(0.0, -np.log(index.factors(months + int(resets.every.max()))))
+    payments, rates = np.zeros((2, months, len(resets.margin)))
+    loans = today
+    for ahead in range(months):
+        due = (ahead >= resets.wait) & ((ahead - resets.wait) % resets.every == 0)
+        if (due := due & (loans.remaining > 0)).any():
+            forward = np.expm1((logs[ahead + resets.every] - logs[ahead]) / resets.every)
+            rate = np.clip(12 * forward + resets.margin, resets.floor, resets.cap) / 12
+            loans = loans.where(due, replace(loans, monthly_rate=rate).recast(loans.principal))
+        payments[ahead], rates[ahead] = loans.payment(1), loans.monthly_rate
+        loans = loans.after(1)
+    return ListedSchedules(rates[0], today.remaining, payments, rates)

@@ -1,0 +1,139 @@
+"""A series of any frequency from daily to quarterly, by month and as it was known at a date."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rnpv.basics.months import format_month
+from rnpv.basics.phrases import quoted
+from rnpv.economy.grid import Grid, read_grid
+from rnpv.errors import InputError
+from rnpv.model.economy import CREDIT_CYCLE, HOUSE_PRICES, MARKET_RATE, UNEMPLOYMENT
+from rnpv.params import split_column
+from rnpv.reading.layouts.layout import key
+
+HEADINGS = {
+    UNEMPLOYMENT: "unemploy|^unrate$",
+    HOUSE_PRICES: "(house|home)price|hpi",
+    MARKET_RATE: "marketrate|mortgage",
+    CREDIT_CYCLE: "creditcycle|chargeoff",
+}
+"""By which a role's column is found among several, as in the Federal Reserve's tables."""
+FEWEST_MONTHS, MOST_MONTHS_STALE = 36, 6
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A series as its file has it."""
+
+    file: str
+    heading: str
+    values: pd.Series
+    """The mean of each period, by its last month."""
+    period: int
+    """In months: 1 or 3."""
+    lag: int
+    """Months from a period's end until it is published."""
+
+    def by_month(self) -> pd.Series:
+        """A quarter's value stands for its middle month, with straight lines between."""
+        ends = self.values.index.to_numpy()
+        months = np.arange(ends[0] - self.period + 1, ends[-1] + 1)
+        return pd.Series(np.interp(months, ends - self.period // 2, self.values), months)
+
+    def known(self, first: int, as_of: int, hindsight: bool = False) -> tuple[pd.Series, list[str]]:
+        """By month, what was published by `as_of`, and notes. It must be whole from `first` on."""
+        values = self.values.loc[: as_of + (self.period - 1 if hindsight else -self.lag)]
+        if values.empty or values.index[-1] < as_of - self.lag - self.period - MOST_MONTHS_STALE:
+            ends = self.values.index
+            raise InputError(
+                f"{self.file}: the series runs from {format_month(ends[0])} to "
+                f"{format_month(ends[-1])}, and the loans need it up to {format_month(as_of)}. "
+                "Give a later download, or an earlier as_of."
+            )
+        ends, notes = values.index.to_numpy(), []
+        for before, after in pairwise(ends):
+            missing = (after - before) // self.period - 1
+            if missing == 1 and after >= first:
+                notes.append(
+                    f"{self.file} has no value for {format_month(before + self.period)}, which was "
+                    "filled in from its neighbours."
+                )
+            elif missing > 1 and after > first:
+                raise InputError(
+                    f"{self.file}: there is no value between {format_month(before)} and "
+                    f"{format_month(after)}. A single one can be filled in, and a longer gap "
+                    "cannot."
+                )
+            elif missing > 1:
+                values = values.loc[after:]
+        monthly = Observed(self.file, self.heading, values, self.period, 0).by_month().loc[:as_of]
+        if len(monthly) < FEWEST_MONTHS:
+            raise InputError(
+                f"{self.file}: the series has {len(monthly)} months up to {format_month(as_of)}, "
+                f"and needs {FEWEST_MONTHS} to be projected."
+            )
+        return monthly, notes
+
+
+def read_series(role: str, file: str) -> Observed:
+    """One column of a file. FILE#COLUMN names it, where neither the file nor the role does."""
+    path, wanted = split_column(file)
+    changed = Path(path).stat() if Path(path).is_file() else None
+    return _read(role, path, wanted, changed and (changed.st_mtime_ns, changed.st_size))
+
+
+@lru_cache(maxsize=32)
+def _read(role: str, path: str, wanted: str, _version: object) -> Observed:
+    grid = read_grid(path)
+    if (dated := grid.dates()) is None:
+        raise InputError(
+            f"{grid.name}: there is no column of dates, such as 2025-12-01 or 2025 Q4."
+        )
+    position = _column(grid, role, wanted, dated[0])
+    grid.refuse(dated[0], dated[1].duplicated().to_numpy(), "is there twice. Give one series.")
+    return observed(grid, role, position, dated[1])
+
+
+def _column(grid: Grid, role: str, wanted: str, dates: int) -> int:
+    others = [i for i in grid.cells if i != dates and grid.cells[i].str.contains(r"\d").any()]
+    named = [i for i in others if key(grid.header[i]) == key(wanted or role)]
+    if not wanted and not named:
+        named = (
+            others
+            if len(others) == 1
+            else [i for i in grid.find(HEADINGS.get(role, "^$")) if i in others]
+        )
+    if len(named) != 1:
+        raise InputError(
+            f'{grid.name}: which column is "{wanted or role}"? Name it, as in {grid.name}#COLUMN. '
+            f"There are {quoted([grid.header[i] for i in others], 30)}."
+        )
+    return named[0]
+
+
+def observed(grid: Grid, role: str, position: int, dates: pd.Series) -> Observed:
+    """Daily and weekly values are averaged by month."""
+    values, months = grid.numbers(position), 12 * dates.dt.year + dates.dt.month - 1
+    if role in (UNEMPLOYMENT, HOUSE_PRICES):
+        grid.refuse(
+            position, values <= 0, f"is not above 0. Give the level of {role}, not its change."
+        )
+    means = pd.Series(values).groupby(months.to_numpy(np.int64)).mean().dropna()
+    steps = np.diff(means.index)
+    if len(steps) == 0 or steps.min() > 3:
+        raise InputError(
+            f'{grid.name}, column "{grid.header[position]}": a series needs several values, at '
+            "least one for each quarter."
+        )
+    period = 3 if not (steps % 3).any() else 1
+    if period == 3:
+        means.index = means.index // 3 * 3 + 2
+    is_daily = np.isfinite(values).sum() > 2 * len(means)
+    prompt = is_daily or role == MARKET_RATE
+    lag = 0 if prompt else 2 if period == 3 or role == HOUSE_PRICES else 1
+    return Observed(grid.name, grid.header[position], means, period, lag)
