@@ -10,7 +10,7 @@ import yaml
 
 from builders import ROOT, rnpv
 from dvc_projects import call, commit, edit, ingested, repro
-from rnpv import stages
+from rnpv import Params, load_params, stages
 
 STAGES = yaml.safe_load((ROOT / "dvc.yaml").read_text())["stages"]
 # These choose a stage and pass messages along; they compute no figure.
@@ -26,8 +26,8 @@ statuses:
 """
 
 
-def simulate(path, loans):
-    assert rnpv("simulate", path, "--loans", loans, "--months", 48).exit_code == 0
+def simulate(path, loans, *more):
+    assert rnpv("simulate", path, "--loans", loans, "--months", 48, *more).exit_code == 0
 
 
 @pytest.fixture
@@ -42,7 +42,7 @@ def project(tmp_path):
 def test_dvc_yaml_and_init_state_the_pipeline_of_stages_py(project):
     assert list(STAGES) == list(stages.STAGES)
     assert rnpv("init", project).exit_code == 2
-    assert (project / "params.yaml").read_text() == (ROOT / "params.yaml").read_text()
+    assert load_params(project / "params.yaml") == Params()
     written = yaml.safe_load((project / "dvc.yaml").read_text())["stages"]
     for name, stage in STAGES.items():
         deps = [dep for dep in stage["deps"] if "${code}" not in dep]
@@ -58,11 +58,13 @@ def test_repro_matches_run_and_reruns_only_what_changed(tmp_path):
         shutil.copytree(ROOT / name, copy / name, ignore=skipped)
     for name in ("dvc.yaml", "params.yaml", ".gitignore", ".dvcignore"):
         shutil.copy(ROOT / name, copy)
-    simulate(copy / "data/raw/loans.csv", 1500)
+    series = copy / "data/example-economy"
+    simulate(copy / "data/raw/synthetic-loans.csv", 1500, "--economy", series)
     commit(copy)
 
     assert repro(copy) == list(STAGES)
-    assert rnpv("run", copy / "data/raw", "--out", tmp_path / "out", "--backtest").exit_code == 0
+    arguments = ("--params", copy / "params.yaml", "--out", tmp_path / "out", "--backtest")
+    assert rnpv("run", copy / "data/raw", *arguments).exit_code == 0
     for name in ("metrics.json", "model.json", "regimes.csv", "report.html", "tables.xlsx"):
         assert (copy / "reports" / name).read_bytes() == (tmp_path / "out" / name).read_bytes(), (
             name
@@ -71,7 +73,12 @@ def test_repro_matches_run_and_reruns_only_what_changed(tmp_path):
     assert repro(copy) == []
 
     edit(copy / "params.yaml", "discount_rate: 0.06", "discount_rate: 0.09")
-    assert repro(copy) == ["value", "report"]
+    assert repro(copy) == ["outside", "value", "report"]
+
+    edit(series / "synthetic-downturn.csv", "2026 Q1,", "2026 Q1,1")
+    assert repro(copy, "model") == ["model"]
+    edit(series / "synthetic-unemployment.csv", "2025-06,", "2025-06,1")
+    assert repro(copy, "regimes") == ["regimes"]
 
 
 @pytest.mark.slow
@@ -96,7 +103,7 @@ def test_a_mapping_can_be_taken_out_of_the_settings(project):
     edit(project / "params.yaml", "layout: null", "layout: mapping.yaml")
     repro(project, "ingest")
     edit(project / "params.yaml", "layout: mapping.yaml", "")
-    assert repro(project, "ingest") == ["sources", "ingest"]
+    assert repro(project, "ingest") == ["outside", "sources", "ingest"]
     assert ingested(project)["outcomes"]["sold"] == 0
     assert (project / "mapping.yaml").exists()
 

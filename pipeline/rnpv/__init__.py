@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from rnpv.model import load_model
     from rnpv.params import Params, load_params
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "InputError",
     "Loan",

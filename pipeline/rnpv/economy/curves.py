@@ -11,7 +11,6 @@ from rnpv.contracts.discounting import DiscountCurve
 from rnpv.economy.grid import Grid, read_grid
 from rnpv.errors import InputError
 from rnpv.params import ValuationParams
-from rnpv.runtime.rounding import rounded
 
 _UNIT = r"d(?:ays?)?|w(?:ee)?k?s?|m(?:o|th|onth)?s?|y(?:r|ear)?s?"
 _TENOR = rf"(?i)^(?:dgs)?\s*(\d+(?:[.,]\d+)?)\s*({_UNIT})?$"
@@ -78,8 +77,6 @@ def rates_of(params: ValuationParams, as_of: int) -> Rates:
     index = DiscountCurve.through(
         *(_bootstrap(tenors, rates) if kind == "par" else (tenors, (1 + rates) ** (-tenors / 12)))
     )
-    # As metrics.json stores them, so that next month's walk starts from the very same value.
-    index = DiscountCurve(tuple(rounded(list(index.forward_rates))))
     described = (
         f"the {kind} rates of {grid.name}{dated}, which run from {rates[0]:.2%} at "
         f"{_tenor(tenors[0])} to {rates[-1]:.2%} at {_tenor(tenors[-1])}, plus a spread of "
@@ -90,7 +87,7 @@ def rates_of(params: ValuationParams, as_of: int) -> Rates:
 
 def _tenor(months: float) -> str:
     count, unit = (months / 12, "year") if months >= 12 else (months, "month")
-    return f"{count:.3g} {unit}{'s' * (count != 1)}"
+    return f"{count:.3g} {unit}{'' if count == 1 else 's'}"
 
 
 def _in_months(text: str, unit: str) -> float:

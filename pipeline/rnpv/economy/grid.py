@@ -120,7 +120,7 @@ def _grid(table: TextFile | ParquetFile) -> Grid:
     figures = [
         n
         for n, row in numbered.items()
-        if any(re.fullmatch(r"[-−+(]?[\d.,' ]*\d\)? ?%?", c) for c in row[1:])
+        if any(re.fullmatch(r"[-−+(]?[\d.,' ]*\d\)? ?%?", c) for c in row)
     ]
     if not figures:
         return Grid(table.name, (), pd.DataFrame())

@@ -105,6 +105,7 @@ stages:
     desc: The HTML report, its workbook and the headline figures
     cmd: rnpv stage report
     deps:
+      - ${work}/outside/valuation
       - ${work}/ingest
       - ${work}/ingest.json
       - ${work}/regimes

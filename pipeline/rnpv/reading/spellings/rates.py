@@ -11,6 +11,7 @@ from rnpv.reading.limits import HIGHEST_RATE, LARGEST_AMOUNT, LONGEST_TERM, MOST
 from rnpv.reading.notes import Notes
 
 _USUAL = (0, "level", "monthly", "nominal")
+_HIGHEST_FRACTION = 0.25
 
 
 def as_fractions(
@@ -32,6 +33,8 @@ def as_fractions(
         scale = first if unit or name == f"{LATEST}rate" else scale
         if name.removeprefix(LATEST) in FLOATING_RATES:
             scale = 100 if rows["percent:rate"].any() else first
+            if unit is None and rows["rate"].isna().all():  # the instalments give the rates
+                scale = 100 if bare >= _HIGHEST_FRACTION else 1
         rates[name] = rows[name] / np.where(signed, 100, scale)
     return rates
 

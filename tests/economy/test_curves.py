@@ -1,0 +1,99 @@
+import json
+
+import numpy as np
+import pytest
+
+import rnpv
+from builders import ROOT, paper_model
+from builders import rnpv as run
+from rnpv.basics.months import parse_month
+from rnpv.economy.curves import rates_of
+from rnpv.params import ValuationParams
+
+MODEL = ROOT / "tests/cases/model.json"
+NOW = parse_month("2025-12")
+HEADER = "loan_id,origination_date,amount,term,rate,status,event_date,balance"
+FIXED = f"{HEADER}\nA,2025-12,10000,60,8,active,,10000\nB,2025-06,5000,24,12,active,,3900\n"
+STEEP = "tenor,rate\n1M,2\n1Y,3\n5Y,5\n30Y,6\n"
+
+
+def riskless():
+    none = {"B": 0.0, "G": 0.0}
+    recovery = {state: {"mean": 0.5, "sd": 0.0} for state in "BG"}
+    segment = {"name": "all", "default": none, "prepayment": none, "recovery": recovery}
+    return paper_model(segments=[segment | {"where": {}}])
+
+
+def value(folder, loans, curve=None, model=None, **valuation):
+    (folder / "loans.csv").write_text(loans)
+    if curve:
+        (folder / "curve.csv").write_text(curve)
+        valuation["curve"] = str(folder / "curve.csv")
+    params = rnpv.Params(valuation={"paths": 1000, **valuation}, data={"as_of": "2025-12"})
+    return rnpv.value_book(folder / "loans.csv", model or rnpv.load_model(MODEL), params)
+
+
+def floating(terms, rate=7):
+    columns = "index,margin,next_reset_date,reset_months,rate_cap,rate_floor"
+    return f"{HEADER},{columns}\nF,2025-12,10000,120,{rate},active,,10000,SOFR,{terms}\n"
+
+
+@pytest.mark.parametrize("rate", [0.06, 0.04321987654])
+def test_a_flat_curve_equals_the_flat_rate(tmp_path, rate):
+    flat = value(tmp_path, FIXED, discount_rate=rate)
+    curve = "years,zero\n" + "".join(f"{year},{rate - 0.01}\n" for year in (1, 5, 30))
+    curved = value(tmp_path, FIXED, curve, spread=0.01)
+    for figure in ("present_value", "sd", "duration"):
+        assert getattr(curved, figure) == pytest.approx(getattr(flat, figure), rel=1e-10)
+
+
+def test_zero_rates_discount_as_they_say_and_par_bonds_are_worth_par(tmp_path):
+    (tmp_path / "curve.csv").write_text(STEEP)
+    zero, par = (
+        rates_of(ValuationParams(curve=str(tmp_path / "curve.csv"), curve_kind=kind), NOW)
+        for kind in ("zero", "par")
+    )
+    assert zero.discount.factors(60)[[11, 59]] == pytest.approx([1.03**-1, 1.05**-5])
+    factors = par.discount.factors(60)
+    assert 2.5 * factors[5::6].sum() + 100 * factors[-1] == pytest.approx(100)
+
+
+def test_a_basis_point_is_the_change_in_value(tmp_path):
+    usual, higher = (value(tmp_path, FIXED, STEEP, spread=s) for s in (0.01, 0.0101))
+    assert usual.pv01 == pytest.approx(higher.present_value - usual.present_value, rel=1e-3)
+    assert usual.duration == pytest.approx(-1e4 * usual.pv01 / usual.present_value, rel=1e-6)
+
+
+@pytest.mark.parametrize("terms", ["0,,,,", "0,2025-12,1,,"])
+def test_a_riskless_floating_loan_with_no_margin_is_worth_par(tmp_path, terms):
+    book = value(tmp_path, floating(terms), STEEP, riskless())
+    assert book.present_value == pytest.approx(10_000, rel=1e-10)
+    assert abs(book.duration) < 1e-6
+
+
+def test_a_floating_loan_keeps_its_rate_until_its_reset_and_within_its_limits(tmp_path):
+    flat = "years,zero\n1,3\n30,3\n"
+    fixed = value(tmp_path, f"{HEADER}\nF,2025-12,10000,120,7,active,,10000\n", flat)
+    for terms in ("2,2036-01,12,,", "1,,,,7", "9,,,7,"):
+        book = value(tmp_path, floating(terms), flat)
+        assert book.present_value == pytest.approx(fixed.present_value, rel=1e-9)
+        assert book.ecl_lifetime == pytest.approx(fixed.ecl_lifetime, rel=1e-9)
+    cash = value(tmp_path, floating("2,2026-06,12,,"), flat, riskless()).cash_flows
+    rates = 1200 * cash["interest"][1:].to_numpy() / cash["balance"][:-1].to_numpy()
+    assert rates[:7] == pytest.approx([7] * 5 + [2 + 1200 * (1.03 ** (1 / 12) - 1)] * 2)
+
+
+def test_a_floating_loan_with_no_curve_exits_2(tmp_path):
+    (tmp_path / "loans.csv").write_text(floating("2,,,,"))
+    result = run("book", tmp_path / "loans.csv", "--model", MODEL)
+    assert result.exit_code == 2
+    assert '1 floating loan, such as "F", and no curve' in result.output
+
+
+def test_the_treasurys_table_gives_the_curve_of_the_month(tmp_path, real_data):
+    (tmp_path / "loans.csv").write_text(FIXED.replace("2025-", "2023-"))
+    curve = real_data / "economy/treasury-month-ends.csv"
+    arguments = ("--model", MODEL, "--curve", curve, "--spread", "0.02", "--as-of", "2023-12")
+    book = json.loads(run("book", tmp_path / "loans.csv", *arguments, "--json").stdout)
+    assert "the par rates of treasury-month-ends.csv on 2023-12" in book["curve"]
+    assert np.isclose(book["discount_rate"], 0.062, atol=0.004)

@@ -1,0 +1,124 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from builders import paper_model
+from rnpv import InputError, Params
+from rnpv.basics.months import parse_month
+from rnpv.economy.projection import outside_world
+from rnpv.economy.scenarios import with_scenarios
+from rnpv.economy.series import read_series
+from rnpv.model.economy_paths import EconomyPaths
+from rnpv.params import ScenarioFile
+
+MONTHS = pd.period_range("2010-01", "2025-12", freq="M")
+VALUES = pd.Series(6 + 2 * np.sin(np.arange(len(MONTHS)) / 15), MONTHS).round(1)
+FIRST, NOW = parse_month("2020-01"), parse_month("2025-12")
+
+
+def written(folder, text, name="series.csv"):
+    (folder / name).write_text(text)
+    return str(folder / name)
+
+
+def fred(folder, values=VALUES):
+    rows = "".join(f"{month}-01,{value}\n" for month, value in values.items())
+    return written(folder, "observation_date,UNRATE\n" + rows)
+
+
+def world(file, as_of=NOW):
+    return outside_world({"unemployment": file}, FIRST, as_of)
+
+
+@pytest.mark.parametrize(
+    "header, row",
+    [
+        ("DATE,UNRATE", "{m}-01,{v}"),
+        ("Monat;Quote", "01.{m.month:02}.{m.year};{comma}"),
+        ("Unemployment, per cent\n\nrate\tmonth", "{v}%\t{m.year}-{m.month:02}"),
+        ("date,gdp,unemployment rate", "{m},7,{v}"),
+    ],
+)
+@pytest.mark.parametrize("order", [1, -1])
+def test_any_table_of_dates_and_values_is_read(tmp_path, header, row, order):
+    rows = [row.format(m=m, v=v, comma=str(v).replace(".", ",")) for m, v in VALUES.items()]
+    found = read_series("unemployment", written(tmp_path, "\n".join([header, *rows[::order]])))
+    assert found.values.index[-1] == NOW
+    assert found.values.tolist() == VALUES.tolist()
+
+
+def test_days_are_averaged_and_quarters_spread(tmp_path):
+    days = "DATE,R\n" + "".join(f"2020-0{m}-0{d},{m + d}\n" for m in (1, 2) for d in (2, 3, 4))
+    daily = read_series("market_rate", written(tmp_path, days + "2020-02-05,.\n", "d.csv"))
+    assert (daily.values.tolist(), daily.lag) == ([4, 5], 0)
+    text = "DATE,P\n2020-01-01,100\n2020-04-01,103\n2020-07-01,106\n"
+    quarterly = read_series("house_prices", written(tmp_path, text, "q.csv"))
+    assert quarterly.by_month().tolist() == [100, 100, 101, 102, 103, 104, 105, 106, 106]
+
+
+def test_a_date_sees_only_what_was_published(tmp_path):
+    cut = parse_month("2023-06")
+    whole = world(fred(tmp_path), cut)[0]
+    assert whole.series["unemployment"].end == cut - 1
+    assert world(fred(tmp_path, VALUES.mask(MONTHS >= "2023-06", 30.0)), cut)[0] == whole
+
+
+def test_a_single_missing_month_is_filled_with_a_note(tmp_path):
+    economy, notes = world(fred(tmp_path, VALUES.astype(object).mask(MONTHS == "2025-10", "")))
+    assert notes == [
+        "series.csv has no value for 2025-10, which was filled in from its neighbours."
+    ]
+    before, filled, after = economy.series["unemployment"].values[-3:]
+    assert filled == pytest.approx((before + after) / 2)
+
+
+@pytest.mark.parametrize(
+    "values, cause",
+    [
+        (VALUES[:"2024-06"], "runs from 2010-01 to 2024-06, and the loans need it up to 2025-12"),
+        (VALUES.drop(MONTHS[150:154]), "no value between 2022-06 and 2022-11"),
+        (VALUES.astype(object).mask(MONTHS == "2020-01", "high"), 'line 122.*"high" is not a'),
+        (pd.concat([VALUES, VALUES[-1:]]), "line 194.*is there twice"),
+        (VALUES - 6, "is not above 0"),
+    ],
+)
+def test_a_bad_series_is_refused_with_the_cause(tmp_path, values, cause):
+    with pytest.raises(InputError, match=cause):
+        world(fred(tmp_path, values))
+
+
+def scenario(folder, values, **settings):
+    rows = "".join(f"2026 Q{n + 1},{value}\n" for n, value in enumerate(values))
+    file = written(folder, "Date,Unemployment rate\n" + rows, "slump.csv")
+    model = paper_model().in_economy(world(fred(folder))[0])
+    return with_scenarios(model, [ScenarioFile(file=file, **settings)]).economy
+
+
+def test_a_scenario_is_followed_and_then_returns_to_normal(tmp_path):
+    economy = scenario(tmp_path, [7, 8, 9, 10])
+    paths = EconomyPaths.of(economy.under(economy.scenarios[0].paths))
+    path = np.exp(paths.central("unemployment", NOW + np.array([2, 5, 11, 300])))
+    assert path[:3] == pytest.approx([7, 8, 10])
+    assert path[3] == pytest.approx(VALUES.mean(), rel=0.1)
+
+
+def test_a_scenario_in_another_unit_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"slump\.csv.*from 0\.07 to 0\.1.*the same unit"):
+        scenario(tmp_path, [0.07, 0.08, 0.09, 0.1])
+
+
+def test_weights_must_sum_to_one():
+    with pytest.raises(ValueError, match=r"weights sum to 0\.9"):
+        Params(economy={"scenarios": [{"file": "a", "weight": 0.5}, {"file": "b", "weight": 0.4}]})
+
+
+def test_the_published_files_are_read_untouched(real_data):
+    folder = real_data / "economy"
+    names = {"unemployment": "UNRATE", "house_prices": "USSTHPI", "market_rate": "MORTGAGE30US"}
+    history = str(folder / "2025-Table_1A_Historic_Domestic.csv")
+    cut = parse_month("2024-12")
+    from_fred = outside_world({k: str(folder / f"{v}.csv") for k, v in names.items()}, FIRST, cut)
+    from_table = outside_world(dict.fromkeys(names, history), FIRST, cut)
+    for name in ("unemployment", "market_rate"):
+        one, other = (found[0].series[name].values[-1] for found in (from_fred, from_table))
+        assert one == pytest.approx(other, abs=0.3)
