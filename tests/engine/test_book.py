@@ -74,7 +74,7 @@ def test_seasons_vintages_and_risk_bands_keep_the_moments_exact(seed):
 @pytest.mark.parametrize("costs", [True, False])
 def test_a_grid_of_rates_stands_exactly_for_many_loans(costs):
     model, loans, outlook = random_book(8, loans=600, months=40, costs=costs, top=0.05)
-    few = {name: column[np.arange(600) % 4] for name, column in vars(loans.profiles).items()}
+    few = vars(loans.profiles[np.arange(600) % 4])
     loans = changed(
         loans, **{name: few[name] for name in ("segment", "age", "remaining", "unpaid")}
     )

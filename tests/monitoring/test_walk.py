@@ -14,6 +14,7 @@ from rnpv.valuation.book import value_history
 
 DEFAULT, PREPAYMENT, RECOVERY, ROLL, V = 0.1, 0.2, 0.5, 0.4, 0.99
 STAY = 1 - DEFAULT - PREPAYMENT
+WITHOUT_SERIES = [step for step in STEPS if step != "economy"]
 
 
 def worth(months, default=DEFAULT, v=V):
@@ -75,14 +76,14 @@ def test_every_step_of_an_eventful_month():
         "discount_rate": book(0.15, 0.98) - book(0.15),
     }
     steps = walk(then, snapshot("2020-02", rows, (0.15, 0.15), 0.98))
-    assert list(steps) == list(STEPS)
+    assert list(steps) == WITHOUT_SERIES
     assert steps == pytest.approx(expected, abs=1e-6)
 
 
 def test_a_turn_of_the_market_over_two_months():
     then = snapshot("2020-01", [active("a")], (DEFAULT, 0.02))
     steps = walk(then, snapshot("2020-03", [active("a")], (DEFAULT, 0.02), p_bad=0.0))
-    expected = dict.fromkeys(STEPS, 0) | {
+    expected = dict.fromkeys(WITHOUT_SERIES, 0) | {
         "time": worth(4) * (V**-2 - 1),
         "run_off": STAY**2 * worth(2) - worth(4) / V**2,
         "defaults": DEFAULT * (1 + STAY) * worth(2),

@@ -59,6 +59,20 @@ def test_model_and_history_format_3():
     assert found == pytest.approx(stored, rel=1e-6)
 
 
+@pytest.mark.slow
+def test_model_format_4():
+    """With every kind of driver and a scenario. Its history has LTVs and floating loans."""
+    folder = HERE / "format-4"
+    model = rnpv.load_model(folder / "model.json")
+    assert_holds(model.model_dump(mode="json"), json.loads((folder / "model.json").read_text()))
+    params = rnpv.Params(
+        valuation={"paths": 1000, "curve": str(folder / "curve.csv")}, scenarios=[]
+    )
+    book = value_history(model, load_reading(folder / "history").history, params)
+    found = {"mean": book.mean, "sd": book.sd, "slump": book.stress.scenarios["mean"][1]}
+    assert found == pytest.approx(json.loads((folder / "value.json").read_text()), rel=1e-6)
+
+
 def test_params_format_1():
     path = HERE / "params-1.yaml"
     assert_holds(rnpv.load_params(path).model_dump(mode="json"), yaml.safe_load(path.read_text()))
