@@ -155,10 +155,8 @@ def value_book(
         The fields of `rnpv book --json`, with its tables and `per_loan` as DataFrames.
     """
     params = _for_these_loans(params, inputs)
-    history, warnings = _read_for(model, inputs, params)
-    return value_history(
-        with_scenarios(model, params.economy.scenarios), history, params, start, warnings
-    )
+    model, history, warnings = _prepared(model, inputs, params)
+    return value_history(model, history, params, start, warnings)
 
 
 def find_allowance(
@@ -184,17 +182,16 @@ def find_allowance(
         The fields of `rnpv allowance --json`, with its tables and `per_loan` as DataFrames.
     """
     params = _for_these_loans(params, inputs)
-    history, warnings = _read_for(model, inputs, params)
-    model, rates = (
-        with_scenarios(model, params.economy.scenarios),
-        rates_for(history, params.valuation),
-    )
+    model, history, warnings = _prepared(model, inputs, params)
+    rates = rates_for(history, params.valuation)
     found = measure_allowance(model, history, params, rates, by_year)
     return replace(found, warnings=(*warnings, *found.warnings))
 
 
-def _read_for(model: Model, inputs: Inputs, params: Params) -> tuple[History, tuple[str, ...]]:
-    """The loans with the columns that a model needs, and the warnings of both."""
+def _prepared(
+    model: Model, inputs: Inputs, params: Params
+) -> tuple[Model, History, tuple[str, ...]]:
+    """The model with any scenarios, the loans with the columns that it needs, and all warnings."""
     columns = [column for segment in model.segments for column in segment.where if column != "term"]
     segments = tuple(dict.fromkeys([*columns, *(params.data.segments or ())]))
     wanted = {"segments": segments, "features": model.hazard_effects.features.columns}
@@ -204,7 +201,8 @@ def _read_for(model: Model, inputs: Inputs, params: Params) -> tuple[History, tu
     if needs_ltv and "ltv" not in reading.history.loans:
         usual = f"{model.economy.new_ltv:.0%}"
         warnings += (f'The loans have no "ltv", so each is taken to have started at {usual}.',)
-    return reading.history, warnings
+    model = with_scenarios(model, params.economy.scenarios, reading.history.as_of)
+    return model, reading.history, warnings
 
 
 def backtest(inputs: Inputs, params: Params | None = None) -> Backtest:

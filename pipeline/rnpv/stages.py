@@ -133,9 +133,8 @@ def model(work: Workspace, params: Params) -> None:
     curves = load(Hazards, work.hazards)
     overpaid = Overpayments.of(reading.history)
     fits = _economy(work), _features(work), states, curves, recoveries
-    assembled = with_scenarios(
-        assemble_model(reading.history, *fits, source), params.economy.scenarios
-    )
+    assembled = assemble_model(reading.history, *fits, source)
+    assembled = with_scenarios(assembled, params.economy.scenarios, reading.history.as_of)
     fitted = Model.model_validate(rounded(assembled.model_dump(), MODEL_DIGITS))
     check = reconcile(fitted, overpaid, states, curves, recoveries)
     save(check, work.reconciliation)

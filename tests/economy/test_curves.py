@@ -58,6 +58,53 @@ def test_zero_rates_discount_as_they_say_and_par_bonds_are_worth_par(tmp_path):
     assert 2.5 * factors[5::6].sum() + 100 * factors[-1] == pytest.approx(100)
 
 
+@pytest.mark.parametrize(
+    "text, rate",
+    [
+        ("tenor,zero\n1Y,0.01\n5Y,0.21\n", 0.0021),
+        ("tenor,zero\nON,0.11\n5Y,0.12\n", 0.12),
+        ("years,zero (bp)\n1,30\n5,80\n", 0.008),
+        (f"years,discount_factor\n1,0.97\n5,{1.04**-5}\n", 0.04),
+        ("1M,1Y,5Y\n4.4,4.16,4.58\n", 0.0458),
+        ("date,tenor,rate\n2025-11-28,5Y,9\n2025-12-31,1Y,2\n2025-12-31,5Y,3\n", 0.03),
+    ],
+)
+def test_a_curve_is_read_in_its_own_unit_and_layout(tmp_path, text, rate):
+    (tmp_path / "curve.csv").write_text(text)
+    curve = rates_of(ValuationParams(curve=str(tmp_path / "curve.csv")), NOW).discount
+    assert curve.factors(60)[-1] == pytest.approx((1 + rate) ** -5)
+
+
+def test_a_floaters_value_and_losses_by_a_sum_month_by_month(tmp_path):
+    """It is ahead of the schedule at today's rate, and still keeps its maturity."""
+    loans = (
+        floating("2,2026-06,1,,", 3).replace("F,2025-12", "F,2023-12").replace(",,10000", ",,7000")
+    )
+    book = value(tmp_path, loans, "years,zero\n1,8\n30,8\n")
+    owed, alive, own, worth, loss = 7000, 1, 1, 0, 0
+    for month in range(1, 97):
+        x = 0.03 / 12 if month <= 6 else 1.08 ** (1 / 12) - 1 + 0.02 / 12
+        paid, owed, own = owed * x / (1 - (1 + x) ** (month - 97)), owed * (1 + x), own / (1 + x)
+        worth += alive * ((0.005 * 0.4 + 0.01) * owed + 0.985 * paid) / 1.08 ** (month / 12)
+        loss += alive * 0.005 * 0.6 * owed * own
+        owed, alive = owed - paid, alive * 0.985
+    assert (book.present_value, book.ecl_lifetime) == pytest.approx((worth, loss))
+    assert book.per_loan["ecl_lifetime"][0] == pytest.approx(loss)
+    arguments = ("--model", MODEL, "--curve", tmp_path / "curve.csv", "--as-of", "2025-12")
+    provided = run("allowance", tmp_path / "loans.csv", *arguments, "--json")
+    assert json.loads(provided.stdout)["total"] == pytest.approx(loss)
+
+
+def test_a_scenario_of_rates_alone_moves_floating_loans(tmp_path):
+    value(tmp_path, floating("2,,,,"), "years,zero\n1,3\n30,3\n")
+    (tmp_path / "up.csv").write_text("date,short_rate\n2026 Q1,9\n2026 Q2,9\n")
+    arguments = ("--curve", tmp_path / "curve.csv", "--scenario", tmp_path / "up.csv", "--json")
+    book = json.loads(run("book", tmp_path / "loans.csv", "--model", MODEL, *arguments).stdout)
+    usual, higher = book["economic_scenarios"]
+    assert usual["present_value"] == pytest.approx(book["present_value"])
+    assert 0 < abs(higher["change"]) < 0.005 * book["balance"]
+
+
 def test_a_basis_point_is_the_change_in_value(tmp_path):
     usual, higher = (value(tmp_path, FIXED, STEEP, spread=s) for s in (0.01, 0.0101))
     assert usual.pv01 == pytest.approx(higher.present_value - usual.present_value, rel=1e-3)

@@ -68,10 +68,15 @@ def test_an_irrelevant_series_leaves_the_value(world):
 def test_the_federal_reserves_severely_adverse_file_loses_more_than_its_baseline(world, real_data):
     history, _, _, model = world
     files = sorted((real_data / "economy").glob("2025-Table_[23]A*"))
-    economy = with_scenarios(model, [ScenarioFile(file=str(f)) for f in files]).economy
+    economy = with_scenarios(
+        model, [ScenarioFile(file=str(f)) for f in files], history.as_of
+    ).economy
     assert [set(s.paths) for s in economy.scenarios] == [set(economy.series)] * 2
     baseline, severe = (
         cash_of(model.in_economy(economy.under(s.paths)), history)[0].ecl_lifetime
         for s in economy.scenarios
     )
     assert severe > 2 * baseline
+    today = economy.series["house_prices"].values[-1]
+    calm, slump = (np.array(s.paths["house_prices"]) / today for s in economy.scenarios)
+    assert (calm[0], slump.min()) == pytest.approx((1, 0.67), abs=0.02)  # as the Fed describes it

@@ -36,6 +36,8 @@ def world(file, as_of=NOW):
         ("DATE,UNRATE", "{m}-01,{v}"),
         ("Monat;Quote", "01.{m.month:02}.{m.year};{comma}"),
         ("Unemployment, per cent\n\nrate\tmonth", "{v}%\t{m.year}-{m.month:02}"),
+        ("realtime_start,date,value", "2026-01-05,{m}-01,{v}"),
+        ("year,month,rate", "{m.year},{m.month},{v}"),
         ("date,gdp,unemployment rate", "{m},7,{v}"),
     ],
 )
@@ -91,7 +93,7 @@ def scenario(folder, values, **settings):
     rows = "".join(f"2026 Q{n + 1},{value}\n" for n, value in enumerate(values))
     file = written(folder, "Date,Unemployment rate\n" + rows, "slump.csv")
     model = paper_model().in_economy(world(fred(folder))[0])
-    return with_scenarios(model, [ScenarioFile(file=file, **settings)]).economy
+    return with_scenarios(model, [ScenarioFile(file=file, **settings)], NOW).economy
 
 
 def test_a_scenario_is_followed_and_then_returns_to_normal(tmp_path):
@@ -105,6 +107,27 @@ def test_a_scenario_is_followed_and_then_returns_to_normal(tmp_path):
 def test_a_scenario_in_another_unit_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"slump\.csv.*from 0\.07 to 0\.1.*the same unit"):
         scenario(tmp_path, [0.07, 0.08, 0.09, 0.1])
+
+
+def test_a_scenario_that_starts_with_what_happened_keeps_its_dates(tmp_path):
+    rows = "".join(f"{month},{value}\n" for month, value in VALUES[-12:].items())
+    file = written(tmp_path, f"date,unemployment\n{rows}2026-01,9\n2026-02,10\n", "slump.csv")
+    model = paper_model().in_economy(world(fred(tmp_path))[0])
+    found = with_scenarios(model, [ScenarioFile(file=file)], NOW).economy.scenarios[0]
+    assert found.paths == {"unemployment": (9, 10)}
+
+
+def test_one_of_several_likely_columns_or_sheets_is_never_taken_by_chance(tmp_path):
+    text = "date,unemployment_base,unemployment_adverse\n2026 Q1,5,7\n2026 Q2,5,8\n"
+    model = paper_model().in_economy(world(fred(tmp_path))[0])
+    with pytest.raises(InputError, match="could each be"):
+        with_scenarios(model, [ScenarioFile(file=written(tmp_path, text, "two.csv"))], NOW)
+    with pd.ExcelWriter(book := tmp_path / "two.xlsx") as writer:
+        for name, values in (("UNRATE", VALUES[:60]), ("MORTGAGE30US", VALUES + 1)):
+            values.rename(name).rename(str).rename_axis("date").to_excel(writer, sheet_name=name)
+    assert read_series("unemployment", str(book)).values.tolist() == VALUES[:60].tolist()
+    with pytest.raises(InputError, match="holds several tables"):
+        read_series("rainfall", str(book))
 
 
 def test_weights_must_sum_to_one():

@@ -11,6 +11,7 @@ from rnpv.allowance.stages import IN_DEFAULT, assign_stages, pd_as_originated
 from rnpv.basics.arrays import Floats
 from rnpv.basics.phrases import count_of
 from rnpv.economy.curves import Rates
+from rnpv.errors import InputError
 from rnpv.histories.history import History
 from rnpv.model import Model
 from rnpv.model.economy import Scenario
@@ -18,6 +19,7 @@ from rnpv.params import Params
 from rnpv.runtime.threads import single_threaded
 from rnpv.valuation.defaulted import value_defaulted
 from rnpv.valuation.holdings import Holdings, find_holdings
+from rnpv.valuation.stress import scenario_warnings
 from rnpv.valuation.stress_result import BASE
 
 _SUMS = ["balance", "ecl_12_months", "ecl_lifetime", "allowance"]
@@ -70,7 +72,7 @@ def measure_allowance(
     by_reason = loans.groupby(["stage", "reason"]).agg(
         loans=("loan_id", "size"), balance=("balance", "sum"), allowance=("allowance", "sum")
     )
-    return Allowance(
+    found = Allowance(
         as_of=history.as_of,
         basis=basis,
         by_stage=by_stage.reindex(pd.Index(STAGES, name="stage"), fill_value=0).reset_index(),
@@ -90,6 +92,12 @@ def measure_allowance(
         per_loan=loans,
         per_period=per_period,
     )
+    if found.modelled + found.overlay < 0:
+        raise InputError(
+            f"The overlays of {found.overlay:,.0f} take away more than the modelled allowance of "
+            f"{found.modelled:,.0f}."
+        )
+    return found
 
 
 def _losses(
@@ -172,4 +180,4 @@ def _warnings(model: Model, history: History, held: Holdings) -> tuple[str, ...]
         warnings.append(
             "No scenario has a weight, so the allowance follows the model's own projection."
         )
-    return tuple(warnings)
+    return (*warnings, *scenario_warnings(model.economy))

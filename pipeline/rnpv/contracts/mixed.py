@@ -48,6 +48,12 @@ class MixedSchedules(Schedules):
     def paid(self, months: ArrayLike) -> Floats:
         return self._merged("paid", months)
 
+    def discount(self, months: ArrayLike) -> Floats:
+        return self._merged("discount", months)
+
+    def step(self, month: int) -> Floats:
+        return self._merged("step", month)
+
     def after(self, months: ArrayLike) -> Self:
         later = self.listed.after(self._of_listed(months))
         return self.of(self.regular.after(months), self.is_listed, later)

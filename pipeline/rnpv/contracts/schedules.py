@@ -154,6 +154,17 @@ class ListedSchedules(Schedules):
     def step(self, month: int) -> Floats:
         return super().step(month) if self.rates is None else 1 / (1 + self._rate_after(month - 1))
 
+    def discount(self, months: ArrayLike) -> Floats:
+        if self.rates is None:
+            return super().discount(months)
+        return _row(self._discounts, np.minimum(months, len(self.rates)))
+
+    @cached_property
+    def _discounts(self) -> Floats:
+        """After 0, 1, … months, along the floating rates."""
+        assert self.rates is not None
+        return np.cumprod([np.ones(self.rates.shape[1:]), *(1 / (1 + self.rates))], axis=0)
+
     def _rate_after(self, months: ArrayLike) -> Floats:
         if self.rates is None:
             return self.monthly_rate

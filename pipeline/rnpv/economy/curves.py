@@ -4,11 +4,12 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from rnpv.basics.arrays import Floats
 from rnpv.basics.months import format_month
 from rnpv.contracts.discounting import DiscountCurve
-from rnpv.economy.grid import Grid, read_grid
+from rnpv.economy.grid import Grid, as_fractions, read_grid
 from rnpv.errors import InputError
 from rnpv.params import ValuationParams
 
@@ -16,7 +17,6 @@ _UNIT = r"d(?:ays?)?|w(?:ee)?k?s?|m(?:o|th|onth)?s?|y(?:r|ear)?s?"
 _TENOR = rf"(?i)^(?:dgs)?\s*(\d+(?:[.,]\d+)?)\s*({_UNIT})?$"
 _MONTHS = {"d": 12 / 365, "w": 12 / 52, "m": 1.0, "y": 12.0}
 _MOST_MONTHS_STALE = 1
-_HIGHEST_FRACTION = 0.25
 
 
 @dataclass(frozen=True)
@@ -60,15 +60,19 @@ def rates_of(params: ValuationParams, as_of: int) -> Rates:
     tenors, rates, headings, dated = _quotes(grid, as_of)
     if len(set(tenors)) < len(tenors) or tenors.min() <= 0 or tenors.max() > 1200:
         raise InputError(f"{grid.name}: each tenor must be given once, and lie within 100 years.")
-    has_sign = grid.cells.apply(lambda cells: cells.str.contains("%")).any(axis=None)
-    if has_sign or "%" in headings or np.abs(rates).max() > _HIGHEST_FRACTION:
-        rates = rates / 100
+    if re.search("(?i)forward|fwd", headings):
+        raise InputError(f"{grid.name}: give zero rates, par rates or discount factors.")
+    if re.search(r"(?i)factor|^df$", headings):
+        rates = np.where(rates > 0, np.abs(rates) ** (-12 / tenors) - 1, -1)
+    else:
+        has_sign = grid.cells.apply(lambda cells: cells.str.contains("%")).any(axis=None)
+        rates = as_fractions(rates, "%" if has_sign else headings)
     if not -0.05 < rates.min() <= rates.max() < 1:
         raise InputError(
             f"{grid.name}: rates from {rates.min():.1%} to {rates.max():.1%} are no curve. Give "
             "them in percent."
         )
-    looks_par = re.search(r"(?i)\bpar|dgs\d|\d (mo|yr)\b", headings) and not re.search(
+    looks_par = re.search(r"(?i)(?<![a-z])par|swap|dgs\d|\d (mo|yr)\b", headings) and not re.search(
         "(?i)zero|spot", headings
     )
     kind = params.curve_kind or ("par" if looks_par else "zero")
@@ -92,7 +96,7 @@ def _tenor(months: float) -> str:
 
 def _in_months(text: str, unit: str) -> float:
     """NaN for what is no tenor. `unit` is that of a bare number."""
-    found = re.match(_TENOR, text.strip())
+    found = re.match(_TENOR, re.sub("(?i)^(o/?n|overnight)$", "1D", text.strip()))
     if not found or not (found[2] or unit):
         return np.nan
     return float(found[1].replace(",", ".")) * _MONTHS[(found[2] or unit)[0].lower()]
@@ -103,10 +107,17 @@ def _quotes(grid: Grid, as_of: int) -> tuple[Floats, Floats, str, str]:
     across = np.array([_in_months(h, "y" * h.lower().startswith("dgs")) for h in grid.header])
     if np.isfinite(across).any():
         return _row_of_the_month(grid, across, as_of)
+    dated, words = grid.dates(repeated=True) if len(grid.header) == 3 else None, ""
+    if dated:
+        latest = _latest(grid, dated[1], as_of)
+        kept = [i for i in grid.cells if i != dated[0]]
+        cells = grid.cells.loc[dated[1] == latest, kept].set_axis([0, 1], axis=1)
+        grid = Grid(grid.name, tuple(grid.header[i] for i in kept), cells)
+        words = f" on {latest:%Y-%m-%d}"
     if len(grid.header) != 2:
         raise InputError(
             f"{grid.name}: a curve has two columns, of tenors and of rates, or a column for each "
-            "tenor, such as 3M and 5Y."
+            "tenor, such as 3M and 5Y. Either may also have a column of dates."
         )
     unit = next((u for u in ("month", "year", "day") if u in grid.header[0].lower()), "")
     tenors = np.array([_in_months(text, unit) for text in grid.cells[0]])
@@ -114,23 +125,27 @@ def _quotes(grid: Grid, as_of: int) -> tuple[Floats, Floats, str, str]:
         0, np.isnan(tenors), 'is not a tenor. Write it as 3M or 5Y, or head the column "years".'
     )
     grid.refuse(1, np.isnan(grid.numbers(1)), "is not a rate.")
-    return tenors, grid.numbers(1), grid.header[1], ""
+    return tenors, grid.numbers(1), grid.header[1], words
+
+
+def _latest(grid: Grid, dates: pd.Series, as_of: int) -> pd.Timestamp:
+    months = 12 * dates.dt.year + dates.dt.month - 1
+    fresh = dates[months.between(as_of - _MOST_MONTHS_STALE, as_of)]
+    if fresh.empty:
+        raise InputError(
+            f"{grid.name}: there is no curve for {format_month(as_of)} or the month before. "
+            f"Its dates run from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}."
+        )
+    return fresh.max()
 
 
 def _row_of_the_month(grid: Grid, tenors: Floats, as_of: int) -> tuple[Floats, Floats, str, str]:
     columns = np.flatnonzero(np.isfinite(tenors))
     table = np.column_stack([grid.numbers(i) for i in columns.tolist()])
     usable, row, dated = np.isfinite(table).any(axis=1), 0, ""
-    if found := grid.dates():
-        dates = found[1].reset_index(drop=True)
-        months = 12 * dates.dt.year + dates.dt.month - 1
-        fresh = dates[usable & months.between(as_of - _MOST_MONTHS_STALE, as_of)]
-        if fresh.empty:
-            raise InputError(
-                f"{grid.name}: there is no curve for {format_month(as_of)} or the month before. "
-                f"Its dates run from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}."
-            )
-        row, dated = int(fresh.idxmax()), f" on {fresh.max():%Y-%m-%d}"
+    if usable.any() and (found := grid.dates()):
+        latest = _latest(grid, found[1][usable], as_of)
+        row, dated = int(np.argmax((found[1] == latest) & usable)), f" on {latest:%Y-%m-%d}"
     elif len(table) > 1 or not usable.any():
         raise InputError(f"{grid.name}: give one row of rates, or a date for each row.")
     known = np.isfinite(table[row])

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import Floats
+from rnpv.basics.phrases import quoted
 from rnpv.errors import InputError
 from rnpv.reading.layouts.layout import key, standard_layout
 from rnpv.reading.limits import check_columns
@@ -26,7 +27,15 @@ from rnpv.reading.spellings.numerals import spell_numbers
 from rnpv.reading.sql import connect
 from rnpv.reading.typed import BLANKS, DASHES
 
-_MOST_ROWS = 200_000
+_MOST_ROWS, _FEWEST_ROWS = 200_000, 8
+_FIGURE = r"[-−+(]?[\d.,' ]*\d([eE][-+]?\d+)?\)? ?%?"
+_YEAR, _PART_OF_YEAR = "^(year|yr)$", "^(month|quarter|qtr|period)$"
+_IN_PERCENT = r"(?i)%|per.?cent|pct|dgs\d|\d (mo|yr)\b|treasury rate"
+_SPELLINGS = {
+    r"^(\d{4}):(?=[Qq])": r"\1 ",
+    r"^(\d{4})[- ]?([A-Za-z]{3,9})$": r"\2 \1",
+    r"^([1-4])[Qq](\d{4})$": r"\2 Q\1",
+}
 
 
 @dataclass(frozen=True)
@@ -50,7 +59,7 @@ class Grid:
     def numbers(self, position: int) -> Floats:
         """NaN where a cell is blank. A percent sign is passed over."""
         texts = self.cells[position]
-        blank = texts.str.lower().isin(("", *BLANKS, *DASHES)).to_numpy()
+        blank = texts.str.lower().isin(("", ":", *BLANKS, *DASHES)).to_numpy()
         with connect() as db:
             db.register("given", pd.DataFrame({"c": texts.mask(blank, None).astype(object)}))
             db.execute("CREATE TABLE t AS SELECT replace(c::TEXT, '%', '') AS c FROM given")
@@ -60,16 +69,49 @@ class Grid:
         self.refuse(position, ~np.isfinite(values) & ~blank, "is not a number.")
         return np.asarray(values)
 
-    def dates(self) -> tuple[int, pd.Series] | None:
-        """The first column of dates, with a date for each row. A quarter's is in its last month."""
+    def dates(self, repeated: bool = False) -> tuple[int, pd.Series] | None:
+        """The first column of dates, with a date for each row. A quarter's is in its last month.
+
+        One that is the same in every row, as a date of download is, counts only if `repeated`.
+        """
         for position in dict.fromkeys([*self.find("date|period|month|quarter|time"), *self.cells]):
-            texts = self.cells[position].str.replace(r"^(\d{4}):(?=[Qq])", r"\1 ", regex=True)
-            if texts.str.fullmatch(r"-?\d{0,4}([.,]\d+)?%?").mean() > 0.5:
+            texts = self._as_dates(position)
+            is_constant = len(texts) > 1 and texts.nunique() == 1 and not repeated
+            if is_constant or texts.str.fullmatch(r"-?\d{0,4}([.,]\d+)?%?").mean() > 0.5:
                 continue
             if (found := _dates(texts, self.name)).notna().mean() > 0.5:
                 self.refuse(position, found.isna().to_numpy(), "is not a date.")
                 return position, found
         return None
+
+    def _as_dates(self, position: int) -> pd.Series:
+        """With statisticians' spellings made plain, and a year joined to its month or quarter."""
+        texts = self.cells[position]
+        if position in self.find(_YEAR) and (parts := self.find(_PART_OF_YEAR)):
+            part = self.cells[parts[0]].str.replace(r"^[QqMm](?=\d)", "", regex=True)
+            is_quarter = key(self.header[parts[0]]).startswith("q")
+            texts = texts + (" Q" + part if is_quarter else "-" + part.str.zfill(2))
+        for spelt, plain in _SPELLINGS.items():
+            texts = texts.str.replace(spelt, plain, regex=True)
+        return texts
+
+    @property
+    def figures(self) -> list[int]:
+        """The columns that may hold a series: those of numbers that are no part of a date."""
+        numeric = self.cells.apply(lambda cells: cells.str.fullmatch(_FIGURE).mean() > 0)
+        return [
+            i for i in self.cells if numeric[i] and i not in self.find(f"{_YEAR}|{_PART_OF_YEAR}")
+        ]
+
+
+def as_fractions(rates: Floats, headings: str) -> Floats:
+    """Rates in percent, basis points or fractions. The headings say which, or else their size."""
+    if re.search(r"(?i)(?<![a-z])bps?(?![a-z])|basis.?points", headings):
+        return rates / 1e4
+    known, stated = rates[np.isfinite(rates)], re.search(_IN_PERCENT, headings)
+    # Rates that are all under a quarter of a percent differ by more than fractions ever do.
+    top = np.abs(known).max(initial=0)
+    return rates / 100 if stated or top > 0.25 or (top > 0.1 and np.ptp(known) > 0.07) else rates
 
 
 def _dates(texts: pd.Series, file: str) -> pd.Series:
@@ -83,8 +125,11 @@ def _dates(texts: pd.Series, file: str) -> pd.Series:
         return pd.to_datetime(db.sql(query).df()["c"]).set_axis(texts.index)
 
 
-def read_grid(file: str) -> Grid:
-    """The longest table in a file. Titles above it, and notes and empty rows, are passed over."""
+def read_grid(file: str, heading: str = "^$") -> Grid:
+    """The table in a file; of several, the one with a column that matches `heading`.
+
+    Titles above it, and notes and empty rows, are passed over.
+    """
     path = Path(file)
     if not path.is_file():
         raise InputError(f"{file}: there is no such file.")
@@ -94,7 +139,14 @@ def read_grid(file: str) -> Grid:
     grid = max(grids, key=lambda grid: len(grid.cells))
     if grid.cells.empty:
         raise InputError(f"{path.name}: no table was found, with a header above rows of figures.")
-    return grid
+    long = [other for other in grids if other is grid or len(other.cells) >= _FEWEST_ROWS]
+    chosen = [other for other in long if other.find(heading)] or long
+    if len(chosen) > 1:
+        raise InputError(
+            f"{path.name} holds several tables, {quoted([other.name for other in chosen])}. Save "
+            "the one that is meant in a file of its own, or name a series as FILE#COLUMN."
+        )
+    return chosen[0]
 
 
 def _grid(table: TextFile | ParquetFile) -> Grid:
@@ -117,11 +169,7 @@ def _grid(table: TextFile | ParquetFile) -> Grid:
         raise InputError(f"{table.name}: over {_MOST_ROWS:,} rows, which no series needs.")
     numbered = {n: [cell.strip() for cell in row] for n, row in enumerate(rows, 1)}
     numbered = {n: row for n, row in numbered.items() if sum(map(bool, row)) > 1 or _has_date(row)}
-    figures = [
-        n
-        for n, row in numbered.items()
-        if any(re.fullmatch(r"[-−+(]?[\d.,' ]*\d\)? ?%?", c) for c in row)
-    ]
+    figures = [n for n, row in numbered.items() if any(re.fullmatch(_FIGURE, c) for c in row)]
     if not figures:
         return Grid(table.name, (), pd.DataFrame())
     above = [row for n, row in numbered.items() if n < figures[0] and not _has_date(row)]
@@ -145,4 +193,4 @@ def _grid(table: TextFile | ParquetFile) -> Grid:
 
 
 def _has_date(row: list[str]) -> bool:
-    return bool(row) and bool(re.match(r"\d{1,4}[-/. ]?[\dQqMm]", row[0])) and len(row[0]) < 26
+    return bool(row) and bool(re.match(r"\d{4}|\d{1,2}[-/. Qq]\d", row[0])) and len(row[0]) < 26

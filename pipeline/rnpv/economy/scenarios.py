@@ -1,7 +1,7 @@
 """Files of paths, such as the Federal Reserve's, as scenarios that start after the valuation."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,41 +9,52 @@ import pandas as pd
 
 from rnpv.basics.months import format_month
 from rnpv.basics.phrases import quoted
-from rnpv.economy.grid import Grid, read_grid
-from rnpv.economy.series import HEADINGS, observed
+from rnpv.economy.grid import Grid, as_fractions, read_grid
+from rnpv.economy.series import Observed, columns_for, observed
 from rnpv.errors import InputError
 from rnpv.model import Model
-from rnpv.model.economy import HOUSE_PRICES, MARKET_RATE, Economy, Scenario, Series
+from rnpv.model.economy import HOUSE_PRICES, MARKET_RATE, UNEMPLOYMENT, Economy, Scenario, Series
 from rnpv.model.economy_paths import EconomyPaths
 from rnpv.params import ROLES, ScenarioFile
 from rnpv.reading.layouts.layout import key
 
 OWN_PROJECTION = "Own projection"
-_SHORT_RATE = "^shortrate$|^3monthtreasury"
+SHORT_RATE = "short_rate"
+_SHORT_RATES = "^shortrate|^3monthtreasury"
 _HOLDS_HISTORY = 60  # months before the valuation
-_SAME_INDEX = (0.7, 1.15)
+_SAME_INDEX = (0.55, 1.15)
+_AGREES, _JUMP = 0.03, 0.15
 
 
-def with_scenarios(model: Model, files: Sequence[ScenarioFile]) -> Model:
-    """The model with these scenarios in place of any that it has."""
+@dataclass(frozen=True)
+class _Table:
+    """One scenario as its file has it."""
+
+    name: str
+    given: ScenarioFile
+    paths: dict[str, Observed]
+    actual_prices: float | None = None
+    """The index of house prices in the last row that is marked as actual."""
+
+
+def with_scenarios(model: Model, files: Sequence[ScenarioFile], as_of: int) -> Model:
+    """The model with these scenarios in place of any that it has. `as_of` is that of the loans."""
     if not files:
         return model
     economy = model.economy
-    scenarios = [scenario for file in files for scenario in _read(file, economy)]
-    names = [scenario.name for scenario in scenarios]
+    if not economy.series:
+        economy = economy.model_copy(update={"as_of": format_month(as_of)})
+    tables = [table for file in files for table in _read(file, economy)]
+    names = [table.name for table in tables]
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f'Two scenarios are named "{name}". Give each a "name" of its own.')
-    return model.in_economy(economy.model_copy(update={"scenarios": tuple(scenarios)}))
+    scenarios = tuple(_scenario(table, tables, economy) for table in tables)
+    return model.in_economy(economy.model_copy(update={"scenarios": scenarios}))
 
 
-def _read(given: ScenarioFile, economy: Economy) -> list[Scenario]:
-    if not economy.series:
-        raise InputError(
-            f"{given.file or given.name}: a scenario moves the series that the model was fitted "
-            "on, and it has none. Fit it with one, as in --series unemployment=UNRATE.csv."
-        )
+def _read(given: ScenarioFile, economy: Economy) -> list[_Table]:
     if given.file is None:
-        return [Scenario(name=given.name or OWN_PROJECTION, weight=given.weight)]
+        return [_Table(given.name or OWN_PROJECTION, given, {})]
     grid = read_grid(given.file)
     named = grid.find("^scenario(name)?$")
     labels = grid.cells[named[0]] if named else pd.Series("", grid.cells.index)
@@ -53,44 +64,72 @@ def _read(given: ScenarioFile, economy: Economy) -> list[Scenario]:
     if len(kinds) > 1 and (given.weight is not None or given.name):
         raise InputError(
             f"{grid.name} holds the scenarios {quoted(kinds, 8)}. To weigh them, list the file "
-            "once "
-            'for each, with its "name".'
+            'once for each, with its "name".'
         )
+    columns, actual = _columns(grid, economy), None
+    if HOUSE_PRICES in columns and (past := labels.map(key) == "actual").any():
+        actual = float(grid.numbers(columns[HOUSE_PRICES])[past][-1]) if not past.all() else None
     return [
-        _scenario(
-            replace(grid, cells=grid.cells[labels == kind]),
+        _Table(
             given.name or kind or Path(given.file).stem,
             given,
-            economy,
+            _paths(replace(grid, cells=grid.cells[labels == kind]), columns),
+            actual,
         )
         for kind in kinds
     ]
 
 
-def _scenario(grid: Grid, name: str, given: ScenarioFile, economy: Economy) -> Scenario:
-    if (dated := grid.dates()) is None:
-        raise InputError(f"{grid.name}: there is no column of dates, such as 2026-03 or 2026 Q1.")
-    grid.refuse(dated[0], dated[1].duplicated().to_numpy(), "is there twice in one scenario.")
-    columns = {n: i for n, s in economy.series.items() if (i := _column(grid, n, s)) is not None}
+def _columns(grid: Grid, economy: Economy) -> dict[str, int]:
+    candidates = {SHORT_RATE: grid.find(_SHORT_RATES)}
+    for name, series in economy.series.items():
+        spellings = (key(name), key(series.heading))
+        exact = [i for i, heading in enumerate(grid.header) if key(heading) in spellings]
+        candidates[name] = exact or columns_for(grid, name)
+    for name, found in candidates.items():
+        if len(found) > 1:
+            headings = quoted([grid.header[i] for i in found], 8)
+            raise InputError(
+                f'{grid.name}: {headings} could each be "{name}". Give each scenario a file of its '
+                'own, or rows of its own under a "scenario" column.'
+            )
+    columns = {name: found[0] for name, found in candidates.items() if found}
+    if not economy.series and (not columns or columns_for(grid, UNEMPLOYMENT)):
+        raise InputError(
+            f"{grid.name}: a scenario moves the series that the model was fitted on, and it has "
+            "none. Fit it with one, as in --series unemployment=UNRATE.csv."
+        )
     if not columns:
         raise InputError(
             f"{grid.name}: no column is one of the model's series, {quoted(economy.series)}. Name "
             "the columns so."
         )
-    if short_rates := grid.find(_SHORT_RATE):
-        columns[""] = short_rates[0]
-    read = {n: observed(grid, n, i, dated[1]) for n, i in columns.items()}
-    for each in read.values():
-        if (np.diff(each.values.index) > 2 * each.period).any():
-            raise InputError(f'{grid.name}, column "{each.heading}": the path has a long gap.')
-    monthly, notes = {n: each.by_month() for n, each in read.items()}, []
+    return columns
+
+
+def _paths(grid: Grid, columns: dict[str, int]) -> dict[str, Observed]:
+    if (dated := grid.dates()) is None:
+        raise InputError(f"{grid.name}: there is no column of dates, such as 2026-03 or 2026 Q1.")
+    grid.refuse(dated[0], dated[1].duplicated().to_numpy(), "is there twice in one scenario.")
+    paths = {name: observed(grid, name, i, dated[1]) for name, i in columns.items()}
+    for path in paths.values():
+        if (np.diff(path.values.index) > 2 * path.period).any():
+            raise InputError(f"{path.place}: the path has a long gap.")
+    if rates := paths.get(SHORT_RATE):
+        signed = grid.cells[columns[SHORT_RATE]].str.contains("%").any()
+        values = as_fractions(rates.values.to_numpy(), "%" if signed else rates.heading)
+        if values.min() >= 0.1 and rates.values.max() <= 0.25:
+            raise InputError(f"{rates.place}: percent or fractions? Write a % after each rate.")
+        paths[SHORT_RATE] = replace(rates, values=pd.Series(values, rates.values.index))
+    return paths
+
+
+def _scenario(table: _Table, others: Sequence[_Table], economy: Economy) -> Scenario:
+    if not table.paths:
+        return Scenario(name=table.name, weight=table.given.weight)
+    monthly, notes = {name: each.by_month() for name, each in table.paths.items()}, []
     start, as_of = min(int(path.index[0]) for path in monthly.values()), economy.month
-    keeps_dates = (
-        given.keep_dates
-        or start
-        <= as_of - _HOLDS_HISTORY
-        <= min(p.index[-1] for p in monthly.values()) - _HOLDS_HISTORY
-    )
+    keeps_dates = table.given.keep_dates or _holds_the_past(monthly, economy)
     moved = 0 if keeps_dates else as_of + 1 - start
     if abs(moved) > 2:
         notes.append(
@@ -99,81 +138,111 @@ def _scenario(grid: Grid, name: str, given: ScenarioFile, economy: Economy) -> S
         )
     paths = {}
     for role, path in monthly.items():
-        if role:
-            path = _in_unit(
-                role, path, economy, f'{grid.name}, column "{read[role].heading}"', notes
-            )
+        place = table.paths[role].place
         if path.index[-1] + moved <= as_of or path.index[0] + moved > as_of + 3:
             raise InputError(
-                f'{grid.name}, column "{read[role].heading}": the path does not cover the months '
-                f"after {format_month(as_of)}."
+                f"{place}: the path does not cover the months after {format_month(as_of)}."
             )
+        if role == HOUSE_PRICES:
+            base = path.get(as_of) if keeps_dates else None
+            base = base or _prices_before(table, others, economy, notes)
+            path = path * _level(economy, role, as_of) / base
+        elif role != SHORT_RATE:
+            path = _in_unit(role, path, economy.series[role], place)
         ahead = np.arange(as_of + 1, path.index[-1] + moved + 1)
         paths[role] = tuple(np.interp(ahead, path.index + moved, path).round(6).tolist())
-    if absent := [n for n in economy.series if n not in paths]:
+        if (
+            role in ROLES
+            and abs(paths[role][0] / (today := _level(economy, role, as_of)) - 1) > _JUMP
+        ):
+            notes.append(f"It makes {role} jump from {today:.4g} to {paths[role][0]:.4g} at once.")
+    if absent := [name for name in economy.series if name not in paths]:
         notes.append(
             f"It has no path for {quoted(absent)}, for which the model's own projection stands."
         )
-    short = np.array(paths.pop("", ()))
-    short = short / (100 if np.abs(short).max(initial=0) > 0.25 else 1)
+    short_rate = paths.pop(SHORT_RATE, ())
     return Scenario(
-        name=name,
+        name=table.name,
         paths=paths,
-        short_rate=tuple(short.tolist()),
-        weight=given.weight,
+        short_rate=short_rate,
+        weight=table.given.weight,
         notes=tuple(notes),
     )
 
 
-def _column(grid: Grid, name: str, series: Series) -> int | None:
-    exact = [
-        i
-        for i, heading in enumerate(grid.header)
-        if key(heading) in (key(name), key(series.heading))
+def _level(economy: Economy, name: str, month: int) -> float:
+    line = EconomyPaths.of(economy).central(name, np.array([month]))
+    return float(economy.series[name].published(line)[0]) or 1e-9
+
+
+def _holds_the_past(paths: dict[str, pd.Series], economy: Economy) -> bool:
+    """Whether the file runs through the valuation, and its earlier months are what happened."""
+    as_of, first = economy.month, next(iter(paths.values()))
+    if not first.index[0] <= as_of - 2 < first.index[-1] - 2:
+        return False
+    gaps = [
+        np.mean(
+            [abs(value / _level(economy, name, m) - 1) for m, value in path.loc[:as_of].items()]
+        )
+        for name, path in paths.items()
+        if name not in (HOUSE_PRICES, SHORT_RATE)
     ]
-    return next(iter(exact or grid.find(HEADINGS.get(name, "^$"))), None)
+    return bool(first.index[0] <= as_of - _HOLDS_HISTORY or (gaps and max(gaps) < _AGREES))
 
 
-def _in_unit(
-    name: str, path: pd.Series, economy: Economy, place: str, notes: list[str]
-) -> pd.Series:
-    """A path that cannot be in its series' unit is refused. An index is put on the same base."""
-    series = economy.series[name]
+def _in_unit(name: str, path: pd.Series, series: Series, place: str) -> pd.Series:
+    """A path that cannot be in its series' unit is refused."""
     past = np.array(series.values)
-    if name == HOUSE_PRICES:
-        return _rebased(path, economy, place, notes)
-    if name == MARKET_RATE and path.abs().max() < 0.3 and past.max() < 0.3:
-        return path
-    if name in ROLES:
+    if name == UNEMPLOYMENT:
+        differs = not past.min() / 3 < path.min() <= path.max() < 8 * past.max()
+    elif name in ROLES:
         differs = not 1 / 25 < path.abs().max() / np.abs(past).max() < 8
     else:
         differs = abs(path.iloc[0] - past[-1]) > 10 * past.std()
     if differs:
         raise InputError(
             f"{place}: the path runs from {path.min():g} to {path.max():g}, and the series from "
-            f"{past.min():g} to {past.max():g}. Give the path in the same unit"
+            f"{past.min():g} to {past.max():g}. Give its level, in the same unit"
             + (", which is percent." if name == MARKET_RATE else ".")
         )
     return path.clip(lower=past.min() / 10) if series.logged else path
 
 
-def _rebased(path: pd.Series, economy: Economy, place: str, notes: list[str]) -> pd.Series:
-    if np.abs(np.diff(np.log(path))).max() > 0.1:
+def _prices_before(
+    table: _Table, others: Sequence[_Table], economy: Economy, notes: list[str]
+) -> float:
+    """The scenario's own index of house prices, just before it starts.
+
+    Two publishers' indexes may stand at like levels by chance, so only a column that is named as
+    the series is taken to be on its base.
+    """
+    prices, series = table.paths[HOUSE_PRICES], economy.series[HOUSE_PRICES]
+    path, before = prices.values, int(prices.values.index[0]) - prices.period
+    if (
+        path.max() < 20 < series.values[-1]
+        or np.abs(np.diff(np.log(path))).max() > 0.1 * prices.period
+    ):
         raise InputError(
-            f"{place}: house prices move by over 10% in a month. Give an index, in the same unit "
-            "as the series, and not its growth."
+            f"{prices.place}: house prices of {path.min():g} to {path.max():g} are not in the "
+            "unit of the series. Give an index, and not its growth."
         )
-    months = np.array([int(path.index[0]) - 1, economy.month])
-    then, today = np.exp(
-        EconomyPaths.of(economy).central(HOUSE_PRICES, np.minimum(months, economy.month))
-    )
-    if path.index[0] <= economy.month - _HOLDS_HISTORY <= path.index[-1] - _HOLDS_HISTORY:
-        return path * today / path[economy.month]
-    if _SAME_INDEX[0] < path.iloc[0] / then < _SAME_INDEX[1]:
-        return path * today / then
+    if table.actual_prices:
+        return table.actual_prices
+    then = _level(economy, HOUSE_PRICES, min(before, economy.month))
+    is_named_so = key(prices.heading) in (key(HOUSE_PRICES), key(series.heading))
+    is_near = _SAME_INDEX[0] < path.iloc[0] / then < _SAME_INDEX[1] and path.iloc[0] != 100
+    if is_named_so and is_near and before <= economy.month + 3:
+        return then
+    # Scenarios of one set share their starting point, which the calmest of them shows best.
+    alike = [
+        other.values
+        for other in (each.paths.get(HOUSE_PRICES) for each in others)
+        if other and other.heading == prices.heading and other.values.index[0] == path.index[0]
+    ]
+    calmest = min(alike, key=lambda values: abs(np.log(values.iloc[1] / values.iloc[0])))
+    base = 100.0 if path.iloc[0] == 100 else float(calmest.iloc[0] ** 2 / calmest.iloc[1])
     notes.append(
-        "Its house prices are on another base than the series, so they start from today's, and any "
-        "fall into their first period is lost. Start the file with the period before, or fit on "
-        "the publisher's own history."
+        f"Its index of house prices is taken to stand at {base:.4g} today. To say otherwise, start "
+        'the file with a row whose "scenario" is Actual.'
     )
-    return path * today / path.iloc[0]
+    return base

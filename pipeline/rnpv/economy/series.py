@@ -1,5 +1,6 @@
 """A series of any frequency from daily to quarterly, by month and as it was known at a date."""
 
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -15,6 +16,7 @@ from rnpv.errors import InputError
 from rnpv.model.economy import CREDIT_CYCLE, HOUSE_PRICES, MARKET_RATE, UNEMPLOYMENT
 from rnpv.params import split_column
 from rnpv.reading.layouts.layout import key
+from rnpv.reading.notes import at
 
 HEADINGS = {
     UNEMPLOYMENT: "unemploy|^unrate$",
@@ -24,6 +26,7 @@ HEADINGS = {
 }
 """By which a role's column is found among several, as in the Federal Reserve's tables."""
 FEWEST_MONTHS, MOST_MONTHS_STALE = 36, 6
+_CHANGE_OF_UNIT = 30
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,11 @@ class Observed:
     """In months: 1 or 3."""
     lag: int
     """Months from a period's end until it is published."""
+
+    @property
+    def place(self) -> str:
+        """As messages give it."""
+        return at(self.file, 0, self.heading)
 
     def by_month(self) -> pd.Series:
         """A quarter's value stands for its middle month, with straight lines between."""
@@ -56,6 +64,11 @@ class Observed:
                 "Give a later download, or an earlier as_of."
             )
         ends, notes = values.index.to_numpy(), []
+        if ends[-1] < as_of - self.lag - self.period:
+            notes.append(
+                f"{self.file} ends in {format_month(ends[-1])}, and was projected from there. "
+                "Give a later download."
+            )
         for before, after in pairwise(ends):
             missing = (after - before) // self.period - 1
             if missing == 1 and after >= first:
@@ -89,7 +102,7 @@ def read_series(role: str, file: str) -> Observed:
 
 @lru_cache(maxsize=32)
 def _read(role: str, path: str, wanted: str, _version: object) -> Observed:
-    grid = read_grid(path)
+    grid = read_grid(path, f"^{re.escape(key(wanted))}$" if wanted else heading_of(role))
     if (dated := grid.dates()) is None:
         raise InputError(
             f"{grid.name}: there is no column of dates, such as 2025-12-01 or 2025 Q4."
@@ -99,15 +112,22 @@ def _read(role: str, path: str, wanted: str, _version: object) -> Observed:
     return observed(grid, role, position, dated[1])
 
 
+def heading_of(role: str) -> str:
+    """A pattern for the columns that may hold a role's series."""
+    return HEADINGS.get(role, f"^{re.escape(key(role))}$")
+
+
+def columns_for(grid: Grid, role: str) -> list[int]:
+    """Those that are named for a role's level, and not its change."""
+    return [i for i in grid.find(heading_of(role)) if i not in grid.find("change|growth|yoy")]
+
+
 def _column(grid: Grid, role: str, wanted: str, dates: int) -> int:
-    others = [i for i in grid.cells if i != dates and grid.cells[i].str.contains(r"\d").any()]
+    others = [i for i in grid.figures if i != dates]
     named = [i for i in others if key(grid.header[i]) == key(wanted or role)]
     if not wanted and not named:
-        named = (
-            others
-            if len(others) == 1
-            else [i for i in grid.find(HEADINGS.get(role, "^$")) if i in others]
-        )
+        usual = [i for i in grid.find("^(obs)?value$") if i in others]
+        named = others if len(others) == 1 else columns_for(grid, role) or usual
     if len(named) != 1:
         raise InputError(
             f'{grid.name}: which column is "{wanted or role}"? Name it, as in {grid.name}#COLUMN. '
@@ -125,6 +145,10 @@ def observed(grid: Grid, role: str, position: int, dates: pd.Series) -> Observed
         )
     means = pd.Series(values).groupby(months.to_numpy(np.int64)).mean().dropna()
     steps = np.diff(means.index)
+    if role in (UNEMPLOYMENT, HOUSE_PRICES):
+        with np.errstate(invalid="ignore"):
+            leaps = np.abs(np.diff(np.log(values), prepend=np.nan)) > np.log(_CHANGE_OF_UNIT)
+        grid.refuse(position, leaps, "is in another unit than the row before.")
     if len(steps) == 0 or steps.min() > 3:
         raise InputError(
             f'{grid.name}, column "{grid.header[position]}": a series needs several values, at '

@@ -132,12 +132,11 @@ class Book:
             chances[:, ahead, : len(month.pd)] = month.pd, month.pd - month.credit_loss(1.0)
         losses = np.empty((2, len(self.positions)))
         for part in (solved.part for solved in self._parts):
-            step = part.schedules.discount(1)
             waiting = self.positions.costs.recovery_delay.worth_at(part.schedules.monthly_rate)
-            soon, ever = np.zeros((2, len(part.sizes), *step.shape))
+            soon, ever = np.zeros((2, len(part.sizes), *part.schedules.monthly_rate.shape))
             for number, _, exposure in part.schedules.backwards():
                 failing, recovered = chances[:, number - 1, part.cohort]
-                loss = (failing - recovered * waiting) * exposure
+                loss, step = (failing - recovered * waiting) * exposure, part.schedules.step(number)
                 ever = (ever + loss) * step
                 if number <= ECL_MONTHS:
                     soon = (soon + loss) * step

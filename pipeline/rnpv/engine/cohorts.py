@@ -62,9 +62,9 @@ class Cohorts:
 
     def _add_schedules(self, part: Part) -> None:
         schedules, delay = part.schedules, self.costs.recovery_delay
-        weights, step = part.pool(part.sizes), schedules.discount(1)
+        weights = part.pool(part.sizes)
         discounted = weights * schedules.discount(schedules.remaining.max())
-        opening, floats = weights * step, isinstance(schedules, ListedSchedules)
+        opening, floats = weights * schedules.step(1), isinstance(schedules, ListedSchedules)
         waiting = delay.worth_at(schedules.monthly_rate)
 
         def total(figures: Floats, weights: Floats) -> Floats:
@@ -79,7 +79,7 @@ class Cohorts:
             self.discounted_exposure[month - 1] += total(exposure, discounted)
             if delay.longest:
                 self.discounted_claim[month - 1] += total(exposure * waiting, discounted)
-            discounted = discounted / step
+            discounted = discounted / schedules.step(month)
 
     def _add_by_count(self, part: Part, overpayment: Floats | None) -> None:
         """The figures that do not depend on a loan's rate."""

@@ -90,7 +90,7 @@ def frontier(
 def segments_for(model: Model, term: int, where: Mapping[str, object]) -> list[Segment]:
     """The segments that a new loan could be in; an error if there is none."""
     columns = {column for segment in model.segments for column in segment.where}
-    features = model.hazard_effects.features.effects.keys()
+    features = {*model.hazard_effects.features.effects, *(["ltv"] if _uses_ltv(model) else [])}
     for column in where.keys() - columns:
         if column.casefold() in map(str.casefold, features):
             continue
@@ -109,12 +109,18 @@ def segments_for(model: Model, term: int, where: Mapping[str, object]) -> list[S
     return segments
 
 
+def _uses_ltv(model: Model) -> bool:
+    return model.economy.driver("ltv") is not None
+
+
 def _features(model: Model, loan: Loan, where: Mapping[str, object]) -> dict[str, object]:
     """What is known of the borrower, checked against the model's features."""
     own = {RATE: 12 * loan.monthly_rate, "amount": loan.amount, "term": loan.term}
     known: dict[str, object] = {}
     spelt = {name.casefold(): name for name in model.hazard_effects.features.effects}
     where = {spelt.get(name.casefold(), name): value for name, value in where.items()}
+    for name in (name for name in where if name.casefold() == "ltv" and _uses_ltv(model)):
+        known["ltv"] = _number(name, where[name])
     for name, feature in model.hazard_effects.features.effects.items():
         if name not in where and name not in own:
             continue
@@ -134,9 +140,12 @@ def _features(model: Model, loan: Loan, where: Mapping[str, object]) -> dict[str
 
 def feature_warnings(model: Model, loan: Loan, where: Mapping[str, object]) -> list[str]:
     """One for each feature whose given number lies outside the model's range for it."""
-    warnings = []
-    for name, value in _features(model, loan, where).items():
-        numbers = model.hazard_effects.features.effects[name].numbers
+    warnings, known = [], _features(model, loan, where)
+    if _uses_ltv(model) and "ltv" not in known:
+        usual = f"{model.economy.new_ltv:.0%}"
+        warnings.append(f"The loan-to-value is taken to be {usual}. Give another as ltv=0.9.")
+    for name, feature in model.hazard_effects.features.effects.items():
+        value, numbers = known.get(name), feature.numbers
         if (
             name != RATE
             and isinstance(value, float)

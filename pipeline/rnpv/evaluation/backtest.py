@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.months import format_month, parse_month
-from rnpv.basics.phrases import count_of
+from rnpv.basics.phrases import count_of, quoted
 from rnpv.economy.projection import true_future
 from rnpv.engine.cash import expected_cash
 from rnpv.engine.cohorts import Cohorts
@@ -78,6 +78,8 @@ def run_backtest(reading: Reading, inputs: Inputs, params: Params) -> Backtest:
             known = calibrate(_history_at(reading, inputs, params, cut), then, foresight)
             if foresight:
                 paths = true_future(params.economy.series, known.history.as_of)
+                if short := [name for name, path in paths.items() if len(path) < 12]:
+                    raise InputError(f"The series {quoted(short)} ends within a year of it")
                 known = replace(
                     known, model=known.model.in_economy(known.model.economy.under(paths))
                 )

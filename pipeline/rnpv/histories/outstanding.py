@@ -55,6 +55,7 @@ class Standing:
         loans, due = self.history.loans, self.first.instalment
         figures = [number(loans, name) for name in CURRENT if name != "current_instalment"]
         instalment = np.abs(number(loans, "current_instalment") - due) > 0.005 * due
+        figures.append(number(loans, "margin"))
         return np.asarray(np.isfinite(figures).any(axis=0) | instalment | _is_listed(loans))
 
 
@@ -82,6 +83,7 @@ class Outstanding:
 
         One that is behind catches up by its maturity: through its balloon if it has one, and
         otherwise evenly. A new rate or maturity sets a new instalment, unless the file gives that.
+        A floating loan always keeps its maturity.
         """
         history, first = standing.history, standing.first
         loans, origination = history.loans, history.loans["origination"].to_numpy()
@@ -106,9 +108,9 @@ class Outstanding:
         # Off its schedule, a loan's interest is the stated rate's and not a rounded instalment's.
         exact = np.where(standing.changed, np.nan, number(loans, "stated_rate"))
         today = replace(today, monthly_rate=np.where(np.isnan(exact), today.monthly_rate, exact))
-        regular = recast.where(
-            np.isfinite(stated) | ~(extended | reset | behind), today.owing(owed)
-        )
+        keeps_instalment = np.isfinite(stated) | ~(extended | reset | behind)
+        floats = np.isfinite(number(loans, "margin"))
+        regular = recast.where(keeps_instalment & ~floats, today.owing(owed))
 
         reported, own = loans["balance"].to_numpy(), None
         if listed.any():

@@ -3,6 +3,8 @@
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from rnpv.basics.months import format_month
 from rnpv.basics.phrases import count_of
 from rnpv.histories.contracts.columns import regular_schedules
@@ -51,6 +53,7 @@ def contract_counts(history: History) -> dict[str, int]:
         "equal_principal": shape.equal_principal,
         "deferred": number(loans, "deferral", 0) > 0,
         "less_often_than_monthly": shape.period > 1,
+        "floating": np.isfinite(number(loans, "margin")),
         "on_changed_terms": loans[[c for c in CURRENT if c in loans]].notna().any(axis=1),
     }
     counts = {kind: (hit & ~listed).sum() for kind, hit in kinds.items()}

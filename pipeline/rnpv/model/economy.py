@@ -116,6 +116,11 @@ class Scenario(Checked):
     weight: Share | None = None
     notes: tuple[str, ...] = ()
 
+    @property
+    def moves(self) -> bool:
+        """Whether it is other than the model's own projection."""
+        return bool(self.paths or self.short_rate)
+
 
 class Economy(Checked):
     """With no series, it does nothing."""

@@ -132,7 +132,8 @@ class Model(OpenRecord):
 
     def in_economy(self, economy: Economy) -> "Model":
         """The same model with other series, paths or scenarios."""
-        return self.model_copy(update={"economy": economy})
+        needed = FORMAT if economy.series or economy.scenarios else self.format
+        return self.model_copy(update={"economy": economy, "format": needed})
 
     def in_season_of(self, month: int) -> "Model":
         """The model with its seasons counted from `month`, for loans as of another date."""

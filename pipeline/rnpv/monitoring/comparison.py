@@ -32,7 +32,8 @@ def compare_months(then: Snapshot, now: Snapshot) -> Review:
 
 def _roll_allowance(then: Snapshot, now: Snapshot) -> pd.DataFrame:
     """A month that published no allowance opens with the one that it would have had."""
-    settings = then.params.model_copy(update={"allowance": now.params.allowance})
+    rules = now.params.allowance.model_copy(update={"overlays": ()})
+    settings = then.params.model_copy(update={"allowance": rules})
     months, loans = now.history.as_of - then.history.as_of, now.segmented_as(then)
     rolled, rates = then.model.rolled(months), then.rates.after(months)
     before = measure_allowance(then.model, then.history, settings, then.rates)

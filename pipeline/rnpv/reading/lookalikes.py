@@ -26,6 +26,7 @@ LOOKALIKES = {
     "maturity_date": "maturity(date|month)?$|^(contract|loan)enddate",
     "remaining_months": "remaining(term|months)|(months|term)(left|remaining)",
     "index": "^(rateindex|referencerate|benchmark(rate)?|(base|floating)rateindex)$",
+    "next_reset_date": "^next(rate)?(reset|repricing|adjustment)(date)?$",
     "currency": "currency|ccy",
     "balance": "^(current|outstanding|principal)(balance|principal|upb|outstanding)$",
     "days_past_due": "^(days(pastdue|inarrears|overdue)|dpd)$",

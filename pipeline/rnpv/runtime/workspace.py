@@ -129,7 +129,7 @@ class Workspace:
         for stage in stages:
             merged |= read_json(self.metrics(stage))
             warnings += merged.pop("warnings", [])
-        return {**merged, "warnings": warnings}
+        return {**merged, "warnings": list(dict.fromkeys(warnings))}
 
 
 def rejects_listing(out: Path) -> Path:

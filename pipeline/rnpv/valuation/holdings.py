@@ -94,7 +94,7 @@ def find_holdings(
     schedules = now.schedules(regular)
     if index is not None and floats.any():
         floating = floating_schedules(
-            regular[floats], resets_of(loans[floats], history.as_of), index
+            now.regular[floats], resets_of(loans[floats], history.as_of), index
         )
         schedules = MixedSchedules.with_more(schedules, floats, floating)
         extra = None if extra is None else extra * ~floats

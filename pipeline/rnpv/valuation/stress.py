@@ -33,12 +33,12 @@ def run_stress(model: Model, book: Book, repricing: Repricing, rates: Rates, as_
         return base.in_market(replace(base.market, levels=usual * times**during))
 
     multiple = _break_even(book, downturn, 1.0)
-    if not economy.series:
+    if not economy.series and not any(scenario.moves for scenario in economy.scenarios):
         return Stress(default_multiple=multiple)
-    rows, losses, paths, warnings, outlooks = [], [], [], [], {}
-    weights = [s.weight for s in economy.scenarios if not s.paths and s.weight is not None]
+    rows, losses, paths, outlooks = [], [], [], {}
+    weights = [s.weight for s in economy.scenarios if not s.moves and s.weight is not None]
     own = Scenario(name=BASE, weight=min(sum(weights), 1) if weights else None)
-    for scenario in (own, *(scenario for scenario in economy.scenarios if scenario.paths)):
+    for scenario in (own, *(scenario for scenario in economy.scenarios if scenario.moves)):
         under = economy.under(scenario.paths)
         outlook = Outlook.of(
             model.in_economy(under), book.positions.ages, base.roll_rates[1:].tolist()
@@ -60,17 +60,15 @@ def run_stress(model: Model, book: Book, repricing: Repricing, rates: Rates, as_
             .reset_index()
             .assign(name=scenario.name)
         )
-        paths.append(_paths(under, scenario.name))
-        if remarks := (*scenario.notes, *_beyond_the_fit(under, scenario)):
-            warnings.append(f'Scenario "{scenario.name}": {" ".join(remarks)}')
+        paths += _paths(under, scenario.name)
     table = pd.DataFrame(rows).astype({"weight": float})
     table["change"] = table["mean"] - table["mean"][0]
-    worst = str(table["name"][table["ecl_lifetime"].idxmax()])
+    worst = str(table["name"][table["ecl_lifetime"].idxmax()]) if economy.series else BASE
     return Stress(
         table,
         pd.concat(losses, ignore_index=True),
-        pd.concat(paths, ignore_index=True),
-        tuple(warnings),
+        pd.concat(paths, ignore_index=True) if paths else pd.DataFrame(),
+        scenario_warnings(economy),
         multiple,
         None if worst == BASE else worst,
         None
@@ -97,7 +95,7 @@ def _break_even(
     return round(float(optimize.brentq(left, least, most, xtol=2e-3)), 2)
 
 
-def _paths(economy: Economy, name: str) -> pd.DataFrame:
+def _paths(economy: Economy, name: str) -> list[pd.DataFrame]:
     """The own projection has the known past before it."""
     drawn, tables = EconomyPaths.of(economy), []
     for label, series in economy.series.items():
@@ -111,7 +109,15 @@ def _paths(economy: Economy, name: str) -> pd.DataFrame:
             ends = np.quantile(drawn.paths[label][11 : 12 + SHOWN_MONTHS], [0.05, 0.95], axis=1)
             table.loc[months >= economy.month, ["low", "high"]] = series.published(ends).T
         tables.append(table.assign(name=name, series=label))
-    return pd.concat(tables)
+    return tables
+
+
+def scenario_warnings(economy: Economy) -> tuple[str, ...]:
+    """One for each scenario that was adjusted, or that leaves the range of the fit."""
+    remarks = {
+        s.name: (*s.notes, *_beyond_the_fit(economy.under(s.paths), s)) for s in economy.scenarios
+    }
+    return tuple(f'Scenario "{name}": {" ".join(said)}' for name, said in remarks.items() if said)
 
 
 def _beyond_the_fit(economy: Economy, scenario: Scenario) -> list[str]:

@@ -12,8 +12,8 @@ from rnpv.reading.notes import Notes
 
 FLOATING = ("margin", "rate_floor", "rate_cap", "next_reset", "reset_months")
 """History's columns for them. `margin` is NaN for a fixed loan."""
-_FIXED = r"(?i)fix(ed)?( rate)?|none|no|n/?a|nan|null|-|0"
-_WIDEST_MARGIN = 0.5
+_FIXED = r"(?i)fix.*|frm|f|none|no?|n/?a|not applicable|false|nan|null|-|0"
+_WIDEST_MARGIN, _MOST_INDEXES = 0.15, 2
 
 
 def floating_terms(rows: pd.DataFrame, faults: Faults) -> dict[str, pd.Series]:
@@ -30,6 +30,8 @@ def floating_terms(rows: pd.DataFrame, faults: Faults) -> dict[str, pd.Series]:
         )
 
     index = latest("index").astype("string")
+    if index.nunique() > _MOST_INDEXES and index.dropna().str.fullmatch(r"\d+").all():
+        return {}  # row numbers
     floats = (index.notna() & ~index.str.fullmatch(_FIXED)).fillna(False).astype(bool)
     margin, floor, cap, every = (
         latest(f) for f in ("margin", "rate_floor", "rate_cap", "reset_months")
@@ -38,8 +40,9 @@ def floating_terms(rows: pd.DataFrame, faults: Faults) -> dict[str, pd.Series]:
     faults.add(
         floats & margin.isna(), "index", 'makes this a floating loan, which needs a "margin".'
     )
+    rate = latest("current_rate").fillna(rows["rate"])
     faults.add(
-        floats & (margin.abs() > _WIDEST_MARGIN),
+        floats & (margin.abs() > _WIDEST_MARGIN + rate.fillna(1)),
         "margin",
         "is not a margin in the unit of the rate.",
     )
@@ -49,7 +52,6 @@ def floating_terms(rows: pd.DataFrame, faults: Faults) -> dict[str, pd.Series]:
         "reset_months",
         "is not a number of months.",
     )
-    rate = latest("current_rate").fillna(rows["rate"])
     faults.add(
         floats & (cap < rate - 1e-6),
         "rate_cap",

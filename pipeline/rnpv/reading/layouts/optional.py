@@ -9,7 +9,7 @@ from rnpv.reading.sources.source import Source
 
 _FLOATING = {
     "index": ("rate_index", "reference_rate", "index"),
-    "margin": ("margin", "rate_margin"),
+    "margin": ("margin", "rate_margin", "spread"),
     "next_reset_date": ("next_reset_date", "next_reset"),
     "reset_months": ("reset_months",),
     "rate_cap": ("rate_cap", "cap"),

@@ -35,14 +35,16 @@ _PAST_MONTHS, _QUARTERS, _Z_90 = 180, 20, 1.645
 def section(results: Results) -> Section | None:
     """Only where the model has series."""
     economy, stress = results.economy, results.book.stress
-    if not economy.series:
+    if not economy.series and stress.scenarios.empty:
         return None
     text = (
         f"The hazards follow {quoted(economy.series, 8)}. Each is projected from its own past, the "
         "value is the mean over those futures, and their spread is in the tail. The states, the "
         "slow level and the hazard curves elsewhere in this report show what the economy leaves."
     )
-    blocks: list[Block] = [Text(text), Cautions(results.economy_warnings), _drivers(economy)]
+    blocks: list[Block] = []
+    if economy.series:
+        blocks += [Text(text), Cautions(results.economy_warnings), _drivers(economy)]
     annex = []
     if len(stress.paths):
         blocks += [_series(results, name) for name in economy.series]
