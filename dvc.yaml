@@ -160,6 +160,29 @@ stages:
     outs: ["${work}/value"]
     metrics: ["${work}/value.json": {cache: false}]
 
+  validation:
+    desc: The hazards against a year that they were not fitted on
+    cmd: rnpv stage validation
+    deps:
+      - ${work}/outside/series
+      - ${work}/ingest
+      - ${code}/stages.py
+      - ${code}/params.py
+      - ${code}/basics
+      - ${code}/runtime
+      - ${code}/economy
+      - ${code}/contracts
+      - ${code}/model
+      - ${code}/engine
+      - ${code}/reading
+      - ${code}/histories
+      - ${code}/estimation
+      - ${code}/valuation
+      - ${code}/evaluation
+    params: [regimes, default]
+    outs: ["${work}/validation"]
+    metrics: ["${work}/validation.json": {cache: false}]
+
   backtest:
     desc: Forecasts from past dates against what followed
     cmd: rnpv stage backtest
@@ -202,6 +225,8 @@ stages:
       - ${work}/model.json
       - ${work}/value
       - ${work}/value.json
+      - ${work}/validation
+      - ${work}/validation.json
       - ${work}/backtest
       - ${code}
     params: [data, regimes, default, recovery, valuation, scenarios, backtest, limits, report]

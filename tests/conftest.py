@@ -7,6 +7,7 @@ from hypothesis import settings
 from builders import HOSTILE, ROOT, fit, history_of, rnpv
 from rnpv.synthetic.book import Recipe, simulate
 
+os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")  # the tests themselves fill the cores
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from rnpv.engine.pricing import frontier, price
     from rnpv.errors import InputError
     from rnpv.model import load_model
+    from rnpv.notebook import check, fit
     from rnpv.params import Params, load_params
 
 __version__ = "0.4.0"
@@ -20,6 +21,8 @@ __all__ = [
     "Loan",
     "Params",
     "backtest",
+    "check",
+    "fit",
     "frontier",
     "load_model",
     "load_params",
@@ -37,6 +40,8 @@ _HOMES = {
     "load_params": "params",
     "price": "engine.pricing",
     "run": "api",
+    "fit": "notebook",
+    "check": "notebook",
     "frontier": "engine.pricing",
     "value_book": "api",
     "backtest": "api",

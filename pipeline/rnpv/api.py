@@ -58,7 +58,7 @@ def run(
     dict
         The contents of metrics.json.
     """
-    params, out = _for_these_loans(params, inputs), Path(out)
+    params, out = for_these_loans(params, inputs), Path(out)
     with drafting(out) as draft:
         work = Workspace(draft.new / "stages", draft.new, rejects_listing(out), inputs)
         handed_on = [path.relative_to(draft.new).as_posix() for path in work.stage_files()]
@@ -67,7 +67,7 @@ def run(
         stages.ingest(work, params)
         for stage in stages.after_ingest(with_backtest=backtest):
             stage(work, params)
-        metrics = work.merged_metrics(stages.MEASURED)
+        metrics = read_json(draft.new / "metrics.json")
         draft.publish(results)
     return metrics
 
@@ -76,7 +76,7 @@ def run_stage(name: str, params: Params, folder: Path, out: Path) -> None:
     """One stage of dvc.yaml on the settings' `input`, with the stages' files in `folder`."""
     if name not in stages.STAGES:
         raise InputError(f'There is no stage "{name}". {suggestion(name, [*stages.STAGES])}')
-    params = _for_these_loans(params, params.input).with_files(locate)
+    params = for_these_loans(params, params.input).with_files(locate)
     work = Workspace(folder, out, folder / "rejected.csv", [params.input])
     if name != "report":
         stages.STAGES[name](work, params)
@@ -104,7 +104,7 @@ def write_tables(tables: dict[str, pd.DataFrame], inputs: Inputs, out: Path) -> 
         draft.publish(list(tables))
 
 
-def _for_these_loans(params: Params | None, inputs: Inputs) -> Params:
+def for_these_loans(params: Params | None, inputs: Inputs) -> Params:
     """The example's synthetic series are passed over beside other loans, as its loans are."""
     params = params or Params()
     files = [Path(file) for file in params.economy.series.values()]
@@ -154,7 +154,7 @@ def value_book(
     BookValue
         The fields of `rnpv book --json`, with its tables and `per_loan` as DataFrames.
     """
-    params = _for_these_loans(params, inputs)
+    params = for_these_loans(params, inputs)
     model, history, warnings = _prepared(model, inputs, params)
     return value_history(model, history, params, start, warnings)
 
@@ -181,7 +181,7 @@ def find_allowance(
     Allowance
         The fields of `rnpv allowance --json`, with its tables and `per_loan` as DataFrames.
     """
-    params = _for_these_loans(params, inputs)
+    params = for_these_loans(params, inputs)
     model, history, warnings = _prepared(model, inputs, params)
     rates = rates_for(history, params.valuation)
     found = measure_allowance(model, history, params, rates, by_year)
@@ -223,7 +223,7 @@ def backtest(inputs: Inputs, params: Params | None = None) -> Backtest:
     """
     from rnpv.evaluation.backtest import run_backtest
 
-    params = _for_these_loans(params, inputs)
+    params = for_these_loans(params, inputs)
     return run_backtest(read_history(inputs, params.reading), inputs, params)
 
 
@@ -254,22 +254,23 @@ def recalibrate(
     -------
     Outcome
         The month's `folder` and `metrics`, whether it was `published` just now, and the `breaches`
-        of the drift checks.
+        of the drift checks, and its `verdict`.
     """
-    params, paths, root = _for_these_loans(params, inputs), listed(inputs), Path(archive)
+    params, paths, root = for_these_loans(params, inputs), listed(inputs), Path(archive)
     if not all(isinstance(path, str | Path) for path in paths):
         raise InputError("The monthly job needs files, since it records their hashes.")
     if any(root.resolve().is_relative_to(Path(path).resolve()) for path in paths):
         raise InputError(f"{root}: the archive lies inside the input. Keep them apart.")
     with locked(root) as held:
         files = InputFiles.of(paths, params)
-        work = Workspace(held.scratch / "stages", held.scratch, root / "rejected.csv", paths)
+        rejects = root / "rejected.csv"
+        work = Workspace(held.scratch / "stages", held.scratch, rejects, paths)
         month = _ingest_month(work, params, files)
         is_new = held.needs_publishing(month, files, params, replace=replace, backtest=backtest)
         if is_new:
             _publish_month(held, month, work, params, files, backtest)
         _write_index(held)
-        work.rejected.unlink(missing_ok=True)
+        rejects.unlink(missing_ok=True)
         return Outcome(root / month, is_new, read_json(root / month / "metrics.json"))
 
 

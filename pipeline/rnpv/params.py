@@ -15,6 +15,8 @@ from rnpv.basics.months import format_month, parse_month
 from rnpv.errors import InputError
 
 ROLES = ("unemployment", "house_prices", "market_rate", "credit_cycle")
+GRADES = ("fit for use", "use with care", "do not rely on it")
+"""The verdicts, best first."""
 
 
 def _month(value: Any) -> str:
@@ -49,6 +51,16 @@ def _role(name: str) -> str:
 
 def _basis(value: Any) -> Any:
     return None if value is None else str(value).lower().replace(" ", "").replace("_", "")
+
+
+def _grade(value: Any) -> Any:
+    words = str(value).strip().lower().replace("-", " ").replace("_", " ")
+    named = [
+        grade for grade in GRADES[1:] if words in (grade, "care", "do not rely") and words in grade
+    ]
+    if value is not None and not named:
+        raise ValueError(f'expected "{GRADES[1]}" or "{GRADES[2]}", found "{value}".')
+    return named[0] if named else None
 
 
 def _not_boolean(value: Any) -> Any:
@@ -342,6 +354,8 @@ class LimitParams(Checked):
     relabelled_months: Annotated[Count, Field(ge=0)] = 6
     restated_share: Share = 0.005
     missing_share: Share = 0.001
+    verdict: Annotated[str | None, BeforeValidator(_grade)] = None
+    """The monthly job exits 3 on this verdict, or a worse one."""
 
 
 class ReportParams(Checked):
@@ -392,6 +406,13 @@ class Params(Checked):
         scenarios = {f"scenarios/{n}": s.file for n, s in enumerate(self.economy.scenarios)}
         files = series | scenarios | {"valuation/curve": self.valuation.curve}
         return {name: file for name, file in files.items() if file}
+
+    def known_at(self, month: int) -> "Params":
+        """For a fit in the past, without later Bad periods or stated roll rates."""
+        end = format_month(month)
+        periods = tuple((a, min(b, end)) for a, b in self.regimes.bad_periods if a <= end)
+        regimes = self.regimes.model_copy(update={"bad_periods": periods})
+        return self.model_copy(update={"regimes": regimes, "valuation": ValuationParams()})
 
     def with_files(self, place: Callable[[str], str]) -> "Params":
         """The same settings, with each file that they name in another place."""

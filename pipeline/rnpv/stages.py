@@ -1,6 +1,7 @@
 """The pipeline. Each stage reads files, calls the library and writes files.
 
-    ingest → regimes → hazards, recovery → model → value → [backtest] → [review] → report
+    ingest → regimes → hazards, recovery → model → value → validation
+           → [backtest] → [review] → report
 
 `dvc repro`, `rnpv run` and `rnpv recalibrate` call these same functions. A stage keeps its outputs
 in `work/NAME/` and its metrics in `work/NAME.json`. The slow imports sit inside the stages.
@@ -25,6 +26,7 @@ from rnpv.estimation.recovery import Recoveries, fit_recoveries
 from rnpv.estimation.regimes import Regimes
 from rnpv.evaluation.reconciliation import Reconciliation, reconcile
 from rnpv.evaluation.track_record import Backtest
+from rnpv.evaluation.validation_tests import Validation
 from rnpv.histories.overpayments import Overpayments
 from rnpv.histories.store import load_reading, read_listing_rejects, save_reading
 from rnpv.histories.summary import summarise
@@ -32,6 +34,7 @@ from rnpv.model import Model, load_model
 from rnpv.monitoring.review import Review
 from rnpv.params import Params, split_column
 from rnpv.report import metrics
+from rnpv.report.results import FitResults, Results
 from rnpv.runtime.dvc import link_loans, link_mapping, link_outside
 from rnpv.runtime.records import load, save, write_json
 from rnpv.runtime.rounding import (
@@ -160,6 +163,16 @@ def value(work: Workspace, params: Params) -> None:
     write_json(metrics.of_valuation(book, new_loans, allowance, rates), work.metrics("value"))
 
 
+def validation(work: Workspace, params: Params) -> None:
+    """The history to tests of the hazards, on a year that they were not fitted on."""
+    log.info("Validating out of time")
+    from rnpv.evaluation.validation import validate
+
+    found = validate(load_reading(work.reading).history, params)
+    save(found, work.validation)
+    write_json(found.metrics(), work.metrics("validation"))
+
+
 def backtest(work: Workspace, params: Params) -> None:
     """The history to forecasts from past dates, set against what followed."""
     from rnpv.evaluation.backtest import run_backtest
@@ -194,28 +207,36 @@ def report(work: Workspace, params: Params) -> None:
     """Every result to report.html, tables.xlsx, model.json, regimes.csv and metrics.json."""
     log.info("Writing the report")
     from rnpv.report.publish import write_report
-    from rnpv.report.results import Results
 
+    later = [name for name in ("validation", "review") if work.metrics(name).exists()]
     results = Results(
-        params=params,
-        metrics=work.merged_metrics([*MEASURED, "review"] if work.previous else MEASURED),
-        quality=load_reading(work.reading).quality,
-        features=_features(work),
-        regimes=load(Regimes, work.regimes),
-        hazards=load(Hazards, work.hazards),
-        recoveries=load(Recoveries, work.recoveries),
-        reconciliation=load(Reconciliation, work.reconciliation),
+        **vars(fit_results(work, params, "value", *later)),
         book=load(BookValue, work.book),
         new_loans=load(NewLoans, work.new_loans),
         backtest=load(Backtest, work.backtest) if work.backtest.exists() else None,
-        economy=load_model(work.model).economy,
-        economy_warnings=_economy(work).warnings,
+        validation=load(Validation, work.validation) if "validation" in later else None,
         allowance=load(Allowance, work.allowance) if params.allowance.basis else None,
         review=load(Review, work.review) if work.previous else None,
     )
     copies = [work.model, work.loan_values, work.reading / "rejected.csv"]
     write_report(
         results, work.out, [*copies, work.loan_allowances] if results.allowance else copies
+    )
+
+
+def fit_results(work: Workspace, params: Params, *later: str) -> FitResults:
+    """What the FITS found, with their metrics and those of any `later` stages."""
+    return FitResults(
+        params=params,
+        metrics=work.merged_metrics([*(stage.__name__ for stage in FITS), *later]),
+        quality=load_reading(work.reading).quality,
+        features=_features(work),
+        regimes=load(Regimes, work.regimes),
+        hazards=load(Hazards, work.hazards),
+        recoveries=load(Recoveries, work.recoveries),
+        reconciliation=load(Reconciliation, work.reconciliation),
+        model=load_model(work.model),
+        economy_warnings=_economy(work).warnings,
     )
 
 
@@ -229,14 +250,16 @@ def _features(work: Workspace) -> FeatureFit:
     return load(FeatureFit, work.features) if work.features.exists() else FeatureFit()
 
 
-FITS = (regimes, hazards, recovery, model, value)
-MEASURED = tuple(stage.__name__ for stage in (ingest, *FITS))
-"""The stages whose metrics make up metrics.json."""
-STAGES = {stage.__name__: stage for stage in (sources, outside, ingest, *FITS, backtest, report)}
+FITS = (ingest, regimes, hazards, recovery, model)
+STAGES = {
+    stage.__name__: stage
+    for stage in (sources, outside, *FITS, value, validation, backtest, report)
+}
 """Those of dvc.yaml."""
 
 
 def after_ingest(*, with_backtest: bool, with_review: bool = False) -> list[Stage]:
     """The rest of a run, in order. The monthly job first learns from `ingest` if a month is new."""
     wanted = {backtest: with_backtest, review: with_review}
-    return [stage for stage in (*FITS, backtest, review, report) if wanted.get(stage, True)]
+    rest = (*FITS[1:], value, validation, backtest, review, report)
+    return [stage for stage in rest if wanted.get(stage, True)]

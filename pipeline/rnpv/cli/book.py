@@ -123,7 +123,7 @@ def _print(value: "BookValue") -> None:
         ("Expected credit loss, 12 months", "ecl_12_months"),
         ("Expected credit loss, lifetime", "ecl_lifetime"),
         ("Expected yield", "expected_yield"),
-        ("Chance of loss", "chance_of_loss"),
+        ("Chance of earning less than the discount rate", "chance_of_loss"),
     ):
         show = percent if key in ("expected_yield", "chance_of_loss") else fixed
         ends = " to ".join(map(show, value.ranges.get(key, ())))

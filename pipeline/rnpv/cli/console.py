@@ -92,6 +92,12 @@ def print_warnings(warnings: Sequence[str]) -> None:
         print(f"Warning: {warning}", file=sys.stderr)
 
 
+def print_verdict(metrics: dict[str, Any]) -> None:
+    """On stderr too. A month that an earlier release published has none."""
+    if "verdict" in metrics:
+        print(f"Verdict: {metrics['verdict']}.", file=sys.stderr)
+
+
 def print_table(rows: Sequence[Sequence[str]]) -> None:
     """Aligned columns, the first to the left. Never wrapped or cut, whatever the terminal."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

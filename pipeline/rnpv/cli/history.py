@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from rnpv.cli.console import print_json, print_warnings, progress
+from rnpv.cli.console import print_json, print_verdict, print_warnings, progress
 from rnpv.cli.options import (
     AsOf,
     Basis,
@@ -72,6 +72,7 @@ def run(
 
         metrics = api.run(inputs, out, chosen, backtest=backtest)
     print_warnings(metrics["warnings"])
+    print_verdict(metrics)
     print(f"{metrics['loans']['used']:,} loans as of {metrics['as_of']}: {out / 'report.html'}")
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from rnpv.cli.console import print_warnings, progress
+from rnpv.cli.console import print_verdict, print_warnings, progress
 from rnpv.cli.options import (
     AsOf,
     Basis,
@@ -54,6 +54,10 @@ def recalibrate(
     curve: Curve = None,
     spread: Spread = None,
     basis: Basis = None,
+    fail_on: Annotated[
+        str | None,
+        Option(metavar="care|do-not-rely", help="Exit 3 on this verdict, or a worse one."),
+    ] = None,
 ) -> None:
     """The monthly job: refit, compare with last month, and publish."""
     chosen = settings(
@@ -71,18 +75,24 @@ def recalibrate(
         curve=curve,
         spread=spread,
         basis=basis,
+        fail_on=fail_on,
         currency=currency,
     )
     with progress():
         from rnpv import api
+        from rnpv.params import GRADES
 
         done = api.recalibrate(inputs, archive, chosen, replace=replace, backtest=backtest)
     print_warnings(done.metrics["warnings"])
-    for breach in done.breaches:
+    print_verdict(done.metrics)
+    breaches, limit = done.breaches, chosen.limits.verdict
+    if limit and done.verdict in GRADES[GRADES.index(limit) :]:
+        breaches.append(f'The verdict is "{done.verdict}".')
+    for breach in breaches:
         print(f"Limit breached. {breach}", file=sys.stderr)
     what = "Published" if done.published else "Already published from this input, so unchanged:"
     print(what, done.folder / "report.html")
-    if done.breaches:
+    if breaches:
         raise typer.Exit(LIMIT_BREACHED)
 
 

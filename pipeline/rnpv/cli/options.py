@@ -91,6 +91,7 @@ def settings(
     spread: float | None = None,
     basis: str | None = None,
     known_economy: bool = False,
+    fail_on: str | None = None,
 ) -> "Params":
     """The params file, with the flags on top."""
     from rnpv.basics.checked import validate
@@ -110,6 +111,7 @@ def settings(
         ("valuation", "spread"): spread,
         ("allowance", "basis"): basis,
         ("backtest", "known_economy"): known_economy or None,
+        ("limits", "verdict"): fail_on,
         ("data", "as_of"): as_of,
         ("data", "layout"): layout and str(layout),
         ("data", "engine"): engine or None,

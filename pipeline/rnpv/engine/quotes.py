@@ -1,8 +1,9 @@
 """The paper's tables for a new loan, or a portfolio of loans like it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -65,10 +66,12 @@ def price_segment(
     portfolio_sizes: Sequence[int],
     seed: int,
     features: Mapping[str, object],
+    in_full: Collection[float] | None = None,
 ) -> list[Quote]:
     """One segment's quotes, for each discount rate, start and portfolio size.
 
     `features` fix the borrower's risk, which stays as it is while the break-even rate is sought.
+    That and the ranges take most of the time. If `in_full` names some rates, only those have them.
     """
     loan = contract.as_expected(model.overpayment.pace, model.workouts.delay)
     outlook = Outlook.of_borrower(model, segment, loan.term, features)
@@ -87,14 +90,13 @@ def price_segment(
     quotes = []
     for rate in discount_rates:
         curve = DiscountCurve.flat(rate)
-        backward, break_even = (
-            backward_moments(loan, risks, outlook.market, curve),
-            usual.break_even(curve),
-        )
+        backward = backward_moments(loan, risks, outlook.market, curve)
+        is_full = in_full is None or rate in in_full
+        break_even = usual.break_even(curve) if is_full else np.full(len(p_bads), np.nan)
         for case, (start, p_bad) in enumerate(p_bads.items()):
             forward = forward_moments(loan, risks, outcomes[start], curve)
             one = _OneLoan(contract, loan, rate, forward, *map(float, backward.blend(p_bad)))
-            means, break_evens = _ranges(drawn[start], curve, break_even[case])
+            means, break_evens = _ranges(drawn[start] if is_full else [], curve, break_even[case])
             quotes += [
                 Quote(
                     segment=segment.name,
@@ -126,10 +128,15 @@ class _OneLoan:
     variance: float
     covariance: float
 
+    @cached_property
+    def _by_contract(self) -> tuple[float, float]:
+        """The contractual value, and the part of it that overpayments take away."""
+        whole = self.contract.contractual_npv(self.discount_rate)
+        return whole, whole - self.loan.contractual_npv(self.discount_rate)
+
     def portfolio(self, size: int) -> dict[str, Any]:
         """The fields of `Quote` that the moments give, for `size` such loans."""
-        contractual = self.contract.contractual_npv(self.discount_rate)
-        overpaid = contractual - self.loan.contractual_npv(self.discount_rate)
+        contractual, overpaid = self._by_contract
         mean, scale = self.present_value - self.loan.outlay, self.loan.amount + abs(contractual)
         _agree(self.forward.mean, mean, scale)
         _agree(self.forward.variance, self.variance, scale**2)

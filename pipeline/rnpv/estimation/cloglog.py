@@ -1,7 +1,7 @@
 """The hazards by lifelines: the only way in to that library.
 
-`fit_cloglog` fits the complementary log-log model on pooled cells, and `nelson_aalen` gives the raw
-steps that it is shown beside.
+`fit_cloglog` fits the complementary log-log model on pooled cells, `nelson_aalen` gives the raw
+steps that it is shown beside, and `concordance` says how well it ranks loans.
 """
 
 import warnings
@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 from lifelines import NelsonAalenFitter
 from lifelines.fitters import ParametricRegressionFitter
+from lifelines.utils import concordance_index
 from scipy import linalg
 
-from rnpv.basics.arrays import Floats
+from rnpv.basics.arrays import Bools, Floats, Ints
 from rnpv.estimation.mixed import score_and_weight
 
 _MAX_SHORTFALL = 0.05  # standard errors between the reported optimum and the true one
@@ -101,3 +102,11 @@ def nelson_aalen(events: Floats, at_risk: Floats) -> Floats:
             duration[used], observed[used], ages, duration[used] - 1, weights=weight[used]
         )
     return np.asarray(fitter.cumulative_hazard_.iloc[:, 0], float)
+
+
+def concordance(months: Ints, risk: Floats, happened: Bools) -> float:
+    """Harrell's C: how often the riskier of two loans had the event first. NaN with no pair."""
+    try:
+        return float(concordance_index(months, -risk, happened))
+    except ZeroDivisionError:
+        return np.nan

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rnpv.basics.arrays import Floats
+from rnpv.basics.arrays import Bools, Floats
 from rnpv.basics.months import parse_month
 from rnpv.errors import InputError
 from rnpv.estimation.cycle import Cycle
@@ -20,7 +20,7 @@ from rnpv.estimation.persistence import (
     mean_persistence,
 )
 from rnpv.estimation.regimes import Regimes, Source, StateTest, bad_spells
-from rnpv.estimation.support import MIN_STATE_MONTHS, Search, search_states
+from rnpv.estimation.support import MIN_STATE_MONTHS, Search, judge_stated_months, search_states
 from rnpv.model.market import Transition, blend, filter_states, state_weights
 from rnpv.params import Params
 from rnpv.runtime.threads import single_threaded
@@ -46,6 +46,9 @@ def fit_regimes(experience: Experience, params: Params) -> Regimes:
     cycle = experience.cycle(params.regimes.prior).less(experience.economy.variance)
     search = search_states(experience, cycle)
     smoothed = search.chain.smoothed if search.doubt is None else np.zeros(0)
+    if settings.bad_periods:
+        stated = _stated_months(months, settings.bad_periods)
+        search, smoothed = judge_stated_months(experience, stated, search), stated.astype(float)
     months = months.drop(columns="late").assign(
         expected_defaults=search.expected,
         expected_prepayments=Expected("prepayment", experience).given(smoothed),
@@ -53,7 +56,7 @@ def fit_regimes(experience: Experience, params: Params) -> Regimes:
     if settings.states == "one":
         return one_state(months, search.test, search.doubt is None, cycle)
     if settings.bad_periods:
-        evidence = _supplied(months, settings.bad_periods, cycle, search.doubt)
+        evidence = _supplied(stated, cycle, search.doubt)
     elif cause := _against_fitted_states(search, cycle, params):
         evidence = _from_prior(experience, search, cycle, cause, params.default.assumption is None)
     else:
@@ -161,9 +164,7 @@ def _autocorrelated(observed: Floats, fitted: Floats, size: float) -> bool:
     return bool(lagged > 2.33 / np.sqrt(len(residuals)))
 
 
-def _supplied(
-    months: pd.DataFrame, periods: tuple[tuple[str, str], ...], cycle: Cycle, doubt: str | None
-) -> _Evidence:
+def _stated_months(months: pd.DataFrame, periods: tuple[tuple[str, str], ...]) -> Bools:
     bad = np.zeros(len(months), bool)
     for first, last in periods:
         bad |= months["month"].between(parse_month(first), parse_month(last)).to_numpy()
@@ -173,9 +174,13 @@ def _supplied(
             f'"regimes.bad_periods" covers {seen.sum()} of the {len(seen)} finished months. '
             f"Each state needs at least {MIN_STATE_MONTHS}."
         )
+    return bad
+
+
+def _supplied(bad: Bools, cycle: Cycle, doubt: str | None) -> _Evidence:
     warning = "The Bad months are those given in the settings."
     if doubt:
-        warning += f" The data alone does not support two states: {doubt}."
+        warning += f" The data does not bear them out: {doubt}."
     persistence = mean_persistence(*count_transitions(bad), cycle)
     return _Evidence("supplied", _CERTAIN * state_weights(1.0 * bad).T, persistence, (warning,))
 

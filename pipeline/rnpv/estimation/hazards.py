@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import Floats
+from rnpv.basics.cautions import Warnings
 from rnpv.model.effects import Season, Vintages
 from rnpv.model.uncertainty import HazardError
 from rnpv.runtime.records import Frame
@@ -63,7 +64,7 @@ class Hazards:
     """By cause."""
     levels: dict[str, tuple[float, ...]]
     """By cause, the slow level's multiplier in each month ahead."""
-    warnings: tuple[str, ...] = ()
+    warnings: Warnings = ()
     season: Season = field(default_factory=Season)
     vintages: Vintages = field(default_factory=Vintages)
     past: Frame = field(default_factory=pd.DataFrame)
@@ -76,6 +77,13 @@ class Hazards:
         """The slow level times the season, for each hazard and past month: (2, months)."""
         causes = ("default", "prepayment")
         return np.array([self.past[cause] * self.past[f"{cause}_season"] for cause in causes])
+
+    @property
+    def by_segment(self) -> pd.DataFrame:
+        """Each `Group`, with its hazards at an `age` of a year, or halfway through a short term."""
+        ages = np.array([min(RATIO_AGE, (np.min(g.where["term"]) + 1) // 2) for g in self.groups])
+        at_age = self.curves[self.curves["age"] == ages[self.curves["group"]]].set_index("group")
+        return pd.DataFrame(map(vars, self.groups)).join(at_age)
 
     @property
     def state_ratios(self) -> pd.DataFrame:

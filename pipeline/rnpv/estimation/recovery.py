@@ -1,11 +1,13 @@
 """Z = 1 − LGD, the share of exposure recovered after default: its moments and beta by state."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import STATES, Bools, Floats
+from rnpv.basics.cautions import Caution, Warnings
 from rnpv.basics.phrases import count_of
 from rnpv.errors import InputError
 from rnpv.estimation.development import (
@@ -74,12 +76,21 @@ class Recoveries:
     unknown: int
     clipped_low: int
     clipped_high: int
-    warnings: tuple[str, ...] = ()
+    warnings: Warnings = ()
     development: Development = field(default_factory=Development)
     worth: float = 1.0
     """What 1 recovered is worth at the default, at the defaulted loans' own rates."""
     by_age: Frame = field(default_factory=pd.DataFrame)
     """months since default, the defaults of about that age, and the share that they recovered."""
+
+    @property
+    def by_state(self) -> list[dict[str, Any]]:
+        """Each `state` with its fields, its `lgd`, and its beta's `a` and `b`."""
+        return [
+            {"state": name, **vars(z), "lgd": 1 - z.mean * self.worth}
+            | dict(zip("ab", z.beta or (None, None), strict=True))
+            for name, z in self.states.items()
+        ]
 
 
 @single_threaded
@@ -250,21 +261,34 @@ def _cautions(
         )
     if unknown:
         cautions.append(
-            f"The recovery is blank for {count_of(unknown, 'closed workout')}, left out of the "
-            "fit. If a workout is over and nothing came back, write 0: until then recoveries are "
-            "overstated."
+            Caution(
+                f"The recovery is blank for {count_of(unknown, 'closed workout')}, left out of the "
+                "fit. If a workout is over and nothing came back, write 0: until then recoveries "
+                "are overstated.",
+                "recoveries",
+                unknown / (unknown + len(share)),
+            )
         )
     if not share.any():
-        cautions.append("Every recovery is 0. If they are only missing, state an assumption.")
+        cautions.append(
+            Caution("Every recovery is 0. If they are only missing, state an assumption.", "losses")
+        )
     elif any(state.beta is None for state in states.values()):
         cautions.append(
-            "No beta has the recoveries' moments: they are all alike, or all either nothing or "
-            "everything. The valuation uses the moments as they are."
+            Caution(
+                "No beta has the recoveries' moments: they are all alike, or all either nothing or "
+                "everything. The valuation uses the moments as they are.",
+                "nothing",
+            )
         )
     shift = owed @ (share.clip(0, 1) - share) / owed.sum()
     if abs(shift) > 0.01:
         cautions.append(
-            f"Clipping recoveries to between 0 and 100% of exposure moved their mean by "
-            f"{100 * shift:+.1f} percentage points."
+            Caution(
+                f"Clipping recoveries to between 0 and 100% of exposure moved their mean by "
+                f"{100 * shift:+.1f} percentage points.",
+                "recoveries",
+                min(abs(shift) / max(share.mean(), 1e-9), 1.0),
+            )
         )
     return cautions

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rnpv.basics.arrays import Floats
+from rnpv.basics.arrays import Bools, Floats
 from rnpv.estimation.cycle import Cycle
 from rnpv.estimation.emission import fit_emission, log_density
 from rnpv.estimation.expected import FLOOR, Expected
 from rnpv.estimation.experience import Experience
 from rnpv.estimation.hmm import ChainFit, fit_chain
 from rnpv.estimation.regimes import StateTest
+from rnpv.model.market import blend, state_weights
 
 MAX_ROUNDS = 5
 MIN_MONTHS = 24
@@ -45,6 +46,26 @@ def search_states(experience: Experience, cycle: Cycle) -> Search:
     test = _test_two_states(chain, observed[:, 0], plain[:known])
     doubt = _objection(experience, chain, test)
     return Search(chain, plain if doubt else expected, test, doubt)
+
+
+def judge_stated_months(experience: Experience, bad: Bools, search: Search) -> Search:
+    """The evidence for Bad months that the user states, in place of that for the best ones."""
+    known, defaults = experience.finished_months, Expected("default", experience)
+    observed, weights = (
+        experience.months["defaults"].to_numpy(float)[:known],
+        bad[:known].astype(float),
+    )
+    expected = defaults.given(weights)
+    multiples, size = fit_emission(observed, expected[:known], state_weights(weights).T)
+    two = float(log_density(observed, blend(weights, multiples) * expected[:known], size).sum())
+    one, occupied = search.test.one_state_log_likelihood, int(np.sum(expected[:known] > FLOOR))
+    gain = float(2 * (two - one) - np.log(max(occupied, 1)))  # one more level of defaults
+    doubt = None
+    if multiples[0] <= multiples[1]:
+        gain, doubt = min(gain, 0.0), "they had no more defaults than the other months"
+    elif gain < MIN_BIC_GAIN:
+        doubt = "their defaults differ too little from the other months' to rule out chance"
+    return Search(search.chain, expected, StateTest(one, two, gain, True), doubt)
 
 
 def _alternate(

@@ -1,6 +1,7 @@
 """Forecasts from past dates, each fitted on what was known then, against what followed."""
 
 import logging
+import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,8 +23,9 @@ from rnpv.histories.history import History
 from rnpv.histories.quality import Reading
 from rnpv.histories.read import read_history
 from rnpv.histories.rewind import rewind
-from rnpv.params import Params, ValuationParams
+from rnpv.params import Params
 from rnpv.reading.inputs import Inputs
+from rnpv.runtime.parallel import on_every_core
 from rnpv.runtime.threads import single_threaded
 from rnpv.valuation.holdings import PERFORMING, find_holdings
 
@@ -55,7 +57,6 @@ class _Forecasts:
     """How many loans' outcomes are partly the model's."""
 
 
-@single_threaded
 def run_backtest(reading: Reading, inputs: Inputs, params: Params) -> Backtest:
     """Forecast the loans that were performing at each date. Nothing is discounted.
 
@@ -67,32 +68,22 @@ def run_backtest(reading: Reading, inputs: Inputs, params: Params) -> Backtest:
     params
         `backtest` chooses the dates, and the rest applies to each fit.
     """
-    made, notes, foresight = [], [], params.backtest.known_economy
+    foresight, later = params.backtest.known_economy, reading.history
     if foresight and not params.economy.series:
         raise InputError("A backtest with a known economy needs a series. Name one with --series.")
+    anywhere = params.with_files(os.path.abspath)  # a worker may have started in another folder
 
-    def attempt(cut: int) -> None:
-        log.info("Backtesting from %s", format_month(cut))
-        try:
-            then = _known_at(params, cut)
-            known = calibrate(_history_at(reading, inputs, params, cut), then, foresight)
-            if foresight:
-                paths = true_future(params.economy.series, known.history.as_of)
-                if short := [name for name, path in paths.items() if len(path) < 12]:
-                    raise InputError(f"The series {quoted(short)} ends within a year of it")
-                known = replace(
-                    known, model=known.model.in_economy(known.model.economy.under(paths))
-                )
-            made.append(_forecast_from(known, reading.history, then))
-        except InputError as error:
-            reason = str(error).partition(". ")[0].removesuffix(".")
-            notes.append(f"No forecast from {format_month(cut)}. {reason}.")
+    def attempt(cuts: list[int]) -> list[_Forecasts | str]:
+        jobs = ((_history_at(reading, inputs, params, cut), later, anywhere, cut) for cut in cuts)
+        return list(on_every_core(_from_one_date, jobs, len(cuts)))
 
-    dates, possible = choose_dates(reading.history, params), possible_dates(reading.history)
-    for cut in dates:
-        attempt(cut)
-    if not made and not params.backtest.dates and possible and possible[-1] not in dates:
-        attempt(possible[-1])  # the month with most history behind it
+    dates, possible = choose_dates(later, params), possible_dates(later)
+    tried = attempt(dates)
+    failed = all(isinstance(each, str) for each in tried)
+    if failed and not params.backtest.dates and possible and possible[-1] not in dates:
+        tried += attempt([possible[-1]])  # the month with most history behind it
+    made = [each for each in tried if not isinstance(each, str)]
+    notes = [each for each in tried if isinstance(each, str)]
     if not made and not notes:
         notes.append(
             "The history is too short for a backtest: a date needs twelve finished months before "
@@ -141,21 +132,43 @@ def choose_dates(history: History, params: Params) -> list[int]:
     return sorted(sorted(held, key=lambda month: -held[month])[: settings.most_dates])
 
 
-def _history_at(reading: Reading, inputs: Inputs, params: Params, month: int) -> History:
+def _history_at(reading: Reading, inputs: Inputs, params: Params, month: int) -> History | str:
+    """Or why there is none."""
+    log.info("Backtesting from %s", format_month(month))
     whole = reading.history
-    if reading.quality.rows is None:
-        return rewind(whole, month)
     start = whole.observed_from or int(whole.loans["origination"].min())
     dates = {"as_of": format_month(month), "observed_from": format_month(start)}
-    return read_history(inputs, params.reading.model_copy(update=dates)).history
+    try:
+        if reading.quality.rows is None:
+            return rewind(whole, month)
+        return read_history(inputs, params.reading.model_copy(update=dates)).history
+    except InputError as error:
+        return _no_forecast(month, error)
 
 
-def _known_at(params: Params, cut: int) -> Params:
-    """Stated Bad periods are hindsight beyond the cut. Roll rates are the data's own."""
-    month = format_month(cut)
-    periods = tuple((a, min(b, month)) for a, b in params.regimes.bad_periods if a <= month)
-    regimes = params.regimes.model_copy(update={"bad_periods": periods})
-    return params.model_copy(update={"regimes": regimes, "valuation": ValuationParams()})
+@single_threaded
+def _from_one_date(
+    history: History | str, later: History, params: Params, cut: int
+) -> _Forecasts | str:
+    """Or why there are none. This runs in a process of its own."""
+    if isinstance(history, str):
+        return history
+    then, foresight = params.known_at(cut), params.backtest.known_economy
+    try:
+        known = calibrate(history, then, foresight)
+        if foresight:
+            paths = true_future(params.economy.series, history.as_of)
+            if short := [name for name, path in paths.items() if len(path) < 12]:
+                raise InputError(f"The series {quoted(short)} ends within a year of it")
+            known = replace(known, model=known.model.in_economy(known.model.economy.under(paths)))
+        return _forecast_from(known, later, then)
+    except InputError as error:
+        return _no_forecast(cut, error)
+
+
+def _no_forecast(cut: int, error: InputError) -> str:
+    reason = str(error).partition(". ")[0].removesuffix(".")
+    return f"No forecast from {format_month(cut)}. {reason}."
 
 
 def _forecast_from(known: Calibration, later: History, params: Params) -> _Forecasts:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import Floats, Ints
+from rnpv.basics.cautions import Caution
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import RiskProfiles
 from rnpv.engine.projection import ProjectedMonth
@@ -24,7 +25,8 @@ from rnpv.runtime.records import Frame
 from rnpv.valuation.matching import match_segments, own_risks
 
 TOLERANCE = 0.05
-"""Of the credit losses, or of the profit if that is larger, before a gap earns a warning."""
+"""The `miss` that earns a warning."""
+_OF_LOSSES = 0.2
 
 
 @dataclass(frozen=True)
@@ -58,17 +60,25 @@ class Reconciliation:
         return (self.model["profit"] - real) / abs(real) if abs(real) > 1e-6 * self.lent else None
 
     @property
+    def miss(self) -> float:
+        """The size of the gap. Where profit is thin, it is set against a fifth of the losses."""
+        scale = max(abs(self.real_profit), _OF_LOSSES * self.actual["losses"], 1e-6 * self.lent)
+        return abs(self.model["profit"] - self.real_profit) / scale
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """Whether the model misses the very history it was fitted on."""
-        miss = self.model["profit"] - self.real_profit
-        if abs(miss) <= TOLERANCE * max(abs(self.real_profit), self.actual["losses"]):
+        if self.miss <= TOLERANCE:
             return ()
-        return (
-            f"Over its own history the model {'over' if miss > 0 else 'under'}states the book's "
-            f"profit by {abs(miss) / self.lent:.2%} of the amount lent. Its forecasts may err the "
-            "same way; check any assumed PD or recovery, and try segments that separate large "
-            "loans from small ones.",
+        over = self.model["profit"] - self.real_profit
+        of_profit = "" if self.gap is None else f"{abs(self.gap):.0%}, which is "
+        text = (
+            f"Over its own history the model {'over' if over > 0 else 'under'}states the book's "
+            f"profit by {of_profit}{abs(over) / self.lent:.2%} of the amount lent. Its forecasts "
+            "may err the same way."
         )
+        advice = "Check any assumed PD or recovery, and try segments by size of loan."
+        return (Caution(text, advice=advice),)
 
 
 def reconcile(

@@ -1,6 +1,7 @@
 """What a backtest found. Apart from the backtest, so that reading it loads no fitting library."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -15,6 +16,7 @@ METHODS = {
     "recent": "Last 12 months",
     "chain_ladder": "Chain ladder",
 }
+SIMPLE_METHODS = ("constant", "recent", "chain_ladder")
 _MISS_PENALTY = 20  # 2 / (1 − 90%), which makes an honest 90% range score best
 
 
@@ -32,7 +34,7 @@ class Backtest:
         """Those of METHODS that were tried. A stored backtest of release 0.1.0 has fewer."""
         return {key: name for key, name in METHODS.items() if key in self.forecasts}
 
-    @property
+    @cached_property
     def errors(self) -> pd.DataFrame:
         """Adds each method's error, whether the range `held`, and its `interval_score`.
 
@@ -49,7 +51,7 @@ class Backtest:
         score = (table["high"] - table["low"] + _MISS_PENALTY * outside) / table["balance"]
         return table.assign(**misses, held=outside == 0, interval_score=score)
 
-    @property
+    @cached_property
     def summary(self) -> pd.DataFrame:
         """By horizon and measure: each method's mean absolute error, and the model's record.
 
@@ -67,6 +69,15 @@ class Backtest:
             interval_score=("interval_score", "mean"),
         )
         return summary.reset_index().sort_values("horizon", kind="stable", ignore_index=True)
+
+    def of(self, horizon: str, measure: str) -> pd.Series:
+        """A row of the summary."""
+        return self.summary.set_index(["horizon", "measure"]).loc[(horizon, measure)]
+
+    def best_simple(self, horizon: str, measure: str) -> str:
+        """The key of the simple method that erred least there."""
+        tried = [method for method in SIMPLE_METHODS if method in self.methods]
+        return min(tried, key=self.of(horizon, measure).__getitem__)
 
     def metrics(self) -> dict[str, Any]:
         """The summary, keyed for `dvc metrics`."""

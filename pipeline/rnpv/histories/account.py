@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of
 from rnpv.errors import InputError
 from rnpv.histories.definitions import definitions
@@ -76,7 +77,13 @@ def check_rejected_share(
         advice = f'The limit is {100 * limit:g}%: mend them, or raise "data.max_rejected_share".'
     else:
         first = explain(rejected.reasons, 1, typed).replace("\n", " ")
-        notes.warnings.append(f"Left out {extent}. {first}")
+        notes.warnings.append(
+            Caution(
+                f"Left out {extent}. {first}",
+                share=max(by_count, by_amount),
+                advice="Mend the rows in rejected.csv.",
+            )
+        )
         return
     raise TooManyRejected(
         f"{explain(rejected.reasons, 5, typed)}\nRejected {extent}. {advice}", rejected.listing

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 
+from rnpv.basics.cautions import Caution
 from rnpv.basics.months import format_month, parse_month
 from rnpv.errors import InputError
 from rnpv.histories.contracts.current import CURRENT
@@ -39,7 +40,7 @@ def history_at(
         )
     elif purge := _find_in_whole(history, outcomes.latest, read_to):
         history = observe_from(history, purge.observed_from)
-        notes.warnings.append(purge.warning)
+        notes.warnings.append(Caution(purge.warning, "losses"))
     if as_of is not None and as_of < history.as_of and history.loans.columns.isin(CURRENT).any():
         notes.warnings.append(
             f"The tape runs to {format_month(history.as_of)}, so today's terms cannot be dated and "

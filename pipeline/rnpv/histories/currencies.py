@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of, listing
 from rnpv.errors import InputError
 from rnpv.params import DataParams
@@ -62,7 +63,9 @@ def in_one_currency(
     counts = [
         f"{count_of(n, 'loan')} in {c}" for c, n in sorted(currency[others].value_counts().items())
     ]
-    notes.warnings.append(f"Only {chosen} is read. Left out: {listing(counts, 8)}.")
+    notes.warnings.append(
+        Caution(f"Only {chosen} is read. Left out: {listing(counts, 8)}.", "nothing")
+    )
     return _scaled(tables, pd.Series(np.where(currency == chosen, 1.0, np.nan), rows.index))
 
 

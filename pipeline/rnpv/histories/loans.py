@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.errors import InputError
 from rnpv.histories.account import Rejected
@@ -130,10 +131,16 @@ def _warn_of_odd_recoveries(rows: pd.DataFrame, notes: Notes) -> None:
     share = (rows["recovery"] / rows["amount"])[in_default].dropna()
     for odd, what in ((share < 0, "negative"), (share > 1.5, "far above the amount lent")):
         if odd.mean() > 0.3:
-            notes.warnings.append(f"{odd.mean():.0%} of recoveries are {what}. Check that column.")
+            notes.warnings.append(
+                Caution(
+                    f"{odd.mean():.0%} of recoveries are {what}. Check that column.", "recoveries"
+                )
+            )
     if stray := int((~in_default & (rows["recovery"].abs() > 0)).sum()):
         notes.warnings.append(
-            f"The recovery of {count_of(stray, 'loan')} not in default was ignored."
+            Caution(
+                f"The recovery of {count_of(stray, 'loan')} not in default was ignored.", "nothing"
+            )
         )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 from pydantic import model_serializer
 
+from rnpv.basics.cautions import Warnings
 from rnpv.basics.checked import Checked
 from rnpv.errors import InputError
 from rnpv.histories.history import History
@@ -57,7 +58,7 @@ class Quality(Checked):
     """None for a tape, whose rows are its loans."""
     definitions: tuple[str, ...] = ()
     understood: tuple[str, ...]
-    warnings: tuple[str, ...]
+    warnings: Warnings
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import Floats, Ints
+from rnpv.basics.cautions import Caution
 from rnpv.histories.history import FEATURE_PREFIX, History
 from rnpv.model.effects import RATE, Feature, Features, category
 
@@ -88,7 +89,12 @@ def changed_features(features: Features, history: History) -> list[str]:
                 "outside the model's range" if feature.numbers else "in no category of the model"
             )
             warnings.append(
-                f'The feature "{name}" is blank or {fault} for {share:.0%} of the open loans, '
-                f"against {feature.unlisted_share:.0%} in the fit. Check its unit and spelling."
+                Caution(
+                    f'The feature "{name}" is blank or {fault} for {share:.0%} of the open loans, '
+                    f"against {feature.unlisted_share:.0%} in the fit. Check its unit and "
+                    "spelling.",
+                    "losses",
+                    share,
+                )
             )
     return sorted(warnings)

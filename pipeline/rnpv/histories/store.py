@@ -25,7 +25,7 @@ _TEXT_COLUMNS = ("file", "loan_id", "column", "reason")
 
 
 class _Record(Checked):
-    format: Literal[1, 2, 3]
+    format: Literal[1, 2, 3, 4]
     as_of: Month
     rewound_from: Month | None
     confirmation_months: int
@@ -64,7 +64,7 @@ def save_reading(reading: Reading, folder: str | Path) -> None:
             target = literal(str(folder.absolute() / f"{name}.parquet"))
             db.execute(f"COPY ({_typed(table)}) TO {target} (FORMAT parquet, COMPRESSION zstd)")
     record = _Record(
-        format=3,
+        format=4,
         as_of=format_month(history.as_of),
         rewound_from=_written(history.rewound_from),
         confirmation_months=history.confirmation_months,

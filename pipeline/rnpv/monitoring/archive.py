@@ -41,6 +41,11 @@ class Outcome:
         """A sentence for each drift check that failed."""
         return list(self.metrics.get("breaches", []))
 
+    @property
+    def verdict(self) -> str | None:
+        """How far to trust the month. None if a release without verdicts published it."""
+        return self.metrics.get("verdict")
+
 
 @dataclass(frozen=True)
 class Archive:

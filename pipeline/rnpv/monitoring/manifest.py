@@ -54,7 +54,9 @@ class Manifest(Checked):
 
 def _deciding(params: Params) -> dict[str, Any]:
     params = params.with_files(lambda file: f"file#{split_column(file)[1]}")
-    return params.model_dump(exclude={"input": True, "data": {"layout", "engine", "as_of"}})
+    return params.model_dump(
+        exclude={"input": True, "data": {"layout", "engine", "as_of"}, "limits": {"verdict"}}
+    )
 
 
 def hash_file(path: Path, name: str) -> FileHash:

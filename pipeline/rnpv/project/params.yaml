@@ -80,6 +80,7 @@ limits:                    # of the monthly drift checks
   relabelled_months: 6
   restated_share: 0.005
   missing_share: 0.001
+  verdict: null            # exit 3 on "use with care" or worse, or only on "do not rely on it"
 
 report:
   title: Loan book valuation

@@ -88,6 +88,17 @@ stages:
     outs: ["${work}/value"]
     metrics: ["${work}/value.json": {cache: false}]
 
+  validation:
+    desc: The hazards against a year that they were not fitted on
+    cmd: rnpv stage validation
+    deps:
+      - ${work}/outside/series
+      - ${work}/ingest
+      - rnpv-version.txt
+    params: [regimes, default]
+    outs: ["${work}/validation"]
+    metrics: ["${work}/validation.json": {cache: false}]
+
   backtest:
     desc: Forecasts from past dates against what followed
     cmd: rnpv stage backtest
@@ -118,6 +129,8 @@ stages:
       - ${work}/model.json
       - ${work}/value
       - ${work}/value.json
+      - ${work}/validation
+      - ${work}/validation.json
       - ${work}/backtest
       - rnpv-version.txt
     params: [data, regimes, default, recovery, valuation, scenarios, backtest, limits, report]

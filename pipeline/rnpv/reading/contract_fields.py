@@ -5,6 +5,7 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.cautions import Caution
 from rnpv.reading.fields import LATEST, WORDS
 from rnpv.reading.layouts.binding import Binding
 from rnpv.reading.layouts.layout import Layout, key, word_key
@@ -54,7 +55,7 @@ def _read_words(
         del rows[name]
         return
     if given and by_guess and name == field:
-        notes.warnings.append(f'{place} was read as "{field}".')
+        notes.warnings.append(Caution(f'{place} was read as "{field}".', "nothing"))
     rows[name] = text.map(meant).astype(object).astype("category")
     rows[f"unread:{name}"] = text.isin(given) & rows[name].isna()
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of
 from rnpv.errors import InputError
 from rnpv.reading.fields import DATES, FLOATING_FIELDS, IGNORED, LATEST, WORDS
@@ -48,8 +49,10 @@ class Faults:
 
     def note(self, where: ArrayLike, sentences: list[str], text: str) -> None:
         """Add a sentence about some sound rows, if there are any. Their count goes in its {}."""
-        if number := int((np.asarray(where, bool) & self.sound).sum()):
-            sentences.append(text.format(count_of(number, "loan")))
+        hit, amounts = np.asarray(where, bool) & self.sound, self._rows["amount"].abs()
+        if number := int(hit.sum()):
+            share = amounts[hit].sum() / amounts.sum() if amounts[hit].any() else hit.mean()
+            sentences.append(Caution(text.format(count_of(number, "loan")), share=min(1.0, share)))
 
     def table(self) -> pd.DataFrame:
         """The rejected rows in file order."""

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import quoted
 from rnpv.errors import InputError
 from rnpv.params import DataParams
@@ -119,7 +120,9 @@ def _open_files(paths: Sequence[str | Path], encoding: str | None, scratch: Path
 def _without_hidden_sheets(tables: Sequence[Table], notes: Notes) -> list[Table]:
     shown = {table.workbook for table in tables if isinstance(table, Sheet) and not table.hidden}
     hidden = [t for t in tables if isinstance(t, Sheet) and t.hidden and t.workbook in shown]
-    notes.warnings.extend(f"{sheet.file.name} is hidden, and was not read." for sheet in hidden)
+    notes.warnings.extend(
+        Caution(f"{sheet.file.name} is hidden, and was not read.", "nothing") for sheet in hidden
+    )
     return [table for table in tables if table not in hidden]
 
 
@@ -166,7 +169,9 @@ def _recognise_all(
     for sheet, reason in sorted(passed_over, key=lambda pair: -pair[0].file.path.stat().st_size):
         if sheet.workbook not in workbooks_with_loans:
             raise with_advice(reason, reason.source, mapping)
-        notes.warnings.append(f"{sheet.file.name} has no header of loans, and was not read.")
+        notes.warnings.append(
+            Caution(f"{sheet.file.name} has no header of loans, and was not read.", "nothing")
+        )
     return sources
 
 

@@ -2,6 +2,7 @@
 
 import duckdb
 
+from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of
 from rnpv.errors import InputError
 from rnpv.reading.layouts.binding import Binding
@@ -58,6 +59,9 @@ def note_short_rows(name: str, count: int, notes: Notes) -> None:
     """Warn of rows that end early, if there are any."""
     if count:
         notes.warnings.append(
-            f"{name}: {count_of(count, 'row')} with fewer cells than the header; "
-            "the missing last cells were read as blank."
+            Caution(
+                f"{name}: {count_of(count, 'row')} with fewer cells than the header; "
+                "the missing last cells were read as blank.",
+                "nothing",
+            )
         )

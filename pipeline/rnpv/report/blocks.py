@@ -1,7 +1,7 @@
 """What a section is made of. The page and the workbook are both drawn from these."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -37,6 +37,7 @@ class Link(str):
 
 
 TEXT = Style(lambda value: value if isinstance(value, Link) else str(value), None)
+WORD = Style(lambda text: str(text).capitalize(), None)
 MONTH = Style(format_month, None)
 WHOLE = Style(fixed, "#,##0")
 RATE = Style(rate, "0.00%")
@@ -124,6 +125,24 @@ class Cautions:
 
 
 @dataclass(frozen=True)
+class Ruling:
+    """The verdict, with its reason."""
+
+    kind: ClassVar = "ruling"
+    grade: int
+    title: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Findings:
+    """In order, each as how much it touches, what it is, and what to do."""
+
+    kind: ClassVar = "findings"
+    items: Sequence[tuple[str, str, str]]
+
+
+@dataclass(frozen=True)
 class Fold:
     """Detail that stays closed until it is asked for."""
 
@@ -160,7 +179,7 @@ class Columns:
     right: Sequence["Block"]
 
 
-Block = Table | Chart | Text | Bullets | Cautions | Fold | Figures | Columns
+Block = Table | Chart | Text | Bullets | Cautions | Ruling | Findings | Fold | Figures | Columns
 
 
 @dataclass(frozen=True)
@@ -172,3 +191,9 @@ class Section:
     blocks: Sequence[Block]
     annex: Sequence[Table] = ()
     """Tables for the workbook alone: the figures behind the charts."""
+
+
+def flattened(blocks: Sequence[Block]) -> Iterator[Block]:
+    """Every block, folded away or not."""
+    for block in blocks:
+        yield from flattened(block.blocks) if isinstance(block, Fold) else [block]

@@ -3,7 +3,8 @@
 import io
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.style
@@ -59,15 +60,35 @@ _STYLE: dict[Any, Any] = {
 NARROW, WIDE = 4.9, 10.0
 
 
-def to_svg(chart: Chart, width: float, prefix: str) -> str:
-    """The chart as inline SVG, with ids that no other chart on the page has."""
+class _Shown(Figure):
+    """A figure that a notebook displays without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := io.BytesIO(), format="png", dpi=110, facecolor="white")
+        return image.getvalue()
+
+
+@contextmanager
+def _drawn(chart: Chart, width: float) -> Iterator[Figure]:
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         # The browser draws the text, with fonts of its own.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure((width, chart.height), dpi=72, layout="constrained")
-        axes = figure.add_subplot()
-        chart.draw(axes)
+        figure = _Shown((width, chart.height), dpi=72, layout="constrained")
+        chart.draw(figure.add_subplot())
         _legend(figure, width)
+        yield figure
+
+
+def to_figure(chart: Chart) -> Figure:
+    """The chart on its own, with its title."""
+    with _drawn(chart, WIDE if chart.wide else 1.3 * NARROW) as figure:
+        figure.axes[0].set_title(chart.title, loc="left", fontsize=10, weight="bold")
+        return figure
+
+
+def to_svg(chart: Chart, width: float, prefix: str) -> str:
+    """The chart as inline SVG, with ids that no other chart on the page has."""
+    with _drawn(chart, width) as figure:
         text = io.StringIO()
         # Laid out here, once: savefig would draw the whole chart an extra time to do it.
         canvas = FigureCanvasSVG(figure)

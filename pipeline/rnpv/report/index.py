@@ -12,7 +12,18 @@ from rnpv import __version__
 from rnpv.basics.months import parse_month
 from rnpv.params import ReportParams
 from rnpv.report import drawing
-from rnpv.report.blocks import TEXT, WHOLE, Block, Cautions, Chart, Link, Table, amounts, percents
+from rnpv.report.blocks import (
+    TEXT,
+    WHOLE,
+    WORD,
+    Block,
+    Cautions,
+    Chart,
+    Link,
+    Table,
+    amounts,
+    percents,
+)
 from rnpv.report.drawing import GREY, INK, STATE_COLOURS
 from rnpv.report.numbers import Numbers, month_name
 from rnpv.report.page import MAX_ROWS, render
@@ -51,10 +62,11 @@ def _table(months: pd.DataFrame, numbers: Numbers) -> Table:
     money = amounts(numbers, months["balance"].max())
     columns = {
         "report": ("Month", TEXT),
+        "verdict": ("Verdict", WORD),
         "loans": ("Loans", WHOLE),
         "balance": ("Balance", money),
         "present_value": ("Present value", money),
-        "low": ("90% range, from", money),
+        "low": ("9 outcomes in 10, from", money),
         "high": ("to", money),
         "ecl": ("Lifetime credit loss", money),
         "p_bad": ("Chance of Bad", percents(0)),
@@ -79,7 +91,9 @@ def _value_chart(months: pd.DataFrame, numbers: Numbers) -> Chart:
 
     latest = numbers.money(months["present_value"].iloc[-1])
     return Chart(
-        "Present value, with its 90% range", f"The latest present value is {latest}.", draw
+        "Present value, and where 9 outcomes in 10 fall",
+        f"The latest present value is {latest}.",
+        draw,
     )
 
 
@@ -95,19 +109,21 @@ def _state_chart(months: pd.DataFrame) -> Chart:
 
 def _row(entry: Entry) -> dict[str, Any]:
     metrics, book, month = entry.metrics, entry.metrics["book"], entry.metrics["as_of"]
+    band = book["ranges"].get("outcome", {})
     return {
         "month": parse_month(month),
         "report": Link.to(f"{month}/report.html", month),
+        "verdict": metrics.get("verdict"),
         **{key: book[key] for key in ("loans", "balance", "present_value")},
-        **book["ranges"].get("present_value", {"low": math.nan, "high": math.nan}),
+        **{end: book["balance"] + band.get(end, math.nan) for end in ("low", "high")},
         "ecl": book["ecl_lifetime"],
         "p_bad": math.nan if metrics["states"] == "one state" else metrics["p_bad_now"],
-        "checks": _verdict(month, metrics.get("breaches")),
+        "checks": _checks(month, metrics.get("breaches")),
         "earlier": _version_link(entry.superseded[-1]) if entry.superseded else "",
     }
 
 
-def _verdict(month: str, breaches: Sequence[str] | None) -> Link | str:
+def _checks(month: str, breaches: Sequence[str] | None) -> Link | str:
     if breaches is None:
         return "first month"
     verdict = f"{len(breaches)} breached" if breaches else "passed"

@@ -110,12 +110,14 @@ def of_valuation(
         "discount_rate": new_loans.discount_rate,
         "book": book.headline(),
         "scenarios": {row["name"]: row["mean"] for row in rows_of(book.scenarios)},
-        "new_loans": dict(zip(typical["segment"], rows_of(typical[fields]), strict=True)),
+        "new_loans": dict(
+            zip(typical["segment"], rows_of(typical.reindex(columns=fields)), strict=True)
+        ),
+        "not_priced": new_loans.not_priced,
         **extras,
         "warnings": [
             *book.warnings,
             *book.stress.warnings,
             *(allowance.warnings if allowance else ()),
-            *new_loans.warnings,
         ],
     }

@@ -4,11 +4,15 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
+from matplotlib.figure import Figure
+
 from rnpv import __version__
 from rnpv.basics.months import format_month
+from rnpv.report.blocks import Chart, flattened
+from rnpv.report.drawing import to_figure
 from rnpv.report.numbers import month_name
 from rnpv.report.page import render
-from rnpv.report.results import Results
+from rnpv.report.results import FitResults, Results
 from rnpv.report.sections import (
     allowance,
     backtest,
@@ -21,32 +25,35 @@ from rnpv.report.sections import (
     effects,
     hazards,
     method,
-    new_loans,
     pricing,
     reconciliation,
     recoveries,
     regimes,
     scenarios,
     summary,
+    validation,
     value,
     walk,
 )
+from rnpv.report.verdict import judge
 from rnpv.report.workbook import build_workbook
 from rnpv.runtime.records import write_json
 from rnpv.runtime.spreadsheet import write_csv
 
+OF_THE_FIT = (regimes, hazards, effects, recoveries)
 SECTIONS = (
-    summary, regimes, hazards, effects, recoveries, value, defaulted, cash, pricing, new_loans,
-    contributions, economy, scenarios, allowance, walk, checks, backtest, reconciliation, data,
-    method,
+    walk, checks, value, defaulted, cash, contributions, scenarios, economy, allowance, pricing,
+    *OF_THE_FIT, backtest, reconciliation, data, method, validation,
 )  # fmt: skip
+"""After the summary: what the book is worth, how that was fitted, and how far to trust it."""
 
 
 def write_report(results: Results, out: Path, copies: Sequence[Path]) -> None:
     """Write the report, its workbook, regimes.csv and metrics.json, and add `copies` to them."""
     out.mkdir(parents=True, exist_ok=True)
-    title = results.params.report.title
-    sections = [section for module in SECTIONS if (section := module.section(results))]
+    title, verdict = results.params.report.title, judge(results)
+    sections = [summary.section(results, verdict)]
+    sections += [section for module in SECTIONS if (section := module.section(results))]
     page = render(
         "report.html",
         title=title,
@@ -59,6 +66,13 @@ def write_report(results: Results, out: Path, copies: Sequence[Path]) -> None:
     months = results.regimes.months
     dated = months.assign(month=months["month"].map(format_month))
     write_csv(dated, out / "regimes.csv", decimals=6)
-    write_json(results.metrics, out / "metrics.json")
+    write_json(results.metrics | verdict.metrics(), out / "metrics.json")
     for path in copies:
         shutil.copyfile(path, out / path.name)
+
+
+def charts_of_the_fit(results: FitResults) -> dict[str, Figure]:
+    """By title."""
+    sections = filter(None, (module.section(results) for module in OF_THE_FIT))
+    blocks = flattened([block for section in sections for block in section.blocks])
+    return {block.title: to_figure(block) for block in blocks if isinstance(block, Chart)}

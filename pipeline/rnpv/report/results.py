@@ -10,8 +10,9 @@ from rnpv.estimation.recovery import Recoveries
 from rnpv.estimation.regimes import Regimes
 from rnpv.evaluation.reconciliation import Reconciliation
 from rnpv.evaluation.track_record import Backtest
+from rnpv.evaluation.validation_tests import Validation
 from rnpv.histories.quality import Quality
-from rnpv.model.economy import Economy
+from rnpv.model import Model
 from rnpv.monitoring.review import Review
 from rnpv.params import Params
 from rnpv.report.numbers import Numbers
@@ -20,8 +21,8 @@ from rnpv.valuation.new_loans import NewLoans
 
 
 @dataclass(frozen=True)
-class Results:
-    """The stages' results, and the contents of metrics.json."""
+class FitResults:
+    """Those of the stages up to the model, and their part of metrics.json."""
 
     params: Params
     metrics: dict[str, Any]
@@ -31,14 +32,8 @@ class Results:
     hazards: Hazards
     recoveries: Recoveries
     reconciliation: Reconciliation
-    book: BookValue
-    new_loans: NewLoans
-    backtest: Backtest | None
-    review: Review | None
-    """Only in the monthly job, from its second month."""
-    economy: Economy
+    model: Model
     economy_warnings: tuple[str, ...]
-    allowance: Allowance | None
 
     @property
     def numbers(self) -> Numbers:
@@ -49,3 +44,17 @@ class Results:
     def as_of(self) -> int:
         """The valuation month."""
         return int(self.regimes.months["month"].iloc[-1])
+
+
+@dataclass(frozen=True)
+class Results(FitResults):
+    """Those of every stage."""
+
+    book: BookValue
+    new_loans: NewLoans
+    backtest: Backtest | None
+    validation: Validation | None
+    """None only in a DVC project of an earlier release."""
+    allowance: Allowance | None
+    review: Review | None
+    """Only in the monthly job, from its second month."""

@@ -2,24 +2,16 @@
 
 import datetime
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 import xlsxwriter
 
-from rnpv.report.blocks import Block, Fold, Section, Table
+from rnpv.report.blocks import Section, Table, flattened
 from rnpv.runtime.rounding import rounded
 
 _FIRST_ROW = 3
-
-
-def tables_of(blocks: Sequence[Block]) -> Iterator[Table]:
-    """The tables that have a sheet, folded away or not."""
-    for block in blocks:
-        if isinstance(block, Fold):
-            yield from tables_of(block.blocks)
-        elif isinstance(block, Table) and block.sheet:
-            yield block
 
 
 def build_workbook(title: str, as_of: int, sections: Sequence[Section]) -> bytes:
@@ -33,7 +25,8 @@ def build_workbook(title: str, as_of: int, sections: Sequence[Section]) -> bytes
         contents.write_string(0, 0, title, book.add_format({"bold": True, "font_size": 14}))
         contents.set_column(0, 1, 28)
         contents.set_column(2, 2, 90)
-        tables = [(s, t) for s in sections for t in tables_of([*s.blocks, *s.annex])]
+        blocks = ((s, block) for s in sections for block in flattened([*s.blocks, *s.annex]))
+        tables = [(s, block) for s, block in blocks if isinstance(block, Table) and block.sheet]
         for row, (section, table) in enumerate(tables, 2):
             contents.write_url(row, 0, f"internal:'{table.sheet}'!A1", string=table.sheet)
             contents.write_string(row, 1, section.title)
@@ -48,7 +41,7 @@ def _write_sheet(book: xlsxwriter.Workbook, table: Table) -> None:
     sheet.write_string(1, 0, table.note)
     sheet.freeze_panes(_FIRST_ROW + 1, 1)
     for column, (name, (heading, style)) in enumerate(table.columns.items()):
-        values = table.frame[name].tolist()
+        values = rounded(table.frame[name].tolist())
         top = {
             "bold": True,
             "bottom": 1,
@@ -59,10 +52,9 @@ def _write_sheet(book: xlsxwriter.Workbook, table: Table) -> None:
         shape = book.add_format({"num_format": style.excel or "@"})
         texts = [len(style.show(value)) for value in values[:200] if not pd.isna(value)]
         sheet.set_column(column, column, min(max([12, *texts]) + 3, 100))
-        for row, value in enumerate(values, _FIRST_ROW + 1):
-            if pd.isna(value):
-                continue
+        for index in np.flatnonzero(table.frame[name].notna()).tolist():
+            row, value = _FIRST_ROW + 1 + index, values[index]
             if style.excel:
-                sheet.write_number(row, column, rounded(value), shape)
+                sheet.write_number(row, column, value, shape)
             else:
                 sheet.write_string(row, column, style.show(value), shape)

@@ -26,7 +26,7 @@ class Workspace:
 
     stages: Path
     out: Path
-    rejected: Path
+    rejected: Path | None
     """Where bad rows are listed when they stop the run."""
     inputs: Any
     """The loan files or DataFrames."""
@@ -94,6 +94,10 @@ class Workspace:
         return self.stages / "value" / "loan_values.csv"
 
     @property
+    def validation(self) -> Path:
+        return self.stages / "validation" / "validation.json"
+
+    @property
     def backtest(self) -> Path:
         return self.stages / "backtest" / "backtest.json"
 
@@ -118,7 +122,7 @@ class Workspace:
             self.reconciliation,
         ]
         outputs = [*reading, *fits, self.new_loans, self.book, self.loan_values, self.backtest]
-        outputs += [self.allowance, self.loan_allowances]
+        outputs += [self.allowance, self.loan_allowances, self.validation]
         stages = dict.fromkeys(path.parent.name for path in outputs)
         return [*outputs, *map(self.metrics, stages)]
 

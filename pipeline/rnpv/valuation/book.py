@@ -15,6 +15,7 @@ from rnpv.engine import distribution
 from rnpv.engine.book import Book, Shares
 from rnpv.engine.cash import CashFlows
 from rnpv.engine.draws import Draws
+from rnpv.engine.projection import project
 from rnpv.engine.quotes import starts
 from rnpv.errors import InputError
 from rnpv.histories.history import History
@@ -112,6 +113,7 @@ def value_history(
         pv01=pv01,
         floating_balance=float(held.positions.balance[held.floats].sum()),
         stress=run_stress(model.in_season_of(history.as_of), book, repricing, rates, history.as_of),
+        at_unseen_ages=_at_unseen_ages(model, book),
         loans=len(loans),
         balance=exact.balance,
         mean=exact.mean,
@@ -153,6 +155,18 @@ def rates_for(history: History, settings: ValuationParams) -> Rates:
                 '--curve or "valuation.curve".'
             )
     return rates
+
+
+def _at_unseen_ages(model: Model, book: Book) -> float:
+    profiles, owed = book.cohorts.profiles, 0.0
+    ages = (getattr(segment, "observed_age", None) for segment in model.segments)
+    seen = np.array([age if isinstance(age, int) else np.inf for age in ages])
+    wait = np.maximum(seen[profiles.segment] - profiles.age, 0)
+    months = range(int(wait[wait < profiles.remaining].max(initial=-1)) + 1)
+    for ahead, month in zip(months, project(profiles, book.outlook), strict=False):
+        live = slice(len(month.on_book))
+        owed += (month.on_book * (wait[live] == ahead)) @ book.cohorts.balance[ahead, live]
+    return float(owed / book.cohorts.balance[0].sum())
 
 
 def _per_loan(held: Holdings, book: Book, shares: Shares, p_bad: float) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import Field
 
+from rnpv.basics.cautions import Warnings
 from rnpv.basics.months import format_month
 from rnpv.runtime.records import Frame, rows_of
 from rnpv.valuation.stress_result import Stress
@@ -57,7 +58,7 @@ class BookValue:
     """reason, loans and balance."""
     roll_rates: tuple[float, ...] = ()
     roll_source: str = ""
-    warnings: tuple[str, ...] = ()
+    warnings: Warnings = ()
     per_loan: Annotated[Frame, Field(exclude=True)] = field(default_factory=pd.DataFrame)
     """A row for each outstanding loan, valued or not."""
     total_sd: float | None = None
@@ -78,6 +79,8 @@ class BookValue:
     """The change in value if all rates rise by a basis point."""
     floating_balance: float = 0.0
     stress: Stress = field(default_factory=Stress)
+    at_unseen_ages: float = 0.0
+    """The share of the balance that should still be owed at ages past the fit's evidence."""
 
     @property
     def present_value(self) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import Floats, Ints
+from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of
 from rnpv.contracts.discounting import DiscountCurve, discount_factor
 from rnpv.histories.history import History
@@ -60,7 +61,7 @@ def value_defaulted(
     ahead = np.arange(1, len(by_month.shares) + 1)[:, None]
     factors = discount_factor(loans["monthly_rate"].to_numpy()[shown], ahead)
     worth = expected[shown] * (by_month.shares[:, by_month.column[shown]] * factors).sum(axis=0)
-    warnings = (warning,) if unmatched else ()
+    warnings = (Caution(warning, "nothing"),) if unmatched else ()
     return Defaulted(table[shown].reset_index(drop=True), np.trim_zeros(cash, "b"), warnings, worth)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import Bools, Floats
+from rnpv.basics.cautions import Caution
 from rnpv.basics.months import format_month
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.contracts.discounting import DiscountCurve
@@ -133,7 +134,11 @@ def find_holdings(
 
 def _left_out(held: History, reasons: dict[str, np.ndarray], balance: np.ndarray) -> list[str]:
     unmatched, overdue, unknown = reasons.values()
-    warnings = []
+    warnings: list[str] = []
+
+    def part(hit: Bools) -> float:
+        return float(balance[hit].sum() / (balance.sum() or 1))
+
     if unmatched.any():
         groups, group = group_loans(held)
         names = [
@@ -141,9 +146,13 @@ def _left_out(held: History, reasons: dict[str, np.ndarray], balance: np.ndarray
             for row in groups.iloc[np.unique(group[unmatched])].to_numpy().tolist()
         ]
         warnings.append(
-            f"Not valued: {count_of(int(unmatched.sum()), 'loan')} with a balance of "
-            f"{balance[unmatched].sum():,.0f} that no segment of the model matches "
-            f"({quoted(names)})."
+            Caution(
+                f"Not valued: {count_of(int(unmatched.sum()), 'loan')} with a balance of "
+                f"{balance[unmatched].sum():,.0f} that no segment of the model matches "
+                f"({quoted(names)}).",
+                share=part(unmatched),
+                advice="Refit the model on a history that has them.",
+            )
         )
     if overdue.any():
         text = (
@@ -152,12 +161,19 @@ def _left_out(held: History, reasons: dict[str, np.ndarray], balance: np.ndarray
         )
         if held.loans["balance"][overdue].isna().any():
             text += " Where the file has no balance, one instalment is counted."
-        warnings.append(text)
+        warnings.append(
+            Caution(text, share=part(overdue), advice="Check their status and maturity.")
+        )
     if unknown.any():
         warnings.append(
-            f"Not valued: {count_of(int(unknown.sum()), 'loan')} extended beyond the first term, "
-            "with "
-            'neither a "balance" nor a "current_instalment". One instalment counts as the balance.'
+            Caution(
+                f"Not valued: {count_of(int(unknown.sum()), 'loan')} extended beyond the first "
+                "term, with "
+                'neither a "balance" nor a "current_instalment". One instalment counts '
+                "as the balance.",
+                share=part(unknown),
+                advice="Give either column.",
+            )
         )
     return warnings
 
@@ -175,11 +191,14 @@ def _from_schedule(balance: Floats, scheduled: Bools, history: History) -> list[
     if not scheduled.any():
         return []
     cause = "A rewound tape has no balances, so those" if history.rewound_from else "The balances"
-    return [
+    text = (
         f"{cause} of {count_of(int(scheduled.sum()), 'loan')}, {balance[scheduled].sum():,.0f} in "
         "all, come from the schedule and not from the file. If borrowers have overpaid, these "
         "balances and their value are too high."
-    ]
+    )
+    share = balance[scheduled].sum() / (balance.sum() or 1)
+    advice = "Use that month's own tape" if history.rewound_from else 'Add a "balance" column'
+    return [Caution(text, share=share, advice=f"{advice}, or check the total against your ledger.")]
 
 
 def _off_course(standing: Standing, now: Outstanding, valued: Bools) -> list[str]:
@@ -206,7 +225,12 @@ def _off_course(standing: Standing, now: Outstanding, valued: Bools) -> list[str
         ),
     }
     return [
-        text.format(count_of(int(hit.sum()), "loan")) for text, hit in doubts.items() if hit.any()
+        Caution(
+            text.format(count_of(int(hit.sum()), "loan")),
+            share=now.balance[hit].sum() / (now.balance.sum() or 1),
+        )
+        for text, hit in doubts.items()
+        if hit.any()
     ]
 
 

@@ -1,14 +1,13 @@
 """The paper's tables for a typical recent loan of each segment."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rnpv.basics.months import format_month
-from rnpv.basics.phrases import count_of, quoted
+from rnpv.basics.phrases import count_of
 from rnpv.contracts.loan import Loan
 from rnpv.contracts.rates import effective_rate, level_instalment
 from rnpv.contracts.terms import PERIODS
@@ -16,6 +15,7 @@ from rnpv.engine.frontier import segment_frontier
 from rnpv.engine.quotes import price_segment
 from rnpv.errors import InputError
 from rnpv.histories.contracts.columns import regular_schedules
+from rnpv.histories.counts import last_age_at_risk
 from rnpv.histories.history import History
 from rnpv.model import Model
 from rnpv.params import ValuationParams
@@ -23,6 +23,9 @@ from rnpv.runtime.records import Frame
 from rnpv.valuation.matching import UNMATCHED, match_segments
 
 RECENT_MONTHS = 12
+FEWEST_DEFAULTS = 3
+"""A segment is priced if it had these, or would have at the whole book's rate."""
+STOPPED, NO_EVIDENCE = "nothing lent in the last 12 months", "too little history of its own"
 FRONTIERS = 24
 """Each is a simulation, so only the segments that lent most get one."""
 
@@ -40,7 +43,8 @@ class NewLoans:
     """The fields of `Quote`."""
     frontier: Frame
     """The fields of `FrontierPoint`, from today's state."""
-    warnings: tuple[str, ...] = ()
+    not_priced: dict[str, str] = field(default_factory=dict)
+    """The other segments, each with the reason."""
 
     @property
     def single(self) -> pd.DataFrame:
@@ -51,6 +55,8 @@ class NewLoans:
     @property
     def headline(self) -> pd.DataFrame:
         """Each typical loan beside its quote from today's state at the headline rate."""
+        if self.typical.empty:
+            return self.typical
         chosen = self.single.query("start == 'now'")
         return self.typical.merge(chosen.drop(columns="loans"), on="segment")
 
@@ -59,8 +65,11 @@ def typical_loans(model: Model, history: History) -> pd.DataFrame:
     """The median amount and amount-weighted rate of each segment's last year of lending.
 
     `shape` holds the arguments of `Loan.level` that make it the commonest kind of contract.
+    `evidence` is the segment's defaults, or those at the whole book's rate if that is more.
     """
-    rows = []
+    rows, all_loans = [], history.loans
+    months = last_age_at_risk(all_loans, history.as_of) - all_loans["entry_age"]
+    usual = months * (all_loans["status"] == "default").sum() / max(months.sum(), 1)
     for position, loans in history.loans.groupby(match_segments(model, history)):
         if position == UNMATCHED:
             continue
@@ -84,6 +93,7 @@ def typical_loans(model: Model, history: History) -> pd.DataFrame:
                 "rate": rate,
                 "instalment": instalment,
                 "contract": _in_words(shape, amount),
+                "evidence": max((loans["status"] == "default").sum(), usual[loans.index].sum()),
                 "shape": shape or {"term": term, "instalment": instalment},
             }
         )
@@ -133,6 +143,11 @@ def _in_words(shape: dict[str, Any], amount: float) -> str:
 def value_new_loans(model: Model, history: History, params: ValuationParams) -> NewLoans:
     """Quote each typical loan from B, G and today's state, at every rate and portfolio size."""
     typical, segments = typical_loans(model, history), {s.name: s for s in model.segments}
+    thin = (typical["evidence"] < FEWEST_DEFAULTS) & (not model.diagnostics.get("default_assumed"))
+    stopped = typical["last_lent"] <= history.as_of - RECENT_MONTHS
+    reasons = pd.Series(np.where(stopped, STOPPED, NO_EVIDENCE), typical["segment"])
+    not_priced = reasons[(stopped | thin).to_numpy()].to_dict()
+    typical = typical[~(stopped | thin)].reset_index(drop=True)
     rates = sorted({params.discount_rate, *params.discount_rates})
     sizes = sorted({1, *params.portfolio_sizes})
     quotes, frontier, now = [], [], {"now": model.p_bad_now}
@@ -151,26 +166,19 @@ def value_new_loans(model: Model, history: History, params: ValuationParams) -> 
             upfront_fee=params.upfront_fee_share * row.amount,
             servicing_cost=params.servicing_cost,
         )
-        quotes += price_segment(model, segment, loan, rates, sizes, params.seed, features={})
+        quotes += price_segment(
+            model, segment, loan, rates, sizes, params.seed, {}, [params.discount_rate]
+        )
         if row.Index in largest:
             frontier += segment_frontier(
                 model, segment, loan, now, sizes, params.loss_chance, params.seed, features={}
             )
-    stale = typical[typical["last_lent"] <= history.as_of - RECENT_MONTHS]
-    warning = (
-        f"Nothing was lent after {format_month(stale['last_lent'].max())} in "
-        f"{count_of(len(stale), 'segment')} ({quoted(stale['segment'])}), "
-        "so the rates used there may not be today's."
-        if len(stale)
-        else None
-    )
-    cautions = (warning,) if warning else ()
     return NewLoans(
         params.discount_rate,
-        typical.drop(columns="shape"),
+        typical.drop(columns=["shape", "evidence"]),
         _table(quotes),
         _table(frontier),
-        cautions,
+        not_priced,
     )
 
 

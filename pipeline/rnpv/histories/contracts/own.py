@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import Floats
+from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.contracts.discounting import annuity
 from rnpv.contracts.rates import internal_rate
@@ -30,8 +31,11 @@ def with_own_schedules(
     """
     if len(strays := flows["loan_id"][~flows["loan_id"].isin(rows["loan_id"])].unique()):
         notes.warnings.append(
-            f"The schedules of {count_of(len(strays), 'loan')} that the loan files lack were not "
-            f"used: {quoted(strays)}."
+            Caution(
+                f"The schedules of {count_of(len(strays), 'loan')} that the loan files lack were "
+                f"not used: {quoted(strays)}.",
+                "nothing",
+            )
         )
     loans = rows[["loan_id", "origination_date"]].assign(unit=number(rows, "exchange_rate", 1))
     flows = flows.merge(loans[faults.sound], on="loan_id")

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.cautions import Caution
 from rnpv.basics.months import format_month
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.errors import InputError
@@ -32,7 +33,7 @@ def by_loan_and_month(
         )
         if unknown.mean() > 0.5:
             raise InputError(f"{sentence} Check that both files write their ids alike.")
-        notes.warnings.append(f"{sentence} They were left out.")
+        notes.warnings.append(Caution(f"{sentence} They were left out.", share=unknown.mean()))
     cash = cash[~unknown].drop(columns="loan_id").assign(loan=loan[~unknown].astype("int64"))
     money = ["payment", "recovery", "balance", "due", "written_off"]
     if "exchange_rate" in rows:

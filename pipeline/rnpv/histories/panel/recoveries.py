@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of
 from rnpv.contracts.discounting import discount_factor
 from rnpv.contracts.schedules import Schedules
@@ -130,10 +131,15 @@ def _note_blanks(
     if count := int((written_off & (cash == 0) & ~cash.index.isin(given)).sum()):
         many = count > _MANY_BLANKS * written_off.sum()
         (notes.warnings if many else notes.understood).append(
-            f"The recovery of {count_of(count, 'loan')} of the {written_off.sum():,} written off "
-            "is "
-            'blank, and counts as 0. If their workouts are still open, set "data.blank_recovery" '
-            "to open; if nothing came, to zero."
+            Caution(
+                f"The recovery of {count_of(count, 'loan')} of the {written_off.sum():,} written "
+                "off is "
+                "blank, and counts as 0. If their workouts are still open, set "
+                '"data.blank_recovery" '
+                "to open; if nothing came, to zero.",
+                "recoveries",
+                count / written_off.sum(),
+            )
         )
 
 
@@ -144,7 +150,9 @@ def _flows_of_lost_loans(
     strays = flows["loan"][(flows["recovery"].abs() > 0) & ~counted]
     if len(strays) and (count := len(set(ids.take(strays)) - set(ids[lost]))):
         notes.warnings.append(
-            f"The recovery of {count_of(count, 'loan')} not in default was ignored."
+            Caution(
+                f"The recovery of {count_of(count, 'loan')} not in default was ignored.", "nothing"
+            )
         )
     return flows[counted].join(loans[["event", "exposure"]], on="loan")
 
@@ -153,7 +161,12 @@ def _unread(flows: pd.DataFrame, loans: pd.Index, notes: Notes) -> np.ndarray:
     unread: np.ndarray = loans.isin(flows["loan"][flows["unread:recovery"]])
     if unread.any():
         notes.warnings.append(
-            f"The recovery of {count_of(int(unread.sum()), 'loan')} is not a number: left unknown."
+            Caution(
+                f"The recovery of {count_of(int(unread.sum()), 'loan')} is not a number: left "
+                "unknown.",
+                "recoveries",
+                unread.mean(),
+            )
         )
     return unread
 
@@ -189,7 +202,9 @@ def _cumulative(flows: pd.DataFrame, params: DataParams, notes: Notes) -> bool:
     )
     by_loan = flows.groupby("loan")["recovery"]
     if (by_loan.min() == by_loan.max()).mean() > 0.9:
-        notes.warnings.append(f"Each loan's recovery is the same in every month. {advice}")
+        notes.warnings.append(
+            Caution(f"Each loan's recovery is the same in every month. {advice}", "recoveries")
+        )
     else:
         notes.understood.append(advice)
     return False

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from rnpv.basics.cautions import Caution
 from rnpv.reading.fields import OUTCOME_FIELDS
 from rnpv.reading.layouts.binding import band_for, column_for
 from rnpv.reading.layouts.layout import Layout, key
@@ -39,7 +40,7 @@ def choose_features(
         field = _field_behind(name, layout, header)
         left_out = f'The feature "{name}" is not used'
         if field in _TELLING:
-            notes.warnings.append(f"{left_out}: {_why_it_tells(field)}")
+            notes.warnings.append(Caution(f"{left_out}: {_why_it_tells(field)}", "nothing"))
         elif key(name) in map(key, segments):
             notes.understood.append(f"{left_out}: it is already a segment.")
         elif field == "rate":

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import Floats, Ints
+from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of, listing
 from rnpv.reading.features.choice import Features
 from rnpv.reading.fields import FEATURE_PREFIX
@@ -127,19 +128,31 @@ def _warn_of_strays(name: str, parts: Sequence[_Numbers], notes: Notes) -> None:
     [(cell,)] = file.db.sql(query).fetchall()
     count = sum(len(part.strays) for part in parts)
     notes.warnings.append(
-        f'The feature "{name}" holds numbers but for {count_of(count, "cell")}, read as missing, '
-        f"such as {quote(cell)} in {file.source.name}."
+        Caution(
+            f'The feature "{name}" holds numbers but for {count_of(count, "cell")}, read '
+            "as missing, "
+            f"such as {quote(cell)} in {file.source.name}.",
+            "nothing",
+        )
     )
 
 
 def _warn_of_spellings(name: str, parts: Sequence[_Numbers], notes: Notes) -> None:
     if doubtful := next(filter(None, (part.spelling.doubtful for part in parts)), None):
         notes.warnings.append(
-            f'The feature "{name}": the mark in {quote(doubtful)} could separate thousands or '
-            'decimals. A decimal point was assumed; if that is wrong, set "data.decimal" to ",".'
+            Caution(
+                f'The feature "{name}": the mark in {quote(doubtful)} could separate thousands or '
+                "decimals. A decimal point was assumed; if that is wrong, set "
+                '"data.decimal" to ",".',
+                "losses",
+            )
         )
     currencies = sorted({currency for part in parts for currency in part.spelling.currencies})
     if len(currencies) > 1:
         notes.warnings.append(
-            f'The feature "{name}" is in {listing(currencies)}, which were read as one currency.'
+            Caution(
+                f'The feature "{name}" is in {listing(currencies)}, which were read as '
+                "one currency.",
+                "losses",
+            )
         )

@@ -8,6 +8,7 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 
+from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of
 from rnpv.errors import InputError
 from rnpv.params import DataParams
@@ -128,9 +129,13 @@ def _warn_of_changing_terms(
                 or columns.parts[0].source.layout.complete
             )
             (notes.understood if expected else notes.warnings).append(
-                f'Column "{columns.headings[slot]}" changes from month to month for '
-                f"{count_of(count, 'loan')}. Each loan's first value was used"
-                + (" for its history, and the latest for today's terms." if followed else ".")
+                Caution(
+                    f'Column "{columns.headings[slot]}" changes from month to month for '
+                    f"{count_of(count, 'loan')}. Each loan's first value was used"
+                    + (" for its history, and the latest for today's terms." if followed else "."),
+                    share=count / len(rows),
+                    advice="Check those loans in the file.",
+                )
             )
 
 

@@ -6,6 +6,7 @@ from itertools import islice
 
 import pandas as pd
 
+from rnpv.basics.cautions import Caution
 from rnpv.basics.months import format_month, parse_month
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.errors import InputError
@@ -90,8 +91,11 @@ def _last_report(panel: Panel, as_of: int, latest: int, notes: Notes) -> int:
     if reported is None or reported == as_of:
         return as_of
     notes.warnings.append(
-        f"The panel has no report for {format_month(as_of)}, so the book is read as it stood in "
-        f"{format_month(reported)}."
+        Caution(
+            f"The panel has no report for {format_month(as_of)}, so the book is read as it stood "
+            f"in {format_month(reported)}.",
+            "nothing",
+        )
     )
     return int(reported)
 
@@ -158,8 +162,11 @@ def _describe(panel: Panel, spellings: pd.DataFrame, notes: Notes) -> None:
         )
     if unclear := meanings.unclear_plans(spellings[spellings["fault"] == 0], panel.layout):
         notes.warnings.append(
-            f'{panel.name}, column "{panel.column_name("plan")}": {quoted(unclear)} read as no '
-            'forbearance. Write yes, or list it under "forbearance_words" in a mapping.'
+            Caution(
+                f'{panel.name}, column "{panel.column_name("plan")}": {quoted(unclear)} read as no '
+                'forbearance. Write yes, or list it under "forbearance_words" in a mapping.',
+                "nothing",
+            )
         )
     short = spellings["copies"][(spellings["flaw"] == SHORT) & ~remark].sum()
     note_short_rows(panel.name, int(short), notes)

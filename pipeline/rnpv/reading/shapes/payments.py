@@ -9,6 +9,7 @@ import duckdb
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.errors import InputError
 from rnpv.params import DataParams
@@ -144,8 +145,11 @@ def _by_type(rows: pd.DataFrame, file: TypedFile, notes: Notes) -> pd.DataFrame:
     ).fetchall()
     if (repeated := len(file.rows) - distinct) > 0.01 * len(rows):
         notes.warnings.append(
-            f"{name}: {count_of(repeated, 'row')} with the loan, date and amount of another, each "
-            "counted as cash. If two extracts overlap, take out the repeats."
+            Caution(
+                f"{name}: {count_of(repeated, 'row')} with the loan, date and amount of another, "
+                "each counted as cash. If two extracts overlap, take out the repeats.",
+                share=repeated / len(rows),
+            )
         )
     return rows.assign(
         payment=paid.mask(kinds == "reversal", -amount.abs()),

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import duckdb
 
+from rnpv.basics.cautions import Caution
 from rnpv.errors import InputError
 from rnpv.reading.limits import LONGEST_LINE
 from rnpv.reading.notes import Notes
@@ -127,8 +128,11 @@ class Delimited(Source):
         )
         if self.file.encoding_guessed:
             notes.warnings.append(
-                f"{self.name} is not UTF-8 and was read as Windows-1252. "
-                'If names look wrong, set "data.encoding".'
+                Caution(
+                    f"{self.name} is not UTF-8 and was read as Windows-1252. "
+                    'If names look wrong, set "data.encoding".',
+                    "nothing",
+                )
             )
 
     def records(self) -> Iterator[tuple[int, list[str], bool]]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of
 from rnpv.contracts.rates import level_instalment
 from rnpv.errors import InputError
@@ -99,6 +100,9 @@ def _warn_of_mixed_units(unchecked: pd.Series, unit: str, file: str, notes: Note
     if len(odd):
         percent = odd.iloc[0] * (1 if unit == "percent" else 100)
         notes.warnings.append(
-            f"{file}: {count_of(len(odd), 'rate')} may be in another unit than the rest; "
-            f"{odd.iloc[0]:g} was read as {percent:g}% a year."
+            Caution(
+                f"{file}: {count_of(len(odd), 'rate')} may be in another unit than the rest; "
+                f"{odd.iloc[0]:g} was read as {percent:g}% a year.",
+                share=len(odd) / len(unchecked),
+            )
         )

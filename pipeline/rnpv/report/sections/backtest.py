@@ -10,12 +10,13 @@ from rnpv.report import drawing
 from rnpv.report.blocks import (
     TEXT,
     WHOLE,
+    WORD,
     Block,
     Bullets,
     Cautions,
     Chart,
+    Fold,
     Section,
-    Style,
     Table,
     Text,
     amounts,
@@ -24,20 +25,7 @@ from rnpv.report.blocks import (
 from rnpv.report.drawing import GREY, INK, PALE, SERIES
 from rnpv.report.numbers import percent
 from rnpv.report.results import Results
-
-_WORD = Style(lambda text: str(text).capitalize(), None)
-
-
-def cautions(results: Results) -> list[str]:
-    """A warning where the ranges failed far more often than one time in ten."""
-    if results.backtest is None or results.backtest.forecasts.empty:
-        return []
-    held = results.backtest.errors["held"]
-    text = (
-        f"In the backtest the 90% ranges held only {held.sum()} times in {len(held)}. Read them "
-        "as too narrow."
-    )
-    return [text] if held.mean() < 0.7 else []
+from rnpv.report.verdict import backtest_cautions
 
 
 def section(results: Results) -> Section:
@@ -49,14 +37,14 @@ def section(results: Results) -> Section:
     if record.forecasts.empty:
         return Section("backtest", "Backtest", [Bullets(record.notes)])
     errors, summary = record.errors, record.summary
-    cash = summary.set_index(["horizon", "measure"]).loc[(LIFE, "cash")]
-    misses = {method: percent(cash[method]) for method in record.methods}
-    best = min(list(record.methods)[1:], key=lambda method: cash[method])
+    cash = record.of(LIFE, "cash")
+    misses = {method: percent(cash[method], 2) for method in record.methods}
+    best = record.best_simple(LIFE, "cash")
     columns = {
-        "horizon": ("Horizon", _WORD),
-        "measure": ("Forecast of", _WORD),
-        **{method: (name, percents(1)) for method, name in record.methods.items()},
-        "bias": ("Model's bias", percents(1, signed=True)),
+        "horizon": ("Horizon", WORD),
+        "measure": ("Forecast of", WORD),
+        **{method: (name, percents(2)) for method, name in record.methods.items()},
+        "bias": ("Model's bias", percents(2, signed=True)),
         "held": ("Ranges that held", WHOLE),
         "dates": ("Of", WHOLE),
         "interval_score": ("Interval score", percents(1)),
@@ -65,12 +53,12 @@ def section(results: Results) -> Section:
         Text(
             f"At {count_of(int(cash['dates']), 'past date')} the model was refitted on what was "
             "known then. Its forecast of the performing loans' remaining cash was off by "
-            f"{misses['forecast']} of their balance on average. The best simpler method, "
+            f"{misses['forecast']} of their balance on average. The best simple method, "
             f"{METHODS[best].lower()}, was off by {misses[best]}. Over all measures, the model's "
             f"90% ranges held {errors['held'].sum()} times in {len(errors)}; neighbouring dates "
             "share loans and months, so these are not independent trials."
         ),
-        Cautions(cautions(results)),
+        Cautions(backtest_cautions(record)),
         _chart(errors, LIFE, "cash", "Error in the forecast of remaining cash"),
         _chart(errors, YEAR, "defaults", "Error in the forecast of 12 months' defaults"),
         Table(
@@ -81,8 +69,8 @@ def section(results: Results) -> Section:
             "Bias is the mean of forecast less actual. The interval score is a range's width plus "
             "twenty times any miss: lower is better.",
         ),
-        _detail(results, errors),
         Bullets(record.notes),
+        Fold("Each date's forecasts", [_detail(results, errors)]),
     ]
     return Section("backtest", "Backtest", blocks)
 
@@ -124,7 +112,7 @@ def _detail(results: Results, errors: pd.DataFrame) -> Table:
     columns = {
         "date": ("From", TEXT),
         "months": ("Months", WHOLE),
-        "measure": ("Forecast of", _WORD),
+        "measure": ("Forecast of", WORD),
         "balance": ("Balance", money),
         "actual": ("Actual", money),
         "forecast": ("Model", money),

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from rnpv.basics.phrases import quoted
 from rnpv.report import drawing
-from rnpv.report.blocks import TEXT, WHOLE, Chart, Section, Table, Text, amounts, percents
+from rnpv.report.blocks import TEXT, WHOLE, Chart, Fold, Section, Table, Text, amounts, percents
 from rnpv.report.drawing import INK, PALE
 from rnpv.report.numbers import percent
 from rnpv.report.results import Results
@@ -33,7 +33,9 @@ def section(results: Results) -> Section | None:
     parts = {"segment": book.by_segment, "vintage": book.by_vintage}
     charts = [_chart(results, k, t) for k, t in parts.items() if len(t) > 1 and book.sd]
     tables = [_table(results, key, table) for key, table in parts.items()]
-    return Section("contributions", "Contributions", [Text(text), *charts, *tables])
+    return Section(
+        "contributions", "Contributions", [Text(text), *charts, Fold("The figures", tables)]
+    )
 
 
 def _chart(results: Results, key: str, table: pd.DataFrame) -> Chart:

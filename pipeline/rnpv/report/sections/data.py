@@ -67,17 +67,22 @@ def section(results: Results) -> Section:
                 "Loans read",
                 total=True,
             ),
-            *monthly,
-            Table(
-                "The loans used, by status",
-                outcomes.assign(status=outcomes["status"].str.capitalize()),
-                {"status": ("Status", TEXT), "loans": loans},
-                "Statuses",
-            ),
             *_contracts(metrics.get("contracts", {})),
             Text("The definitions in force:"),
             Bullets(definitions),
-            Fold("How the files were read", [Bullets(quality.understood[:60])]),
+            Fold(
+                "How the files were read",
+                [
+                    *monthly,
+                    Table(
+                        "The loans used, by status",
+                        outcomes.assign(status=outcomes["status"].str.capitalize()),
+                        {"status": ("Status", TEXT), "loans": loans},
+                        "Statuses",
+                    ),
+                    Bullets(quality.understood[:60]),
+                ],
+            ),
         ],
     )
 

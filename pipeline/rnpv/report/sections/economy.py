@@ -34,7 +34,7 @@ _PAST_MONTHS, _QUARTERS, _Z_90 = 180, 20, 1.645
 
 def section(results: Results) -> Section | None:
     """Only where the model has series."""
-    economy, stress = results.economy, results.book.stress
+    economy, stress = results.model.economy, results.book.stress
     if not economy.series and stress.scenarios.empty:
         return None
     text = (
@@ -58,7 +58,7 @@ def section(results: Results) -> Section | None:
     if len(stress.scenarios) > 1:
         blocks += [
             _losses(results),
-            Text(_verdict(results)),
+            Text(_in_brief(results)),
             Cautions(stress.warnings),
             _values(results),
             _by_quarter(results),
@@ -115,7 +115,7 @@ def _names(results: Results) -> dict[str, tuple[str, str]]:
 
 
 def _series(results: Results, name: str) -> Chart:
-    paths, now = results.book.stress.paths, results.economy.month
+    paths, now = results.book.stress.paths, results.model.economy.month
     paths = paths[(paths["series"] == name) & (paths["month"] > now - _PAST_MONTHS)]
     own = paths[paths["name"] == BASE]
 
@@ -132,7 +132,7 @@ def _series(results: Results, name: str) -> Chart:
         fixed(own["value"][own["month"] == m].iloc[0], 1) for m in (now, own["month"].max())
     )
     return Chart(
-        f"{name}, and its future",
+        f"The series {quoted([name])}, and its futures",
         f"It stands at {today}, and is projected to {last} in five years.",
         draw,
         "Shaded: the projection's 90% band.",
@@ -154,14 +154,14 @@ def _losses(results: Results) -> Chart:
 
     return Chart(
         "Expected losses in each quarter",
-        _verdict(results),
+        _in_brief(results),
         draw,
         "By the quarter of default, and not discounted. The first includes loans that are late "
         "now.",
     )
 
 
-def _verdict(results: Results) -> str:
+def _in_brief(results: Results) -> str:
     stress, money = results.book.stress, results.numbers.money
     table = stress.scenarios.set_index("name")
     worst = table[1:]["ecl_lifetime"].idxmax()

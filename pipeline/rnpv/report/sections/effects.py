@@ -26,14 +26,14 @@ from rnpv.report.blocks import (
 )
 from rnpv.report.drawing import GREY, INK, PURPLE
 from rnpv.report.numbers import fixed
-from rnpv.report.results import Results
+from rnpv.report.results import FitResults
 
 _COLOURS = {"default": INK, "prepayment": PURPLE}
 _MULTIPLES = {cause: (cause.capitalize(), decimals(2)) for cause in _COLOURS}
 _AHEAD = 36
 
 
-def section(results: Results) -> Section | None:
+def section(results: FitResults) -> Section | None:
     """Each as a multiple of the hazards in the section before."""
     hazards = results.hazards
     if hazards.past.empty:
@@ -50,8 +50,8 @@ def section(results: Results) -> Section | None:
         Text(text),
         _slow_level(results),
         _vintages(results),
-        *_features(results),
-        Fold("The season", [_season(results)]),
+        Cautions(results.features.warnings),
+        Fold("Loan features, and the season", [*_features(results), _season(results)]),
     ]
     starts = {"starts": ("Made from", TEXT)}
     annex = [
@@ -74,7 +74,7 @@ def _multiples_axis(axes: Axes, first: int, last: int) -> None:
     drawing.calendar_axis(axes, first, last)
 
 
-def _slow_level(results: Results) -> Chart:
+def _slow_level(results: FitResults) -> Chart:
     past, levels = results.hazards.past, results.hazards.levels
     ahead = results.as_of + np.arange(_AHEAD + 1)
 
@@ -95,7 +95,7 @@ def _slow_level(results: Results) -> Chart:
     )
 
 
-def _vintages(results: Results) -> Chart:
+def _vintages(results: FitResults) -> Chart:
     vintages = results.hazards.vintages
     edges = [*map(parse_month, vintages.starts), parse_month(vintages.starts[-1]) + 6]
 
@@ -116,7 +116,7 @@ def _vintages(results: Results) -> Chart:
     )
 
 
-def _season(results: Results) -> Table:
+def _season(results: FitResults) -> Table:
     months = (results.as_of + 1 + np.arange(12)) % 12 + 1
     frame = pd.DataFrame(dict(results.hazards.season), months).sort_index()
     frame["month"] = [calendar.month_name[month] for month in frame.index]
@@ -128,10 +128,10 @@ def _season(results: Results) -> Table:
     )
 
 
-def _features(results: Results) -> list[Block]:
+def _features(results: FitResults) -> list[Block]:
     fit = results.features
     if fit.table.empty:
-        return [Text("No loan feature is used. Name any with --feature."), Cautions(fit.warnings)]
+        return [Text("No loan feature is used. Name any with --feature.")]
     text = (
         f"Each loan's value allows for {quoted(fit.features.effects, 12)}. Effects are shrunk "
         "towards none where the data is thin, and are flat beyond the first and last value shown."
@@ -147,6 +147,5 @@ def _features(results: Results) -> list[Block]:
     title = "Multiples of the hazards by feature, against the average loan"
     return [
         Text(text),
-        Cautions(fit.warnings),
         Table(title, fit.table, columns | _MULTIPLES, "Features"),
     ]

@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rnpv.estimation.hazards import RATIO_AGE, annual, band
-from rnpv.report import drawing
 from rnpv.report.blocks import (
     TEXT,
     WHOLE,
@@ -23,49 +22,43 @@ from rnpv.report.blocks import (
 )  # fmt: skip
 from rnpv.report.drawing import INK, SERIES, STATE_COLOURS, STATE_NAMES
 from rnpv.report.numbers import fixed, percent
-from rnpv.report.results import Results
+from rnpv.report.results import FitResults
 
 CAUSES = ("default", "prepayment")
 _ANNUAL = {"default": "PD", "prepayment": "CPR"}
 TERMS_CHARTED = 2
 
 
-def section(results: Results) -> Section:
+def section(results: FitResults) -> Section:
     """The commonest terms are charted; the workbook has every curve."""
     hazards = results.hazards
     sizes = hazards.by_term.groupby("term")["at_risk"].sum()
-    terms = sorted(sizes[sizes > 0].nlargest(TERMS_CHARTED).index)
-    pairs = [(cause, term) for term in terms for cause in CAUSES]
+    terms = sizes[sizes > 0].nlargest(TERMS_CHARTED).index
+    charts = [_curve_chart(results, cause, term) for term in terms for cause in CAUSES]
     sizes_text = [fixed(hazards.size_effects[cause]["ratio"], 2) for cause in CAUSES]
     blocks: list[Block] = [
         Text(
             "A hazard is the share of the loans still on the book that default, or prepay, in one "
             "month. Compounded over twelve months, it is the annual probability of default (PD) "
             "or the conditional prepayment rate (CPR). These count loans, not balances."
-            + (" The two commonest terms are charted." if len(sizes) > TERMS_CHARTED else "")
-        ),
-        Text(
-            "Valuation weighs loans by amount. Weighed that way, the default hazard is "
-            f"{sizes_text[0]} times the one shown here, and the prepayment hazard {sizes_text[1]}."
+            " Valuation weighs loans by amount, which multiplies the default hazard by "
+            f"{sizes_text[0]} and the prepayment hazard by {sizes_text[1]}."
         ),
         *_overpayment(results),
         Cautions(hazards.warnings),
-        *(_curve_chart(results, cause, term) for cause, term in pairs),
+        *charts[: len(CAUSES)],
         *_vintage_chart(results),
-        _segments(results),
-        Fold(
-            "The fitted curves against the raw counts",
-            [_steps_chart(results, cause, term) for cause, term in pairs],
-        ),
     ]
+    detail: list[Block] = [*charts[len(CAUSES) :], _segments(results)]
     if len(hazards.ratios):
-        blocks.append(Fold("Hazard ratios and their standard errors", [_ratios(results)]))
+        detail.append(_ratios(results))
+    blocks.append(Fold("By term and segment", detail))
     return Section(
         "hazards", "Default and prepayment", blocks, [_curves(results), _vintages(results)]
     )
 
 
-def _states(results: Results, cause: str, term: int) -> list[tuple[str, str, pd.DataFrame]]:
+def _states(results: FitResults, cause: str, term: int) -> list[tuple[str, str, pd.DataFrame]]:
     """Each state's name, colour and curve."""
     table = results.hazards.by_term
     chosen = table[(table["cause"] == cause) & (table["term"] == term)]
@@ -76,12 +69,10 @@ def _states(results: Results, cause: str, term: int) -> list[tuple[str, str, pd.
     return [(STATE_NAMES[s], STATE_COLOURS[s], curve) for s, curve in chosen.groupby("state")]
 
 
-def _overpayment(results: Results) -> list[Text]:
+def _overpayment(results: FitResults) -> list[Text]:
     fit = results.metrics.get("overpayment", {})
     if not fit.get("pace"):
         return []
-    flows = results.book.cash_flows
-    share = flows["partial_prepayments"].sum() / flows["prepayments"].sum() if len(flows) else 0
     habit = fit["credibility"] is not None and fit["credibility"] < 12
     return [
         Text(
@@ -92,13 +83,12 @@ def _overpayment(results: Results) -> list[Text]:
                 if habit
                 else "any loan may do so. "
             )
-            + f"Such partial prepayments make up {percent(share, 0)} of those in the cash flows, "
-            "and count in the CPR there. A loan that just runs out early is no payoff here."
+            + "Such partial prepayments count among those in the cash flows, and in the CPR there."
         )
     ]
 
 
-def _curve_chart(results: Results, cause: str, term: int) -> Chart:
+def _curve_chart(results: FitResults, cause: str, term: int) -> Chart:
     states = _states(results, cause, term)
     seen = next(g.observed_age for g in results.hazards.groups if g.term == term)
     peaks = [
@@ -124,25 +114,7 @@ def _draw_curves(axes: Axes, states: list[tuple[str, str, pd.DataFrame]], seen: 
     axes.set(xlabel="Age, months", ylabel="% of loans a year", ylim=(0, None), xlim=(0, None))
 
 
-def _steps_chart(results: Results, cause: str, term: int) -> Chart:
-    states = [(n, c, curve[curve["at_risk"] >= 1]) for n, c, curve in _states(results, cause, term)]
-
-    def draw(axes: Axes) -> None:
-        for name, colour, curve in states:
-            axes.plot(curve["age"], curve["cumulative"], color=colour, alpha=0.45, lw=3, label=name)
-            axes.step(curve["age"], curve["nelson_aalen"], where="mid", color=colour, linewidth=1)
-        axes.set(xlabel="Age, months", ylabel="Sum of monthly hazards", ylim=(0, None))
-        drawing.plain_numbers(axes.xaxis, whole=True)
-
-    return Chart(
-        f"Cumulative {cause} hazard, {term}-month loans",
-        f"The fitted cumulative {cause} hazard beside its Nelson-Aalen estimate.",
-        draw,
-        "Broad lines are the fit; thin steps are the Nelson-Aalen estimate from the counts.",
-    )
-
-
-def _cumulative_by_vintage(results: Results) -> pd.DataFrame:
+def _cumulative_by_vintage(results: FitResults) -> pd.DataFrame:
     """Each year up to the age that all of its loans have reached."""
     check = results.reconciliation
     table = check.by_age[12 * check.by_age["year"] + 11 + check.by_age["age"] <= check.through]
@@ -150,7 +122,7 @@ def _cumulative_by_vintage(results: Results) -> pd.DataFrame:
     return table.assign(**sums.div(table["loans"], axis=0), year=table["year"].astype(str))
 
 
-def _vintage_chart(results: Results) -> list[Chart]:
+def _vintage_chart(results: FitResults) -> list[Chart]:
     table = _cumulative_by_vintage(results)
     sizes = table.groupby("year").agg(loans=("loans", "first"), ages=("age", "size"))
     years = sizes.index[
@@ -183,7 +155,7 @@ def _vintage_chart(results: Results) -> list[Chart]:
     )
 
 
-def _vintages(results: Results) -> Table:
+def _vintages(results: FitResults) -> Table:
     columns = {
         "year": ("Year of lending", TEXT),
         "age": ("Age, months", WHOLE),
@@ -194,29 +166,32 @@ def _vintages(results: Results) -> Table:
     return Table("Vintage curves", _cumulative_by_vintage(results), columns, "Vintages")
 
 
-def _rate_columns(results: Results) -> dict[str, str]:
+def _rate_columns(results: FitResults) -> dict[str, str]:
     if not results.regimes.two_states:
         return {f"{cause}_G": cause.capitalize() for cause in CAUSES}
     return {f"{c}_{s}": f"{c.capitalize()}, {n}" for c in CAUSES for s, n in STATE_NAMES.items()}
 
 
-def _segments(results: Results) -> Table:
+def _segments(results: FitResults) -> Table:
     hazards, rates = results.hazards, _rate_columns(results)
-    at_age = hazards.curves[hazards.curves["age"] <= RATIO_AGE].groupby("group").last()
-    frame = pd.DataFrame(map(vars, hazards.groups)).join(annual(at_age[list(rates)]))
+    frame = hazards.by_segment
+    frame = frame.assign(**annual(frame[list(rates)]))
     columns = {
         "name": ("Segment", TEXT),
         "loan_months": ("Loan-months", WHOLE),
         "defaults": ("Defaults", WHOLE),
         "prepayments": ("Prepayments", WHOLE),
         **{name: (heading, percents(1)) for name, heading in rates.items()},
+        "age": ("At age, months", WHOLE),
     }
-    title = f"Experience by segment, and annual rates (PD and CPR) at an age of {RATIO_AGE} months"
-    note = "By count of loans, in finished months. Shorter loans are shown at their last month."
+    title = "Experience by segment, and annual rates (PD and CPR)"
+    note = (
+        "By count of loans, in finished months. Short loans are shown halfway through their term."
+    )
     return Table(title, frame, columns, "Segments", note)
 
 
-def _ratios(results: Results) -> Table:
+def _ratios(results: FitResults) -> Table:
     ratios = results.hazards.ratios
     low, high = band(ratios["ratio"], ratios["se"], top=np.inf)
     columns = {
@@ -232,7 +207,7 @@ def _ratios(results: Results) -> Table:
     return Table("Hazard ratios", ratios.assign(low=low, high=high), columns, "Hazard ratios", note)
 
 
-def _curves(results: Results) -> Table:
+def _curves(results: FitResults) -> Table:
     hazards = results.hazards
     names = np.array([group.name for group in hazards.groups], object)
     columns = {"segment": ("Segment", TEXT), "age": ("Age, months", WHOLE)}

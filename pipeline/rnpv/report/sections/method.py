@@ -1,5 +1,7 @@
 """The method, its limits, and where the figures came from."""
 
+import os
+
 import pandas as pd
 import yaml
 
@@ -11,7 +13,9 @@ from rnpv.report.results import Results
 
 def section(results: Results) -> Section:
     """Enough to judge the figures without the manual."""
-    settings = results.params.model_dump(mode="json", exclude={"input", "format"})
+    settings = results.params.with_files(os.path.basename).model_dump(
+        mode="json", exclude={"input", "format"}
+    )
     rows = [
         (
             f"{part}.{name}",
@@ -42,23 +46,17 @@ def section(results: Results) -> Section:
                 "exact for the model, and so is the standard deviation that states and single "
                 "loans cause. Tails and ranges are simulated."
             ),
-            Text(
-                "A 90% range says where an expected figure would lie if the parameters, today's "
-                "state, and the slow level and shocks to come were known. The tail and the band "
-                "for outcomes add the market's path and single loans' luck. Neither carries "
-                "these:"
-            ),
+            Text("The band for what may happen, and every range, leave these out:"),
             Bullets(
                 [
                     "A downturn far worse than those in the history and the public record. The "
                     "scenarios are for that.",
-                    "Changes in interest rates, and the refinancing that they would cause. The "
-                    "discount rate is flat, and every loan keeps today's rate.",
+                    "Changes in the discount rate, and in any part of the economy for which no "
+                    "outside series was given.",
                     "Errors in the timing of recoveries, and in the pace of overpayments.",
                     "Links between loans other than the market, such as one borrower or region.",
                     "Errors in what is assumed: late loans' chances of default, and any recovery "
                     "stated in the settings.",
-                    "Accounting rules. The credit losses have no staging and no economic forecast.",
                 ]
             ),
             Text(

@@ -1,4 +1,4 @@
-"""The paper's tables, for this book's typical loans."""
+"""The value of each segment's typical new loan, alone and in portfolios."""
 
 import pandas as pd
 
@@ -8,7 +8,6 @@ from rnpv.report.blocks import (
     WHOLE,
     Block,
     Fold,
-    Section,
     Style,
     Table,
     Text,
@@ -18,20 +17,19 @@ from rnpv.report.blocks import (
 from rnpv.report.numbers import rate
 from rnpv.report.results import Results
 
-SEGMENTS_IN_FULL = 16
+SEGMENTS_IN_FULL = 8
 _STARTS = {"B": "Bad", "G": "Good", "now": "Today"}
 
 
-def section(results: Results) -> Section:
-    """One table for all segments, then the paper's tables for the largest."""
+def tables(results: Results) -> list[Block]:
+    """One for all segments, then the paper's tables for the largest."""
     new = results.new_loans
     largest = new.typical.nlargest(SEGMENTS_IN_FULL, "lent").sort_index()["segment"]
     quotes = dict(list(new.quotes.groupby("segment")))
-    blocks: list[Block] = [
+    return [
         Text(
-            "The random net present value (RNPV) of a loan is what it really pays, discounted, "
-            "less the amount lent. Its mean falls short of the contractual value by what defaults "
-            "cost and by the margin that prepayments cut short. A typical loan has its segment's "
+            "A new loan's mean RNPV falls short of its contractual value by what defaults cost, "
+            "and by the margin that prepayments cut short. A typical loan has its segment's "
             "median amount and mean rate over the last twelve months in which it lent, and "
             "its commonest kind of contract."
         ),
@@ -46,7 +44,6 @@ def section(results: Results) -> Section:
             [Fold(name, _paper_tables(results, quotes[name])) for name in largest],
         ),
     ]
-    return Section("new-loans", "New loans", blocks, [_quotes(results)])
 
 
 def _starts(results: Results) -> dict[str, str]:
@@ -123,7 +120,8 @@ def _paper_tables(results: Results, quotes: pd.DataFrame) -> list[Block]:
     ]
 
 
-def _quotes(results: Results) -> Table:
+def portfolios(results: Results) -> Table:
+    """Every quote, for the workbook."""
     quotes, starts = results.new_loans.quotes, _starts(results)
     columns = {
         "segment": ("Segment", TEXT),

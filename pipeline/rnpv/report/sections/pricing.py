@@ -10,52 +10,67 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.report import drawing
-from rnpv.report.blocks import TEXT, Block, Cautions, Chart, Section, Table, Text, percents
+from rnpv.report.blocks import TEXT, Block, Chart, Fold, Section, Table, Text, percents
 from rnpv.report.drawing import AMBER, GREY, INK, SERIES
 from rnpv.report.numbers import fixed, rate
 from rnpv.report.results import Results
+from rnpv.report.sections import new_loans, value
+from rnpv.valuation.new_loans import STOPPED
 
 
-def verdict(results: Results) -> str:
-    """Which segments lose money at their latest rates, and which cannot be told."""
-    new = results.new_loans.headline.sort_values("lent", ascending=False)
-    losing = new["segment"][new["mean"] < 0]
-    unsure = int(((new["mean"] >= 0) & (new["mean_low"] < 0)).sum())
-    start = "At the latest lending rates, a typical new loan"
-    if len(new) == 1:
-        doubt = (
-            ", though its range takes in both"
-            if new["mean_low"].iloc[0] < 0 < new["mean_high"].iloc[0]
-            else ""
+def in_brief(results: Results) -> str:
+    """Which segments earn less than the discount rate at their latest rates."""
+    new, hurdle = results.new_loans.headline, value.discounting(results)
+    if new.empty:
+        stopped = set(results.new_loans.not_priced.values()) == {STOPPED}
+        why = (
+            "nothing was lent in the last 12 months"
+            if stopped
+            else "no segment that still lends has enough history"
         )
-        return f"{start} is expected to {'lose' if len(losing) else 'make'} money{doubt}."
-    if len(losing) == len(new):
-        return f"{start} is expected to lose money in every segment."
-    if losing.empty:
-        doubt = f" In {unsure} of the {len(new)}, a loss is within the 90% range." if unsure else ""
-        return f"{start} is expected to make money in every segment.{doubt}"
-    doubt = f" In {unsure} more, a loss is within the 90% range." if unsure else ""
-    return (
-        f"{start} is expected to lose money in {len(losing)} of {count_of(len(new), 'segment')}: "
-        f"{quoted(losing)}.{doubt}"
-    )
+        return f"No new loan is priced: {why}."
+    short = new.sort_values("lent", ascending=False).query("mean < 0")["segment"]
+    start = "At the latest lending rates, a typical new loan is expected to earn"
+    if 0 < len(short) < len(new):
+        where = f"{len(short)} of the {len(new)} segments priced"
+        return f"{start} less than {hurdle} in {where}: {quoted(short, 3)}."
+    where = f" in all {len(new)} segments priced" if len(new) > 1 else ""
+    return f"{start} {'less' if len(short) else 'more'} than {hurdle}{where}."
 
 
 def section(results: Results) -> Section:
-    """Break-even against actual rates, then risk and the frontier against portfolio size."""
+    """Break-even against actual rates. Typical loans and portfolios of them fold away."""
     new = results.new_loans
+    if new.typical.empty:
+        return Section("pricing", "Pricing new loans", [Text(in_brief(results))])
+    headline = new.headline
+    unsure = int(((headline["mean_low"] < 0) & (headline["mean_high"] > 0)).sum())
+    doubt = (
+        f" For {count_of(unsure, 'segment')}, the 90% range lies on both sides." if unsure else ""
+    )
+    by_size: list[Block] = [_frontier(results)]
+    if new.quotes["loans"].nunique() > 1:
+        by_size[:0] = [_risk_by_size(results), *_frontier_chart(results)]
     blocks: list[Block] = [
         Text(
-            f"{verdict(results)} The break-even rate is the one at which the loan's expected cash, "
-            f"discounted at {rate(new.discount_rate)}, just repays the outlay. {_costs(results)}"
+            f"{in_brief(results)}{doubt} The break-even rate is the lending rate at which a loan "
+            f"would earn just the discount rate. {_costs(results)}"
         ),
-        Cautions(new.warnings),
-        chart(results, 20, wide=True),
-        _break_even(results),
+        *_not_priced(results),
+        _chart(results),
+        Fold("Break-even rates and yields", [_break_even(results)]),
+        Fold("The value of a typical loan", new_loans.tables(results)),
+        Fold("How many loans it takes to be safe", by_size),
     ]
-    if new.quotes["loans"].nunique() > 1:
-        blocks += [_risk_by_size(results), *_frontier_chart(results)]
-    return Section("pricing", "Pricing", [*blocks, _frontier(results)])
+    return Section("pricing", "Pricing new loans", blocks, [new_loans.portfolios(results)])
+
+
+def _not_priced(results: Results) -> list[Text]:
+    reasons = pd.Series(results.new_loans.not_priced, dtype=object)
+    return [
+        Text(f"Not priced, with {reason}: {quoted(segments.index, 6)}.")
+        for reason, segments in reasons.groupby(reasons)
+    ]
 
 
 def _costs(results: Results) -> str:
@@ -69,7 +84,7 @@ def _costs(results: Results) -> str:
     )
 
 
-def chart(results: Results, most: int, wide: bool = False) -> Chart:
+def _chart(results: Results, most: int = 20) -> Chart:
     """The `most` segments that lent most."""
     every = results.new_loans.headline
     new = every.nlargest(most, "lent").sort_index()
@@ -83,7 +98,7 @@ def chart(results: Results, most: int, wide: bool = False) -> Chart:
         )
         for pays, colour, marker, name in (
             (True, INK, "o", "Actual"),
-            (False, AMBER, "D", "Actual, losing"),
+            (False, AMBER, "D", "Actual, below it"),
         ):
             if (chosen := (new["mean"] >= 0) == pays).any():
                 axes.plot(
@@ -93,11 +108,11 @@ def chart(results: Results, most: int, wide: bool = False) -> Chart:
 
     return Chart(
         "Actual against break-even rates, by segment",
-        verdict(results),
+        in_brief(results),
         draw,
         "Lines are the 90% ranges of the break-even rates."
         + (f" The {most} segments that lent most are shown." if len(every) > most else ""),
-        wide=wide,
+        wide=True,
         height=drawing.rows_height(len(new)),
     )
 
@@ -180,7 +195,7 @@ def _risk_by_size(results: Results) -> Chart:
     )
     return Chart(
         "Risk falls as a portfolio grows" + (", down to a floor" if two else ""),
-        "The standard deviation per amount lent against the number of loans. New loans has the "
+        "The standard deviation per amount lent against the number of loans. The workbook has the "
         "figures.",
         draw,
         note + _shown(results),
@@ -230,7 +245,10 @@ def _frontier(results: Results) -> Table:
         f"The frontier: the highest discount rate for a {rate(points['loss_chance'].iloc[0])} "
         "chance of loss"
     )
-    note = "From today's state. A dash: the chance is higher even when nothing is discounted."
+    note = (
+        "From today's state. Here a loss means earning less than that rate. A dash: the chance "
+        "is higher even when nothing is discounted."
+    )
     if len(wide) < len(results.new_loans.typical):
         note += f" For the {len(wide)} segments that lent most; the price command gives any other."
     return Table(title, wide.reset_index(), columns, "Frontier", note)

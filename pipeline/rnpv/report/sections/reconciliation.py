@@ -3,12 +3,12 @@
 import pandas as pd
 
 from rnpv.basics.phrases import count_of
-from rnpv.report.blocks import SIGNED, TEXT, WHOLE, Cautions, Section, Table, Text, percents
+from rnpv.report.blocks import SIGNED, TEXT, WHOLE, Cautions, Fold, Section, Table, Text, percents
 from rnpv.report.numbers import month_name, percent
 from rnpv.report.results import Results
 
 
-def verdict(results: Results) -> str:
+def in_brief(results: Results) -> str:
     """The two profits and the gap between them."""
     check, money = results.reconciliation, results.numbers.money
     gap = "" if check.gap is None else f", a gap of {percent(check.gap, signed=True)}"
@@ -47,7 +47,7 @@ def section(results: Results) -> Section:
         "Reconciliation",
         [
             Text(
-                f"{verdict(results)} Each loan is started as it was first seen, and then follows "
+                f"{in_brief(results)} Each loan is started as it was first seen, and then follows "
                 "the fitted hazards through each month's state, slow level and season. This "
                 "checks the fit and the cash flow conventions; it is not a forecast."
             ),
@@ -64,18 +64,23 @@ def section(results: Results) -> Section:
                 "Reconciliation",
                 note,
             ),
-            Table(
-                "Undiscounted profit by segment",
-                segments.assign(share=segments["gap"] / segments["lent"]),
-                {
-                    "segment": ("Segment", TEXT),
-                    "lent": ("Lent", WHOLE),
-                    "model": ("Model", WHOLE),
-                    "actual": ("Actual", WHOLE),
-                    "gap": ("Gap", SIGNED),
-                    "share": ("Gap, of amount lent", percents(1, signed=True)),
-                },
-                "Reconciliation by segment",
+            Fold(
+                "By segment",
+                [
+                    Table(
+                        "Undiscounted profit by segment",
+                        segments.assign(share=segments["gap"] / segments["lent"]),
+                        {
+                            "segment": ("Segment", TEXT),
+                            "lent": ("Lent", WHOLE),
+                            "model": ("Model", WHOLE),
+                            "actual": ("Actual", WHOLE),
+                            "gap": ("Gap", SIGNED),
+                            "share": ("Gap, of amount lent", percents(1, signed=True)),
+                        },
+                        "Reconciliation by segment",
+                    )
+                ],
             ),
         ],
     )

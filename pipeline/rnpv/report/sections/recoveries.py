@@ -15,6 +15,7 @@ from rnpv.report.blocks import (
     Block,
     Cautions,
     Chart,
+    Fold,
     Section,
     Table,
     Text,
@@ -23,10 +24,10 @@ from rnpv.report.blocks import (
 )  # fmt: skip
 from rnpv.report.drawing import GREY, INK, PURPLE, STATE_COLOURS, STATE_NAMES
 from rnpv.report.numbers import percent
-from rnpv.report.results import Results
+from rnpv.report.results import FitResults
 
 
-def section(results: Results) -> Section:
+def section(results: FitResults) -> Section:
     """Each state's recoveries against its beta, or the user's assumption."""
     fit = results.recoveries
     if fit.states["B"].pooled:
@@ -43,8 +44,7 @@ def section(results: Results) -> Section:
                 f"Of the exposure at default (EAD), a default recovers {means} in the end, on "
                 "average and net of costs. The rest, with the cost of waiting, is the loss given "
                 f"default (LGD). This rests on {count_of(fit.closed, 'closed workout')}, weighted "
-                f"by exposure.{_open_workouts(fit)}"
-                + f" Clipped: {fit.clipped_low:,} below 0 and {fit.clipped_high:,} above 100%."
+                f"by exposure.{_open_workouts(fit)}{_clipped(fit)}"
             ),
             Text(_timing(fit)),
             *blocks,
@@ -61,15 +61,7 @@ def section(results: Results) -> Section:
             ),
             *_development(fit),
         ]
-    frame = pd.DataFrame(
-        {
-            "state": name,
-            "lgd": 1 - z.mean * fit.worth,
-            **vars(z),
-            **dict(zip("ab", z.beta or (None, None), strict=True)),
-        }
-        for name, _, z in states
-    )
+    frame = pd.DataFrame(fit.by_state[-len(states) :]).assign(state=[name for name, *_ in states])
     columns = {
         "state": ("Months", TEXT),
         "mean": ("Mean", percents(1)),
@@ -88,7 +80,10 @@ def section(results: Results) -> Section:
     if fit.worth < 1:
         note += " The LGD discounts the recovery at the defaulted loans' own rates."
     table = Table(title, frame, columns, "Recoveries", note)
-    return Section("recoveries", "Recoveries", [*blocks, table], _timing_table(fit))
+    charts = [block for block in blocks if isinstance(block, Chart)]
+    blocks = [*(block for block in blocks if not isinstance(block, Chart)), table]
+    blocks += [Fold("Their distribution and timing", charts)] if charts else []
+    return Section("recoveries", "Recoveries", blocks, _timing_table(fit))
 
 
 def _open_workouts(fit: Recoveries) -> str:
@@ -98,6 +93,11 @@ def _open_workouts(fit: Recoveries) -> str:
     if fit.development.source == "none":
         return f" With nothing to complete them by, {still_open} count at that mean."
     return f" It also uses {still_open}, completed as older ones developed."
+
+
+def _clipped(fit: Recoveries) -> str:
+    text = f" Recoveries below 0 ({fit.clipped_low:,}) or above 100% ({fit.clipped_high:,})"
+    return f"{text} were cut to those limits." if fit.clipped_low or fit.clipped_high else ""
 
 
 def _timing(fit: Recoveries) -> str:

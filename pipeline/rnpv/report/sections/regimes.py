@@ -14,6 +14,7 @@ from rnpv.report.blocks import (
     Block,
     Cautions,
     Chart,
+    Fold,
     Section,
     Table,
     Text,
@@ -22,10 +23,10 @@ from rnpv.report.blocks import (
 )  # fmt: skip
 from rnpv.report.drawing import GREY, INK, PALE, STATE_COLOURS
 from rnpv.report.numbers import chance, fixed, month_name
-from rnpv.report.results import Results
+from rnpv.report.results import FitResults
 
 
-def verdict(results: Results) -> str:
+def in_brief(results: FitResults) -> str:
     """The state of the market, and how sure that is."""
     p_bad = results.regimes.p_bad_now
     if not results.regimes.two_states:
@@ -42,7 +43,7 @@ def verdict(results: Results) -> str:
     return f"{opening}: the chance that {month_name(results.as_of + 1)} is Bad is {chance(p_bad)}."
 
 
-def section(results: Results) -> Section:
+def section(results: FitResults) -> Section:
     """Actual and expected defaults under the states, and the test of two against one."""
     regimes = results.regimes
     months = regimes.months
@@ -55,7 +56,7 @@ def section(results: Results) -> Section:
         for first, last in regimes.bad_spells
     ]
     blocks: list[Block] = [
-        Text(f"{verdict(results)} {_gap(results)}"),
+        Text(f"{in_brief(results)} {_gap(results)}"),
         Cautions(regimes.warnings),
         Chart(
             "Monthly defaults against those expected"
@@ -68,7 +69,7 @@ def section(results: Results) -> Section:
         ),
     ]
     if regimes.two_states:
-        blocks += [
+        detail: list[Block] = [
             Chart(
                 "The chance that each month was Bad, with hindsight and as it looked then",
                 f"The smoothed and filtered chance of the Bad state, ending at "
@@ -78,26 +79,30 @@ def section(results: Results) -> Section:
                 wide=True,
                 height=2.2,
             ),
-            _cycle(results),
             _persistence(regimes),
         ]
-    test = regimes.test
-    side = "better" if test.bic_gain > 0 else "worse"
-    blocks.append(
-        Text(
-            f"Against one state, two change the Bayesian information criterion by "
-            f"{fixed(abs(test.bic_gain), 1)} for the {side}; "
-            "a gain of 2 is asked for, and 10 is strong evidence. The two-state fit "
-            f"{'converged' if test.converged else 'did not converge'}."
-        )
-    )
+        blocks += [_cycle(results), Fold("Each month's chance of Bad, and the spells", detail)]
+    blocks.insert(3, Text(_evidence(regimes)))
     return Section("market", "Market states", blocks, [_months(months)])
 
 
-def _gap(results: Results) -> str:
+def _evidence(regimes: Regimes) -> str:
+    test, side = regimes.test, "better" if regimes.test.bic_gain > 0 else "worse"
+    states = "the stated Bad months" if regimes.source == "supplied" else "the best two states"
+    return (
+        f"Against a single state, {states} explain the monthly defaults {side}, by "
+        f"{fixed(abs(test.bic_gain), 1)} points of the Bayesian information criterion. It takes 2 "
+        "for the better to count as evidence, and 10 is strong."
+        + ("" if test.converged else " The two-state fit did not converge.")
+    )
+
+
+def _gap(results: FitResults) -> str:
     ratios = results.hazards.state_ratios["ratio"]
     if ratios.empty:
         return ""
+    if not results.regimes.months["prepayments"].any():
+        return f"In a Bad month a loan is {fixed(ratios['default'], 1)} times as likely to default."
     return (
         f"In a Bad month a loan is {fixed(ratios['default'], 1)} times as likely to default as in "
         f"a Good one, and {fixed(ratios['prepayment'], 1)} times as likely to prepay."
@@ -110,7 +115,7 @@ def _unfinished(regimes: Regimes) -> str:
     return "In hatched months the chance is rolled forward from the last finished one."
 
 
-def _cycle(results: Results) -> Table:
+def _cycle(results: FitResults) -> Table:
     regimes, ratio = results.regimes, results.hazards.state_ratios.loc["default"]
     assert regimes.mean_spell_months
     shares = [evidence_share(error, SPELL_ERROR) for error in regimes.spell_errors]

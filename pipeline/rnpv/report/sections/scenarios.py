@@ -4,7 +4,7 @@ import pandas as pd
 
 from rnpv.basics.phrases import quoted
 from rnpv.report import drawing
-from rnpv.report.blocks import TEXT, Block, Chart, Section, Table, Text, amounts
+from rnpv.report.blocks import TEXT, Block, Chart, Fold, Section, Table, Text, amounts
 from rnpv.report.results import Results
 from rnpv.valuation.stress_result import DOWNTURN_MONTHS
 
@@ -16,10 +16,9 @@ def section(results: Results) -> Section | None:
     book, numbers = results.book, results.numbers
     if not book.loans:
         return None
-    run, first = book.scenarios[1:].dropna(), book.sensitivities.iloc[0]
-    text = (
-        f"Moved as in the table below, the input that matters most is {quoted([first['input']])}."
-    )
+    run, table = book.scenarios[1:].dropna(), book.sensitivities
+    first = table["input"][table[["change_down", "change_up"]].min(axis=1).idxmin()]
+    text = f"Of the single inputs that are moved below, {quoted([first])} costs most."
     charts = [_sensitivities(results)]
     if len(run):
         worst = run.loc[run["change"].idxmin()]
@@ -50,17 +49,22 @@ def section(results: Results) -> Section | None:
             "Multipliers and haircuts last for the book's whole life. A scenario has no "
             "probability.",
         ),
-        Table(
-            "One input at a time",
-            book.sensitivities,
-            {
-                "input": ("Input", TEXT),
-                "down": ("First case", TEXT),
-                "change_down": ("Change in value", change),
-                "up": ("Second case", TEXT),
-                "change_up": ("Change in value", change),
-            },
-            "Sensitivities",
+        Fold(
+            "One input at a time, both ways",
+            [
+                Table(
+                    "One input at a time",
+                    book.sensitivities,
+                    {
+                        "input": ("Input", TEXT),
+                        "down": ("First case", TEXT),
+                        "change_down": ("Change in value", change),
+                        "up": ("Second case", TEXT),
+                        "change_up": ("Change in value", change),
+                    },
+                    "Sensitivities",
+                )
+            ],
         ),
     ]
     return Section("scenarios", "Scenarios", blocks)

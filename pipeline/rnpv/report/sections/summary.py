@@ -1,92 +1,148 @@
-"""The first screen: what the book is worth, and what should give a reader pause."""
+"""The first screen: what the book is worth, how far to trust that, and what to do."""
 
+import pandas as pd
 from matplotlib.axes import Axes
 
-from rnpv.basics.phrases import count_of
+from rnpv.basics.phrases import count_of, listing
+from rnpv.params import GRADES
 from rnpv.report import drawing
-from rnpv.report.blocks import Block, Cautions, Chart, Columns, Figure, Figures, Section, Text
+from rnpv.report.blocks import (
+    TEXT,
+    Block,
+    Bullets,
+    Cautions,
+    Chart,
+    Columns,
+    Figure,
+    Figures,
+    Findings,
+    Fold,
+    Ruling,
+    Section,
+    Table,
+    Text,
+)
 from rnpv.report.drawing import GREY, INK, PALE
-from rnpv.report.numbers import chance, month_name, rate
+from rnpv.report.numbers import MISSING, chance, fixed, month_name, percent, rate
 from rnpv.report.results import Results
-from rnpv.report.sections import backtest, pricing, reconciliation, regimes, value, walk
+from rnpv.report.sections import pricing, reconciliation, regimes, value, walk
+from rnpv.report.verdict import NOT_TESTED, Finding, Rule, Verdict
 
-_SCENARIOS = 3
+_SCENARIOS, _FINDINGS = 2, 3
+_WORTH_A_PLACE = 0.001  # of the value
 
 
-def section(results: Results) -> Section:
-    """Each warning stands under the sentence, or the chart, whose figure it undermines."""
-    book, review = results.book, results.review
-    on_value = [
-        *book.warnings,
-        *results.quality.warnings,
-        *results.reconciliation.warnings,
-        *results.features.warnings,
-        *results.hazards.warnings,
-        *results.recoveries.warnings,
-        *backtest.cautions(results),
-    ]
-    left: list[Block] = [
-        Text(value.verdict(results)),
-        *_in_default(results),
-        Text(regimes.verdict(results)),
-        Cautions(results.regimes.warnings),
-    ]
-    if review:
-        breaches = review.breaches["finding"].tolist()
-        more = (
-            [f"{count_of(len(breaches) - 3, 'more drift check')} failed."]
-            if len(breaches) > 3
-            else []
+def section(results: Results, verdict: Verdict) -> Section:
+    """The verdict stands beside the three findings that touch most. The rest fold away."""
+    book = results.book
+    first = [f for f in verdict.findings[:_FINDINGS] if f.share >= _WORTH_A_PLACE]
+    rest = [f"{f.text} {f.advice}".strip() for f in verdict.findings[len(first) :]]
+    right: list[Block] = [Findings([(_touches(f, results), f.text, f.advice) for f in first])]
+    if rest:
+        right.append(Fold(count_of(len(rest), "lesser finding"), [Bullets(rest)]))
+    left: list[Block] = [_ruling(results, verdict), Text(value.in_brief(results))]
+    left.append(_chart(results) if book.loans else Text(reconciliation.in_brief(results)))
+    right += [Text(" ".join([*_besides(results), regimes.in_brief(results)]))]
+    right += [Text(pricing.in_brief(results)), *_since_last_month(results)]
+    blocks: list[Block] = [Columns(left, right), Fold("The verdict's rules", [_rules(verdict)])]
+    return Section("summary", "Summary", [_figures(results), *blocks] if book.loans else blocks)
+
+
+def _ruling(results: Results, verdict: Verdict) -> Ruling:
+    failed = sorted((r for r in verdict.rules if r.grade), key=lambda rule: -rule.grade)
+    topics = {rule.topic.lower(): rule for rule in verdict.rules if rule.result != NOT_TESTED}
+    text = f"It passes the rules on {listing([f'the {topic}' for topic in topics])}."
+    if failed:
+        reasons = listing([rule.reason for rule in failed], len(failed))
+        text = f"{reasons[0].upper()}{reasons[1:]}."
+    if "backtest" not in topics:
+        why = "was run" if results.backtest is None else "was possible"
+        text += f" No backtest {why}, so the forecasts have no track record."
+    title = GRADES[verdict.grade].capitalize()
+    return Ruling(verdict.grade, title, f"{text} {verdict.beaten_by}".strip())
+
+
+def _touches(finding: Finding, results: Results) -> str:
+    share = "all" if finding.share > 0.995 else percent(finding.share, int(finding.share < 0.01))
+    return f"Touches {share} of the {'value' if results.book.loans else 'lending'}"
+
+
+def _rules(verdict: Verdict) -> Table:
+    def row(rule: Rule) -> dict[str, str]:
+        def show(figure: float | None, decimals: int = 0) -> str:
+            return percent(figure, decimals) if rule.is_share else fixed(figure)
+
+        care, unreliable = (
+            MISSING if limit is None else f"{'under' if rule.low_is_bad else 'over'} {show(limit)}"
+            for limit in (rule.care, rule.unreliable)
         )
-        left += [
-            Text(walk.verdict(results)),
-            Cautions([*(f"Limit breached. {text}" for text in breaches[:3]), *more]),
-        ]
-    left += [Text(pricing.verdict(results)), Cautions(results.new_loans.warnings)]
-    if not book.loans:
-        left.insert(1, Text(reconciliation.verdict(results)))
-        return Section(
-            "summary", "Summary", [Columns(left, [pricing.chart(results, 10), Cautions(on_value)])]
-        )
-    return Section(
-        "summary",
-        "Summary",
-        [_figures(results), Columns(left, [_chart(results), Cautions(on_value)])],
+        found = {"value": show(rule.value, 1), "care": care, "unreliable": unreliable}
+        return found | {"topic": rule.topic, "measure": rule.measure, "result": rule.result}
+
+    headings = {
+        "topic": "On",
+        "measure": "Rule",
+        "value": "This book",
+        "care": GRADES[1].capitalize(),
+        "unreliable": GRADES[2].capitalize(),
+        "result": "Result",
+    }
+    return Table(
+        "The verdict is the worst of these results",
+        pd.DataFrame(map(row, verdict.rules)),
+        {name: (heading, TEXT) for name, heading in headings.items()},
+        "Verdict",
+        "A finding touches the part of the value that rests on what it doubts, such as the credit "
+        "losses or some of the loans. That is no estimate of the error.",
     )
 
 
-def _in_default(results: Results) -> list[Text]:
-    worth = results.book.defaulted.get("present_value", 0)
-    text = f"Apart from that, loans already in default are worth {results.numbers.money(worth, 2)}."
-    return [Text(text)] if worth else []
+def _besides(results: Results) -> list[str]:
+    money, worth = results.numbers.money, results.book.defaulted.get("present_value", 0)
+    sentences = [f"Loans already in default are worth another {money(worth, 2)}."] if worth else []
+    if provided := results.allowance:
+        sentences.append(f"The allowance is {money(provided.modelled + provided.overlay)}.")
+    return sentences
+
+
+def _since_last_month(results: Results) -> list[Block]:
+    if results.review is None:
+        return []
+    breaches = results.review.breaches["finding"].tolist()
+    more = f" Drift checks has {len(breaches) - 1} more." if len(breaches) > 1 else ""
+    return [
+        Text(walk.in_brief(results)),
+        Cautions([f"Limit breached. {text}{more}" for text in breaches[:1]]),
+    ]
 
 
 def _figures(results: Results) -> Figures:
     book, numbers = results.book, results.numbers
+    band = value.band(results)
 
-    def ranged(label: str, name: str) -> Figure:
+    def amount(label: str, name: str, detail: str, spread: float) -> Figure:
+        return Figure(label, numbers.within(getattr(book, name), spread), detail, f"book.{name}")
+
+    def loss(label: str, name: str) -> Figure:
         low, high = book.ranges[name]
-        text = numbers.within(getattr(book, name), high - low)
-        return Figure(label, text, f"90% range {numbers.span((low, high))}", f"book.{name}")
+        share = percent(getattr(book, name) / book.balance, 2)
+        return amount(label, name, f"expected: {share} of the balance", high - low)
 
-    low, high = book.ranges["present_value"]
-    held = f"{count_of(book.loans, 'loan')} outstanding"
-    figures = [
-        ranged(f"Present value at {rate(book.discount_rate)}", "present_value"),
-        Figure("Balance", numbers.within(book.balance, high - low), held, "book.balance"),
-        ranged("Lifetime credit loss", "ecl_lifetime"),
-    ]
+    width, outcomes = band[1] - band[0], f"9 outcomes in 10: {numbers.span(band)}"
+    last = loss("12-month credit loss", "ecl_12_months")
     if results.regimes.two_states:
-        month = f"in {month_name(results.as_of + 1)}"
-        return Figures(
-            [
-                *figures,
-                Figure(
-                    "Chance of a Bad market", chance(results.regimes.p_bad_now), month, "p_bad_now"
-                ),
-            ]
-        )
-    return Figures([*figures, ranged("12-month credit loss", "ecl_12_months")])
+        month, p_bad = f"in {month_name(results.as_of + 1)}", chance(results.regimes.p_bad_now)
+        last = Figure("Chance of a Bad market", p_bad, month, "p_bad_now")
+    return Figures(
+        [
+            amount(
+                f"Present value at {rate(book.discount_rate)}", "present_value", outcomes, width
+            ),
+            amount("Balance", "balance", f"{count_of(book.loans, 'loan')} outstanding", width),
+            loss("Lifetime credit loss", "ecl_lifetime"),
+            last,
+        ]
+    )
 
 
 def _chart(results: Results) -> Chart:
@@ -94,16 +150,10 @@ def _chart(results: Results) -> Chart:
     stressed = book.scenarios[1:].dropna().nsmallest(_SCENARIOS, "change")
     names = ["Expected", *stressed["name"]]
     unit, label = numbers.axis("Present value", book.balance)
-    outcome = [book.balance + end for end in book.ranges["outcome"]]
 
     def draw(axes: Axes) -> None:
-        rows = drawing.named_rows(axes, names)
-        bands = (
-            (outcome, PALE, 13, "Outcomes"),
-            (book.ranges["present_value"], INK, 2.5, "90% range"),
-        )
-        for (low, high), colour, width, name in bands:
-            axes.hlines(0, low / unit, high / unit, colour, linewidth=width, label=name)
+        rows, (low, high) = drawing.named_rows(axes, names), value.band(results)
+        axes.hlines(0, low / unit, high / unit, PALE, linewidth=13, label="9 outcomes in 10")
         values = [book.present_value, *stressed["present_value"]]
         axes.plot([v / unit for v in values], rows, "o", color=INK, mec="white", ms=8)
         axes.axvline(book.balance / unit, color=GREY, linestyle="--", linewidth=1, label="Balance")
@@ -111,11 +161,9 @@ def _chart(results: Results) -> Chart:
         axes.locator_params(axis="x", nbins=4)
 
     return Chart(
-        "The book's value against its balance"
-        + (", and in the worst scenarios" if len(stressed) else ""),
+        "What may happen to the value" + (", and the worst scenarios" if len(stressed) else ""),
         f"The present value is {numbers.money(book.present_value)} and the balance "
         f"{numbers.money(book.balance)}. Scenarios has the rest.",
         draw,
-        "The range is for the expected value. Nine outcomes in ten should fall in the pale band.",
         height=drawing.rows_height(len(names)),
     )

@@ -4,6 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rnpv.basics.phrases import count_of, listing
+from rnpv.params import ValuationParams
 from rnpv.report import drawing
 from rnpv.report.blocks import (
     TEXT,
@@ -11,6 +12,7 @@ from rnpv.report.blocks import (
     Block,
     Cautions,
     Chart,
+    Fold,
     Section,
     Table,
     Text,
@@ -22,19 +24,35 @@ from rnpv.report.numbers import chance, fixed, month_name, percent, rate
 from rnpv.report.results import Results
 
 
-def verdict(results: Results) -> str:
-    """The value against the balance, and the chance of falling short of it."""
-    book, numbers = results.book, results.numbers
+def band(results: Results) -> tuple[float, float]:
+    """Where the present value of what really happens should fall, nine times in ten."""
+    low, high = results.book.ranges["outcome"]
+    return results.book.balance + low, results.book.balance + high
+
+
+def discounting(results: Results) -> str:
+    """The discount rate in words."""
+    return f"the {rate(results.book.discount_rate)} discount rate"
+
+
+def in_brief(results: Results) -> str:
+    """The value against the balance, and the chance of earning less than the discount rate."""
+    book, settings = results.book, results.params.valuation
+    is_default = not book.curve and settings.discount_rate == ValuationParams().discount_rate
+    remark = f" {rate(settings.discount_rate)} is only rnpv's default: set your own rate."
     if not book.balance:
         what = "can be valued" if len(book.not_valued) else "is outstanding: the book has run off"
         return f"At the end of {month_name(book.as_of)} nothing {what}."
-    low, high = book.ranges["mean"]
-    side = "above" if book.mean >= 0 else "below"
-    doubt = " The range takes in both a gain and a loss." if low < 0 < high else ""
+    earns = (
+        ""
+        if book.expected_yield is None
+        else f"to yield {percent(book.expected_yield, 2)} a year, and so "
+    )
     return (
-        f"Discounted at {rate(book.discount_rate)} a year, the book is worth "
-        f"{numbers.within(book.present_value, high - low)}, which is "
-        f"{percent(abs(book.mean) / book.balance)} {side} its balance.{doubt}"
+        f"The book is expected {earns}to be worth {percent(abs(book.mean) / book.balance, 2)} "
+        f"{'more' if book.mean >= 0 else 'less'} than its balance. The chance that it earns less "
+        f"than {discounting(results)} is {chance(book.chance_of_loss or 0)}."
+        + (remark if is_default else "")
     )
 
 
@@ -62,15 +80,15 @@ def _rate_risk(results: Results) -> str:
 def section(results: Results) -> Section:
     """The figures with their ranges, the distribution, and the late loans apart."""
     book = results.book
-    blocks: list[Block] = [Text(verdict(results)), Cautions(book.warnings)]
+    blocks: list[Block] = [Text(_risk(results) if book.loans else in_brief(results))]
+    blocks.append(Cautions(book.warnings))
     if book.loans:
+        detail = [*([_by_start(results)] if results.regimes.two_states else []), *_late(results)]
         blocks += [
-            Text(_risk(results)),
-            Text(_rate_risk(results)),
             _distribution(results),
             _figures(results),
-            *([_by_start(results)] if results.regimes.two_states else []),
-            *_late(results),
+            Text(_rate_risk(results)),
+            Fold("By starting state, and the late loans", detail),
         ]
     if len(book.not_valued):
         columns = {
@@ -94,21 +112,14 @@ def section(results: Results) -> Section:
 
 def _risk(results: Results) -> str:
     book, numbers = results.book, results.numbers
-    market = percent(book.systematic_sd**2 / book.sd**2, 0) if book.sd else "none"
-    source = (
-        f"The market's states cause {market} of that variance, which no number of loans would "
-        "remove."
-        if results.regimes.two_states
-        else "With one state, all of that comes from single loans."
-    )
+    low, high = band(results)
     return (
-        f"The difference, {numbers.money(book.mean, 2)}, is the mean of the random net present "
-        "value (RNPV). Nine times in ten it should come out at "
-        f"{numbers.span(book.ranges['outcome'])}. The chance of a loss, meaning a value below the "
-        f"balance, is {chance(book.chance_of_loss or 0)}. These figures and the tail carry the "
-        "market's states, the slow level, monthly shocks, the errors of the fit and single "
-        "loans' luck. The states and single loans alone give an exact standard deviation of "
-        f"{numbers.money(book.sd, 2)}. {source}"
+        f"The loans' expected cash is worth {numbers.within(book.present_value, high - low)} "
+        "today. What they really pay, discounted, less their balance, is the random net present "
+        f"value (RNPV). Its mean is {numbers.money(book.mean, 2)}, and nine times in ten it "
+        f"should come out at {numbers.span(book.ranges['outcome'])}. That band is the one to plan "
+        "by: it carries the market, the errors of the fit and single loans' luck. Below 0, the "
+        f"book earns less than {discounting(results)}."
     )
 
 
@@ -128,7 +139,9 @@ def _distribution(results: Results) -> Chart:
         axes.axvline(edge / unit, color=AMBER, linewidth=1)
         axes.axvline(book.mean / unit, color=INK, linewidth=1.2, label="Mean")
         if edges[0] < 0 < edges[-1]:
-            axes.axvline(0, color=GREY, linestyle="--", linewidth=1, label="Break even")
+            axes.axvline(
+                0, color=GREY, linestyle="--", linewidth=1, label="Earns the discount rate"
+            )
         axes.set(xlabel=label, ylabel="% of paths")
         drawing.plain_numbers(axes.xaxis)
 
@@ -144,7 +157,7 @@ def _distribution(results: Results) -> Chart:
         + "."
     )
     return Chart(
-        "The distribution of the RNPV with all its uncertainty, and its tail",
+        "What may happen: the distribution of the RNPV",
         f"The mean is {numbers.money(book.mean)}, and the worst {level} lie below "
         f"{numbers.money(edge)}.",
         draw,
@@ -192,16 +205,13 @@ def _figures(results: Results) -> Table:
         "high": ("to", money),
         "se": ("Simulation error", money),
     }
-    earned = ""
-    if "expected_yield" in book.ranges:
-        ends = " to ".join(map(percent, book.ranges["expected_yield"]))
-        earned = f" The expected yield is {percent(book.expected_yield)} a year ({ends})."
     note = (
-        "The parts of the standard deviation add as squares. Value at risk and expected "
-        "shortfall are falls below the mean. Expected credit loss (ECL) is PD × LGD × EAD, "
-        "summed over the months and discounted at each loan's own rate. It leaves out the margin "
-        "lost to prepayment. The simulation error of the chance of loss is "
-        f"{100 * (book.chance_of_loss_se or 0):.2f} points.{earned}"
+        "Two other measures of doubt appear in this report. A 90% range says only how well an "
+        "expected figure is known, so it leaves out the luck still to come. The exact standard "
+        "deviation holds only that luck: the market's states (systematic) and single loans "
+        "(diversifiable), which add as squares. Value at risk and expected shortfall are falls "
+        "below the mean. Expected credit loss is PD × LGD × EAD, discounted at each loan's own "
+        "rate."
     )
     return Table("Value, risk and credit loss", frame, columns, "Book", note)
 

@@ -16,7 +16,7 @@ _METHOD = (
 _ROUTINE = ("time", "run_off", "new_loans")
 
 
-def verdict(results: Results) -> str:
+def in_brief(results: Results) -> str:
     """The change, split into the routine part and the largest of the rest."""
     review, money = results.review, results.numbers.money
     assert review
@@ -70,11 +70,11 @@ def section(results: Results) -> Section | None:
         "walk",
         "Since last month",
         [
-            Text(verdict(results)),
+            Text(in_brief(results)),
             *([Text(_METHOD)] if review.walk["method"] else []),
             Chart(
                 "Each step's change in the present value",
-                verdict(results),
+                in_brief(results),
                 lambda axes: drawing.signed_bars(
                     axes, list(steps), [s / unit for s in steps.values()], texts, label
                 ),

@@ -1,0 +1,256 @@
+"""How far to trust the value: stated rules, and the findings that touch most of it."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from rnpv.basics.cautions import Caution, Subject
+from rnpv.basics.phrases import count_of, listing
+from rnpv.evaluation.reconciliation import TOLERANCE
+from rnpv.evaluation.track_record import LIFE, METHODS, YEAR, Backtest
+from rnpv.params import GRADES
+from rnpv.report.numbers import percent
+from rnpv.report.results import Results
+
+NOT_TESTED = "not tested"
+_FEWEST_DATES = 3
+_MORE_HISTORY = "Add older loans if you have them, and until then decide on the band, not the mean."
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A figure against the limits past which the verdict falls by one grade, and by two."""
+
+    topic: str
+    measure: str
+    value: float | None
+    care: float
+    unreliable: float | None
+    is_share: bool
+    reason: str
+    """Why the verdict is lower, if this rule makes it so."""
+    low_is_bad: bool = False
+
+    @property
+    def grade(self) -> int:
+        """A position in GRADES."""
+        if self.value is None:
+            return 0
+        sign = -1 if self.low_is_bad else 1
+        limits = (limit for limit in (self.care, self.unreliable) if limit is not None)
+        return sum(sign * self.value > sign * limit for limit in limits)
+
+    @property
+    def result(self) -> str:
+        """In words."""
+        return NOT_TESTED if self.value is None else GRADES[self.grade]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A warning, with the share of the book's value that rests on what it doubts."""
+
+    text: str
+    advice: str
+    share: float
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The worst result of any rule."""
+
+    rules: list[Rule]
+    findings: list[Finding]
+    """Those that touch most come first."""
+    beaten_by: str
+    """A sentence, if a simple method did better in the backtest."""
+
+    @property
+    def grade(self) -> int:
+        """A position in GRADES."""
+        return max(rule.grade for rule in self.rules)
+
+    def metrics(self) -> dict[str, Any]:
+        """As they stand in metrics.json."""
+        rules = [
+            {name: getattr(rule, name) for name in ("topic", "measure", "value", "result")}
+            for rule in self.rules
+        ]
+        return {
+            "verdict": GRADES[self.grade],
+            "verdict_rules": rules,
+            "findings": list(map(asdict, self.findings)),
+            "simpler_method_did_better": self.beaten_by or None,
+        }
+
+
+def judge(results: Results) -> Verdict:
+    """Apply the rules, and rank every warning."""
+    sizes, record = _sizes(results), results.backtest
+
+    def rank(warnings: Iterable[str], on: Subject, advice: str = "") -> list[Finding]:
+        cautions = (w if isinstance(w, Caution) else Caution(w, on, 1, advice) for w in warnings)
+        return [Finding(str(c), c.advice, min(c.share * sizes[c.on], 1.0)) for c in cautions]
+
+    of_data = rank(results.quality.warnings, "book")
+    evidence, tried = _evidence_rules(results), _backtest_rules(record)
+    rules = [*_data_rules(results, of_data), *evidence, _reconciliation_rule(results), *tried]
+    stress = "Read Scenarios for a worse downturn, and check that regimes.prior fits this lending."
+    findings = [
+        *rank(backtest_cautions(record), "book"),
+        *rank(results.reconciliation.warnings, "book"),
+        *rank(_thin_history(*evidence[:2]), "book"),
+        *of_data,
+        *rank(results.book.warnings, "book"),
+        *rank(results.hazards.warnings, "losses"),
+        *rank(results.regimes.warnings, "losses", stress),
+        *rank(results.features.warnings, "nothing"),
+        *rank(results.economy_warnings, "nothing"),
+        *rank(results.recoveries.warnings, "recoveries", "See Recoveries, and its sensitivity."),
+        *rank(results.metrics["warnings"], "nothing"),
+    ]
+    distinct: dict[str, Finding] = {}
+    for finding in findings:
+        distinct.setdefault(finding.text, finding)
+    ranked = sorted(distinct.values(), key=lambda finding: -round(finding.share, 3))
+    return Verdict(rules, ranked, _beaten_by(record))
+
+
+def _sizes(results: Results) -> dict[Subject, float]:
+    """Each subject's size against the value; for a book that has run off, against what it lent."""
+    book, flows, past = results.book, results.book.cash_flows, results.reconciliation
+    losses = recoveries = past.actual["losses"] / past.lent
+    prepayments = past.actual["prepayments"] / results.quality.loans.used
+    if book.loans and book.present_value > 0:
+        worth = (flows["discounted"] / flows["net"]).fillna(0) / book.present_value
+        recoveries, prepayments = worth @ flows[["recoveries", "prepayments"]]
+        recoveries += book.defaulted.get("present_value", 0) / book.present_value
+        losses = book.ecl_lifetime / book.present_value
+    return {
+        "book": 1.0,
+        "losses": losses,
+        "recoveries": recoveries,
+        "prepayments": prepayments,
+        "unseen ages": book.at_unseen_ages,
+        "nothing": 0.0,
+    }
+
+
+def _data_rules(results: Results, findings: list[Finding]) -> list[Rule]:
+    book, lent = results.book, results.quality.amount
+    apart = float(book.not_valued["balance"].sum()) if len(book.not_valued) else 0.0
+    missing = max(apart / (apart + book.balance or 1), lent.rejected / (lent.read or 1))
+    doubted = max((finding.share for finding in findings), default=0.0)
+    return [
+        Rule(
+            "Data", "Loans rejected or not valued, by amount", missing, 0.02, 0.2, True,
+            "many loans are left out",
+        ),
+        Rule(
+            "Data", "Most of the value that a warning about the files touches", doubted, 0.02,
+            None, True, "the files leave a doubt",
+        ),
+    ]  # fmt: skip
+
+
+def _evidence_rules(results: Results) -> list[Rule]:
+    months, is_assumed = results.regimes.months, results.hazards.assumed_default is not None
+    seen = months[months["finished"] & (months["at_risk"] > 0)]
+    assumed = is_assumed + results.recoveries.assumed + (not months["prepayments"].any())
+    unseen = results.book.at_unseen_ages if results.book.loans else None
+    defaults = None if is_assumed else float(seen["defaults"].sum())
+    return [
+        Rule(
+            "Evidence", "Months of history whose defaults are confirmed", len(seen), 36, 18, False,
+            "the history is short", low_is_bad=True,
+        ),
+        Rule(
+            "Evidence", "Defaults in those months", defaults, 100, 20, False,
+            "few defaults were seen", low_is_bad=True,
+        ),
+        Rule(
+            "Evidence", "Balance that will reach ages never seen", unseen, 0.25, 0.6, True,
+            "much of the book will reach ages never seen",
+        ),
+        Rule(
+            "Evidence", "Of default, prepayment and recovery, those assumed or never seen", assumed,
+            0, None, False, "an input is assumed or was never seen",
+        ),
+    ]  # fmt: skip
+
+
+def _thin_history(months: Rule, defaults: Rule) -> list[Caution]:
+    short = (
+        f"The history has only {months.value:.0f} finished months, too few to tell a usual level "
+        "of defaults from a passing one."
+    )
+    cautions = [Caution(short, advice=_MORE_HISTORY)] if months.grade else []
+    if defaults.grade and (count := int(defaults.value or 0)):
+        text = (
+            f"The fit rests on {count_of(count, 'default')}, so chance alone leaves their level "
+            f"uncertain by about {1 / math.sqrt(count):.0%}."
+        )
+        cautions.append(Caution(text, "losses", advice=_MORE_HISTORY))
+    return cautions
+
+
+def _reconciliation_rule(results: Results) -> Rule:
+    measure = "Gap in past profit, over that profit or a fifth of the losses if that is more"
+    miss, reason = results.reconciliation.miss, "the model misses its own history"
+    return Rule("Reconciliation", measure, miss, TOLERANCE, 0.5, True, reason)
+
+
+def _backtest_rules(record: Backtest | None) -> list[Rule]:
+    held = error = behind = None
+    dates = 0
+    if record and len(record.forecasts):
+        cash = record.of(LIFE, "cash")
+        held, error, dates = float(record.errors["held"].mean()), cash["forecast"], cash["dates"]
+        behind = max(error - cash[record.best_simple(LIFE, "cash")], 0.0)
+    enough = dates >= _FEWEST_DATES or not dates
+    return [
+        Rule(
+            "Backtest", "90% ranges that held", held, 0.7, 0.4 if enough else None, True,
+            "its ranges often failed in the backtest", low_is_bad=True,
+        ),
+        Rule(
+            "Backtest", "Mean error in the remaining cash, of the balance", error, 0.03,
+            0.1 if enough else None, True, "its past forecasts were far off",
+        ),
+        Rule(
+            "Backtest", "That error less the best simple method's", behind, 0.01, None, True,
+            "a simple method did much better",
+        ),
+    ]  # fmt: skip
+
+
+def backtest_cautions(record: Backtest | None) -> list[Caution]:
+    """One, if the backtest's ranges failed or its errors were large."""
+    ranges, error, _ = _backtest_rules(record)
+    if record is None or not (ranges.grade or error.grade):
+        return []
+    held, cash = record.errors["held"], record.of(LIFE, "cash")
+    text = (
+        f"In the backtest from {count_of(int(cash['dates']), 'date')}, the remaining cash was off "
+        f"by {percent(error.value)} of the balance on average, and the 90% ranges held "
+        f"{held.sum()} times in {len(held)}."
+    )
+    wider = "Read the band as too narrow, and see" if ranges.grade else "See"
+    return [Caution(text, advice=f"{wider} in Backtest whether the misses are recent.")]
+
+
+def _beaten_by(record: Backtest | None) -> str:
+    if record is None or record.forecasts.empty:
+        return ""
+    wins = []
+    for horizon, measure, what in (
+        (LIFE, "cash", "remaining cash"),
+        (LIFE, "defaults", "lifetime defaults"),
+        (YEAR, "defaults", "a year's defaults"),
+    ):
+        row, best = record.of(horizon, measure), record.best_simple(horizon, measure)
+        ours, theirs = percent(row["forecast"], 2), percent(row[best], 2)
+        if row[best] < row["forecast"] and ours != theirs:
+            wins.append(f"{what} ({METHODS[best].lower()}: {theirs} off, against {ours})")
+    return f"In the backtest a simple method did better on {listing(wins[:2])}." if wins else ""
