@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import Any
 
 HERE = Path(__file__).parent
+RELEASE = "166c1c1"
 Row = tuple[str, str, str, str, str, bool | None]
 
 
@@ -215,22 +216,6 @@ def commands(folder: Path) -> Iterator[Row]:
         ),
         ("`rnpv run`, the example", ("run", HERE.parent / "data" / "raw", "--out", folder), 30),
     ]
-    if real := os.environ.get("RNPV_REAL_DATA"):
-        run = (
-            "run",
-            Path(real) / "lending-club-2007-2011.csv.gz",
-            "--segment",
-            "grade",
-            "--out",
-            folder,
-        )
-        work += [
-            ("`rnpv run`, Lending Club", run, 20),
-            ("The same at 2011-12", (*run, "--as-of", "2011-12"), 20),
-            ("Lending Club with `--backtest`", (*run, "--backtest"), 60),
-        ]
-    else:
-        print("RNPV_REAL_DATA is not set, so Lending Club is left out.", file=sys.stderr)
     for name, arguments, limit in work:
         found = measure("-m", "rnpv", *arguments, repeats=5 if limit < 5 else 1)
         yield name, str(found), "", "", f"{limit} s", found.seconds < limit
@@ -246,10 +231,63 @@ def features(folder: Path) -> Iterator[Row]:
     yield "`rnpv run`, 1m loans with five features", str(run), "", "", "180 s, 3 GB", met
 
 
+def variety(folder: Path) -> Iterator[Row]:
+    """The whole job on one book, cut into more segments and into more terms."""
+
+    def job(segments: int, terms: int) -> Run:
+        tape = folder / "loans.csv"
+        measure(HERE / "variety.py", tape, segments, terms)
+        return measure("-m", "rnpv", "run", tape, "--out", folder / "out")
+
+    for work, beside, many, few, limit in (
+        ("200 segments", "7 segments", job(200, 1), job(7, 1), 3),
+        ("90 terms", "4 terms", job(3, 90), job(3, 4), 2),
+    ):
+        yield _against(f"`rnpv run`, 40,000 loans in {work}", many, beside, few, limit)
+
+
+def release(folder: Path) -> Iterator[Row]:
+    """Lending Club, beside the first release's code from this repository's history."""
+    if not (real := os.environ.get("RNPV_REAL_DATA")):
+        print("RNPV_REAL_DATA is not set, so Lending Club is left out.", file=sys.stderr)
+        return
+    archive = folder / "release.zip"
+    subprocess.run(
+        ["git", "archive", "-o", archive, f"{RELEASE}:pipeline"], cwd=HERE.parent, check=True
+    )
+    shutil.unpack_archive(archive, folder / "code")
+    earlier = f"import sys; sys.path.insert(0, {str(folder / 'code')!r}); import rnpv.__main__"
+    run = ("run", Path(real) / "lending-club-2007-2011.csv.gz", "--segment", "grade")
+    for work, flags, seconds in (
+        ("`rnpv run`, Lending Club", (), 20),
+        ("The same at 2011-12", ("--as-of", "2011-12"), 20),
+        ("Lending Club with `--backtest`", ("--backtest",), 60),
+    ):
+        ours, theirs = (
+            measure(*start, *run, *flags, "--out", folder / "out", repeats=3)
+            for start in (("-m", "rnpv"), ("-c", earlier))
+        )
+        *cells, target, met = _against(work, ours, "Release 0.1.0", theirs, 1.5)
+        yield *cells, f"{target}, {seconds} s", met and ours.seconds < seconds
+
+
+def _against(work: str, ours: Run, beside: str, theirs: Run, limit: float) -> Row:
+    ratio = ours.seconds / theirs.seconds
+    return (
+        work,
+        str(ours),
+        f"{beside}: {theirs}",
+        f"{ratio:.1f}× the time",
+        f"{limit}×",
+        ratio <= limit,
+    )
+
+
 def main() -> None:
     """Run the parts that are named, or all."""
     every_panel = (panels, panels_with_balances, monthly_panels, shuffled_panels)
-    parts = {part.__name__: part for part in (valuation, hazards, *every_panel, commands, features)}
+    whole_jobs = (commands, variety, release, features)
+    parts = {part.__name__: part for part in (valuation, hazards, *every_panel, *whole_jobs)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     chosen = parser.parse_args().only or parts

@@ -6,7 +6,7 @@ from scipy import stats
 
 from builders import history_of
 from rnpv import Params
-from rnpv.basics.months import parse_month
+from rnpv.basics.months import format_month, parse_month
 from rnpv.errors import InputError
 from rnpv.estimation import hmm
 from rnpv.estimation.calibrate import experience_of
@@ -66,6 +66,18 @@ def test_supplied_states_are_used_as_given(fitted):
     assert 12 < regimes.mean_spell_months[0] < regimes.cycle.spells[0]  # one spell moves the prior
     with pytest.raises(InputError, match="covers 0 of"):
         fit_regimes(fitted.experience, Params(regimes={"bad_periods": [["1990-01", "1991-01"]]}))
+
+
+@pytest.mark.slow
+def test_the_evidence_is_that_for_the_stated_months(fitted, book):
+    def stated(months):
+        periods = [[format_month(month)] * 2 for month in months]
+        return fit_regimes(fitted.experience, Params(regimes={"bad_periods": periods}))
+
+    right, wrong = stated(book.bad.index[book.bad]), stated(book.bad.index[~book.bad])
+    assert right.supported and right.test.bic_gain > 10
+    assert not wrong.supported and wrong.test.bic_gain < 0
+    assert "no more defaults than the other months" in wrong.warnings[0]
 
 
 @pytest.mark.slow

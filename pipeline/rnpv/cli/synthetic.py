@@ -28,19 +28,25 @@ def simulate(
     economy: Annotated[
         Path | None, Option(metavar="DIR", help="Also write a synthetic series and scenarios here.")
     ] = None,
+    export: Annotated[
+        bool, Option("--export", help="A tape in a lender's own words, to try a mapping on.")
+    ] = False,
 ) -> None:
     """Write a synthetic book with a known truth."""
     from rnpv.synthetic import book as synthetic
+    from rnpv.synthetic.export import in_own_words
 
     if not output.name.lower().endswith((".csv", ".csv.gz")):
         raise InputError(f"{output}: name the tape .csv or .csv.gz.")
+    if export and panel:
+        raise InputError("--export writes a tape. Leave out --panel.")
     for path in filter(None, (output, truth)):
         if path.exists() and not force and not synthetic.is_synthetic(path):
             raise InputError(f"{path} exists and is not synthetic. Add --force to replace it.")
         path.parent.mkdir(parents=True, exist_ok=True)
     recipe = synthetic.Recipe(loans, months, end, seed, noise, regimes, crisis_months)
     book = synthetic.simulate(recipe)
-    tape = book.tape(as_of)
+    tape = in_own_words(book.tape(as_of)) if export else book.tape(as_of)
     packing = {"method": "gzip", "mtime": 0} if output.suffix.lower() == ".gz" else None
     (book.panel(as_of) if panel else tape).to_csv(
         output, index=False, lineterminator="\n", compression=packing

@@ -139,8 +139,8 @@ def _from_prior(
     usual = mean_persistence(np.zeros(2), np.zeros(2), cycle)
     persistence = draw_chains(by_month, usual, cycle)[0][:, :2].mean(axis=0)
     warning = (
-        f"{cause} The downturn that it may yet meet is taken from the public record of "
-        f"{cycle.name}, which starts from defaults {cycle.ratio:.1f} times as high."
+        f"{cause} A downturn that may yet come is taken from the public record of "
+        f"{cycle.name}, where defaults were {cycle.ratio:.1f} times as high."
     )
     return _Evidence("prior", by_month, persistence, (warning,))
 

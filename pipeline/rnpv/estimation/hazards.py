@@ -78,6 +78,13 @@ class Hazards:
         causes = ("default", "prepayment")
         return np.array([self.past[cause] * self.past[f"{cause}_season"] for cause in causes])
 
+    def loans_of(self, term: int) -> str:
+        """The band of terms that ends at `term`, in words."""
+        shortest = min(np.min(group.where["term"]) for group in self.groups if group.term == term)
+        return (
+            f"{term}-month loans" if shortest == term else f"loans of {shortest} to {term} months"
+        )
+
     @property
     def by_segment(self) -> pd.DataFrame:
         """Each `Group`, with its hazards at an `age` of a year, or halfway through a short term."""

@@ -182,10 +182,10 @@ def _by_state(
     chances, known = (defaults.p_bad, 1 - defaults.p_bad), development.at(defaults.age)
     evidence = min(chance @ (known >= _DEVELOPED) for chance in chances)
     if two_states and evidence >= MIN_STATE_WORKOUTS:
-        return {
-            s: _moments(defaults, p, development, False)
-            for s, p in zip(STATES, chances, strict=True)
-        }
+        apart = [_moments(defaults, chance, development, False) for chance in chances]
+        # A wave of quick cures, completed as if more were to come, would leave no room for losses.
+        if all(z.mean < _IN_FULL or (z.at_one or 0) >= _IN_FULL for z in apart):
+            return dict(zip(STATES, apart, strict=True))
     return dict.fromkeys(STATES, _moments(defaults, np.ones(len(known)), development, True))
 
 
@@ -256,8 +256,13 @@ def _cautions(
     share, owed, cautions = closed.share, closed.owed, []
     if regimes.two_states and states["B"].pooled:
         cautions.append(
-            f"One state has fewer than {MIN_STATE_WORKOUTS} closed workouts, so both share one "
-            "recovery. That hides any fall in recoveries in a downturn."
+            "One state has too few finished workouts to stand alone, so both share one recovery. "
+            "That hides any fall in recoveries in a downturn."
+        )
+    if states["B"].mean - states["G"].mean > 2 * np.hypot(states["B"].se, states["G"].se):
+        cautions.append(
+            "Defaults recovered more in Bad months than in Good ones, which often means that "
+            "payment holidays were counted as defaults. A Bad market may then look too mild."
         )
     if unknown:
         cautions.append(
@@ -285,8 +290,9 @@ def _cautions(
     if abs(shift) > 0.01:
         cautions.append(
             Caution(
-                f"Clipping recoveries to between 0 and 100% of exposure moved their mean by "
-                f"{100 * shift:+.1f} percentage points.",
+                "Clipping recoveries to between 0 and 100% of exposure "
+                f"{'raised' if shift > 0 else 'lowered'} "
+                f"their mean by {100 * abs(shift):.1f} percentage points.",
                 "recoveries",
                 min(abs(shift) / max(share.mean(), 1e-9), 1.0),
             )

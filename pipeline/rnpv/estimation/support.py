@@ -59,13 +59,14 @@ def judge_stated_months(experience: Experience, bad: Bools, search: Search) -> S
     multiples, size = fit_emission(observed, expected[:known], state_weights(weights).T)
     two = float(log_density(observed, blend(weights, multiples) * expected[:known], size).sum())
     one, occupied = search.test.one_state_log_likelihood, int(np.sum(expected[:known] > FLOOR))
-    gain = float(2 * (two - one) - np.log(max(occupied, 1)))  # one more level of defaults
-    doubt = None
+    penalty, doubt = float(np.log(max(occupied, 1))), None  # for one more level of defaults
     if multiples[0] <= multiples[1]:
-        gain, doubt = min(gain, 0.0), "they had no more defaults than the other months"
-    elif gain < MIN_BIC_GAIN:
+        two, doubt = one, "they had no more defaults than the other months"
+    elif 2 * (two - one) - penalty < MIN_BIC_GAIN:
         doubt = "their defaults differ too little from the other months' to rule out chance"
-    return Search(search.chain, expected, StateTest(one, two, gain, True), doubt)
+    return Search(
+        search.chain, expected, StateTest(one, two, 2 * (two - one) - penalty, True), doubt
+    )
 
 
 def _alternate(
@@ -117,7 +118,7 @@ def _objection(experience: Experience, chain: ChainFit, test: StateTest) -> str 
     if spread < MIN_ORIGINATION_SPREAD:
         return "the loans were made so close together that age cannot be told from calendar time"
     if test.bic_gain < MIN_BIC_GAIN:
-        return "they explain monthly defaults too little better than one state with noise"
+        return "one state with random noise explains the monthly defaults about as well"
     bad = np.count_nonzero(chain.smoothed[occupied] > 0.5)
     if min(bad, occupied.sum() - bad) < MIN_STATE_MONTHS or chain.persistence.sum() < 1:
         return "the second state is only a few stray months, with no lasting spell"

@@ -81,14 +81,14 @@ def against_expected(cause: str, groups: pd.DataFrame) -> list[Test]:
     """
     total = groups[groups["by"] == "month"][["expected", "actual"]].sum()
     expected, actual = float(total["expected"]), int(total["actual"])
-    level, off = actual / max(expected, 1e-300), f"off by a factor of {RATIO:g}, beyond chance"
+    level, near = actual / max(expected, 1e-300), f"within a factor of {RATIO:g}, or within chance"
     missed = _missed(np.array([actual]), np.array([expected]))
     findings = [
         Test(
             cause,
             "Overall level",
             f"{actual:,} against {expected:,.0f} expected",
-            f"Not {off}",
+            near.capitalize(),
             _result(max(actual, expected) >= FEWEST_EXPECTED, bool(missed[0])),
             level if expected else np.nan,
         )
@@ -99,13 +99,13 @@ def against_expected(cause: str, groups: pd.DataFrame) -> list[Test]:
         missed = _missed(tested["actual"].to_numpy(), tested["expected"].to_numpy())
         found = f"{len(tested)} of {count_of(len(table), 'group')} large enough to test"
         if missed.any():
-            found = f"{missed.sum()} of {len(tested)} off: {quoted(tested['group'][missed], 3)}"
+            found = f"{missed.sum()} of {len(tested)} miss: {quoted(tested['group'][missed], 3)}"
         elif len(tested) > 1:
-            found = f"0 of {len(tested)} off"
+            found = f"All {len(tested)} groups agree"
         name = "Calibration by decile" if by == "decile" else f"By {by}"
         result = _result(len(tested) > 1, bool(missed.any()))
         if len(table) > 1:
-            findings.append(Test(cause, name, found, f"No group {off}", result))
+            findings.append(Test(cause, name, found, f"Each group {near}", result))
     return findings
 
 

@@ -22,7 +22,7 @@ def definitions(layout: Layout, params: DataParams, history: History) -> tuple[s
     if history.confirmation_months:
         sentences.append(
             f"Months after {format_month(history.last_finished_month)} are unfinished, since their "
-            "defaults cannot be confirmed yet, and are left out of the fits."
+            "defaults cannot be confirmed yet. Only their arrears and payoffs count."
         )
     if layout.by_payments:
         sentences.append(
@@ -50,7 +50,7 @@ def _default(layout: Layout, history: History) -> str:
     trigger = "the file says so"
     if layout.is_panel or layout.is_ledger or layout.late_becomes_default or history.rewound_from:
         unpaid = count_of(history.confirmation_months, "instalment")
-        trigger = f"more than {unpaid} are unpaid, or {trigger}"
+        trigger = f"it has more than {unpaid} unpaid, or {trigger}"
     date = "the first unpaid instalment"
     if lag := layout.default_lag_months:
         date += f", taken as {count_of(lag, 'month')} before the date in the file"

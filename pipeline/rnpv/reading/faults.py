@@ -52,7 +52,9 @@ class Faults:
         hit, amounts = np.asarray(where, bool) & self.sound, self._rows["amount"].abs()
         if number := int(hit.sum()):
             share = amounts[hit].sum() / amounts.sum() if amounts[hit].any() else hit.mean()
-            sentences.append(Caution(text.format(count_of(number, "loan")), share=min(1.0, share)))
+            advice = "" if ". " in text else "Check those loans in the file."
+            text = text.format(count_of(number, "loan"))
+            sentences.append(Caution(text, share=min(1.0, share), advice=advice))
 
     def table(self) -> pd.DataFrame:
         """The rejected rows in file order."""

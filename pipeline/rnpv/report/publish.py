@@ -41,19 +41,23 @@ from rnpv.runtime.records import write_json
 from rnpv.runtime.spreadsheet import write_csv
 
 OF_THE_FIT = (regimes, hazards, effects, recoveries)
-SECTIONS = (
+OF_THE_VALUE = (
     walk, checks, value, defaulted, cash, contributions, scenarios, economy, allowance, pricing,
-    *OF_THE_FIT, backtest, reconciliation, data, method, validation,
 )  # fmt: skip
-"""After the summary: what the book is worth, how that was fitted, and how far to trust it."""
+OF_THE_TRUST = (backtest, reconciliation, data, method, validation)
 
 
 def write_report(results: Results, out: Path, copies: Sequence[Path]) -> None:
     """Write the report, its workbook, regimes.csv and metrics.json, and add `copies` to them."""
     out.mkdir(parents=True, exist_ok=True)
     title, verdict = results.params.report.title, judge(results)
-    sections = [summary.section(results, verdict)]
-    sections += [section for module in SECTIONS if (section := module.section(results))]
+    in_order = [
+        summary.section(results, verdict),
+        *(module.section(results) for module in (*OF_THE_VALUE, *OF_THE_FIT)),
+        summary.rules(verdict),
+        *(module.section(results) for module in OF_THE_TRUST),
+    ]
+    sections = [section for section in in_order if section]
     page = render(
         "report.html",
         title=title,

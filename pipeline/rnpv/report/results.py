@@ -15,6 +15,7 @@ from rnpv.histories.quality import Quality
 from rnpv.model import Model
 from rnpv.monitoring.review import Review
 from rnpv.params import Params
+from rnpv.report.blocks import Style, amounts
 from rnpv.report.numbers import Numbers
 from rnpv.valuation.book_value import BookValue
 from rnpv.valuation.new_loans import NewLoans
@@ -58,3 +59,8 @@ class Results(FitResults):
     allowance: Allowance | None
     review: Review | None
     """Only in the monthly job, from its second month."""
+
+    def amounts(self, signed: bool = False) -> Style:
+        """For the book's tables, in a unit that still shows its credit losses."""
+        size = min(self.book.balance / 10, 10 * self.book.ecl_lifetime or self.book.balance)
+        return amounts(self.numbers, max(size, self.book.balance / 1000), signed)

@@ -107,7 +107,11 @@ def judge(results: Results) -> Verdict:
         *rank(results.regimes.warnings, "losses", stress),
         *rank(results.features.warnings, "nothing"),
         *rank(results.economy_warnings, "nothing"),
-        *rank(results.recoveries.warnings, "recoveries", "See Recoveries, and its sensitivity."),
+        *rank(
+            results.recoveries.warnings,
+            "recoveries",
+            "Scenarios shows what lower recoveries would cost.",
+        ),
         *rank(results.metrics["warnings"], "nothing"),
     ]
     distinct: dict[str, Finding] = {}
@@ -157,7 +161,12 @@ def _data_rules(results: Results, findings: list[Finding]) -> list[Rule]:
 def _evidence_rules(results: Results) -> list[Rule]:
     months, is_assumed = results.regimes.months, results.hazards.assumed_default is not None
     seen = months[months["finished"] & (months["at_risk"] > 0)]
-    assumed = is_assumed + results.recoveries.assumed + (not months["prepayments"].any())
+    gaps = {
+        "the PD is assumed": is_assumed,
+        "the recovery is assumed": results.recoveries.assumed,
+        "no prepayment was ever seen": not months["prepayments"].any(),
+    }
+    assumed = [gap for gap, applies in gaps.items() if applies]
     unseen = results.book.at_unseen_ages if results.book.loans else None
     defaults = None if is_assumed else float(seen["defaults"].sum())
     return [
@@ -170,12 +179,12 @@ def _evidence_rules(results: Results) -> list[Rule]:
             "few defaults were seen", low_is_bad=True,
         ),
         Rule(
-            "Evidence", "Balance that will reach ages never seen", unseen, 0.25, 0.6, True,
+            "Evidence", "Balance that will reach ages never seen", unseen, 0.25, None, True,
             "much of the book will reach ages never seen",
         ),
         Rule(
-            "Evidence", "Of default, prepayment and recovery, those assumed or never seen", assumed,
-            0, None, False, "an input is assumed or was never seen",
+            "Evidence", "Of default, prepayment and recovery, those assumed or never seen",
+            len(assumed), 0, None, False, "; ".join(assumed),
         ),
     ]  # fmt: skip
 
@@ -212,11 +221,11 @@ def _backtest_rules(record: Backtest | None) -> list[Rule]:
     return [
         Rule(
             "Backtest", "90% ranges that held", held, 0.7, 0.4 if enough else None, True,
-            "its ranges often failed in the backtest", low_is_bad=True,
+            "the backtest's ranges often failed", low_is_bad=True,
         ),
         Rule(
             "Backtest", "Mean error in the remaining cash, of the balance", error, 0.03,
-            0.1 if enough else None, True, "its past forecasts were far off",
+            0.1 if enough else None, True, "past forecasts were far off",
         ),
         Rule(
             "Backtest", "That error less the best simple method's", behind, 0.01, None, True,
@@ -243,7 +252,7 @@ def backtest_cautions(record: Backtest | None) -> list[Caution]:
 def _beaten_by(record: Backtest | None) -> str:
     if record is None or record.forecasts.empty:
         return ""
-    wins = []
+    wins: dict[str, str] = {}
     for horizon, measure, what in (
         (LIFE, "cash", "remaining cash"),
         (LIFE, "defaults", "lifetime defaults"),
@@ -252,5 +261,6 @@ def _beaten_by(record: Backtest | None) -> str:
         row, best = record.of(horizon, measure), record.best_simple(horizon, measure)
         ours, theirs = percent(row["forecast"], 2), percent(row[best], 2)
         if row[best] < row["forecast"] and ours != theirs:
-            wins.append(f"{what} ({METHODS[best].lower()}: {theirs} off, against {ours})")
-    return f"In the backtest a simple method did better on {listing(wins[:2])}." if wins else ""
+            wins.setdefault(f"{METHODS[best].lower()}: {theirs} off, against {ours}", what)
+    where = listing([f"{what} ({figures})" for figures, what in wins.items()][:2])
+    return f"In the backtest a simple method did better on {where}." if wins else ""

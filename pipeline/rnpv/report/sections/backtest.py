@@ -55,8 +55,8 @@ def section(results: Results) -> Section:
             "known then. Its forecast of the performing loans' remaining cash was off by "
             f"{misses['forecast']} of their balance on average. The best simple method, "
             f"{METHODS[best].lower()}, was off by {misses[best]}. Over all measures, the model's "
-            f"90% ranges held {errors['held'].sum()} times in {len(errors)}; neighbouring dates "
-            "share loans and months, so these are not independent trials."
+            f"90% ranges held {errors['held'].sum()} times in {len(errors)}. These "
+            "share loans and months, so they are not independent trials."
         ),
         Cautions(backtest_cautions(record)),
         _chart(errors, LIFE, "cash", "Error in the forecast of remaining cash"),

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rnpv.report import drawing
-from rnpv.report.blocks import TEXT, Chart, Section, Table, Text, amounts, percents
+from rnpv.report.blocks import TEXT, Chart, Section, Table, Text, percents
 from rnpv.report.drawing import AMBER, GREEN, GREY, INK, PALE, PURPLE
 from rnpv.report.numbers import month_name, percent
 from rnpv.report.results import Results
@@ -39,7 +39,7 @@ def section(results: Results) -> Section | None:
     sums, year = dict.fromkeys(used, "sum") | {"balance": "last"}, flows["month"].str[:4]
     years = flows.groupby(year).agg(sums)
     years.loc["Total"] = years.sum().drop("balance")
-    money = amounts(numbers, book.balance / 10)
+    money = results.amounts()
     columns = {name: (heading, money) for name, heading in used.items()}
     by_month = columns | ({"cpr": ("CPR", percents(1))} if "cpr" in flows else {})
     note = (

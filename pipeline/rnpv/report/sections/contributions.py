@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from rnpv.basics.phrases import quoted
 from rnpv.report import drawing
-from rnpv.report.blocks import TEXT, WHOLE, Chart, Fold, Section, Table, Text, amounts, percents
+from rnpv.report.blocks import TEXT, WHOLE, Chart, Fold, Section, Table, Text, percents
 from rnpv.report.drawing import INK, PALE
 from rnpv.report.numbers import percent
 from rnpv.report.results import Results
@@ -63,7 +63,7 @@ def _chart(results: Results, key: str, table: pd.DataFrame) -> Chart:
 def _table(results: Results, key: str, table: pd.DataFrame) -> Table:
     frame = pd.concat([table, table.drop(columns=key).sum().to_frame().T.assign(**{key: "Total"})])
     frame["margin"] = frame["mean"] / frame["balance"].where(frame["balance"] > 0)
-    money = amounts(results.numbers, results.book.balance / 10)
+    money = results.amounts()
     columns = {
         key: (key.capitalize(), TEXT),
         "loans": ("Loans", WHOLE),

@@ -15,9 +15,11 @@ def section(results: Results) -> Section | None:
         return None
     text, annex = "No loan in default has a balance, or is expected to recover more.", []
     if failed["loans"]:
+        owed = numbers.money(failed["balance"])
+        owed = f"a balance of {owed}" if failed["balance"] else "no balance"
         text = (
-            f"{count_of(int(failed['loans']), 'loan')} in default, with a balance of "
-            f"{numbers.money(failed['balance'])} in the file, should still recover "
+            f"{count_of(int(failed['loans']), 'loan')} in default, with {owed} "
+            f"in the file, should still recover "
             f"{numbers.money(failed['expected_recovery'])}. That is worth "
             f"{numbers.money(failed['present_value'])} today, on top of the book's value. That "
             "figure has no range."
@@ -34,7 +36,7 @@ def section(results: Results) -> Section | None:
             Table("Their expected cash", book.defaulted_cash, by_month, "In default by month"),
         ]
     blocks: list[Block] = [Text(text), _tie_out(results)]
-    return Section("defaulted", "Loans in default, and the tie-out", blocks, annex)
+    return Section("defaulted", "Defaults and tie-out", blocks, annex)
 
 
 def _tie_out(results: Results) -> Table:

@@ -19,7 +19,6 @@ from rnpv.report.blocks import (
     Section,
     Table,
     Text,
-    amounts,
     decimals,
     percents,
 )
@@ -38,7 +37,8 @@ def section(results: Results) -> Section | None:
     if not economy.series and stress.scenarios.empty:
         return None
     text = (
-        f"The hazards follow {quoted(economy.series, 8)}. Each is projected from its own past, the "
+        f"The hazards follow {quoted(economy.series, 8)}. A series is projected from its "
+        "own past. The "
         "value is the mean over those futures, and their spread is in the tail. The states, the "
         "slow level and the hazard curves elsewhere in this report show what the economy leaves."
     )
@@ -178,7 +178,7 @@ def _in_brief(results: Results) -> str:
 
 
 def _values(results: Results) -> Table:
-    money, change = (amounts(results.numbers, results.book.balance / 10, s) for s in (False, True))
+    money, change = (results.amounts(s) for s in (False, True))
     return Table(
         "The book under each scenario",
         results.book.stress.scenarios,

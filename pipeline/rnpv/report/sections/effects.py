@@ -42,8 +42,8 @@ def section(results: FitResults) -> Section | None:
         "Each effect here multiplies the hazards above. The slow level follows lasting moves that "
         "nothing else explains, and in the forecast half of it fades in two years. Next month it "
         f"stands at {fixed(hazards.levels['default'][0], 2)} for defaults and "
-        f"{fixed(hazards.levels['prepayment'][0], 2)} for prepayments. New loans are priced at the "
-        "latest vintage's quality, which multiplies defaults by "
+        f"{fixed(hazards.levels['prepayment'][0], 2)} for prepayments. The latest vintage, "
+        "which stands for new loans too, multiplies defaults by "
         f"{fixed(hazards.vintages.default[-1], 2)}."
     )
     blocks: list[Block] = [

@@ -34,7 +34,8 @@ def section(results: FitResults) -> Section:
     hazards = results.hazards
     sizes = hazards.by_term.groupby("term")["at_risk"].sum()
     terms = sizes[sizes > 0].nlargest(TERMS_CHARTED).index
-    charts = [_curve_chart(results, cause, term) for term in terms for cause in CAUSES]
+    seen = CAUSES if results.regimes.months["prepayments"].any() else CAUSES[:1]
+    charts = [_curve_chart(results, cause, term) for term in terms for cause in seen]
     sizes_text = [fixed(hazards.size_effects[cause]["ratio"], 2) for cause in CAUSES]
     blocks: list[Block] = [
         Text(
@@ -46,10 +47,10 @@ def section(results: FitResults) -> Section:
         ),
         *_overpayment(results),
         Cautions(hazards.warnings),
-        *charts[: len(CAUSES)],
+        *charts[: len(seen)],
         *_vintage_chart(results),
     ]
-    detail: list[Block] = [*charts[len(CAUSES) :], _segments(results)]
+    detail: list[Block] = [*charts[len(seen) :], _segments(results)]
     if len(hazards.ratios):
         detail.append(_ratios(results))
     blocks.append(Fold("By term and segment", detail))
@@ -77,11 +78,11 @@ def _overpayment(results: FitResults) -> list[Text]:
     return [
         Text(
             f"These are payoffs in full. Borrowers also pay {percent(fit['pace'])} on top of their "
-            f"instalments, on average, and {'mostly' if habit else 'seldom'} by habit: "
+            f"instalments, on average. "
             + (
-                "a loan that is ahead should go on overpaying. "
+                "Those who are ahead tend to go on doing so. "
                 if habit
-                else "any loan may do so. "
+                else "Being ahead says little of who will do so next. "
             )
             + "Such partial prepayments count among those in the cash flows, and in the CPR there."
         )
@@ -96,7 +97,7 @@ def _curve_chart(results: FitResults, cause: str, term: int) -> Chart:
         for name, _, curve in states
     ]
     return Chart(
-        f"Annual {cause} rate ({_ANNUAL[cause]}) by age, {term}-month loans",
+        f"Annual {cause} rate ({_ANNUAL[cause]}) by age, {results.hazards.loans_of(term)}",
         f"Fitted {cause} rates. {'; '.join(peaks)}.",
         partial(_draw_curves, states=states, seen=seen),
         "For this term's mix of segments, in an average month and vintage, with 90% bands."

@@ -42,12 +42,10 @@ def section(results: Results) -> Section:
     """Break-even against actual rates. Typical loans and portfolios of them fold away."""
     new = results.new_loans
     if new.typical.empty:
-        return Section("pricing", "Pricing new loans", [Text(in_brief(results))])
+        return Section("pricing", "Pricing", [Text(in_brief(results))])
     headline = new.headline
     unsure = int(((headline["mean_low"] < 0) & (headline["mean_high"] > 0)).sum())
-    doubt = (
-        f" For {count_of(unsure, 'segment')}, the 90% range lies on both sides." if unsure else ""
-    )
+    doubt = f" For {count_of(unsure, 'segment')}, the 90% range leaves it open." if unsure else ""
     by_size: list[Block] = [_frontier(results)]
     if new.quotes["loans"].nunique() > 1:
         by_size[:0] = [_risk_by_size(results), *_frontier_chart(results)]
@@ -62,7 +60,7 @@ def section(results: Results) -> Section:
         Fold("The value of a typical loan", new_loans.tables(results)),
         Fold("How many loans it takes to be safe", by_size),
     ]
-    return Section("pricing", "Pricing new loans", blocks, [new_loans.portfolios(results)])
+    return Section("pricing", "Pricing", blocks, [new_loans.portfolios(results)])
 
 
 def _not_priced(results: Results) -> list[Text]:

@@ -96,8 +96,8 @@ def _open_workouts(fit: Recoveries) -> str:
 
 
 def _clipped(fit: Recoveries) -> str:
-    text = f" Recoveries below 0 ({fit.clipped_low:,}) or above 100% ({fit.clipped_high:,})"
-    return f"{text} were cut to those limits." if fit.clipped_low or fit.clipped_high else ""
+    count = fit.clipped_low + fit.clipped_high
+    return f" Shares outside 0 to 100% were cut to those limits, for {count:,}." if count else ""
 
 
 def _timing(fit: Recoveries) -> str:
@@ -109,7 +109,8 @@ def _timing(fit: Recoveries) -> str:
         )
     how = "their dates" if source == "dates" else "what defaults of different ages have recovered"
     return (
-        f"Judging by {how}, recoveries arrive {delay.mean:.0f} months after the first unpaid "
+        f"Judging by {how}, recoveries arrive {count_of(round(delay.mean), 'month')} "
+        "after the first unpaid "
         f"instalment, on average. The wait costs {percent(1 - fit.worth)} of them at the loans' "
         "own rates."
     )

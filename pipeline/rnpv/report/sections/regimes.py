@@ -39,7 +39,10 @@ def in_brief(results: FitResults) -> str:
         else f"The credit market is {'very likely' if lean > 0.4 else 'probably'} {state}"
     )
     if results.regimes.source == "prior":
-        opening = f"Judged by the public record's cycle, {opening[0].lower()}{opening[1:]}"
+        opening = (
+            "The history shows no cycle of its own, so Bad means clearly worse than its usual "
+            "months"
+        )
     return f"{opening}: the chance that {month_name(results.as_of + 1)} is Bad is {chance(p_bad)}."
 
 
@@ -91,8 +94,8 @@ def _evidence(regimes: Regimes) -> str:
     states = "the stated Bad months" if regimes.source == "supplied" else "the best two states"
     return (
         f"Against a single state, {states} explain the monthly defaults {side}, by "
-        f"{fixed(abs(test.bic_gain), 1)} points of the Bayesian information criterion. It takes 2 "
-        "for the better to count as evidence, and 10 is strong."
+        f"{fixed(abs(test.bic_gain), 1)} points of the Bayesian information criterion. Better by 2 "
+        "counts as evidence, and by 10 as strong evidence."
         + ("" if test.converged else " The two-state fit did not converge.")
     )
 
@@ -102,10 +105,10 @@ def _gap(results: FitResults) -> str:
     if ratios.empty:
         return ""
     if not results.regimes.months["prepayments"].any():
-        return f"In a Bad month a loan is {fixed(ratios['default'], 1)} times as likely to default."
+        return f"In the model, a Bad month has {fixed(ratios['default'], 1)} times the defaults."
     return (
-        f"In a Bad month a loan is {fixed(ratios['default'], 1)} times as likely to default as in "
-        f"a Good one, and {fixed(ratios['prepayment'], 1)} times as likely to prepay."
+        f"In the model, a Bad month has {fixed(ratios['default'], 1)} times the defaults of a Good "
+        f"one, and {fixed(ratios['prepayment'], 1)} times the prepayments."
     )
 
 

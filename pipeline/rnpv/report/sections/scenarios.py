@@ -4,7 +4,7 @@ import pandas as pd
 
 from rnpv.basics.phrases import quoted
 from rnpv.report import drawing
-from rnpv.report.blocks import TEXT, Block, Chart, Fold, Section, Table, Text, amounts
+from rnpv.report.blocks import TEXT, Block, Chart, Fold, Section, Table, Text
 from rnpv.report.results import Results
 from rnpv.valuation.stress_result import DOWNTURN_MONTHS
 
@@ -16,10 +16,9 @@ def section(results: Results) -> Section | None:
     book, numbers = results.book, results.numbers
     if not book.loans:
         return None
-    run, table = book.scenarios[1:].dropna(), book.sensitivities
-    first = table["input"][table[["change_down", "change_up"]].min(axis=1).idxmin()]
-    text = f"Of the single inputs that are moved below, {quoted([first])} costs most."
-    charts = [_sensitivities(results)]
+    run, moves = book.scenarios[1:].dropna(), _wrong_way(book.sensitivities)
+    text = f"Of the moves in single inputs below, {quoted(moves.index[:1])} costs most."
+    charts = [_bars(results, "The change in value when one input moves the wrong way", moves)]
     if len(run):
         worst = run.loc[run["change"].idxmin()]
         text = (
@@ -29,7 +28,7 @@ def section(results: Results) -> Section | None:
         )
         shown = run.set_index("name")["change"].nsmallest(_ROWS)
         charts.insert(0, _bars(results, "The change in value under each scenario", shown))
-    money, change = (amounts(numbers, book.balance / 10, signed) for signed in (False, True))
+    money, change = (results.amounts(signed) for signed in (False, True))
     blocks: list[Block] = [
         Text(text),
         Text(_reverse_stress(results)),
@@ -92,12 +91,10 @@ def _reverse_stress(results: Results) -> str:
     return text
 
 
-def _sensitivities(results: Results) -> Chart:
-    table = results.book.sensitivities
+def _wrong_way(table: pd.DataFrame) -> pd.Series:
     case = table["up"].where(table["change_up"] < table["change_down"], table["down"])
     change = table[["change_down", "change_up"]].min(axis=1).set_axis(table["input"] + " " + case)
-    title = "The change in value when one input moves the wrong way"
-    return _bars(results, title, change.sort_values(kind="stable"))
+    return change.sort_values(kind="stable")
 
 
 def _bars(results: Results, title: str, change: pd.Series) -> Chart:

@@ -44,7 +44,7 @@ def section(results: Results, verdict: Verdict) -> Section:
     left.append(_chart(results) if book.loans else Text(reconciliation.in_brief(results)))
     right += [Text(" ".join([*_besides(results), regimes.in_brief(results)]))]
     right += [Text(pricing.in_brief(results)), *_since_last_month(results)]
-    blocks: list[Block] = [Columns(left, right), Fold("The verdict's rules", [_rules(verdict)])]
+    blocks: list[Block] = [Columns(left, right)]
     return Section("summary", "Summary", [_figures(results), *blocks] if book.loans else blocks)
 
 
@@ -53,7 +53,7 @@ def _ruling(results: Results, verdict: Verdict) -> Ruling:
     topics = {rule.topic.lower(): rule for rule in verdict.rules if rule.result != NOT_TESTED}
     text = f"It passes the rules on {listing([f'the {topic}' for topic in topics])}."
     if failed:
-        reasons = listing([rule.reason for rule in failed], len(failed))
+        reasons = "; ".join(rule.reason for rule in failed)
         text = f"{reasons[0].upper()}{reasons[1:]}."
     if "backtest" not in topics:
         why = "was run" if results.backtest is None else "was possible"
@@ -67,7 +67,9 @@ def _touches(finding: Finding, results: Results) -> str:
     return f"Touches {share} of the {'value' if results.book.loans else 'lending'}"
 
 
-def _rules(verdict: Verdict) -> Table:
+def rules(verdict: Verdict) -> Section:
+    """Each rule with this book's figure."""
+
     def row(rule: Rule) -> dict[str, str]:
         def show(figure: float | None, decimals: int = 0) -> str:
             return percent(figure, decimals) if rule.is_share else fixed(figure)
@@ -87,7 +89,7 @@ def _rules(verdict: Verdict) -> Table:
         "unreliable": GRADES[2].capitalize(),
         "result": "Result",
     }
-    return Table(
+    table = Table(
         "The verdict is the worst of these results",
         pd.DataFrame(map(row, verdict.rules)),
         {name: (heading, TEXT) for name, heading in headings.items()},
@@ -95,6 +97,7 @@ def _rules(verdict: Verdict) -> Table:
         "A finding touches the part of the value that rests on what it doubts, such as the credit "
         "losses or some of the loans. That is no estimate of the error.",
     )
+    return Section("rules", "The verdict's rules", [table])
 
 
 def _besides(results: Results) -> list[str]:
@@ -128,9 +131,9 @@ def _figures(results: Results) -> Figures:
         share = percent(getattr(book, name) / book.balance, 2)
         return amount(label, name, f"expected: {share} of the balance", high - low)
 
-    width, outcomes = band[1] - band[0], f"9 outcomes in 10: {numbers.span(band)}"
+    width, outcomes = band[1] - band[0], f"9 times in 10, {numbers.span(band)}"
     last = loss("12-month credit loss", "ecl_12_months")
-    if results.regimes.two_states:
+    if results.regimes.source in ("fitted", "supplied"):
         month, p_bad = f"in {month_name(results.as_of + 1)}", chance(results.regimes.p_bad_now)
         last = Figure("Chance of a Bad market", p_bad, month, "p_bad_now")
     return Figures(
@@ -161,7 +164,7 @@ def _chart(results: Results) -> Chart:
         axes.locator_params(axis="x", nbins=4)
 
     return Chart(
-        "What may happen to the value" + (", and the worst scenarios" if len(stressed) else ""),
+        "What may happen" + (", and the worst scenarios" if len(stressed) else ""),
         f"The present value is {numbers.money(book.present_value)} and the balance "
         f"{numbers.money(book.balance)}. Scenarios has the rest.",
         draw,

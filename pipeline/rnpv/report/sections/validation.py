@@ -52,7 +52,9 @@ def section(results: Results) -> Section:
         blocks += [Text(text), *(_tests(str(cause), own) for cause, own in tests.groupby("cause"))]
     annex = []
     if len(incidence):
-        blocks.append(_incidence_chart(incidence))
+        blocks.append(
+            _incidence_chart(incidence, results.hazards.loans_of(incidence["term"].iloc[0]))
+        )
         columns = {
             "cause": ("Event", WORD),
             "age": ("Age, months", WHOLE),
@@ -93,8 +95,8 @@ def _tests(cause: str, tests: pd.DataFrame) -> Table:
     note = (
         "AUC is the chance that a loan with the event was ranked as likelier to have it than one "
         "without, and concordance also asks which came first. 0.5 is no skill. Groups are compared "
-        f"after allowing for the overall level, if they expect {FEWEST_EXPECTED} events. Beyond "
-        f"chance means a Poisson test at {rate(FALSE_ALARM)} over all the groups."
+        f"after allowing for the overall level, if they expect {FEWEST_EXPECTED} events. Within "
+        f"chance means passing a Poisson test at {rate(FALSE_ALARM)} over all the groups."
     )
     columns = {name: (heading, TEXT) for name, heading in headings.items()}
     title = f"Tests of {cause}"
@@ -144,7 +146,7 @@ def _decile_chart(found: Validation) -> Chart:
     )
 
 
-def _incidence_chart(incidence: pd.DataFrame) -> Chart:
+def _incidence_chart(incidence: pd.DataFrame, loans: str) -> Chart:
     def draw(axes: Axes) -> None:
         for cause, curve in incidence.groupby("cause"):
             colour, name = _COLOURS[str(cause)], str(cause).capitalize()
@@ -157,7 +159,7 @@ def _incidence_chart(incidence: pd.DataFrame) -> Chart:
         f"{c}: {percent(e.observed)} against {percent(e.fitted)}" for c, e in ends.iterrows()
     )
     return Chart(
-        f"Cumulative incidence, {incidence['term'].iloc[0]}-month loans",
+        f"Cumulative incidence, {loans}",
         f"Observed against fitted. {'; '.join(figures)}.",
         draw,
         "Solid lines are observed, by the Aalen-Johansen estimate. Dashed ones are fitted.",

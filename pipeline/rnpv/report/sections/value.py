@@ -16,7 +16,6 @@ from rnpv.report.blocks import (
     Section,
     Table,
     Text,
-    amounts,
     percents,
 )
 from rnpv.report.drawing import AMBER, GREY, INK, PALE, STATE_NAMES
@@ -39,7 +38,7 @@ def in_brief(results: Results) -> str:
     """The value against the balance, and the chance of earning less than the discount rate."""
     book, settings = results.book, results.params.valuation
     is_default = not book.curve and settings.discount_rate == ValuationParams().discount_rate
-    remark = f" {rate(settings.discount_rate)} is only rnpv's default: set your own rate."
+    remark = " That rate is only rnpv's default: set your own."
     if not book.balance:
         what = "can be valued" if len(book.not_valued) else "is outstanding: the book has run off"
         return f"At the end of {month_name(book.as_of)} nothing {what}."
@@ -197,7 +196,7 @@ def _figures(results: Results) -> Table:
         )
     ]
     frame = pd.DataFrame(rows, columns=["figure", "value", "low", "high", "se"])
-    money = amounts(results.numbers, book.balance / 10)
+    money = results.amounts()
     columns = {
         "figure": ("Figure", TEXT),
         "value": ("Estimate", money),
@@ -218,7 +217,7 @@ def _figures(results: Results) -> Table:
 
 def _by_start(results: Results) -> Table:
     frame = results.book.by_start.replace({"start": STATE_NAMES | {"now": "As likely as today"}})
-    money = amounts(results.numbers, results.book.balance / 10)
+    money = results.amounts()
     columns = {
         "start": ("Next month", TEXT),
         "mean": ("Mean RNPV", money),
@@ -246,7 +245,7 @@ def _late(results: Results) -> list[Block]:
         if len(rates) > 1
         else rates[0]
     )
-    money = amounts(results.numbers, book.balance / 10)
+    money = results.amounts()
     columns = {
         "status": ("Loans", TEXT),
         "loans": ("Count", WHOLE),
