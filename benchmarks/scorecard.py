@@ -1,7 +1,8 @@
 """The model beside its baselines, on every real book that can be read and on synthetic worlds.
 
 Real books are the files and folders in RNPV_REAL_DATA. Each is backtested from every June and
-December that its data allows, with the mapping of its name in mappings/ if there is one.
+December that its data allows, with the mapping of its name in mappings/ if there is one,
+and again with economy/UNRATE.csv from that folder as its series of unemployment.
 Worlds come from a module that has a dictionary WORLDS of functions
 from a seed to a tape and its true value; RNPV_WORLDS names it, or it is worlds.py beside that
 folder.
@@ -13,7 +14,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,7 @@ from rnpv.valuation.holdings import find_holdings
 
 REAL = Path(os.environ.get("RNPV_REAL_DATA") or "real-data-is-not-named")
 WORLDS = Path(os.environ.get("RNPV_WORLDS") or REAL.parent / "worlds.py")
+UNEMPLOYMENT = REAL / "economy" / "UNRATE.csv"
 TAIL_WORLDS = ("control_two_states", "ar1_cycle", "small_ar1", "low_default", "calm_history")
 """Those whose future is uncertain. Their tails are judged on more seeds."""
 ON_WORLDS = Params(valuation={"late_roll_rates": [1.0]}, scenarios=[])  # no late loan cures there
@@ -83,10 +85,11 @@ def half_years(name: str) -> list[str]:
     return list(map(format_month, choose_dates(history, Params(backtest={"every": 6}))))
 
 
-def forecast(job: tuple[str, str]) -> pd.DataFrame:
+def forecast(job: tuple[str, str], series: dict[str, str] | None = None) -> pd.DataFrame:
     """One book's forecasts from one date. Empty if it cannot be fitted there."""
     (name, date), (reading, inputs, params) = job, open_book(job[0])
-    table = run_backtest(reading, inputs, Params(**dict(params) | {"backtest": {"dates": date}}))
+    changes = {"backtest": {"dates": date}, "economy": {"series": series}}
+    table = run_backtest(reading, inputs, Params(**dict(params) | changes))
     measures = ["defaults"] if params.recovery.assumption else ["defaults", "cash"]
     rows = table.errors.assign(book=name.partition(".")[0])
     return rows[rows["measure"].isin(measures)] if len(rows) else rows
@@ -156,7 +159,9 @@ def print_backtests(groups: dict[str, pd.DataFrame]) -> None:
 
 def score_real_books(pool: ProcessPoolExecutor) -> None:
     """Print their tables."""
-    names = sorted(path.name for path in REAL.iterdir() if path.suffix != ".md")
+    names = sorted(
+        path.name for path in REAL.iterdir() if path.suffix != ".md" and path != UNEMPLOYMENT.parent
+    )
     jobs = [(name, date) for name in names for date in half_years(name)]
     table = pd.concat(filter(len, pool.map(forecast, jobs)), ignore_index=True)
     books = dict(list(table.groupby("book")))
@@ -171,10 +176,33 @@ def score_real_books(pool: ProcessPoolExecutor) -> None:
         "Rows in which the model is better": wins.mask(wins.index == "forecast", ""),
     }
     print_table(["Real books together", *METHODS.values()], ([k, *v] for k, v in together.items()))
-    if (club := books.get("lending-club-2007-2011")) is not None:
-        cash = club[(club["measure"] == "cash") & (club["horizon"] == LIFE)]
-        cash = cash[cash["date"].between("2009-06", "2014-12")]
-        print_backtests({"Lending Club, 2009 to 2014": cash})
+    print_backtests(_club_cash(table))
+    if UNEMPLOYMENT.is_file():
+        with_series = partial(forecast, series={"unemployment": str(UNEMPLOYMENT)})
+        informed = pd.concat(filter(len, pool.map(with_series, jobs)), ignore_index=True)
+        before, after = (dict(list(t.groupby("book"))) | _club_cash(t) for t in (table, informed))
+        header = ["Book", "Forecast", "Without", "With unemployment", "Change", "Ranges held"]
+        print_table(header, (r for n in before for r in series_rows(n, before[n], after[n])))
+
+
+def _club_cash(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    cash = table[(table["book"] == "lending-club-2007-2011") & (table["measure"] == "cash")]
+    cash = cash[(cash["horizon"] == LIFE) & cash["date"].between("2009-06", "2014-12")]
+    return {"Lending Club, 2009 to 2014": cash} if len(cash) else {}
+
+
+def series_rows(name: str, before: pd.DataFrame, after: pd.DataFrame) -> Iterator[list[str]]:
+    """The model's errors without a series and with it."""
+    both = Backtest(before).summary.merge(Backtest(after).summary, on=["horizon", "measure"])
+    for row in both.sort_values("measure", kind="stable", ascending=False).itertuples():
+        yield [
+            name,
+            f"{row.measure}, {row.horizon}",
+            percent(row.forecast_x),
+            percent(row.forecast_y),
+            percent(row.forecast_y / row.forecast_x - 1, 0, "+"),
+            f"{row.held_y} of {row.dates_y}",
+        ]
 
 
 def score_worlds(

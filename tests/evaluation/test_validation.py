@@ -63,7 +63,7 @@ def test_every_grouping_holds_the_years_events(fitted, found):
 
 
 def test_the_held_back_year_does_not_reach_the_fit(fitted, found):
-    """A wave of defaults among the safest loans leaves the first month's forecast, and is caught."""
+    """A wave of defaults among the safest loans is caught, and was not forecast."""
     loans, cut = fitted.history.loans.copy(), found.cut
     hit = (loans["segment:segment"] == "prime") & (loans["origination"] <= cut)
     hit &= (loans["event"] > cut + 6) & (loans.index % 4 == 0)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from builders import ROOT
+from builders import ROOT, fit
 from exports import read
 from rnpv.histories.summary import summarise
 
@@ -27,6 +27,8 @@ def test_allys_wide_file_of_payments(real_data):
     reading = read(real_data / "ally-auto-2017-wide.csv.gz", layout=str(mapping))
     assert (reading.quality.loans.read, reading.quality.amount.read) == (2_171, 35_797_137.58)
     assert owing(reading.history) == (924, 4_905_922.66)
+    # Its Bad months are payment holidays, whose quick cures once passed for a recovery of 100%.
+    assert max(z.mean for z in fit(reading.history).recoveries.states.values()) < 0.9
 
 
 def test_fannie_maes_old_two_files(real_data):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from statistics import NormalDist
 
 import numpy as np
@@ -98,7 +98,7 @@ class Draws:
     @cached_property
     def _errors(self) -> "_Errors":
         assert self.known is not None
-        return _Errors.draw(self.known, np.random.default_rng(self.seed))
+        return _errors_of(_ByIdentity(self.known), self.seed)
 
     def _batches(self, most: int) -> Iterator[tuple[slice, Outlook]]:
         errors, base, market = self._errors, self.outlook.risks[:, None], self.outlook.market
@@ -215,6 +215,23 @@ class _Errors:
                 for error in (known.default, known.prepayment)
             ],
         )
+
+
+@dataclass(frozen=True, eq=False)
+class _ByIdentity:
+    known: Uncertainty
+
+    def __hash__(self) -> int:
+        return id(self.known)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _ByIdentity) and other.known is self.known
+
+
+@lru_cache(maxsize=1)
+def _errors_of(model: _ByIdentity, seed: int) -> _Errors:
+    """Kept, since each of a model's many segments would draw those of all the others again."""
+    return _Errors.draw(model.known, np.random.default_rng(seed))
 
 
 def _even_normals(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:

@@ -163,8 +163,7 @@ def fit_mixed(
     for iteration in range(100):
         score, weight = score_and_weight(predictor, events, trials)
         gradient = design.totals(score) - (coefficients - mean) / sd**2
-        factor = linalg.cho_factor(design.gram(weight) + np.diag(sd**-2.0))
-        covariance = linalg.cho_solve(factor, np.eye(len(sd)))
+        covariance = _inverse(design.gram(weight) + np.diag(sd**-2.0))
         step = covariance @ gradient
         distance = float(step @ gradient)  # squared, in standard errors
         if settled and distance < 1e-8:
@@ -181,6 +180,12 @@ def fit_mixed(
             settled = iteration > 60 or np.abs(np.log(learnt / sd)).max() < 0.01
             sd = learnt
     return MixedFit(coefficients, covariance, mean, sd, columns, converged=False)
+
+
+def _inverse(matrix: Floats) -> Floats:
+    """Of a positive definite one, in a third of the work of solving for the identity."""
+    upper = linalg.lapack.dpotri(linalg.cholesky(matrix))[0]
+    return np.asarray(upper + np.triu(upper, 1).T)
 
 
 def _learn_widths(

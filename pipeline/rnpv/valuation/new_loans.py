@@ -11,15 +11,17 @@ from rnpv.basics.phrases import count_of
 from rnpv.contracts.loan import Loan
 from rnpv.contracts.rates import effective_rate, level_instalment
 from rnpv.contracts.terms import PERIODS
-from rnpv.engine.frontier import segment_frontier
-from rnpv.engine.quotes import price_segment
+from rnpv.engine.frontier import FrontierPoint, segment_frontier
+from rnpv.engine.quotes import Quote, price_segment
 from rnpv.errors import InputError
 from rnpv.histories.contracts.columns import regular_schedules
 from rnpv.histories.counts import last_age_at_risk
 from rnpv.histories.history import History
 from rnpv.model import Model
 from rnpv.params import ValuationParams
+from rnpv.runtime.parallel import on_every_core
 from rnpv.runtime.records import Frame
+from rnpv.runtime.threads import single_threaded
 from rnpv.valuation.matching import UNMATCHED, match_segments
 
 RECENT_MONTHS = 12
@@ -28,6 +30,7 @@ FEWEST_DEFAULTS = 3
 STOPPED, NO_EVIDENCE = "nothing lent in the last 12 months", "too little history of its own"
 FRONTIERS = 24
 """Each is a simulation, so only the segments that lent most get one."""
+_BATCH = 34  # segments; fewer are not worth starting a process for
 
 
 @dataclass(frozen=True)
@@ -142,16 +145,32 @@ def _in_words(shape: dict[str, Any], amount: float) -> str:
 
 def value_new_loans(model: Model, history: History, params: ValuationParams) -> NewLoans:
     """Quote each typical loan from B, G and today's state, at every rate and portfolio size."""
-    typical, segments = typical_loans(model, history), {s.name: s for s in model.segments}
+    typical = typical_loans(model, history)
     thin = (typical["evidence"] < FEWEST_DEFAULTS) & (not model.diagnostics.get("default_assumed"))
     stopped = typical["last_lent"] <= history.as_of - RECENT_MONTHS
     reasons = pd.Series(np.where(stopped, STOPPED, NO_EVIDENCE), typical["segment"])
     not_priced = reasons[(stopped | thin).to_numpy()].to_dict()
     typical = typical[~(stopped | thin)].reset_index(drop=True)
+    marked = typical.assign(large=typical.index.isin(typical["lent"].nlargest(FRONTIERS).index))
+    batches = [marked[first : first + _BATCH] for first in range(0, len(typical), _BATCH)]
+    priced = list(on_every_core(_price, ((model, b, params) for b in batches), len(batches)))
+    return NewLoans(
+        params.discount_rate,
+        typical.drop(columns=["shape", "evidence"]),
+        _table([quote for quotes, _ in priced for quote in quotes]),
+        _table([point for _, points in priced for point in points]),
+        not_priced,
+    )
+
+
+@single_threaded
+def _price(
+    model: Model, typical: pd.DataFrame, params: ValuationParams
+) -> tuple[list[Quote], list[FrontierPoint]]:
+    """Some typical loans' quotes, and the frontiers of the `large` ones."""
+    segments, now = {s.name: s for s in model.segments}, {"now": model.p_bad_now}
     rates = sorted({params.discount_rate, *params.discount_rates})
-    sizes = sorted({1, *params.portfolio_sizes})
-    quotes, frontier, now = [], [], {"now": model.p_bad_now}
-    largest = typical["lent"].nlargest(FRONTIERS).index
+    sizes, quotes, frontier = sorted({1, *params.portfolio_sizes}), [], []
     for row in typical.itertuples():
         segment = segments[row.segment]
         if params.servicing_cost >= row.amount:
@@ -166,20 +185,13 @@ def value_new_loans(model: Model, history: History, params: ValuationParams) -> 
             upfront_fee=params.upfront_fee_share * row.amount,
             servicing_cost=params.servicing_cost,
         )
-        quotes += price_segment(
-            model, segment, loan, rates, sizes, params.seed, {}, [params.discount_rate]
-        )
-        if row.Index in largest:
+        in_full = [params.discount_rate]
+        quotes += price_segment(model, segment, loan, rates, sizes, params.seed, {}, in_full)
+        if row.large:
             frontier += segment_frontier(
                 model, segment, loan, now, sizes, params.loss_chance, params.seed, features={}
             )
-    return NewLoans(
-        params.discount_rate,
-        typical.drop(columns=["shape", "evidence"]),
-        _table(quotes),
-        _table(frontier),
-        not_priced,
-    )
+    return quotes, frontier
 
 
 def _table(records: Sequence[object]) -> pd.DataFrame:
