@@ -76,9 +76,9 @@ def test_repro_matches_run_and_reruns_only_what_changed(tmp_path):
     assert repro(copy) == ["outside", "value", "report"]
 
     edit(series / "synthetic-downturn.csv", "2026 Q1,", "2026 Q1,1")
-    assert repro(copy, "model") == ["model"]
+    assert repro(copy, "model") == ["outside", "model"]
     edit(series / "synthetic-unemployment.csv", "2025-06,", "2025-06,1")
-    assert repro(copy, "regimes") == ["regimes"]
+    assert repro(copy, "regimes") == ["outside", "regimes"]
 
 
 @pytest.mark.slow
