@@ -1,7 +1,6 @@
 """params.yaml, validated. Every setting has a default, so the file is optional."""
 
 import codecs
-import datetime
 import difflib
 from collections.abc import Callable
 from pathlib import Path
@@ -11,22 +10,12 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from rnpv.basics.checked import Checked, read_yaml, validate
-from rnpv.basics.months import format_month, parse_month
-from rnpv.errors import InputError
+from rnpv.basics.months import format_month
+from rnpv.basics.values import Code, Count, Month, Number, OneOrMore, Rate, Share
 
 ROLES = ("unemployment", "house_prices", "market_rate", "credit_cycle")
 GRADES = ("fit for use", "use with care", "do not rely on it")
 """The verdicts, best first."""
-
-
-def _month(value: Any) -> str:
-    if isinstance(value, datetime.date):
-        return f"{value:%Y-%m}"
-    return format_month(parse_month(str(value)))
-
-
-def _listed(value: Any) -> Any:
-    return value if value is None or isinstance(value, list | tuple) else [value]
 
 
 def _as_text(value: Any) -> Any:
@@ -63,26 +52,6 @@ def _grade(value: Any) -> Any:
     return named[0] if named else None
 
 
-def _not_boolean(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError(f"expected a number, found {str(value).lower()}.")
-    return value
-
-
-def annual_rate(rate: float) -> float:
-    """Refuse a percentage given where a fraction is meant."""
-    if not -0.5 < rate < 1:
-        raise InputError(f"{rate:g} is not an annual rate as a fraction. Write 0.05 for 5%.")
-    return rate
-
-
-Month = Annotated[str, BeforeValidator(_month)]
-Number = Annotated[float, BeforeValidator(_not_boolean)]
-Count = Annotated[int, BeforeValidator(_not_boolean)]
-Share = Annotated[Number, Field(ge=0, le=1)]
-Rate = Annotated[Number, AfterValidator(annual_rate)]
-Code = Annotated[str, AfterValidator(lambda code: code.strip().upper()), Field(min_length=1)]
-OneOrMore = BeforeValidator(_listed)
 Vanished = Literal["sold", "repaid", "by_arrears"]
 
 

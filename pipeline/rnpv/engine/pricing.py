@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from rnpv.basics.checked import suggestion
+from rnpv.basics.values import annual_rate
 from rnpv.contracts.loan import MAX_RATE, Loan
 from rnpv.engine.frontier import FrontierPoint, segment_frontier
 from rnpv.engine.quotes import Quote, price_segment, starts
@@ -11,7 +12,6 @@ from rnpv.errors import InputError
 from rnpv.model import Model
 from rnpv.model.effects import RATE, category
 from rnpv.model.segments import Segment
-from rnpv.params import annual_rate
 
 Number = TypeVar("Number", int, float)
 

@@ -10,11 +10,12 @@ import pandas as pd
 
 from rnpv.basics.checked import Checked, read_text, validate
 from rnpv.basics.months import format_month, parse_month
+from rnpv.basics.values import Month
 from rnpv.errors import InputError
 from rnpv.histories.history import FileBalance, History
 from rnpv.histories.quality import Quality, Reading, TooManyRejected
 from rnpv.histories.read import read_history
-from rnpv.params import DataParams, Month
+from rnpv.params import DataParams
 from rnpv.reading.inputs import Inputs
 from rnpv.reading.sql import connect, identifier, literal, path_literal
 from rnpv.runtime.spreadsheet import write_csv

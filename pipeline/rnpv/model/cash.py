@@ -7,8 +7,8 @@ from pydantic import Field, field_validator
 
 from rnpv.basics.arrays import Bools, Floats, Ints
 from rnpv.basics.checked import Checked
+from rnpv.basics.values import Number, OneOrMore
 from rnpv.contracts.delay import Delay
-from rnpv.params import Number, OneOrMore
 
 _ByMonth = Annotated[tuple[Annotated[Number, Field(ge=0)], ...], OneOrMore, Field(max_length=601)]
 FASTEST_PACE = 20.0

@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 from rnpv.basics.arrays import Floats
 from rnpv.basics.checked import Checked
 from rnpv.basics.months import parse_month
-from rnpv.params import ROLES, Month, Share
+from rnpv.basics.values import Month, Share
+from rnpv.params import ROLES
 
 UNEMPLOYMENT, HOUSE_PRICES, MARKET_RATE, CREDIT_CYCLE = ROLES
 MOMENTUM_MONTHS, CHANGE_MONTHS = 6, 12

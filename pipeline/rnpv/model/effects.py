@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field, model_validator
 from rnpv.basics.arrays import Floats, Ints
 from rnpv.basics.checked import Checked
 from rnpv.basics.months import parse_month
-from rnpv.params import Month, Share
+from rnpv.basics.values import Month, Share
 
 RATE = "rate"
 """The feature that is the loan's own rate, measured against its segment and quarter of lending."""

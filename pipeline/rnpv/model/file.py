@@ -14,6 +14,7 @@ from pydantic import (
 from rnpv.basics.arrays import Floats
 from rnpv.basics.checked import Checked, OpenRecord, read_json, validate
 from rnpv.basics.months import parse_month
+from rnpv.basics.values import Month, OneOrMore, Share
 from rnpv.errors import InputError
 from rnpv.model.cash import Overpayment, Workouts
 from rnpv.model.curves import ByState, stretch
@@ -23,7 +24,6 @@ from rnpv.model.effects import HazardEffects
 from rnpv.model.market import Market
 from rnpv.model.segments import Segment
 from rnpv.model.uncertainty import Uncertainty
-from rnpv.params import Month, OneOrMore, Share
 
 FORMAT, FORMAT_WITHOUT_ECONOMY = 4, 3
 """Format 2 adds `hazard_effects` and their errors, 3 `workouts` and `overpayment`, and 4 `economy`.

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field, model_validator
 
 from rnpv.basics.checked import Checked
-from rnpv.params import Share
+from rnpv.basics.values import Share
 
 Spread = Annotated[float, Field(ge=0, le=20)]
 

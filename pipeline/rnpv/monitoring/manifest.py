@@ -11,8 +11,9 @@ from typing import Any, Literal
 
 from rnpv import __version__
 from rnpv.basics.checked import Checked, read_json, validate
+from rnpv.basics.values import Month
 from rnpv.errors import InputError
-from rnpv.params import Month, Params, split_column
+from rnpv.params import Params, split_column
 from rnpv.reading.sources.files import find_files
 from rnpv.runtime.git import git
 

@@ -12,8 +12,9 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from rnpv.basics.checked import Checked, read_yaml, suggestion, validate
 from rnpv.basics.months import parse_month
+from rnpv.basics.values import Count, OneOrMore
 from rnpv.errors import InputError
-from rnpv.params import Count, OneOrMore, Vanished
+from rnpv.params import Vanished
 from rnpv.reading.fields import (
     ALWAYS_REQUIRED,
     AMOUNTS,
