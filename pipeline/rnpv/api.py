@@ -106,7 +106,7 @@ def write_tables(tables: dict[str, pd.DataFrame], inputs: Inputs, out: Path) -> 
 
 def for_these_loans(params: Params | None, inputs: Inputs) -> Params:
     """The example's synthetic series are passed over beside other loans, as its loans are."""
-    params = params or Params()
+    params = Params.model_validate(params or {})
     files = [Path(file) for file in params.economy.series.values()]
     paths = [given for given in listed(inputs) if isinstance(given, str | Path)]
     if not files or any(file.parts[-3:] != EXAMPLE_SERIES for file in files):

@@ -168,7 +168,7 @@ def check(loans: Inputs, params: Params | None = None) -> Account:
     dict
         That of `rnpv check --json`. It prints as `rnpv check` does, and has the `rejected` rows.
     """
-    reading = read_history(loans, (params or Params()).reading)
+    reading = read_history(loans, Params.model_validate(params or {}).reading)
     account = Account(rounded(summarise(reading)))
     account.text, account.rejected = describe(reading), reading.rejected
     return account

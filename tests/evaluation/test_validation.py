@@ -40,6 +40,7 @@ def test_the_auc_is_scikit_learns():
         ((100, 100), (200, 200), "failed", "passed"),
         ((100, 100), (40, 160), "passed", "failed"),
         ((1e5, 1e5), (9e4, 11e4), "passed", "passed"),
+        ((2, 100), (45, 100), "failed", "failed"),
         ((2, 3), (0, 9), checks.TOO_FEW, checks.TOO_FEW),
     ],
 )
@@ -48,6 +49,19 @@ def test_a_miss_must_be_both_large_and_beyond_chance(expected, actual, level, sp
         {"by": "month", "group": ["a", "b"], "expected": expected, "actual": actual}
     )
     assert [test.result for test in checks.against_expected("default", table)] == [level, spread]
+
+
+def test_loans_that_merely_mature_sooner_show_no_skill(fitted):
+    loans = fitted.history.loans.copy()
+    rng, life = np.random.default_rng(0), fitted.history.as_of - loans["origination"]
+    fails, leaves = rng.geometric(0.004, len(loans)), rng.geometric(0.015, len(loans))
+    age = np.minimum(np.minimum(fails, leaves), loans["term"])
+    endings = [age > life - 3, age == fails, age == loans["term"]]
+    loans["status"] = np.select(endings, ["active", "default", "matured"], "prepaid")
+    loans["event"] = loans["origination"] + age.mask(endings[0], life)
+    tests = validate(replace(fitted.history, loans=loans.assign(unpaid=0)), Params()).tests
+    ranking = tests.query("test == 'Ranking power' and cause == 'prepayment'").iloc[0]
+    assert (ranking["value"], ranking["result"]) == (pytest.approx(0.5, abs=0.04), "failed")
 
 
 def test_every_grouping_holds_the_years_events(fitted, found):
@@ -73,6 +87,7 @@ def test_the_held_back_year_does_not_reach_the_fit(fitted, found):
     assert first[0] == pytest.approx(first[1], rel=1e-9)
     for test in ("Overall level", "By segment", "By month"):
         assert results_of(other)["default", test] == "failed"
+    assert "overall level" in other.warnings[0]
 
 
 def test_the_observed_incidence_is_lifelines(fitted):

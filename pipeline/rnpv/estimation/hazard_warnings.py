@@ -46,6 +46,9 @@ def _on_assumption(assumed: float | None, counts: Counts) -> list[str]:
         f"that rate the history would hold {implied:,.1f} defaults, and it has "
         f"{int(totals['defaults']):,}."
     )
+    # Losses that rest on too low a PD would make this look small just when it matters most.
+    if totals["defaults"] > SURGE * implied + 3 * np.sqrt(implied):
+        return [Caution(text, advice="Raise that PD, or let it be fitted.")]
     return [Caution(text, "losses", advice="Support that PD with outside evidence.")]
 
 
@@ -83,7 +86,7 @@ def _on_time(levels: dict[str, SlowLevel], vintages: Vintages) -> list[str]:
             f"Lately {cause}s have run {against(level.observed)} their usual level, beyond what "
             "age, mix, vintage and state explain. Forecasts start from there, and return slowly.",
             "losses" if cause == "default" else "prepayments",
-            advice="Ask why, and whether it will last. Scenarios shows what a move would cost.",
+            advice="Ask why, and whether it will last.",
         )
         for cause, level in levels.items()
         if abs(level.observed) >= NOTABLE
@@ -129,7 +132,7 @@ def _on_thin_data(groups: tuple[Group, ...], assumed: bool) -> list[str]:
                 "Do not rely on their own figures, or use fewer segments.",
             )
         )
-    if not any(group.prepayments for group in groups):
+    if not any(group.prepayments for group in groups) and any(group.term > 1 for group in groups):
         cautions.append(
             Caution(
                 "The history holds no prepayment, so none is forecast. Check that early payoffs "

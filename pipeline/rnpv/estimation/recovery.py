@@ -113,10 +113,11 @@ def fit_recoveries(history: History, regimes: Regimes, params: RecoveryParams) -
             f"standard deviation of {stated.sd:.1%}."
         ]
     elif known.sum() < FEWEST_WORKOUTS:
+        unmapped = ' If a column holds them, map it as "recovery".' if blank.all() else ""
         raise InputError(
             f"Recoveries cannot be estimated: of {count_of(int(is_default.sum()), 'default')}, "
             f"{known.sum()} have a recovery and are at least {params.workout_months} months old, "
-            f"and {FEWEST_WORKOUTS} are needed. {_ASSUME}"
+            f"and {FEWEST_WORKOUTS} are needed.{unmapped} {_ASSUME}"
         )
     elif closed.share.min() >= _IN_FULL and not seen.awaited.any():
         raise InputError(

@@ -60,6 +60,7 @@ def validate(whole: History, params: Params) -> Validation:
         "age": _AGE_BANDS[np.searchsorted(_AGE_BANDS, age, "right") - 1],
         "segment": held.labels["segment"].to_numpy(object),
     }
+    has_the_year = held.positions.profiles.remaining > months
     outcomes = zip(CAUSES, ("default", "prepaid"), hazards, chances, strict=True)
     for cause, status, hazard, chance in outcomes:
         ended = ((fate["status"] == status) & (fate["event"] <= cut + months)).to_numpy()
@@ -68,10 +69,12 @@ def validate(whole: History, params: Params) -> Validation:
         table = _grouped(at_risk, hazard * at_risk, actual, deciles | groupings, cut)
         # A loan that was sold within the year has no outcome, but it has a time on the book.
         known = (lasted > 0) & ~((fate["status"] == "sold").to_numpy() & (lasted < months))
+        # One that matures within it is safer for that alone, which it takes no skill to see.
+        known &= has_the_year if has_the_year.mean() > 0.5 else True
         timed = np.flatnonzero(lasted > 0)[:: 1 + len(rows) // _MOST_RANKED]
         usual = hazard.sum(axis=0) / np.maximum((hazard > 0).sum(axis=0), 1)
         in_order = concordance(lasted[timed], usual[timed], ended[timed])
-        tests += [ranking_test(cause, chance[known], ended[known], in_order)]
+        tests += [ranking_test(cause, usual[known], ended[known], in_order)]
         tests += against_expected(cause, table)
         tables.append(table.assign(cause=cause))
     return Validation(

@@ -9,7 +9,7 @@ from scipy.special import gammainc, gammaincc
 
 from rnpv.basics.arrays import Bools, Floats
 from rnpv.basics.months import format_month
-from rnpv.basics.phrases import count_of, quoted
+from rnpv.basics.phrases import count_of, listing, quoted
 from rnpv.estimation.hazards import Hazards
 from rnpv.runtime.records import Frame, rows_of
 
@@ -48,6 +48,20 @@ class Validation:
     """The fields of `Test`."""
     groups: Frame = field(default_factory=pd.DataFrame)
     """cause, by (decile, vintage, age, segment or month), group, loans, expected and actual."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """One, if the forecast of defaults failed out of time on its level or its ranking."""
+        main = ("Ranking power", "Overall level")
+        failed = [
+            f"{test['test'].lower()} ({test['found']})"
+            for test in rows_of(self.tests)
+            if (test["cause"], test["result"]) == ("default", FAILED) and test["test"] in main
+        ]
+        text = (
+            f"On a year that was held back, the forecast of defaults failed on {listing(failed)}."
+        )
+        return [text] if failed and self.out_of_time else []
 
     def metrics(self) -> dict[str, Any]:
         """As they stand in metrics.json."""
@@ -95,13 +109,15 @@ def against_expected(cause: str, groups: pd.DataFrame) -> list[Test]:
     ]
     for by, table in groups.groupby("by", sort=False):
         scaled = table["expected"] * level
-        tested = table.assign(expected=scaled)[scaled >= FEWEST_EXPECTED]
+        tested = table.assign(expected=scaled, gap=(table["actual"] - scaled) ** 2 / (scaled + 1))
+        tested = tested[np.maximum(scaled, table["actual"]) >= FEWEST_EXPECTED]
+        tested = tested.sort_values("gap", ascending=False, kind="stable")
         missed = _missed(tested["actual"].to_numpy(), tested["expected"].to_numpy())
-        found = f"{len(tested)} of {count_of(len(table), 'group')} large enough to test"
+        found = f"{len(tested)} of {count_of(len(table), 'group')} tested"
         if missed.any():
             found = f"{missed.sum()} of {len(tested)} miss: {quoted(tested['group'][missed], 3)}"
         elif len(tested) > 1:
-            found = f"All {len(tested)} groups agree"
+            found = f"{found}, and none misses"
         name = "Calibration by decile" if by == "decile" else f"By {by}"
         result = _result(len(tested) > 1, bool(missed.any()))
         if len(table) > 1:

@@ -96,13 +96,15 @@ def judge(results: Results) -> Verdict:
     of_data = rank(results.quality.warnings, "book")
     evidence, tried = _evidence_rules(results), _backtest_rules(record)
     rules = [*_data_rules(results, of_data), *evidence, _reconciliation_rule(results), *tried]
-    stress = "Read Scenarios for a worse downturn, and check that regimes.prior fits this lending."
+    stress = "Try a worse downturn as a scenario, and check the settings under regimes."
+    held_back = results.validation.warnings if results.validation else []
     findings = [
         *rank(backtest_cautions(record), "book"),
         *rank(results.reconciliation.warnings, "book"),
         *rank(_thin_history(*evidence[:2]), "book"),
         *of_data,
         *rank(results.book.warnings, "book"),
+        *rank(held_back, "losses", "See the validation annex, and ask what changed in that year."),
         *rank(results.hazards.warnings, "losses"),
         *rank(results.regimes.warnings, "losses", stress),
         *rank(results.features.warnings, "nothing"),
@@ -110,7 +112,7 @@ def judge(results: Results) -> Verdict:
         *rank(
             results.recoveries.warnings,
             "recoveries",
-            "Scenarios shows what lower recoveries would cost.",
+            "Try lower recoveries as a scenario.",
         ),
         *rank(results.metrics["warnings"], "nothing"),
     ]
@@ -152,7 +154,7 @@ def _data_rules(results: Results, findings: list[Finding]) -> list[Rule]:
             "many loans are left out",
         ),
         Rule(
-            "Data", "Most of the value that a warning about the files touches", doubted, 0.02,
+            "Data", "Most of the value that a doubt about the reading touches", doubted, 0.02,
             None, True, "the files leave a doubt",
         ),
     ]  # fmt: skip
@@ -161,10 +163,14 @@ def _data_rules(results: Results, findings: list[Finding]) -> list[Rule]:
 def _evidence_rules(results: Results) -> list[Rule]:
     months, is_assumed = results.regimes.months, results.hazards.assumed_default is not None
     seen = months[months["finished"] & (months["at_risk"] > 0)]
+    can_prepay = any(group.term > 1 for group in results.hazards.groups)
+    is_stated = results.regimes.source == "supplied"
     gaps = {
         "the PD is assumed": is_assumed,
         "the recovery is assumed": results.recoveries.assumed,
-        "no prepayment was ever seen": not months["prepayments"].any(),
+        "no prepayment was ever seen": not months["prepayments"].any() and can_prepay,
+        "the data does not bear out the stated Bad months": is_stated
+        and not results.regimes.supported,
     }
     assumed = [gap for gap, applies in gaps.items() if applies]
     unseen = results.book.at_unseen_ages if results.book.loans else None
@@ -183,7 +189,7 @@ def _evidence_rules(results: Results) -> list[Rule]:
             "much of the book will reach ages never seen",
         ),
         Rule(
-            "Evidence", "Of default, prepayment and recovery, those assumed or never seen",
+            "Evidence", "Inputs that are assumed, never seen or not borne out",
             len(assumed), 0, None, False, "; ".join(assumed),
         ),
     ]  # fmt: skip

@@ -100,6 +100,8 @@ def _column_lines(sample: Sample, guesses: Guesses) -> list[str]:
             remarks.append(f"not {_text(header[position])}: {reason}")
         if remarks:
             lines.append(f"  # {field}: ?  # {'; '.join(remarks)}")
+    if not ({"recovery", "payment"} & {*fields, *guesses.stems, *guesses.refused}):
+        lines.append("  # recovery: ?  # the cash that came after a default; else assume a share")
     return lines + [
         f"  {field}: {_text(stem)}  # by its name" for field, stem in guesses.stems.items()
     ]

@@ -27,7 +27,7 @@ fields:
     - number
     - '(months?|mths?|instal+ments?|payments?).*(due|arrears|unpaid|delinq|behind|missed)'
     - '^mpd$|^mia$|arrears$|delinq'
-  recovery: [number, 'recov', 'salvage|proceeds']
+  recovery: [number, 'recov', 'salvage|proceeds|(post|after)(wo|write|charge|default)']
   payment: [number, '^(total)?(actual)?(amount|cash)?(paid|received|collected)$|actual(amount|pay)']
   balance:
     - number

@@ -81,11 +81,11 @@ def _reverse_stress(results: Results) -> str:
         return f"Reverse stress test: no plausible rise in defaults alone wipes out {margin}."
     text = (
         f"Reverse stress test: {DOWNTURN_MONTHS} months of defaults at "
-        f"{stress.default_multiple:.1f} times the forecast would wipe out {margin}."
+        f"{stress.default_multiple:.2f} times the forecast would wipe out {margin}."
     )
     if stress.worst and stress.worst_multiple is not None:
         text += (
-            f" So would a downturn {stress.worst_multiple:.1f} times as deep as "
+            f" So would a downturn {stress.worst_multiple:.2f} times as deep as "
             f"{quoted([stress.worst])}, measured by its effect on the log hazards."
         )
     return text

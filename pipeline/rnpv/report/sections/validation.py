@@ -76,7 +76,7 @@ def _method(found: Validation | None) -> str:
     sample = f" (one in {found.one_in})" if found.one_in > 1 else ""
     loans = (
         f"the {count_of(found.loans, 'loan')}{sample} on the book at the end of "
-        f"{month_name(found.cut)}, over the next {count_of(found.months, 'month')}"
+        f"{month_name(found.cut)}, for up to {count_of(found.months, 'month')}"
     )
     if not found.out_of_time:
         return (
@@ -95,7 +95,8 @@ def _tests(cause: str, tests: pd.DataFrame) -> Table:
     note = (
         "AUC is the chance that a loan with the event was ranked as likelier to have it than one "
         "without, and concordance also asks which came first. 0.5 is no skill. Groups are compared "
-        f"after allowing for the overall level, if they expect {FEWEST_EXPECTED} events. Within "
+        f"after allowing for the overall level, if they have or expect {FEWEST_EXPECTED} "
+        "events. Within "
         f"chance means passing a Poisson test at {rate(FALSE_ALARM)} over all the groups."
     )
     columns = {name: (heading, TEXT) for name, heading in headings.items()}
