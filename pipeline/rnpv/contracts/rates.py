@@ -8,6 +8,7 @@ from rnpv.basics.roots import find_roots
 from rnpv.contracts.discounting import annuity, discount_factor
 
 MAX_TERM = 1200
+HIGHEST_LTV = 3.0  # above this, a loan-to-value is in percent
 _BLOCK = 1 << 14  # loans at a time, to stay within the processor's cache
 _LOG_GROWTH_BOUNDS = (-0.5, 10.0)  # log(1 + x): e^(0.5 × MAX_TERM) still fits a float
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from rnpv.basics.arrays import Floats
+from rnpv.contracts.rates import HIGHEST_LTV
 from rnpv.engine.loan_drivers import LoanDrivers
 from rnpv.engine.positions import RiskProfiles
 from rnpv.model import Model
-from rnpv.model.economy import HIGHEST_LTV
 from rnpv.model.market import Market, state_gap
 from rnpv.model.segments import Risks, Segment
 

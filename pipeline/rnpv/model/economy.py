@@ -14,8 +14,6 @@ from rnpv.params import ROLES
 
 UNEMPLOYMENT, HOUSE_PRICES, MARKET_RATE, CREDIT_CYCLE = ROLES
 MOMENTUM_MONTHS, CHANGE_MONTHS = 6, 12
-HIGHEST_LTV = 3.0
-"""Above this, a loan-to-value is in percent."""
 Kind = Literal["change", "gap", "ltv", "incentive"]
 _Log = Annotated[float, Field(ge=-20, le=20)]
 

@@ -40,8 +40,10 @@ AMOUNTS = (
     "amount", "instalment", "instalments_received", "recovery", "balance", "cash_received",
     "balloon", "current_instalment", "balance_at_default", "payment",
 )  # fmt: skip
-RATES = ("rate", "current_rate", *FLOATING_RATES, "ltv")
-NUMBERS = (*AMOUNTS, *RATES, "months_past_due", "remaining_months", "reset_months")
+RATES = ("rate", "current_rate", *FLOATING_RATES)
+PERCENTAGES = (*RATES, "ltv")
+"""Fields that a file may write as 0.8, 80 or 80%."""
+NUMBERS = (*AMOUNTS, *PERCENTAGES, "months_past_due", "remaining_months", "reset_months")
 SPANS = ("term", "amortisation_months", "interest_only_months")
 WORDS = ("repayment", "frequency", "rate_basis", "currency")
 LOAN_TERMS = (

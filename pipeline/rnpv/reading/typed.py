@@ -19,7 +19,7 @@ from rnpv.reading.fields import (
     LATEST,
     LEDGER_FIELDS,
     NUMBERS,
-    RATES,
+    PERCENTAGES,
     SEGMENT_PREFIX,
     SPANS,
     STATUSES,
@@ -247,7 +247,7 @@ def _number_spellings(
     banded = [i for name, i in binding.segments.items() if band_for(source.layout, name)]
     numeric = [*_positions(binding, NUMBERS), *banded]
     places = {f"c{i}": f'{source.name}, column "{source.header[i]}"' for i in numeric}
-    rates = [f"c{i}" for i in (*_positions(binding, RATES), *banded)]
+    rates = [f"c{i}" for i in (*_positions(binding, PERCENTAGES), *banded)]
     return spell_numbers(db, _aligned(table), places, rates, decimal, usual)
 
 
@@ -286,7 +286,7 @@ def _fields(
         if field in (*DATES, *SPANS, *NUMBERS):
             casts[name] = _combined(_column_of(source.layout, field), positions)
             casts[f"unread:{name}"] = " OR ".join(_unread(i, field) for i in positions)
-        if field in RATES:
+        if field in PERCENTAGES:
             casts[f"percent:{name}"] = f"contains({text[name]}, '%') IS TRUE"
         if field in (*WORDS, "payment_type", "index", "forbearance"):
             casts[name] = text[name]

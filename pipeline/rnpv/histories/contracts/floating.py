@@ -1,14 +1,12 @@
-"""The terms of floating loans, and the columns that only some runs read."""
+"""The terms of floating loans."""
 
 import numpy as np
 import pandas as pd
 
 from rnpv.contracts.floating import Resets
 from rnpv.histories.contracts.stated import number
-from rnpv.model.economy import HIGHEST_LTV
 from rnpv.reading.faults import Faults
 from rnpv.reading.fields import LATEST
-from rnpv.reading.notes import Notes
 
 FLOATING = ("margin", "rate_floor", "rate_cap", "next_reset", "reset_months")
 """History's columns for them. `margin` is NaN for a fixed loan."""
@@ -75,14 +73,3 @@ def resets_of(loans: pd.DataFrame, as_of: int) -> Resets:
         wait=np.where(wait < 0, wait % every, wait),
         every=every,
     )
-
-
-def loan_to_value(rows: pd.DataFrame, notes: Notes) -> dict[str, pd.Series]:
-    """As a fraction. A code such as 999, or 0, is not known."""
-    if "ltv" not in rows:
-        return {}
-    ltv = rows["ltv"].where(rows["ltv"] > 0)
-    if ltv.dropna().median() > HIGHEST_LTV:
-        notes.understood.append('"ltv" is in percent, and is that at origination.')
-        ltv = ltv / 100
-    return {"ltv": ltv.where(ltv <= HIGHEST_LTV)}

@@ -13,7 +13,7 @@ from rnpv.contracts.schedules import Schedules
 from rnpv.histories.contracts.agreement import Agreement, Quoted, explanations
 from rnpv.histories.contracts.columns import SHAPE, as_columns, schedules_of
 from rnpv.histories.contracts.current import CURRENT, current_terms
-from rnpv.histories.contracts.floating import FLOATING, floating_terms, loan_to_value
+from rnpv.histories.contracts.floating import FLOATING, floating_terms
 from rnpv.histories.contracts.own import with_own_schedules
 from rnpv.histories.contracts.start import place_originations
 from rnpv.histories.contracts.stated import (
@@ -109,7 +109,6 @@ def settle_contracts(
         **{name: values.astype(np.int64) for name, values in extras.items() if values.any()},
         **current_terms(rows, terms, x, in_instalments, faults, notes),
         **floating_terms(rows, faults),
-        **loan_to_value(rows, notes),
     )
     if flows is None:
         return Contracts(settled, None)

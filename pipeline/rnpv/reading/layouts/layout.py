@@ -22,7 +22,7 @@ from rnpv.reading.fields import (
     DATES,
     FOLLOWS_FROM,
     IGNORED,
-    RATES,
+    PERCENTAGES,
     STANDS_FOR,
     STATUSES,
     FieldName,
@@ -314,7 +314,7 @@ def _fixed(field: str, text: str) -> float | str:
         return text.strip().upper()
     if field in DATES:
         return float(parse_month(text[:7]))
-    is_rate = field in RATES and field != "ltv"
+    is_rate = field in PERCENTAGES
     if is_rate and re.fullmatch(r"-?\d+(\.\d+)? ?%", text):
         return float(text[:-1]) / 100
     if is_rate or not re.fullmatch(r"\d+(\.\d+)?", text):

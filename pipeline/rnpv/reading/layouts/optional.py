@@ -15,7 +15,8 @@ _FLOATING = {
     "rate_cap": ("rate_cap", "cap"),
     "rate_floor": ("rate_floor", "floor"),
 }
-_LTV = {"ltv": ("ltv", "original_ltv", "oltv")}
+_LTV = {"ltv": ("original_ltv", "orig_ltv", "origination_ltv", "oltv", "ltv", "loan_to_value")}
+"""Beside one of the first four, a plain `ltv` is today's."""
 
 
 def with_optional_columns(sources: Sequence[Source], wants_ltv: bool) -> tuple[Source, ...]:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of
-from rnpv.contracts.rates import level_instalment
+from rnpv.contracts.rates import HIGHEST_LTV, level_instalment
 from rnpv.errors import InputError
 from rnpv.reading.fields import FLOATING_RATES, LATEST, RATES, SHAPE_FIELDS
 from rnpv.reading.limits import HIGHEST_RATE, LARGEST_AMOUNT, LONGEST_TERM, MOST_INTEREST
@@ -13,6 +13,7 @@ from rnpv.reading.notes import Notes
 
 _USUAL = (0, "level", "monthly", "nominal")
 _HIGHEST_FRACTION = 0.25
+_LOWEST_LTV, _NOT_KNOWN = 0.02, (999, 9999)
 
 
 def as_fractions(
@@ -22,8 +23,6 @@ def as_fractions(
     first = _first_rates(rows, file, column, unit, notes)
     rates = {"rate": rows["rate"] / np.where(rows["percent:rate"], 100, first)}
     for name in (name for name in rows if name.removeprefix(LATEST) in RATES and name != "rate"):
-        if name.endswith("ltv"):  # only spelt as a rate is
-            continue
         signed = rows.get(f"percent:{name}", pd.Series(False, rows.index))
         bare, usual = (
             rows[name][~signed & (rows[name].abs() > 0)].abs().median(),
@@ -37,7 +36,21 @@ def as_fractions(
             if unit is None and rows["rate"].isna().all():  # the instalments give the rates
                 scale = 100 if bare >= _HIGHEST_FRACTION else 1
         rates[name] = rows[name] / np.where(signed, 100, scale)
+    if "ltv" in rows:
+        rates["ltv"] = _loan_to_value(rows, file, notes)
     return rates
+
+
+def _loan_to_value(rows: pd.DataFrame, file: str, notes: Notes) -> pd.Series:
+    """Its unit need not be that of the rates. A code such as 0 or 999 is not known."""
+    signed = rows.get("percent:ltv", pd.Series(False, rows.index))
+    bare = rows["ltv"][~signed & (rows["ltv"] > 0) & ~rows["ltv"].isin(_NOT_KNOWN)]
+    in_percent = bare.median() > HIGHEST_LTV
+    if len(bare):
+        example = "80 is 80%" if in_percent else "0.8 is 80%"
+        notes.understood.append(f"{file}: the loan-to-value is that at origination, and {example}.")
+    ltv = rows["ltv"] / np.where(signed | in_percent, 100, 1)
+    return ltv.where(ltv.between(_LOWEST_LTV, HIGHEST_LTV))
 
 
 def _first_rates(rows: pd.DataFrame, file: str, column: str, unit: str | None, notes: Notes) -> int:
