@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -11,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from rnpv.basics.checked import Checked, read_yaml, validate
 from rnpv.basics.months import format_month
-from rnpv.basics.values import Code, Count, Month, Number, OneOrMore, Rate, Share
+from rnpv.basics.values import Code, Count, File, Month, Number, OneOrMore, Rate, Share
 
 ROLES = ("unemployment", "house_prices", "market_rate", "credit_cycle")
 GRADES = ("fit for use", "use with care", "do not rely on it")
@@ -27,8 +28,17 @@ def _kind(value: Any) -> Any:
     return {"mortgage": "home", "credit_card": "credit_cards"}.get(words.removesuffix("s"), words)
 
 
+_OTHER_NAMES = {
+    "unemployment": "unrate|jobless(_rate)?|unemployment_rate",
+    "house_prices": "hpi|ussthpi|(house|home|property)_?prices?_index|(home|property)_?prices?",
+    "market_rate": "mortgage_?rates?|mortgage30us|refinanc(e|ing)_rate",
+}
+
+
 def _role(name: str) -> str:
     role = name.strip().lower().replace("-", "_").replace(" ", "_")
+    for meant, spellings in _OTHER_NAMES.items():
+        role = f"{meant}_" if re.fullmatch(spellings, role) else role
     if close := difflib.get_close_matches(role, ROLES, n=1, cutoff=0.85):
         if close[0] != role:
             raise ValueError(f'"{name}" would be a plain driver. Did you mean "{close[0]}"?')
@@ -168,7 +178,7 @@ class ValuationParams(Checked):
     """What is valued, and at which rates."""
 
     discount_rate: Rate = 0.06
-    curve: str | None = None
+    curve: File | None = None
     """A file of rates, which replaces `discount_rate` for the book."""
     curve_kind: Literal["zero", "par"] | None = None
     spread: Annotated[Rate, Field(gt=-0.05)] = 0.0
@@ -237,7 +247,7 @@ SCENARIOS = (
 class ScenarioFile(Checked):
     """A file of paths for the outside series. Without a file, their own projection."""
 
-    file: str | None = None
+    file: File | None = None
     name: Annotated[str | None, Field(coerce_numbers_to_str=True)] = None
     weight: Share | None = None
     keep_dates: bool = False
@@ -245,13 +255,13 @@ class ScenarioFile(Checked):
 
 
 def _scenario_file(value: Any) -> Any:
-    return {"file": value} if isinstance(value, str) else value
+    return {"file": value} if isinstance(value, str | Path) else value
 
 
 class EconomyParams(Checked):
     """The outside series, each a file under its role, and scenarios for them."""
 
-    series: dict[Annotated[str, AfterValidator(_role)], str] = Field({})
+    series: dict[Annotated[str, AfterValidator(_role)], File] = Field({})
     scenarios: Annotated[
         tuple[Annotated[ScenarioFile, BeforeValidator(_scenario_file)], ...], OneOrMore
     ] = ()
@@ -290,6 +300,8 @@ class AllowanceParams(Checked):
 
     @model_validator(mode="after")
     def _in_order(self) -> "AllowanceParams":
+        if self.stage_3_unpaid >= 30:
+            raise ValueError('"stage_3_unpaid" counts instalments, and not days.')
         if self.stage_3_unpaid < self.stage_2_unpaid:
             raise ValueError('"stage_3_unpaid" is under "stage_2_unpaid".')
         return self

@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import rnpv
@@ -67,12 +68,69 @@ def test_zero_rates_discount_as_they_say_and_par_bonds_are_worth_par(tmp_path):
         (f"years,discount_factor\n1,0.97\n5,{1.04**-5}\n", 0.04),
         ("1M,1Y,5Y\n4.4,4.16,4.58\n", 0.0458),
         ("date,tenor,rate\n2025-11-28,5Y,9\n2025-12-31,1Y,2\n2025-12-31,5Y,3\n", 0.03),
+        ("Datum;1M;1J;5J\n31.12.2025;1,9;2,2;3,0\n", 0.03),
+        ("date,SOFR 3M,1-Year,5Y Zero\n2025-12-31,2,2.5,3\n", 0.03),
+        ("date,1M,1Y,5Y\n2025-12-30,2,2,3\n2025-12-31,9,,\n", 0.03),
+        ("Tenor,Maturity Date,Rate\nON,2025-12-31,2\n5Y,2030-12-31,3\n", 0.03),
+        ("Currency,Tenor,Discount Factor,Zero Rate\nUSD,1Y,0.98,2\nUSD,5Y,0.86,3\n", 0.03),
+        (f"years,Discount\n0,1\n1,0.97\n2,0.93\n5,{1.04**-5}\n", 0.04),
+        ("Tenor;Rate\n1Y;3,900\n5Y;4,200\n", 0.042),
+        ("Tenor (yrs),SOFR\n1,30bp\n5,80bp\n", 0.008),
+        ("tenor,zero (continuous)\n5Y,4\n", np.expm1(0.04)),
     ],
 )
 def test_a_curve_is_read_in_its_own_unit_and_layout(tmp_path, text, rate):
     (tmp_path / "curve.csv").write_text(text)
     curve = rates_of(ValuationParams(curve=str(tmp_path / "curve.csv")), NOW).discount
     assert curve.factors(60)[-1] == pytest.approx((1 + rate) ** -5)
+
+
+@pytest.mark.parametrize(
+    "text, cause",
+    [
+        ("date,1M,1Y,Long\n2025-12-31,2,3,4\n", 'the tenor of "Long" is not known'),
+        ("3M,2Y,10Y\n0.99,0.93,0.66\n", "could be rates or discount factors"),
+        ("tenor,rate (%)\n1Y,0.039\n5Y,0.042\n", "in percent or a fraction"),
+    ],
+)
+def test_a_curve_that_may_be_misread_is_refused(tmp_path, text, cause):
+    with pytest.raises(rnpv.InputError, match=cause):
+        value(tmp_path, FIXED, text)
+
+
+def test_a_spreadsheets_percentages_are_fractions(tmp_path):
+    pd.DataFrame({"Tenor": ["1Y", "5Y"], "Rate (%)": 0.04}).to_excel(
+        tmp_path / "c.xlsx", index=False
+    )
+    curve = rates_of(ValuationParams(curve=tmp_path / "c.xlsx"), NOW).discount
+    assert curve.factors(12)[-1] == pytest.approx(1 / 1.04)
+
+
+@pytest.mark.parametrize(
+    "columns, terms, rate",
+    [
+        ("index,margin,rate_floor", "0.02,0.06", 7),
+        ("index,margin,rate_floor", "2,6", 0.07),
+        ("index,margin,rate_floor", "200,6", 7),
+        ("Index Name,Spread (bps),Floor Rate", "200,6", 7),
+    ],
+)
+def test_a_margin_and_a_floor_have_their_own_names_and_units(tmp_path, columns, terms, rate):
+    loans = f"{HEADER},{columns}\nF,2025-12,10000,120,{rate},active,,10000,SOFR,{terms}\n"
+    expected = value(tmp_path, floating("2,,,,6"), STEEP).present_value
+    assert value(tmp_path, loans, STEEP).present_value == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("column, word", [("index", "SOFR + 2%"), ("rate_type", "Floating")])
+def test_a_floating_loan_is_not_valued_as_fixed_in_silence(tmp_path, column, word):
+    loans = f"{HEADER},{column}\nF,2025-12,10000,120,7,active,,10000,{word}\n"
+    assert any(f'"{column}" looks like "index"' in w for w in value(tmp_path, loans).warnings)
+
+
+@pytest.mark.parametrize("rate, warned", [(7, True), (4.1, False)])
+def test_a_rate_far_from_the_curve_plus_the_margin_is_pointed_out(tmp_path, rate, warned):
+    warnings = value(tmp_path, floating("2,,,,", rate), STEEP).warnings
+    assert any("fall by 3.0 points at their next reset" in w for w in warnings) == warned
 
 
 def test_a_floaters_value_and_losses_by_a_sum_month_by_month(tmp_path):

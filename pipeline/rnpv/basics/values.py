@@ -1,6 +1,7 @@
 """The kinds of value in settings and model files, each with its check."""
 
 import datetime
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -32,6 +33,7 @@ def annual_rate(rate: float) -> float:
     return rate
 
 
+File = Annotated[str, BeforeValidator(lambda path: str(path) if isinstance(path, Path) else path)]
 Month = Annotated[str, BeforeValidator(_month)]
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Count = Annotated[int, BeforeValidator(_not_boolean)]

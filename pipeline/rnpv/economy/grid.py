@@ -28,9 +28,9 @@ from rnpv.reading.sql import connect
 from rnpv.reading.typed import BLANKS, DASHES
 
 _MOST_ROWS, _FEWEST_ROWS = 200_000, 8
-_FIGURE = r"[-−+(]?[\d.,' ]*\d([eE][-+]?\d+)?\)? ?%?"
+_FIGURE = r"[-−+(]?[\d.,' ]*\d([eE][-+]?\d+)?\)? ?(%|[bB][pP][sS]?)?"
 _YEAR, _PART_OF_YEAR = "^(year|yr)$", "^(month|quarter|qtr|period)$"
-_IN_PERCENT = r"(?i)%|per.?cent|pct|dgs\d|\d (mo|yr)\b|treasury rate"
+_IN_PERCENT = r"(?i)%|per.?cent|pct|treasury rate"
 _SPELLINGS = {
     r"^(\d{4}):(?=[Qq])": r"\1 ",
     r"^(\d{4})[- ]?([A-Za-z]{3,9})$": r"\2 \1",
@@ -56,15 +56,15 @@ class Grid:
             place = at(self.name, int(line), self.header[position])
             raise InputError(f"{place}: {quote(text) if text else 'a blank'} {cause}")
 
-    def numbers(self, position: int) -> Floats:
-        """NaN where a cell is blank. A percent sign is passed over."""
-        texts = self.cells[position]
+    def numbers(self, position: int, is_rate: bool = False) -> Floats:
+        """NaN where a cell is blank. A % or bp is passed over. A rate has no thousands."""
+        texts = self.cells[position].str.replace(r"(?i)(?<=\d) ?bps?$", "", regex=True)
         blank = texts.str.lower().isin(("", ":", *BLANKS, *DASHES)).to_numpy()
         with connect() as db:
             db.register("given", pd.DataFrame({"c": texts.mask(blank, None).astype(object)}))
             db.execute("CREATE TABLE t AS SELECT replace(c::TEXT, '%', '') AS c FROM given")
             place = {"c": at(self.name, 0, self.header[position])}
-            cast = spell_numbers(db, "t", place, [], None, ".")["c"].cast("c")
+            cast = spell_numbers(db, "t", place, ["c"] * is_rate, None, ".")["c"].cast("c")
             values = db.sql(f"SELECT {cast} AS c FROM t").df()["c"].to_numpy(float)
         self.refuse(position, ~np.isfinite(values) & ~blank, "is not a number.")
         return np.asarray(values)
@@ -91,6 +91,8 @@ class Grid:
             part = self.cells[parts[0]].str.replace(r"^[QqMm](?=\d)", "", regex=True)
             is_quarter = key(self.header[parts[0]]).startswith("q")
             texts = texts + (" Q" + part if is_quarter else "-" + part.str.zfill(2))
+        elif position in self.find(f"{_YEAR}|^date$"):
+            texts = texts.str.replace(r"^((19|20)\d\d)$", r"\1-12", regex=True)
         for spelt, plain in _SPELLINGS.items():
             texts = texts.str.replace(spelt, plain, regex=True)
         return texts

@@ -25,14 +25,22 @@ LOOKALIKES = {
     "current_instalment": "^(cur|new|mod|revised)\\w*(instal+ment|payment|pmt|emi)(amount|amt)?$",
     "maturity_date": "maturity(date|month)?$|^(contract|loan)enddate",
     "remaining_months": "remaining(term|months)|(months|term)(left|remaining)",
-    "index": "^(rateindex|referencerate|benchmark(rate)?|(base|floating)rateindex)$",
-    "next_reset_date": "^next(rate)?(reset|repricing|adjustment)(date)?$",
     "currency": "currency|ccy",
     "balance": "^(current|outstanding|principal)(balance|principal|upb|outstanding)$",
     "days_past_due": "^(days(pastdue|inarrears|overdue)|dpd)$",
     "months_past_due": "^months(pastdue|inarrears)$",
 }
 """Patterns for a column's name, in lower case and without spaces. The first that fits counts."""
+_FLOATING = {
+    "index": "(base|floating)?rateindex|reference(rate|index)|benchmark(rate)?|index(name|type)?",
+    "margin": "(rate|gross|loan)?(margin|spread)(bps?|pct|percent)?",
+    "next_reset_date": "next(rate)?(reset|repricing|adjustment|change)(date)?",
+    "reset_months": "(rate)?(reset|repricing|adjustment)(months|freq(uency)?|period|interval)",
+    "rate_cap": "(life(time)?|interest)?(rate)?(cap|ceiling)(rate|pct)?",
+    "rate_floor": "(life(time)?|interest)?(rate)?floor(rate|pct)?",
+}
+"""Whole names. Each may mean anything, unless the file has floating loans."""
+_FLOATS = r"(?i)sofr|sonia|estr|ibor|\bprime rate|bbsw|float|variable|adjustable|tracker|^arm$"
 MONTHLY_RATE, APR = (
     "monthly.*(rate|interest)|(rate|interest).*(permonth|monthly)",
     "^aprc?$|^apr[^ip]",
@@ -44,9 +52,18 @@ _SAMPLE = 100_000  # rows of a panel
 
 def lookalike(heading: str) -> str | None:
     """The contract field that a column's name suggests."""
-    if re.search(_OF_THE_BORROWER, key(heading)):
+    if re.search(_OF_THE_BORROWER, key(heading)) or floating_columns([heading]):
         return None
     return next((f for f, pattern in LOOKALIKES.items() if re.search(pattern, key(heading))), None)
+
+
+def floating_columns(header: Sequence[str]) -> dict[str, str]:
+    """The heading for each term of a floating loan.
+
+    A bare "index", which may number the rows, is a last resort.
+    """
+    ranked = sorted(header, key=lambda heading: key(heading) != "index")
+    return {f: h for f, form in _FLOATING.items() for h in ranked if re.fullmatch(form, key(h))}
 
 
 def frequency_in(heading: str) -> str | None:
@@ -67,11 +84,22 @@ def warn_of_unused(db: duckdb.DuckDBPyConnection, sources: Sequence[Source], not
         kinds = [
             i for i in spare if re.search(_KIND_OF_LOAN, names[i]) and "purpose" not in names[i]
         ]
-        for position, field in sorted((_telling(db, source, kinds) | fields).items()):
+        floating = {f: source.header.index(h) for f, h in floating_columns(source.header).items()}
+        floating = {f: i for f, i in floating.items() if i in spare and f not in used}
+        if has_index := "index" in {*used, *layout.fixed}:
+            fields |= {i: field for field, i in floating.items()}
+        elif "index" in floating:
+            is_named = names[floating["index"]] != "index" or "margin" in floating
+            fields |= {floating["index"]: "index"} if is_named else {}
+            kinds = sorted({*kinds, floating["index"]})
+        told = {
+            i: f for i, f in _telling(db, source, kinds).items() if f != "index" or not has_index
+        }
+        for position, field in sorted((told | fields).items()):
             notes.warnings.append(
                 f'{source.name}, column "{source.header[position]}" looks like "{field}", but is '
                 "not used, so the value may be wrong. Name it in a mapping, as that field or under "
-                '"ignore".'
+                '"ignore".' + ' A floating loan also needs its "margin".' * (field == "index")
             )
         if "frequency" not in {*used, *layout.fixed}:
             _warn_of_frequency(source, notes)
@@ -106,13 +134,15 @@ def _spare(source: Source, layout: Layout) -> list[int]:
 
 
 def _telling(db: duckdb.DuckDBPyConnection, source: Source, positions: list[int]) -> dict[int, str]:
-    """The columns whose values speak of a contract that is not level and monthly."""
+    """The columns whose values speak of a contract that is not fixed, level and monthly."""
     if not positions or hasattr(source, "frame"):
         return {}
     source.load(db, positions, "kinds", limit=_SAMPLE if source.layout.is_panel else 0)
     found = {}
     for i in positions:
         words = [w for (w,) in db.sql(f"SELECT DISTINCT c{i} FROM kinds").fetchall() if w and w[2:]]
+        if any(re.search(_FLOATS, word) for word in words):
+            found[i] = "index"
         for field in ("rate_basis", "frequency", "repayment"):
             meant = {meaning(field, word) for word in words} - {None, "level", "monthly", "nominal"}
             if REVOLVING in meant:

@@ -214,7 +214,7 @@ def _end_to_end(files: Sequence[TypedFile], params: DataParams, notes: Notes) ->
     unit = params.rate_unit or files[0].source.layout.rate_unit
     parts = []
     for number, file in enumerate(files):
-        rates = as_fractions(file.rows, file.source.name, file.column("rate"), unit, notes)
+        rates = as_fractions(file.rows, file.source.name, file.column, unit, notes)
         for name, fixed in file.source.layout.fixed.items():
             if name in rates:  # a fraction already
                 rates[name] = rates[name].mask(file.rows[name] == fixed, fixed)

@@ -27,7 +27,7 @@ from rnpv.params import ValuationParams
 from rnpv.valuation.matching import UNMATCHED, driver_bands, match_segments, own_risks
 
 PERFORMING, LATE, CURED = "performing", "late", "cured default"
-_FAR_FROM_SCHEDULE, _OFF = 0.25, 0.05
+_FAR_FROM_SCHEDULE, _OFF, _FAR_FROM_CURVE = 0.25, 0.05, 0.015
 
 
 @dataclass(frozen=True)
@@ -92,13 +92,14 @@ def find_holdings(
         regular, extra = regular.overpaying(pace), regular.instalment * pace
         extra = extra if now.listed is None else extra * ~now.listed.is_listed
     floats = np.isfinite(number(loans, "margin")) & ~(number(loans, "own_schedule") > 0)
-    schedules = now.schedules(regular)
+    schedules, jumps = now.schedules(regular), []
     if index is not None and floats.any():
         floating = floating_schedules(
             now.regular[floats], resets_of(loans[floats], history.as_of), index
         )
         schedules = MixedSchedules.with_more(schedules, floats, floating)
         extra = None if extra is None else extra * ~floats
+        jumps = _far_from_the_curve(now, loans, floats, index, history.as_of)
     status = np.select([late, (loans["status"] == "default").to_numpy()], [1, 2], 0)
     labels = pd.DataFrame(
         {
@@ -124,6 +125,7 @@ def find_holdings(
             *_against_schedule(balance[comparable].sum(), standing.scheduled[comparable].sum()),
             *_from_schedule(balance, valued & ~known, history),
             *_off_course(standing, now, valued),
+            *jumps,
             *changed_features(model.hazard_effects.features, held),
             *_staleness(model, history),
         ),
@@ -231,6 +233,29 @@ def _off_course(standing: Standing, now: Outstanding, valued: Bools) -> list[str
         )
         for text, hit in doubts.items()
         if hit.any()
+    ]
+
+
+def _far_from_the_curve(
+    now: Outstanding, loans: pd.DataFrame, floats: Bools, index: DiscountCurve, as_of: int
+) -> list[str]:
+    """A loan that was reset lately should pay about the curve's short rate plus its margin."""
+    resets, short = resets_of(loans, as_of), index.forward_rates[0]
+    due = np.clip(short + resets.margin, resets.floor, resets.cap)
+    gap = 12 * now.regular.monthly_rate - due
+    far = floats & (resets.wait + resets.every <= 6) & (np.abs(gap) > _FAR_FROM_CURVE)
+    if not now.balance[far].any():
+        return []
+    mean = 100 * np.average(gap[far], weights=now.balance[far])
+    move = f"{'fall' if mean > 0 else 'rise'} by {abs(mean):.1f} points"
+    return [
+        Caution(
+            f"The rates of {count_of(int(far.sum()), 'floating loan')} {move} at their next "
+            "reset, to the curve's short rate plus the margin.",
+            share=now.balance[far].sum() / now.balance.sum(),
+            advice="Check the margin's unit. For another index, such as prime, add its gap "
+            "above the curve to the margin.",
+        )
     ]
 
 

@@ -33,6 +33,8 @@ def run_scenarios(loans: Repricing, rates: Rates, scenarios: Sequence[Scenario])
     rows = [{"name": BASE, "settings": "", **_figures(loans, rates, book.outlook)}]
     for scenario in scenarios:
         parts = _in_words(scenario)
+        if scenario.discount_shift and rates.index is not None:
+            parts.append("the whole curve moves, and any floating loans with it")
         if scenario.bad_months and not book.outlook.two_states:
             parts[0] = f"{parts[0]} cannot be applied, since the model has no Bad state"
             if len(parts) == 1:

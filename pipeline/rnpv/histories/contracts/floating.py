@@ -10,7 +10,10 @@ from rnpv.reading.fields import LATEST
 
 FLOATING = ("margin", "rate_floor", "rate_cap", "next_reset", "reset_months")
 """History's columns for them. `margin` is NaN for a fixed loan."""
-_FIXED = r"(?i)fix.*|frm|f|none|no?|n/?a|not applicable|false|nan|null|-|0"
+_FIXED = (
+    r"(?i)(fix|fest|fiss|not? index).*|(.* )?fij[oa]|fxd|flat|frm|f"
+    r"|none|no?|n/?a|not applicable|false|nan|null|-|0"
+)
 _WIDEST_MARGIN, _MOST_INDEXES = 0.15, 2
 
 
@@ -35,8 +38,11 @@ def floating_terms(rows: pd.DataFrame, faults: Faults) -> dict[str, pd.Series]:
         latest(f) for f in ("margin", "rate_floor", "rate_cap", "reset_months")
     )
     cap = cap.mask(cap == 0)  # as many systems write none
+    is_over = rows["status"].isin(["prepaid", "matured", "sold"])
     faults.add(
-        floats & margin.isna(), "index", 'makes this a floating loan, which needs a "margin".'
+        floats & margin.isna() & ~is_over,
+        "index",
+        'makes this a floating loan, which needs a "margin".',
     )
     rate = latest("current_rate").fillna(rows["rate"])
     faults.add(

@@ -11,7 +11,7 @@ from rnpv.reading.drafts.evidence import NEAR, Evidence, Verdict, best_fit
 from rnpv.reading.drafts.sample import Sample
 from rnpv.reading.fields import SHAPE_FIELDS, WORDS
 from rnpv.reading.layouts.layout import key
-from rnpv.reading.lookalikes import APR, MONTHLY_RATE, frequency_in, lookalike
+from rnpv.reading.lookalikes import APR, MONTHLY_RATE, floating_columns, frequency_in, lookalike
 from rnpv.reading.shapes.wide import periods_of
 from rnpv.reading.spellings.words import CHOICES, meaning
 
@@ -48,8 +48,10 @@ def guess_columns(sample: Sample) -> Guesses:
     monthly = {
         i for stem in guesses.stems.values() for i in periods_of(stem, sample.header).values()
     }
+    floating = floating_columns(sample.header)
+    terms = {h: f for f, h in floating.items() if floating.keys() >= {"index", "margin"}}
     for i, seen in enumerate(sample.commonest):
-        name = lookalike(sample.header[i])
+        name = terms.get(sample.header[i]) or lookalike(sample.header[i])
         if name and name not in (*guesses.columns, *known["fields"]) and _holds(name, seen, known):
             guesses.columns[name] = [i]
     evidence = Evidence(sample, guesses.columns, known["statuses"])

@@ -1,5 +1,8 @@
 """Whether a file writes its interest rates as percentages or as fractions."""
 
+import re
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -12,15 +15,16 @@ from rnpv.reading.limits import HIGHEST_RATE, LARGEST_AMOUNT, LONGEST_TERM, MOST
 from rnpv.reading.notes import Notes
 
 _USUAL = (0, "level", "monthly", "nominal")
-_HIGHEST_FRACTION = 0.25
+_HIGHEST_FRACTION, _NARROWEST_PERCENT = 0.25, 0.1
+_UNITS = {1: "fractions", 100: "percent", 10_000: "basis points"}
 _LOWEST_LTV, _NOT_KNOWN = 0.02, (999, 9999)
 
 
 def as_fractions(
-    rows: pd.DataFrame, file: str, column: str, unit: str | None, notes: Notes
+    rows: pd.DataFrame, file: str, heading: Callable[[str], str], unit: str | None, notes: Notes
 ) -> dict[str, pd.Series]:
     """A file's columns of rates. Signs, `unit`, the instalments or their size decide."""
-    first = _first_rates(rows, file, column, unit, notes)
+    first = _first_rates(rows, file, heading("rate"), unit, notes)
     rates = {"rate": rows["rate"] / np.where(rows["percent:rate"], 100, first)}
     for name in (name for name in rows if name.removeprefix(LATEST) in RATES and name != "rate"):
         signed = rows.get(f"percent:{name}", pd.Series(False, rows.index))
@@ -35,10 +39,26 @@ def as_fractions(
             scale = 100 if rows["percent:rate"].any() else first
             if unit is None and rows["rate"].isna().all():  # the instalments give the rates
                 scale = 100 if bare >= _HIGHEST_FRACTION else 1
+            field, as_the_rate = name.removeprefix(LATEST), scale
+            scale = _own_unit(field, heading(field), bare, usual, scale)
+            if scale != as_the_rate and name == field:
+                notes.understood.append(f'{file}: "{heading(field)}" is in {_UNITS[scale]}.')
         rates[name] = rows[name] / np.where(signed, 100, scale)
     if "ltv" in rows:
         rates["ltv"] = _loan_to_value(rows, file, notes)
     return rates
+
+
+def _own_unit(field: str, heading: str, median: float, usual_rate: float, scale: int) -> int:
+    """A floating term is in the rate's unit, unless its heading or its size rules that out."""
+    if re.search(r"(?i)bps?\W*$|basis.?points", heading):
+        return 10_000
+    if scale == 100 and median < _NARROWEST_PERCENT:
+        return 1
+    most, last = (2 * usual_rate + 0.03, 10_000) if field == "margin" else (1, 100)
+    while median / scale > most and scale < last:
+        scale *= 100
+    return scale
 
 
 def _loan_to_value(rows: pd.DataFrame, file: str, notes: Notes) -> pd.Series:
