@@ -68,6 +68,21 @@ def test_the_parameters_multiply_to_the_loss():
     assert product.tolist() == pytest.approx(years["ecl"].tolist())
 
 
+def test_a_tapes_old_defaults_are_written_off_and_its_recoveries_taken_off():
+    tape = loans(
+        ("A", "active", None, 1000, "no"),
+        ("over", "default", "2021-06", 1000, "no"),
+        ("open", "default", "2021-06", 1000, "no"),
+        ("young", "default", "2025-06", 1000, "no"),
+    ).assign(origination_date="2020-12", term=84, recovery=[None, 400, None, 300])
+    found = measured(tape, "ifrs9")
+    failed = found.per_loan.set_index("loan_id").query("stage == 3")
+    assert failed["balance"].to_dict() == {"open": 1000, "young": 700}
+    assert failed["allowance"].tolist() == pytest.approx([600, 600])
+    assert set(failed["segment"]) == {"all"}
+    assert "1 old default with a finished workout" in found.warnings[0]
+
+
 def test_the_thresholds_are_the_users():
     found = measured(BY_HAND, "ifrs9", stage_2_unpaid=5, stage_3_unpaid=9, pd_ratio=5)
     assert found.per_loan["stage"].tolist() == [1, 2, 1, 3]

@@ -19,6 +19,7 @@ from rnpv.params import Params
 from rnpv.runtime.threads import single_threaded
 from rnpv.valuation.defaulted import value_defaulted
 from rnpv.valuation.holdings import Holdings, find_holdings
+from rnpv.valuation.matching import match_segments
 from rnpv.valuation.stress import scenario_warnings
 from rnpv.valuation.stress_result import BASE
 
@@ -36,7 +37,7 @@ def measure_allowance(
     """
     basis, model = params.allowance.basis or "cecl", model.in_season_of(history.as_of)
     held = find_holdings(model, history, params.valuation, rates.index)
-    failed = _in_default(model, history, params, rates)
+    failed, finished = _in_default(model, history, params, rates)
     scenarios = [s for s in model.economy.scenarios if s.weight is not None] or [
         Scenario(name=BASE, weight=1)
     ]
@@ -88,7 +89,7 @@ def measure_allowance(
         overlays=pd.DataFrame(
             [dict(o) for o in params.allowance.overlays], columns=["reason", "amount"]
         ),
-        warnings=_warnings(model, history, held),
+        warnings=_warnings(model, history, held, finished),
         per_loan=loans,
         per_period=per_period,
     )
@@ -145,16 +146,34 @@ def _per_loan(
     )
 
 
-def _in_default(model: Model, history: History, params: Params, rates: Rates) -> pd.DataFrame:
-    """Those with a balance: that, less what is still to come, discounted at the loan's own rate."""
-    found = value_defaulted(model, history, rates.discount, params.recovery.workout_months)
-    held = (found.loans["balance"] > 0).to_numpy()
-    balance = found.loans["balance"][held]
+def _in_default(
+    model: Model, history: History, params: Params, rates: Rates
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Those on the book, and the balances of those that count as written off.
+
+    The loss is the balance less what is still to come, discounted at the loan's own rate. A tape
+    may keep a default's exposure as its balance for ever, so its recoveries are taken off, and a
+    workout that is over is left out.
+    """
+    months = params.recovery.workout_months
+    found = value_defaulted(model, history, rates.discount, months)
+    theirs = history.only(pd.Index(history.loans["loan_id"]).get_indexer(found.loans["loan_id"]))
+    loans, stated = theirs.loans.reset_index(drop=True), found.loans["balance"]
+    balance, over = stated, np.zeros(len(loans), bool)
+    if "closed" not in loans and "exposure" in loans:
+        balance = np.fmin(stated, loans["exposure"] - loans["recovery"].fillna(0))
+        is_gross = loans["exposure"] <= stated
+        over = is_gross & loans["recovery"].notna() & ~theirs.open_workouts(months)
+    held = np.asarray((balance > 0) & ~over)
+    names = np.array([*(segment.name for segment in model.segments), None], object)
+    balance = balance[held]
     loss = np.maximum(balance - found.at_own_rates[held], 0)
-    return found.loans[["loan_id"]][held].assign(
+    table = found.loans[["loan_id"]][held].assign(
+        segment=names[match_segments(model, theirs)][held],
         stage=3, reason=IN_DEFAULT, balance=balance, pd_12_months=1.0, pd_lifetime=1.0,
         lgd=loss / balance, ead=balance, ecl_12_months=loss, ecl_lifetime=loss, allowance=loss,
     )  # fmt: skip
+    return table, stated[over & (stated > 0)]
 
 
 def _per_period(losses: Losses, ids: pd.Series) -> pd.DataFrame:
@@ -163,8 +182,16 @@ def _per_period(losses: Losses, ids: pd.Series) -> pd.DataFrame:
     return pd.DataFrame({"loan_id": ids.to_numpy()[loan], "year": year + 1, **figures})
 
 
-def _warnings(model: Model, history: History, held: Holdings) -> tuple[str, ...]:
+def _warnings(
+    model: Model, history: History, held: Holdings, finished: pd.Series
+) -> tuple[str, ...]:
     warnings, loans = [], history.loans
+    if len(finished):
+        warnings.append(
+            f"The allowance takes {count_of(len(finished), 'old default')} with a finished workout "
+            f"as written off, though the file gives balances of {finished.sum():,.0f}. Leave the "
+            "recovery blank for one that is still on the book."
+        )
     if len(held.apart):
         warnings.append(
             f"The allowance leaves out {count_of(len(held.apart), 'loan')} that cannot be valued, "

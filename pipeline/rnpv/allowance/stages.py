@@ -7,6 +7,7 @@ import pandas as pd
 
 from rnpv.allowance.losses import Losses
 from rnpv.basics.arrays import Floats, Ints
+from rnpv.basics.phrases import count_of
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Positions
 from rnpv.histories.contracts.stated import number
@@ -57,7 +58,7 @@ def assign_stages(
     rise = (pd_now - pd_then) / np.maximum(remaining / 12, 1)
     rules = {
         f"{params.stage_3_unpaid} or more instalments unpaid": (3, unpaid >= params.stage_3_unpaid),
-        f"at least {params.stage_2_unpaid} instalments unpaid": (
+        f"at least {count_of(params.stage_2_unpaid, 'instalment')} unpaid": (
             2,
             unpaid >= params.stage_2_unpaid,
         ),
