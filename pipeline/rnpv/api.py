@@ -14,6 +14,7 @@ from rnpv import stages
 from rnpv.allowance.measure import measure_allowance
 from rnpv.allowance.result import Allowance
 from rnpv.basics.checked import read_json, suggestion
+from rnpv.economy.projection import brought_up_to
 from rnpv.economy.scenarios import with_scenarios
 from rnpv.errors import InputError
 from rnpv.evaluation.track_record import Backtest
@@ -201,8 +202,10 @@ def _prepared(
     if needs_ltv and "ltv" not in reading.history.loans:
         usual = f"{model.economy.new_ltv:.0%}"
         warnings += (f'The loans have no "ltv", so each is taken to have started at {usual}.',)
+    economy, notes = brought_up_to(model.economy, params.economy.series, reading.history.as_of)
+    model = model if economy is model.economy else model.in_economy(economy)
     model = with_scenarios(model, params.economy.scenarios, reading.history.as_of)
-    return model, reading.history, warnings
+    return model, reading.history, (*warnings, *notes)
 
 
 def backtest(inputs: Inputs, params: Params | None = None) -> Backtest:

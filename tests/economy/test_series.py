@@ -5,7 +5,7 @@ import pytest
 from builders import paper_model
 from rnpv import InputError, Params
 from rnpv.basics.months import parse_month
-from rnpv.economy.projection import outside_world
+from rnpv.economy.projection import brought_up_to, outside_world
 from rnpv.economy.scenarios import with_scenarios
 from rnpv.economy.series import read_series
 from rnpv.model.economy_paths import EconomyPaths
@@ -128,6 +128,55 @@ def test_one_of_several_likely_columns_or_sheets_is_never_taken_by_chance(tmp_pa
     assert read_series("unemployment", str(book)).values.tolist() == VALUES[:60].tolist()
     with pytest.raises(InputError, match="holds several tables"):
         read_series("rainfall", str(book))
+
+
+def test_a_yearly_scenario_gives_each_years_mean(tmp_path):
+    file = written(tmp_path, "year,unemployment\n2026,7\n2027,10\n", "years.csv")
+    model = paper_model().in_economy(world(fred(tmp_path))[0])
+    path = with_scenarios(model, [ScenarioFile(file=file)], NOW).economy.scenarios[0].paths
+    assert np.array(path["unemployment"])[[0, 5, 11, 17, 23]] == pytest.approx([7, 7, 8.5, 10, 10])
+
+
+PRICES = pd.Series(200 * 1.004 ** np.arange(len(MONTHS)), MONTHS)
+
+
+@pytest.mark.parametrize("path", [(85, 80, 70), (70, 70, 70), (100, 70, 70), (1, 0.9, 0.7)])
+def test_house_prices_written_by_hand_start_from_100_or_1(tmp_path, path):
+    economy = outside_world({"house_prices": fred(tmp_path, PRICES)}, FIRST, NOW)[0]
+    rows = "".join(f"2026 Q{n},{value}\n" for n, value in enumerate(path, 1))
+    file = ScenarioFile(file=written(tmp_path, f"date,house_prices\n{rows}", "fall.csv"))
+    found = with_scenarios(paper_model().in_economy(economy), [file], NOW).economy.scenarios[0]
+    assert found.paths["house_prices"][-1] == pytest.approx(0.7 * PRICES.iloc[-1], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "role, values, cause",
+    [
+        ("house_prices", PRICES.mask(MONTHS >= "2013-01", PRICES / 2), "2013-01.*one base"),
+        ("market_rate", 100 * VALUES, "a rate in percent"),
+    ],
+)
+def test_a_series_in_another_unit_or_on_two_bases_is_refused(tmp_path, role, values, cause):
+    with pytest.raises(InputError, match=cause):
+        read_series(role, fred(tmp_path, values))
+
+
+@pytest.mark.parametrize("name, role", [("HPI", "house_prices"), ("mortgage_rate", "market_rate")])
+def test_another_name_for_a_role_is_no_plain_driver(name, role):
+    with pytest.raises(ValueError, match=f'Did you mean "{role}"'):
+        Params(economy={"series": {name: "series.csv"}})
+
+
+def test_an_older_model_is_brought_up_to_the_loans_month(tmp_path):
+    files = {"unemployment": fred(tmp_path)}
+    old = world(files["unemployment"], NOW - 30)[0]
+    seen, notes = brought_up_to(old, files, NOW)
+    assert (seen.month, seen.series["unemployment"].values[-1]) == (NOW, VALUES.iloc[-2])
+    assert not notes
+    projected, notes = brought_up_to(old, {}, NOW)
+    then = np.exp(EconomyPaths.of(old).central("unemployment", np.array([NOW]))[0])
+    assert (projected.month, projected.series["unemployment"].values[-1]) == (NOW, then)
+    assert "were projected to 2025-12" in notes[0]
 
 
 def test_weights_must_sum_to_one():

@@ -3,10 +3,15 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import mortgages
 from builders import rnpv
 from exports import read, write
+from rnpv import Loan, Params, price
+from rnpv.estimation.calibrate import calibrate
+from rnpv.histories.read import read_history
 
 
 @pytest.mark.parametrize("rate", ["0.12", "12", "12%"])
@@ -59,3 +64,18 @@ def test_fannie_maes_own_files_run_with_the_real_economy(real_data, tmp_path):
     fitted = json.loads((tmp_path / "model.json").read_text())["economy"]
     assert 0.6 < fitted["new_ltv"] < 0.9
     assert next(d for d in fitted["drivers"] if d["kind"] == "ltv")["slopes"][0] > 0
+
+
+@pytest.mark.slow
+def test_a_band_of_it_is_priced_at_its_own(tmp_path):
+    tape, files = mortgages.write(tmp_path, 6000, seed=1)
+    loans = pd.read_csv(tape)
+    loans["segment"] = np.where(loans["ltv"] > 0.76, "high", "low")
+    params = Params(economy={"series": {"house_prices": files["house_prices"]}})
+    model = calibrate(read_history(loans, params.reading).history, params).model
+    assert sorted(model.economy.segment_ltv.values()) == pytest.approx([0.66, 0.87], abs=0.02)
+    loan = Loan.level(200_000, 360, rate=0.05)
+    for segment in model.segments:
+        own = segment.where | {"ltv": model.economy.segment_ltv[segment.name]}
+        usual, stated = (price(model, loan, 0.04, where=w)[0].mean for w in (segment.where, own))
+        assert usual == stated

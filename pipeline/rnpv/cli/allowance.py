@@ -20,6 +20,7 @@ from rnpv.cli.options import (
     ParamsFile,
     Scenarios,
     Segments,
+    Series,
     settings,
 )
 from rnpv.report.numbers import fixed, percent
@@ -32,6 +33,7 @@ def allowance(
     inputs: Inputs,
     model: ModelFile,
     basis: Basis = None,
+    series: Series = None,
     scenario: Scenarios = None,
     curve: Curve = None,
     out: Annotated[
@@ -54,6 +56,7 @@ def allowance(
         layout=layout,
         engine=engine,
         currency=currency,
+        series=series,
         scenarios=scenario,
         curve=curve,
         basis=basis,

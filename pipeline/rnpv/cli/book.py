@@ -21,6 +21,7 @@ from rnpv.cli.options import (
     ParamsFile,
     Scenarios,
     Segments,
+    Series,
     Spread,
     settings,
 )
@@ -46,6 +47,7 @@ def book(
     engine: Engine = None,
     json: Json = False,
     currency: Currency = None,
+    series: Series = None,
     scenario: Scenarios = None,
     curve: Curve = None,
     spread: Spread = None,
@@ -59,6 +61,7 @@ def book(
         discount_rate,
         layout,
         engine,
+        series=series,
         scenarios=scenario,
         curve=curve,
         spread=spread,

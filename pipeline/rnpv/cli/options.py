@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -144,4 +145,6 @@ def _series(flags: list[str]) -> dict[str, str]:
 
 def _scenario(flag: str) -> dict[str, str]:
     file, mark, weight = flag.rpartition("=")
+    if re.fullmatch(r"\d+(\.\d+)?%", weight):
+        weight = str(float(weight[:-1]) / 100)
     return {"file": file, "weight": weight} if mark and not Path(flag).is_file() else {"file": flag}

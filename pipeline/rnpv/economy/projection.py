@@ -7,6 +7,7 @@ import pandas as pd
 
 from rnpv.basics.arrays import Floats
 from rnpv.basics.months import format_month
+from rnpv.basics.phrases import quoted
 from rnpv.economy.series import read_series
 from rnpv.errors import InputError
 from rnpv.model.economy import (
@@ -17,8 +18,10 @@ from rnpv.model.economy import (
     MOMENTUM_MONTHS,
     UNEMPLOYMENT,
     Economy,
+    Scenario,
     Series,
 )
+from rnpv.model.economy_paths import EconomyPaths
 from rnpv.params import ROLES
 
 _LONG_RUN, _LONG_RUN_OF_RATES, _PAST_USED = 360, 120, 600  # months
@@ -43,6 +46,49 @@ def outside_world(
         )
     economy = Economy(as_of=format_month(as_of), series=series, correlation=_correlation(whole))
     return economy, notes
+
+
+def brought_up_to(
+    economy: Economy, files: Mapping[str, str], as_of: int
+) -> tuple[Economy, list[str]]:
+    """A fitted economy at a later month, by the series' files or else their projection; and notes.
+
+    Its scenarios start after that month, with house prices moving as much as before.
+    """
+    if not economy.series or as_of <= economy.month:
+        return economy, []
+    if economy.series.keys() <= files.keys():
+        first = min(series.start for series in economy.series.values()) + CHANGE_MONTHS
+        later, notes = outside_world({name: files[name] for name in economy.series}, first, as_of)
+    else:
+        series = {name: _extended(economy, name, as_of) for name in economy.series}
+        later = economy.model_copy(update={"as_of": format_month(as_of), "series": series})
+        notes = [
+            f"The model's series end by {economy.as_of}, and were projected to {later.as_of}, so "
+            f"what happened since is not in the value. Give {quoted(economy.series, 8)} with "
+            "--series."
+        ]
+    scenarios = economy.scenarios
+    if HOUSE_PRICES in economy.series:
+        then, now = (
+            EconomyPaths.of(each).central(HOUSE_PRICES, np.array([each.month]))[0]
+            for each in (economy, later)
+        )
+        scenarios = tuple(_rebased(each, float(np.exp(now - then))) for each in scenarios)
+    return economy.updated(later.model_copy(update={"scenarios": scenarios})), notes
+
+
+def _extended(economy: Economy, name: str, month: int) -> Series:
+    series = economy.series[name]
+    ahead = EconomyPaths.of(economy).central(name, np.arange(series.end + 1, month + 1))
+    return series.model_copy(update={"values": (*series.values, *series.published(ahead).tolist())})
+
+
+def _rebased(scenario: Scenario, rise: float) -> Scenario:
+    if HOUSE_PRICES not in scenario.paths:
+        return scenario
+    prices = tuple(rise * price for price in scenario.paths[HOUSE_PRICES])
+    return scenario.model_copy(update={"paths": scenario.paths | {HOUSE_PRICES: prices}})
 
 
 def true_future(files: Mapping[str, str], as_of: int) -> dict[str, tuple[float, ...]]:

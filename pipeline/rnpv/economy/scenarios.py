@@ -111,7 +111,7 @@ def _paths(grid: Grid, columns: dict[str, int]) -> dict[str, Observed]:
     if (dated := grid.dates()) is None:
         raise InputError(f"{grid.name}: there is no column of dates, such as 2026-03 or 2026 Q1.")
     grid.refuse(dated[0], dated[1].duplicated().to_numpy(), "is there twice in one scenario.")
-    paths = {name: observed(grid, name, i, dated[1]) for name, i in columns.items()}
+    paths = {name: observed(grid, name, i, dated[1], yearly=True) for name, i in columns.items()}
     for path in paths.values():
         if (np.diff(path.values.index) > 2 * path.period).any():
             raise InputError(f"{path.place}: the path has a long gap.")
@@ -218,10 +218,9 @@ def _prices_before(
     """
     prices, series = table.paths[HOUSE_PRICES], economy.series[HOUSE_PRICES]
     path, before = prices.values, int(prices.values.index[0]) - prices.period
-    if (
-        path.max() < 20 < series.values[-1]
-        or np.abs(np.diff(np.log(path))).max() > 0.1 * prices.period
-    ):
+    first, steps = float(path.iloc[0]), np.abs(np.diff(np.log(path)))
+    is_small = path.max() < 20 < series.values[-1] and first != 1
+    if is_small or steps.max() > max(0.1 * prices.period, 0.7 * (path.min() > 20)):
         raise InputError(
             f"{prices.place}: house prices of {path.min():g} to {path.max():g} are not in the "
             "unit of the series. Give an index, and not its growth."
@@ -230,7 +229,7 @@ def _prices_before(
         return table.actual_prices
     then = _level(economy, HOUSE_PRICES, min(before, economy.month))
     is_named_so = key(prices.heading) in (key(HOUSE_PRICES), key(series.heading))
-    is_near = _SAME_INDEX[0] < path.iloc[0] / then < _SAME_INDEX[1] and path.iloc[0] != 100
+    is_near = _SAME_INDEX[0] < path.iloc[0] / then < _SAME_INDEX[1] and first not in (1, 100)
     if is_named_so and is_near and before <= economy.month + 3:
         return then
     # Scenarios of one set share their starting point, which the calmest of them shows best.
@@ -240,9 +239,14 @@ def _prices_before(
         if other and other.heading == prices.heading and other.values.index[0] == path.index[0]
     ]
     calmest = min(alike, key=lambda values: abs(np.log(values.iloc[1] / values.iloc[0])))
-    base = 100.0 if path.iloc[0] == 100 else float(calmest.iloc[0] ** 2 / calmest.iloc[1])
+    base, doubt = float(calmest.iloc[0] ** 2 / calmest.iloc[1]), ""
+    if first in (1, 100) or (50 <= first <= 110 and not (path % 1).any()):  # written by hand
+        base = 1.0 if first == 1 else 100.0
+    elif calmest.iloc[1] < 0.98 * calmest.iloc[0]:
+        doubt = " That is a guess, and understates a fall that starts abruptly: add the baseline."
     notes.append(
-        f"Its index of house prices is taken to stand at {base:.4g} today. To say otherwise, start "
-        'the file with a row whose "scenario" is Actual.'
+        f"Its index of house prices is taken to stand at {base:.4g} today, so its lowest point is "
+        f"{path.min() / base:.0%} of today's prices.{doubt} To state today's level, start the file "
+        'with a row whose "scenario" is Actual.'
     )
     return base

@@ -26,7 +26,7 @@ HEADINGS = {
 }
 """By which a role's column is found among several, as in the Federal Reserve's tables."""
 FEWEST_MONTHS, MOST_MONTHS_STALE = 36, 6
-_CHANGE_OF_UNIT = 30
+_CHANGE_OF_UNIT, _CHANGE_OF_BASE, _HIGHEST_PERCENT = 30, 1.3, 100
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Observed:
     values: pd.Series
     """The mean of each period, by its last month."""
     period: int
-    """In months: 1 or 3."""
+    """In months: 1 or 3, or 12 in a scenario."""
     lag: int
     """Months from a period's end until it is published."""
 
@@ -109,7 +109,22 @@ def _read(role: str, path: str, wanted: str, _version: object) -> Observed:
         )
     position = _column(grid, role, wanted, dated[0])
     grid.refuse(dated[0], dated[1].duplicated().to_numpy(), "is there twice. Give one series.")
-    return observed(grid, role, position, dated[1])
+    found = observed(grid, role, position, dated[1])
+    _check_unit(found, role)
+    return found
+
+
+def _check_unit(series: Observed, role: str) -> None:
+    values = series.values
+    if role == MARKET_RATE and values.median() > _HIGHEST_PERCENT:
+        raise InputError(f"{series.place}: give a rate in percent, and not {values.median():g}.")
+    if role == HOUSE_PRICES:
+        moves = np.log(values).diff().abs()[np.diff(values.index, prepend=0) == series.period]
+        for month in moves.index[moves > np.log(_CHANGE_OF_BASE)][:1]:
+            raise InputError(
+                f"{series.place}: prices jump from {values.shift()[month]:g} to {values[month]:g} "
+                f"in {format_month(month)}. Give one index on one base."
+            )
 
 
 def heading_of(role: str) -> str:
@@ -136,8 +151,10 @@ def _column(grid: Grid, role: str, wanted: str, dates: int) -> int:
     return named[0]
 
 
-def observed(grid: Grid, role: str, position: int, dates: pd.Series) -> Observed:
-    """Daily and weekly values are averaged by month."""
+def observed(
+    grid: Grid, role: str, position: int, dates: pd.Series, yearly: bool = False
+) -> Observed:
+    """Daily and weekly values are averaged by month. `yearly` allows one value for each year."""
     values, months = grid.numbers(position), 12 * dates.dt.year + dates.dt.month - 1
     if role in (UNEMPLOYMENT, HOUSE_PRICES):
         grid.refuse(
@@ -149,10 +166,13 @@ def observed(grid: Grid, role: str, position: int, dates: pd.Series) -> Observed
         with np.errstate(invalid="ignore"):
             leaps = np.abs(np.diff(np.log(values), prepend=np.nan)) > np.log(_CHANGE_OF_UNIT)
         grid.refuse(position, leaps, "is in another unit than the row before.")
+    if yearly and set(steps) == {12}:
+        means.index += 11 * (means.index[0] % 12 == 0)  # a year may be dated by its first day
+        return Observed(grid.name, grid.header[position], means, 12, 0)
     if len(steps) == 0 or steps.min() > 3:
         raise InputError(
             f'{grid.name}, column "{grid.header[position]}": a series needs several values, at '
-            "least one for each quarter."
+            f"least one for each quarter{', or one for each year' * yearly}."
         )
     period = 3 if not (steps % 3).any() else 1
     if period == 3:

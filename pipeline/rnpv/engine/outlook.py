@@ -61,7 +61,8 @@ class Outlook:
         effects = model.hazard_effects.features
         bands = effects.bands(effects.of_new_loan(segment.name, features))
         outlook = cls.of(model, term, segments=[segment])
-        if isinstance(ltv := features.get("ltv"), float | int) and ltv > 0:
+        ltv = features.get("ltv") or model.economy.segment_ltv.get(segment.name)
+        if isinstance(ltv, float | int) and ltv > 0:
             drivers = replace(outlook.drivers, new_ltv=ltv / 100 if ltv > HIGHEST_LTV else ltv)
             outlook = replace(outlook, drivers=drivers)
         return replace(outlook, vintages=outlook.vintages * np.exp(effects.step * bands)[:, None])

@@ -120,7 +120,8 @@ def _features(model: Model, loan: Loan, where: Mapping[str, object]) -> dict[str
     spelt = {name.casefold(): name for name in model.hazard_effects.features.effects}
     where = {spelt.get(name.casefold(), name): value for name, value in where.items()}
     for name in (name for name in where if name.casefold() == "ltv" and _uses_ltv(model)):
-        known["ltv"] = _number(name, where[name])
+        if not any(segment.where.get(name) == where[name] for segment in model.segments):
+            known["ltv"] = _number(name, where[name])
     for name, feature in model.hazard_effects.features.effects.items():
         if name not in where and name not in own:
             continue
@@ -142,8 +143,16 @@ def feature_warnings(model: Model, loan: Loan, where: Mapping[str, object]) -> l
     """One for each feature whose given number lies outside the model's range for it."""
     warnings, known = [], _features(model, loan, where)
     if _uses_ltv(model) and "ltv" not in known:
-        usual = f"{model.economy.new_ltv:.0%}"
-        warnings.append(f"The loan-to-value is taken to be {usual}. Give another as ltv=0.9.")
+        theirs = sorted(
+            model.economy.segment_ltv.get(segment.name, model.economy.new_ltv)
+            for segment in segments_for(model, loan.term, where)
+        )
+        usual = " to ".join(dict.fromkeys(f"{ltv:.0%}" for ltv in (theirs[0], theirs[-1])))
+        is_banded = any("ltv" in segment.where for segment in model.segments)
+        warnings.append(
+            f"The loan-to-value is taken to be {usual}, as in the segment's recent lending."
+            + " Give another as ltv=0.9." * (not is_banded)
+        )
     for name, feature in model.hazard_effects.features.effects.items():
         value, numbers = known.get(name), feature.numbers
         if (

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from rnpv.basics.arrays import Floats, Ints
 from rnpv.basics.phrases import count_of
@@ -99,11 +100,15 @@ def _describe_book(
         notes.append('The loans have no "ltv", so only the yearly change in house prices is used.')
     if has_ltv:
         known = loans["ltv"].notna()
-        changes["new_ltv"] = float(loans["ltv"][known & (made > made[known].max() - 24)].median())
+        changes["new_ltv"] = usual = _recent_ltv(loans[known])
+        groups = loans[known].groupby(experience.counts.group[known.to_numpy()])
+        by_segment = {experience.counts.name(group): _recent_ltv(own) for group, own in groups}
+        changes["segment_ltv"] = {name: ltv for name, ltv in by_segment.items() if ltv != usual}
         if not known.all():
             notes.append(
-                f'{count_of(int((~known).sum()), "loan")} without an "ltv": given '
-                f"{changes['new_ltv']:.0%}, the median of recent lending."
+                f'{count_of(int((~known).sum()), "loan")} without an "ltv", or with one '
+                "out of range: given "
+                f"{usual:.0%}, the median of recent lending."
             )
     if MARKET_RATE in economy.series:
         market = PastDrivers(economy, history).level(MARKET_RATE, made)
@@ -118,6 +123,11 @@ def _describe_book(
     if economy.driver("incentive"):
         changes["typical_rates"] = _typical(past.reference_rates[is_open])
     return economy.model_copy(update=changes)
+
+
+def _recent_ltv(loans: pd.DataFrame) -> float:
+    made = loans["origination"]
+    return float(loans["ltv"][made > made.max() - 24].median())
 
 
 def _typical(values: Floats) -> tuple[float, ...]:

@@ -138,7 +138,9 @@ def fit_recoveries(history: History, regimes: Regimes, params: RecoveryParams) -
             filled = replace(seen, share=np.where(seen.awaited, tail.recovery, seen.share))
             used = filled[known[told] | (seen.awaited & (seen.age >= params.workout_months))]
         states = _by_state(used, development, regimes.two_states)
-        cautions = _cautions(states, regimes, closed, int((is_closed & blank).sum()))
+        cautions = _cautions(
+            states, regimes, closed, int((is_closed & blank).sum()), "ltv" in history.loans
+        )
         cautions += _unfinished(used, development)
     rates = loans["monthly_rate"].to_numpy()[told]
     waiting = development.workouts.delay.worth_at(rates)
@@ -252,10 +254,14 @@ def _unfinished(defaults: Defaults, development: Development) -> list[str]:
 
 
 def _cautions(
-    states: dict[str, StateRecovery], regimes: Regimes, closed: Defaults, unknown: int
+    states: dict[str, StateRecovery],
+    regimes: Regimes,
+    closed: Defaults,
+    unknown: int,
+    secured: bool,
 ) -> list[str]:
     share, owed, cautions = closed.share, closed.owed, []
-    if regimes.two_states and states["B"].pooled:
+    if regimes.two_states and states["B"].pooled and not secured:
         cautions.append(
             "One state has too few finished workouts to stand alone, so both share one recovery. "
             "That hides any fall in recoveries in a downturn."

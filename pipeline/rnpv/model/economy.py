@@ -134,6 +134,8 @@ class Economy(Checked):
     """A few of the open loans' indexed LTV and rates, on which the tail is worked out."""
     new_ltv: Annotated[float, Field(gt=0)] = 0.8
     """That of a new loan, and of one whose own is not known."""
+    segment_ltv: dict[str, Annotated[float, Field(gt=0)]] = Field({})
+    """That of a new loan in each segment, where it is another."""
     usual_spread: float | None = None
     """Of a new loan's rate over the market's, in points. None where rates differ by risk: the
     incentive is then the fall in the market's rate since the loan was made."""

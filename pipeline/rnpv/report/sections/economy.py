@@ -45,6 +45,8 @@ def section(results: Results) -> Section | None:
     blocks: list[Block] = []
     if economy.series:
         blocks += [Text(text), Cautions(results.economy_warnings), _drivers(economy)]
+    if (ltv := economy.driver("ltv")) and ltv.recovery:
+        blocks.append(Text(_on_recoveries(ltv)))
     annex = []
     if len(stress.paths):
         blocks += [_series(results, name) for name in economy.series]
@@ -64,6 +66,15 @@ def section(results: Results) -> Section | None:
             _by_quarter(results),
         ]
     return Section("economy", "The economy", blocks, annex)
+
+
+def _on_recoveries(ltv: Driver) -> str:
+    slope = (ltv.recovery[-1] - ltv.recovery[0]) / (ltv.knots[-1] - ltv.knots[0])
+    return (
+        f"A loan-to-value that is a tenth higher changes the recovery by "
+        f"{percent(1.1**slope - 1, 1, signed=True)} of itself. The section on recoveries shows "
+        "past defaults. Future ones recover more or less, by their own loan-to-value."
+    )
 
 
 def _step(driver: Driver, economy: Economy) -> tuple[float, str]:
@@ -200,6 +211,7 @@ def _by_quarter(results: Results) -> Fold:
     losses = results.book.stress.losses
     names = list(losses["name"].unique())
     wide = losses.pivot(index="quarter", columns="name", values="losses")[names]
+    wide = wide[: len(np.trim_zeros(wide.max(axis=1).round().to_numpy(), "b")) or 1]
     wide = wide.set_axis([f"s{n}" for n in range(len(names))], axis=1).reset_index()
     columns = {"quarter": ("Quarter to", TEXT)} | {
         f"s{n}": (name, WHOLE) for n, name in enumerate(names)
