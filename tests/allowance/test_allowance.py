@@ -74,11 +74,11 @@ def test_a_tapes_old_defaults_are_written_off_and_its_recoveries_taken_off():
         ("over", "default", "2021-06", 1000, "no"),
         ("open", "default", "2021-06", 1000, "no"),
         ("young", "default", "2025-06", 1000, "no"),
-    ).assign(origination_date="2020-12", term=84, recovery=[None, 400, None, 300])
+    ).assign(origination_date="2020-12", term=84, rate=0.06, recovery=[None, 400, None, 300])
     found = measured(tape, "ifrs9")
     failed = found.per_loan.set_index("loan_id").query("stage == 3")
     assert failed["balance"].to_dict() == {"open": 1000, "young": 700}
-    assert failed["allowance"].tolist() == pytest.approx([600, 600])
+    assert failed["allowance"].tolist() == pytest.approx([600, 700 - (0.4 * 1005 - 300) / 1.005])
     assert set(failed["segment"]) == {"all"}
     assert "1 old default with a finished workout" in found.warnings[0]
 

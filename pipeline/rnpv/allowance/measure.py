@@ -161,9 +161,12 @@ def _in_default(
     loans, stated = theirs.loans.reset_index(drop=True), found.loans["balance"]
     balance, over = stated, np.zeros(len(loans), bool)
     if "closed" not in loans and "exposure" in loans:
-        balance = np.fmin(stated, loans["exposure"] - loans["recovery"].fillna(0))
-        is_gross = loans["exposure"] <= stated
-        over = is_gross & loans["recovery"].notna() & ~theirs.open_workouts(months)
+        principal = loans["exposure"] / (1 + loans["monthly_rate"])
+        balance = np.fmin(stated, principal - loans["recovery"].fillna(0))
+        recovered = history.loans[history.loans["recovery"] > 0]
+        if (recovered["balance"] > 0).mean() > 0.5:  # so it does not clear them when they end
+            is_gross = np.isclose(principal, stated)
+            over = is_gross & loans["recovery"].notna().to_numpy() & ~theirs.open_workouts(months)
     held = np.asarray((balance > 0) & ~over)
     names = np.array([*(segment.name for segment in model.segments), None], object)
     balance = balance[held]
