@@ -37,9 +37,8 @@ _OTHER_NAMES = {
 
 def _role(name: str) -> str:
     role = name.strip().lower().replace("-", "_").replace(" ", "_")
-    for meant, spellings in _OTHER_NAMES.items():
-        role = f"{meant}_" if re.fullmatch(spellings, role) else role
-    if close := difflib.get_close_matches(role, ROLES, n=1, cutoff=0.85):
+    meant = [known for known, spellings in _OTHER_NAMES.items() if re.fullmatch(spellings, role)]
+    if close := meant or difflib.get_close_matches(role, ROLES, n=1, cutoff=0.85):
         if close[0] != role:
             raise ValueError(f'"{name}" would be a plain driver. Did you mean "{close[0]}"?')
         return role

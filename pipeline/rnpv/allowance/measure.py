@@ -122,11 +122,15 @@ def _losses(
     return Losses.of(held.positions, outlook, every_year)
 
 
+def _history_of(history: History, ids: pd.Series) -> History:
+    return history.only(pd.Index(history.loans["loan_id"]).get_indexer(ids))
+
+
 def _per_loan(
     model: Model, history: History, held: Holdings, losses: Losses, params: Params
 ) -> pd.DataFrame:
     loans, life = held.positions, parameters(losses.by_loan.sum(axis=1))
-    theirs = history.only(pd.Index(history.loans["loan_id"]).get_indexer(held.labels["loan_id"]))
+    theirs = _history_of(history, held.labels["loan_id"])
     at_first = pd_as_originated(model, theirs, loans, held.outlook(model))
     stage, reason = assign_stages(
         theirs.loans, life["pd"], at_first, loans.profiles.remaining, params.allowance
@@ -157,7 +161,7 @@ def _in_default(
     """
     months = params.recovery.workout_months
     found = value_defaulted(model, history, rates.discount, months)
-    theirs = history.only(pd.Index(history.loans["loan_id"]).get_indexer(found.loans["loan_id"]))
+    theirs = _history_of(history, found.loans["loan_id"])
     loans, stated = theirs.loans.reset_index(drop=True), found.loans["balance"]
     balance, over = stated, np.zeros(len(loans), bool)
     if "closed" not in loans and "exposure" in loans:

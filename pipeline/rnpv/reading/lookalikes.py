@@ -66,6 +66,12 @@ def floating_columns(header: Sequence[str]) -> dict[str, str]:
     return {f: h for f, form in _FLOATING.items() for h in ranked if re.fullmatch(form, key(h))}
 
 
+def floating_terms_in(header: Sequence[str]) -> dict[str, str]:
+    """Those headings, if an index and a margin together show that loans float."""
+    found = floating_columns(header)
+    return found if found.keys() >= {"index", "margin"} else {}
+
+
 def frequency_in(heading: str) -> str | None:
     """That which the name of a term or an instalment suggests, unless it is monthly."""
     words = {"fortnight|biweek": "fortnightly", "week|wks": "weekly", "quarter": "quarterly"}

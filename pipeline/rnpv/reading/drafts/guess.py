@@ -11,7 +11,7 @@ from rnpv.reading.drafts.evidence import NEAR, Evidence, Verdict, best_fit
 from rnpv.reading.drafts.sample import Sample
 from rnpv.reading.fields import SHAPE_FIELDS, WORDS
 from rnpv.reading.layouts.layout import key
-from rnpv.reading.lookalikes import APR, MONTHLY_RATE, floating_columns, frequency_in, lookalike
+from rnpv.reading.lookalikes import APR, MONTHLY_RATE, floating_terms_in, frequency_in, lookalike
 from rnpv.reading.shapes.wide import periods_of
 from rnpv.reading.spellings.words import CHOICES, meaning
 
@@ -48,8 +48,7 @@ def guess_columns(sample: Sample) -> Guesses:
     monthly = {
         i for stem in guesses.stems.values() for i in periods_of(stem, sample.header).values()
     }
-    floating = floating_columns(sample.header)
-    terms = {h: f for f, h in floating.items() if floating.keys() >= {"index", "margin"}}
+    terms = {h: f for f, h in floating_terms_in(sample.header).items()}
     for i, seen in enumerate(sample.commonest):
         name = terms.get(sample.header[i]) or lookalike(sample.header[i])
         if name and name not in (*guesses.columns, *known["fields"]) and _holds(name, seen, known):

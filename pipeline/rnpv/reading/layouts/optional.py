@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from rnpv.reading.layouts.layout import Column, key
-from rnpv.reading.lookalikes import floating_columns
+from rnpv.reading.lookalikes import floating_terms_in
 from rnpv.reading.sources.source import Source
 
 _LTV = (
@@ -25,8 +25,8 @@ def with_optional_columns(sources: Sequence[Source], wants_ltv: bool) -> tuple[S
     layout, names = sources[0].layout, {key(name): name for s in sources for name in s.header}
     ltv = [names[name] for name in _LTV if name in names]
     found = {"ltv": ltv[0]} if ltv and wants_ltv else {}
-    floating = floating_columns(list(names.values()))
-    if layout.name.startswith("standard") and floating.keys() >= {"index", "margin"}:
+    floating = floating_terms_in(list(names.values()))
+    if layout.name.startswith("standard"):
         # A frequency of resets is as often a word, so only the field's own name is taken.
         found |= {f: n for f, n in floating.items() if f != "reset_months" or key(n) == key(f)}
     more: dict[Any, Column] = {field: Column(names=(name,)) for field, name in found.items()}
