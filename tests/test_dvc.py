@@ -14,7 +14,7 @@ from rnpv import Params, load_params, stages
 
 STAGES = yaml.safe_load((ROOT / "dvc.yaml").read_text())["stages"]
 # These choose a stage and pass messages along; they compute no figure.
-PLUMBING = ("__init__.py", "cli", "api.py", "project")
+PLUMBING = ("__init__.py", "cli", "api.py", "scaffold")
 MAPPING = """
 format: 1
 name: Own export

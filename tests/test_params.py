@@ -10,7 +10,7 @@ def load(tmp_path, text, encoding="utf-8"):
 
 
 def test_the_shipped_file_holds_the_defaults():
-    assert load_params(ROOT / "pipeline" / "rnpv" / "project" / "params.yaml") == Params()
+    assert load_params(ROOT / "pipeline" / "rnpv" / "scaffold" / "params.yaml") == Params()
     example = load_params(ROOT / "params.yaml").model_dump(
         exclude={"economy": True, "allowance": {"basis"}}
     )

@@ -126,7 +126,7 @@ def stage(
     """Run one stage of the pipeline. This is what dvc.yaml calls."""
     chosen = settings(params)
     with progress():
-        from rnpv import api, project
+        from rnpv import api, scaffold
 
-        print_warnings(project.upgrade_warnings(chosen))
+        print_warnings(scaffold.upgrade_warnings(chosen))
         api.run_stage(name, chosen, work, out)

@@ -98,7 +98,7 @@ def recalibrate(
 
 def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where the project goes.")]) -> None:
     """Write a DVC project for your own loans, with a synthetic example to try."""
-    from rnpv.project import write_project
+    from rnpv.scaffold import write_project
 
     write_project(folder)
     print(
