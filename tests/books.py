@@ -7,8 +7,7 @@ import numpy as np
 from builders import random_model, random_segment
 from rnpv.contracts.delay import Delay
 from rnpv.contracts.discounting import DiscountCurve
-from rnpv.contracts.mixed import MixedSchedules
-from rnpv.contracts.schedules import LevelSchedules, ListedSchedules
+from rnpv.contracts.schedules import LevelSchedules, ListedSchedules, MixedSchedules
 from rnpv.contracts.terms import Terms
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Costs, Positions, RiskProfiles

@@ -14,7 +14,7 @@ from rnpv import stages
 from rnpv.allowance.measure import measure_allowance
 from rnpv.allowance.result import Allowance
 from rnpv.basics.checked import read_json, suggestion
-from rnpv.economy.projection import brought_up_to
+from rnpv.economy.forecast import brought_up_to
 from rnpv.economy.scenarios import with_scenarios
 from rnpv.errors import InputError
 from rnpv.evaluation.track_record import Backtest
@@ -27,8 +27,8 @@ from rnpv.params import EconomyParams, Params
 from rnpv.reading.inputs import Inputs, listed
 from rnpv.reading.sources.files import EXAMPLE, find_files
 from rnpv.runtime.dvc import locate
-from rnpv.runtime.publishing import drafting
-from rnpv.runtime.spreadsheet import write_csv
+from rnpv.runtime.publishing import open_publication
+from rnpv.runtime.records import write_csv
 from rnpv.runtime.workspace import FAILED_RUN_REJECTS, REPORT_FILES, Workspace, rejects_listing
 from rnpv.valuation.book import rates_for, value_history
 from rnpv.valuation.book_value import BookValue
@@ -60,7 +60,7 @@ def run(
         The contents of metrics.json.
     """
     params, out = for_these_loans(params, inputs), Path(out)
-    with drafting(out) as draft:
+    with open_publication(out) as draft:
         work = Workspace(draft.new / "stages", draft.new, rejects_listing(out), inputs)
         handed_on = [path.relative_to(draft.new).as_posix() for path in work.stage_files()]
         results = [*REPORT_FILES, *handed_on, FAILED_RUN_REJECTS]
@@ -84,7 +84,7 @@ def run_stage(name: str, params: Params, folder: Path, out: Path) -> None:
         return
     if Path(params.input).exists():
         _require_apart(work.inputs, out, REPORT_FILES)
-    with drafting(out) as draft:
+    with open_publication(out) as draft:
         stages.report(replace(work, out=draft.new), params)
         draft.publish(REPORT_FILES)
 
@@ -99,7 +99,7 @@ def write_book(book: BookValue, inputs: Inputs, out: Path) -> None:
 def write_tables(tables: dict[str, pd.DataFrame], inputs: Inputs, out: Path) -> None:
     """Publish some CSV files together."""
     _require_apart(inputs, out, list(tables))
-    with drafting(out) as draft:
+    with open_publication(out) as draft:
         for name, table in tables.items():
             write_csv(table, draft.new / name, decimals=6)
         draft.publish(list(tables))

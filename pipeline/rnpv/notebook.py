@@ -21,7 +21,7 @@ from rnpv.params import Params
 from rnpv.reading.inputs import Inputs
 from rnpv.report.numbers import chance, percent
 from rnpv.report.results import FitResults
-from rnpv.runtime.rounding import rounded
+from rnpv.runtime.records import rounded
 from rnpv.runtime.workspace import Workspace
 
 if TYPE_CHECKING:

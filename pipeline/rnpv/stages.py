@@ -36,16 +36,18 @@ from rnpv.params import Params, split_column
 from rnpv.report import metrics
 from rnpv.report.results import FitResults, Results
 from rnpv.runtime.dvc import link_loans, link_mapping, link_outside
-from rnpv.runtime.records import load, save, write_json
-from rnpv.runtime.rounding import (
+from rnpv.runtime.records import (
     INPUT_DIGITS,
     MODEL_DIGITS,
     STATE_DECIMALS,
     STATE_DIGITS,
+    load,
     rounded,
     rounded_table,
+    save,
+    write_csv,
+    write_json,
 )
-from rnpv.runtime.spreadsheet import write_csv
 from rnpv.runtime.workspace import Workspace
 from rnpv.valuation.book import rates_for, value_history
 from rnpv.valuation.book_value import BookValue

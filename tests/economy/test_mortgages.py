@@ -5,7 +5,7 @@ import pytest
 
 import mortgages
 from rnpv import Params
-from rnpv.economy.projection import true_future
+from rnpv.economy.forecast import true_future
 from rnpv.economy.scenarios import with_scenarios
 from rnpv.engine.cash import expected_cash
 from rnpv.engine.cohorts import Cohorts

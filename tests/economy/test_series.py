@@ -5,7 +5,7 @@ import pytest
 from builders import paper_model
 from rnpv import InputError, Params
 from rnpv.basics.months import parse_month
-from rnpv.economy.projection import brought_up_to, outside_world
+from rnpv.economy.forecast import brought_up_to, outside_world
 from rnpv.economy.scenarios import with_scenarios
 from rnpv.economy.series import read_series
 from rnpv.model.economy_paths import EconomyPaths

@@ -139,7 +139,7 @@ def test_lending_clubs_remaining_cash_at_every_half_year(real_data):
 def test_two_cores_give_the_result_of_one(young_book, monkeypatch):
     tape, params = young_book.tape(), Params(backtest={"dates": ["2020-03", "2023-06", CUT]})
     alone = backtest(tape, params)
-    monkeypatch.setattr("rnpv.runtime.parallel.cpu_count", lambda: 2)
+    monkeypatch.setattr("joblib.cpu_count", lambda: 2)
     shared = backtest(tape, params)
     pd.testing.assert_frame_equal(alone.forecasts, shared.forecasts, check_exact=True)
     assert alone.notes == shared.notes and alone.notes[0].startswith("No forecast from 2020-03")

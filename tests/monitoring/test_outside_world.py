@@ -7,7 +7,7 @@ import pytest
 
 import rnpv
 from rnpv.synthetic.book import Recipe, simulate
-from rnpv.synthetic.economy import write_economy
+from rnpv.synthetic.export import write_economy
 
 pytestmark = pytest.mark.slow
 SETTINGS = """

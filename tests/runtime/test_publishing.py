@@ -12,7 +12,7 @@ import pytest
 
 from rnpv import InputError
 from rnpv.runtime import publishing
-from rnpv.runtime.publishing import drafting
+from rnpv.runtime.publishing import open_publication
 
 NAMES = ["report", "model", "stages/backtest/record", "stages/loans", "extra"]
 OLD = dict.fromkeys(NAMES[:4], "old")
@@ -22,7 +22,7 @@ USERS = {"notes.txt": "mine", "stages/script.py": "mine", ".rnpv-settings/keep":
 SIGNALLED = f"""
 import os, sys
 from pathlib import Path
-from rnpv.runtime.publishing import drafting
+from rnpv.runtime.publishing import open_publication
 folder, number, countdown = Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
 
 def count(event, _):
@@ -33,11 +33,11 @@ def count(event, _):
             os.kill(os.getpid(), number)
 
 sys.addaudithook(count)
-with drafting(folder) as draft:
+with open_publication(folder) as publication:
     for name, text in {NEW}.items():
-        (draft.new / name).parent.mkdir(exist_ok=True)
-        (draft.new / name).write_text(text)
-    draft.publish({NAMES})
+        (publication.new / name).parent.mkdir(exist_ok=True)
+        (publication.new / name).write_text(text)
+    publication.publish({NAMES})
 """
 
 
@@ -54,9 +54,9 @@ def files_in(folder):
 
 
 def publish(folder, files):
-    with drafting(folder) as draft:
-        fill(draft.new, files)
-        draft.publish(NAMES)
+    with open_publication(folder) as publication:
+        fill(publication.new, files)
+        publication.publish(NAMES)
 
 
 def signalled_folders(tmp_path, number):
@@ -100,9 +100,9 @@ def test_sigkill_never_mixes_two_runs_and_the_next_run_repairs_the_folder(tmp_pa
         assert len(set(visible.values())) <= 1
         assert visible in (OLD, NEW) or "report" not in visible
         incomplete += visible not in (OLD, NEW)
-        for draft in folder.glob(".rnpv-draft-*"):
-            os.utime(draft, (0, 0))
-        with drafting(folder):
+        for hidden in folder.glob(".rnpv-draft-*"):
+            os.utime(hidden, (0, 0))
+        with open_publication(folder):
             pass
         assert files_in(folder) in (OLD | USERS, NEW | USERS)
         assert not list(folder.glob(".rnpv-draft-*"))
@@ -147,8 +147,8 @@ def test_what_the_first_release_left_is_cleared(tmp_path):
     assert [path.name for path in tmp_path.glob(".*")] == [".rnpv-settings"]
 
 
-def test_a_run_leaves_the_draft_of_a_living_one_alone(tmp_path):
-    with drafting(tmp_path) as slower:
+def test_a_run_leaves_the_publication_of_a_living_one_alone(tmp_path):
+    with open_publication(tmp_path) as slower:
         fill(slower.new, NEW)
         publish(tmp_path, OLD)
         slower.publish(NAMES)

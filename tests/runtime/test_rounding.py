@@ -16,7 +16,7 @@ from numpy._core._multiarray_umath import __cpu_dispatch__
 
 from builders import rnpv
 from rnpv.model.segments import Recovery
-from rnpv.runtime.rounding import rounded, rounded_table
+from rnpv.runtime.records import rounded, rounded_table
 
 OLD_PROCESSOR = {
     "OPENBLAS_CORETYPE": "Nehalem",

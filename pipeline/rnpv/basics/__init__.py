@@ -1,1 +1,1 @@
-"""What every package shares: array types, calendar months, roots, phrases and checked records."""
+"""What every package shares: array types, months, phrases, warnings and checked records."""

@@ -7,5 +7,6 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
-BAD, GOOD = 0, 1
+BAD = 0
+GOOD = 1
 STATES = ("B", "G")

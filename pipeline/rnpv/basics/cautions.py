@@ -18,7 +18,9 @@ class Caution(str):
 
     def __new__(cls, text: str, on: Subject = "book", share: float = 1.0, advice: str = "") -> Self:
         caution = super().__new__(cls, text)
-        caution.on, caution.share, caution.advice = on, float(share), advice
+        caution.on = on
+        caution.share = float(share)
+        caution.advice = advice
         return caution
 
 

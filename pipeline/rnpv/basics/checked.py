@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Hashable
 from pathlib import Path
 from types import UnionType
-from typing import Any, ClassVar, TypeVar, Union, get_args, get_origin
+from typing import Any, TypeVar, Union, get_args, get_origin
 
 import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -28,11 +28,12 @@ class OpenRecord(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _no_slips(cls, data: Any) -> Any:
-        absent = [key for key in cls.model_fields if isinstance(data, dict) and key not in data]
-        for key in data if absent else ():
-            close = difflib.get_close_matches(str(key).lower(), absent, n=1, cutoff=0.8)
-            if close and key not in cls.model_fields:
-                raise ValueError(f'unknown key "{key}". Did you mean "{close[0]}"?')
+        if isinstance(data, dict):
+            absent = [key for key in cls.model_fields if key not in data]
+            for key in data:
+                close = difflib.get_close_matches(str(key).lower(), absent, n=1, cutoff=0.8)
+                if close and key not in cls.model_fields:
+                    raise ValueError(f'unknown key "{key}". Did you mean "{close[0]}"?')
         return data
 
 
@@ -68,15 +69,14 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
-class _TextLoader(_Loader):
-    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
-
-
 def read_yaml(path: Path, as_text: bool = False) -> Any:
     """The contents of a YAML file; an empty file is an empty mapping. `as_text` types no value."""
     text = read_text(path)
     try:
-        data = yaml.load(text, _TextLoader if as_text else _Loader)
+        loader = _Loader(text)
+        if as_text:
+            loader.yaml_implicit_resolvers = {}
+        data = loader.get_single_data()
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line}: not valid YAML: {error.problem}.") from None
@@ -101,12 +101,12 @@ def read_json(path: Path) -> Any:
 
 
 def validate(kind: type[Record], data: Any, source: object) -> Record:
-    """Build `kind` from `data`, or raise an InputError with a line for each fault."""
+    """Build `kind` from `data`, or raise an InputError with a line for each error."""
     try:
         return kind.model_validate(data)
     except ValidationError as error:
-        faults = [_describe(kind, fault, source) for fault in error.errors()]
-        raise InputError("\n".join(faults[:10])) from None
+        lines = [_describe(kind, each, source) for each in error.errors()]
+        raise InputError("\n".join(lines[:10])) from None
 
 
 def suggestion(word: str, known: list[str]) -> str:
@@ -115,19 +115,19 @@ def suggestion(word: str, known: list[str]) -> str:
     return f'Did you mean "{close[0]}"?' if close else f"Known: {', '.join(known)}."
 
 
-def _describe(kind: type[BaseModel], fault: Any, source: object) -> str:
-    path = fault["loc"]
+def _describe(kind: type[BaseModel], error: Any, source: object) -> str:
+    path = error["loc"]
     place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in path).lstrip(".")
-    if fault["type"] == "extra_forbidden":
+    if error["type"] == "extra_forbidden":
         cause = f"unknown key. {suggestion(str(path[-1]), _keys_at(kind, path[:-1]))}"
-    elif fault["type"] == "missing":
+    elif error["type"] == "missing":
         cause = "this key is required."
-    elif fault["type"] == "value_error":
-        cause = str(fault["ctx"]["error"])
-    elif fault["type"] == "model_type":
-        cause = f"expected keys with values, found {fault['input']!r:.60}."
+    elif error["type"] == "value_error":
+        cause = str(error["ctx"]["error"])
+    elif error["type"] == "model_type":
+        cause = f"expected keys with values, found {error['input']!r:.60}."
     else:
-        cause = f"{fault['msg']}; found {fault['input']!r:.60}."
+        cause = f"{error['msg']}; found {error['input']!r:.60}."
     return f'{source}, "{place}": {cause}' if place else f"{source}: {cause}"
 
 

@@ -10,8 +10,9 @@ def count_of(number: int, one: str, many: str | None = None) -> str:
 
 def listing(items: Sequence[str], most: int = 4) -> str:
     """Items joined as in a sentence, and cut short when there are many."""
-    shown = [*items[: most - 1], f"{len(items) - most + 1} more"] if len(items) > most else items
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def quoted(names: Iterable[str], most: int = 4) -> str:

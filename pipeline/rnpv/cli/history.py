@@ -98,8 +98,7 @@ def check(
         from rnpv.histories.store import read_listing_rejects
         from rnpv.histories.summary import describe, summarise
         from rnpv.reading.drafts.draft import UnknownLayout
-        from rnpv.runtime.rounding import rounded
-        from rnpv.runtime.spreadsheet import write_csv
+        from rnpv.runtime.records import rounded, write_csv
 
         try:
             reading = read_listing_rejects(inputs, chosen.reading, rejected)

@@ -34,7 +34,7 @@ def simulate(
 ) -> None:
     """Write a synthetic book with a known truth."""
     from rnpv.synthetic import book as synthetic
-    from rnpv.synthetic.export import in_own_words
+    from rnpv.synthetic.export import in_own_words, write_economy
 
     if not output.name.lower().endswith((".csv", ".csv.gz")):
         raise InputError(f"{output}: name the tape .csv or .csv.gz.")
@@ -54,7 +54,5 @@ def simulate(
     if truth:
         truth.write_text(book.truth.to_json(), encoding="utf-8")
     if economy:
-        from rnpv.synthetic.economy import write_economy
-
         write_economy(book, economy)
     print(f"{len(tape):,} synthetic loans as of {as_of or end}: {output}")

@@ -15,9 +15,10 @@ def discount_factor(monthly_rate: ArrayLike, months: ArrayLike) -> Floats:
 
 def annuity(monthly_rate: ArrayLike, months: ArrayLike) -> Floats:
     """What 1 due at the end of each of `months` months is worth now. Arguments broadcast."""
-    rate, count = np.asarray(monthly_rate, float), np.asarray(months, float)
-    flat = np.abs(rate) < 1e-100
-    return np.where(flat, count, -np.expm1(-count * np.log1p(rate)) / np.where(flat, 1.0, rate))
+    rate = np.asarray(monthly_rate, float)
+    is_free = np.abs(rate) < 1e-100
+    discounted_away = -np.expm1(-np.asarray(months, float) * np.log1p(rate))
+    return np.where(is_free, months, discounted_away / np.where(is_free, 1.0, rate))
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,14 @@ class DiscountCurve:
 
     @classmethod
     def through(cls, months: Floats, factors: Floats) -> "DiscountCurve":
-        """With these discount factors at rising dates, and a steady rate from each to the next."""
-        dates, logs = np.append(0, months), np.append(0, -np.log(factors))
+        """With these discount factors at rising dates, and a steady rate from each to the next.
+
+        References
+        ----------
+        Hagan and West (2006), "Interpolation Methods for Curve Construction": raw interpolation.
+        """
+        dates = np.append(0, months)
+        logs = np.append(0, -np.log(factors))
         ahead = np.arange(np.ceil(dates[-1]) + 2)
         beyond = np.maximum(ahead - dates[-1], 0) * np.diff(logs)[-1] / np.diff(dates)[-1]
         return cls(tuple(np.expm1(12 * np.diff(np.interp(ahead, dates, logs) + beyond)).tolist()))

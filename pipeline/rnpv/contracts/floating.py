@@ -27,17 +27,24 @@ class Resets:
 def floating_schedules(
     today: ShapedSchedules, resets: Resets, index: DiscountCurve
 ) -> ListedSchedules:
-    """At each reset the instalment is set anew, to leave the same maturity and balloon."""
+    """The loans' payments and rates in every month that is left, shape (months, loans).
+
+    At each reset the rate becomes the index's forward rate until the next, plus the margin. The
+    instalment is then set anew, to leave the same maturity and balloon.
+    """
     months = int(today.remaining.max())
     logs = np.append(0.0, -np.log(index.factors(months + int(resets.every.max()))))
-    payments, rates = np.zeros((2, months, len(resets.margin)))
+    payments = np.zeros((months, len(resets.margin)))
+    rates = np.zeros_like(payments)
     loans = today
     for ahead in range(months):
-        due = (ahead >= resets.wait) & ((ahead - resets.wait) % resets.every == 0)
-        if (due := due & (loans.remaining > 0)).any():
+        is_reset_date = (ahead >= resets.wait) & ((ahead - resets.wait) % resets.every == 0)
+        due = is_reset_date & (loans.remaining > 0)
+        if due.any():
             forward = np.expm1((logs[ahead + resets.every] - logs[ahead]) / resets.every)
             rate = np.clip(12 * forward + resets.margin, resets.floor, resets.cap) / 12
             loans = loans.where(due, replace(loans, monthly_rate=rate).recast(loans.principal))
-        payments[ahead], rates[ahead] = loans.payment(1), loans.monthly_rate
+        payments[ahead] = loans.payment(1)
+        rates[ahead] = loans.monthly_rate
         loans = loans.after(1)
     return ListedSchedules(rates[0], today.remaining, payments, rates)

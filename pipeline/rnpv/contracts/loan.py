@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -147,25 +147,42 @@ class Loan:
             )
         if not 0 <= deferral <= MAX_TERM - term * period:
             raise InputError(f"The deferral is 0 or more, and ends the loan by month {MAX_TERM:,}.")
-        by_shares = repayment == "equal_principal" and rate_basis != "flat"
-        stated = (float(amount), term, period, deferral, interest_only, by_shares, float(balloon))
-        terms = Terms(*(np.array([figure]) for figure in (*stated, amortisation)))
-        shape = partial(_payments, terms)
+        equal_principal = repayment == "equal_principal" and rate_basis != "flat"
+        terms = Terms(
+            amount=np.array([amount], float),
+            count=np.array([term]),
+            period=np.array([period]),
+            deferral=np.array([deferral]),
+            interest_only=np.array([interest_only]),
+            equal_principal=np.array([equal_principal]),
+            balloon=np.array([balloon], float),
+            amortisation=np.array([amortisation]),
+        )
         if rate is not None:
-            flows = shape(terms.rate_of(np.array([rate], float), rate_basis))[:, 0]
-        elif period == 1 and not (deferral or amortisation or by_shares):
-            last = amount if interest_only else balloon
-            flows = np.full(term, instalment) + last * (np.arange(term) == term - 1)
-        elif np.isfinite(x := terms.rate_of_instalment(np.array([instalment], float))).all():
-            flows = shape(x)[:, 0]
+            flows = terms.payments_at(terms.rate_of(np.array([rate], float), rate_basis))
+        elif period == 1 and not (deferral or amortisation or equal_principal):
+            flows = np.full(term, instalment, float)
+            flows[-1] += amount if interest_only else balloon
         else:
-            raise InputError(f"No rate makes {instalment:,.2f} the instalment. Check its units.")
-        costs = {"upfront_fee": upfront_fee, "servicing_cost": servicing_cost}
-        return cls(amount, flows, prepayment_charge, **costs, _shape=shape, _delay=None)
+            implied_rate = terms.rate_of_instalment(np.array([instalment], float))
+            if not np.isfinite(implied_rate).all():
+                raise InputError(
+                    f"No rate makes {instalment:,.2f} the instalment. Check its units."
+                )
+            flows = terms.payments_at(implied_rate)
+        return cls(
+            amount,
+            flows.ravel(),
+            prepayment_charge,
+            upfront_fee=upfront_fee,
+            servicing_cost=servicing_cost,
+            _shape=terms.payments_at,
+        )
 
     def as_expected(self, pace: float, delay: Delay) -> "Loan":
-        """The loan with each instalment overpaid by the share `pace`, and its recovery delayed."""
-        flows, shape = self.instalments, self._shape
+        """The loan with a curtailment of `pace` of each instalment, and its recovery delayed."""
+        flows = self.instalments
+        shape = self._shape
         if pace:
             faster = ListedSchedules.of(flows, self.monthly_rate).owing(self.amount, pace)
             flows = faster.payments[: int(faster.remaining)]
@@ -242,12 +259,6 @@ class Loan:
         """v0, the value if every instalment is paid, at an effective annual rate."""
         net = self.instalments - self.servicing_cost
         return float(DiscountCurve.flat(discount_rate).present_value(net)) - self.outlay
-
-
-def _payments(terms: Terms, monthly_rates: Floats) -> Floats:
-    """One contract's at several rates, shape (months, rates)."""
-    schedules = terms[np.zeros(len(monthly_rates), np.int64)].schedules(monthly_rates)
-    return schedules.payment(np.arange(1, terms.months[0] + 1)[:, None])
 
 
 def _check_words(repayment: str, frequency: str, rate_basis: str) -> None:

@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rnpv.basics.arrays import Floats, Ints
+from rnpv.basics.arrays import Bools, Floats, Ints
 from rnpv.contracts.discounting import annuity, discount_factor
 from rnpv.contracts.rates import level_instalment
 
@@ -28,9 +28,9 @@ class Schedules(ABC):
     """Months until the last instalment."""
 
     @property
-    @abstractmethod
     def principal(self) -> Floats:
         """The balance at the start."""
+        return self.balance(0)
 
     @abstractmethod
     def payment(self, month: ArrayLike) -> Floats:
@@ -86,7 +86,12 @@ class Schedules(ABC):
 
 @dataclass(frozen=True)
 class LevelSchedules(Schedules):
-    """Equal monthly instalments. Each figure has a closed form, so no month is stored."""
+    """Equal monthly instalments. Each figure has a closed form, so no month is stored.
+
+    References
+    ----------
+    Kellison (2009), "The Theory of Interest": annuities, and the balance by the prospective method.
+    """
 
     instalment: Floats
     _principal: Floats | None = None
@@ -99,8 +104,12 @@ class LevelSchedules(Schedules):
     @classmethod
     def repaying(cls, principal: ArrayLike, monthly_rate: ArrayLike, term: ArrayLike) -> Self:
         """The loans that repay this principal in `term` months."""
-        rate, owed = np.asarray(monthly_rate, float), np.asarray(principal, float)
-        return cls(rate, np.asarray(term), level_instalment(owed, rate, term), owed)
+        return cls(
+            monthly_rate=np.asarray(monthly_rate, float),
+            remaining=np.asarray(term),
+            instalment=level_instalment(principal, monthly_rate, term),
+            _principal=np.asarray(principal, float),
+        )
 
     @property
     def principal(self) -> Floats:
@@ -119,9 +128,12 @@ class LevelSchedules(Schedules):
         return self.paying(self.instalment, self.monthly_rate, self._left(months))
 
     def __getitem__(self, chosen: Any) -> Self:
-        parts = (self.monthly_rate, self.remaining, self.instalment, self._principal)
-        picked: list[Any] = [None if part is None else part[..., chosen] for part in parts]
-        return type(self)(*picked)
+        return type(self)(
+            self.monthly_rate[..., chosen],
+            self.remaining[..., chosen],
+            self.instalment[..., chosen],
+            None if self._principal is None else self._principal[..., chosen],
+        )
 
     def _left(self, months: ArrayLike) -> Ints:
         return np.asarray(np.maximum(self.remaining - np.asarray(months), 0))
@@ -181,10 +193,6 @@ class ListedSchedules(Schedules):
             np.array([np.concatenate([part._rate_after(h) for part in parts]) for h in months]),
         )
 
-    @property
-    def principal(self) -> Floats:
-        return self.balance(0)
-
     def payment(self, month: ArrayLike) -> Floats:
         return _row(self.payments, np.asarray(month) - 1)
 
@@ -197,34 +205,107 @@ class ListedSchedules(Schedules):
 
     def after(self, months: ArrayLike) -> Self:
         left = np.maximum(self.remaining - np.asarray(months), 0)
-        later = [
-            self.payment(np.add(months, h + 1)) for h in range(max(int(left.max(initial=0)), 1))
-        ]
+        ahead = range(int(left.max(initial=1)))
+        later = np.array([self.payment(np.add(months, h + 1)) for h in ahead])
         if self.rates is None:
-            return self.of(np.array(later), self.monthly_rate, left)
-        rates = np.array([self._rate_after(np.add(months, h)) for h in range(len(later))])
-        return type(self)(rates[0], left, np.array(later), rates)
+            return self.of(later, self.monthly_rate, left)
+        rates = np.array([self._rate_after(np.add(months, h)) for h in ahead])
+        return type(self)(rates[0], left, later, rates)
 
-    def owing(self, owed: ArrayLike, pace: float = 0.0) -> Self:
+    def owing(self, owed: ArrayLike, curtailment: float = 0.0) -> Self:
         """The same payments until `owed` is repaid. Whatever is left falls due with the last.
 
-        Each payment that repays principal is larger by the share `pace`.
+        Each payment that repays principal is larger by the share `curtailment`.
         """
-        payments, left = np.zeros(self.payments.shape), np.asarray(owed, float)
+        payments = np.zeros(self.payments.shape)
+        left = np.asarray(owed, float)
         for row, due in enumerate(self.payments):
-            amortises = due > self.monthly_rate * self.balance(row) * (1 + 1e-9) if pace else False
+            offered = due
+            if curtailment:
+                amortises = due > self.monthly_rate * self.balance(row) * (1 + 1e-9)
+                offered = due * (1 + curtailment * amortises)
             left = left * (1 + self.monthly_rate)
-            offered = due * (1 + pace * amortises)
-            settles = (row + 1 >= self.remaining) | (offered >= left * (1 - 1e-9))
-            payments[row] = np.where(settles, left, offered)
+            pays_off = (row + 1 >= self.remaining) | (offered >= left * (1 - 1e-9))
+            payments[row] = np.where(pays_off, left, offered)
             left = left - payments[row]
         term = len(payments) - np.argmax(payments[::-1] > 0, axis=0)
         return self.of(payments, self.monthly_rate, np.minimum(term, self.remaining))
 
     def __getitem__(self, chosen: Any) -> Self:
-        rate, remaining = self.monthly_rate[..., chosen], self.remaining[..., chosen]
-        rates = None if self.rates is None else self.rates[..., chosen]
-        return type(self)(rate, remaining, self.payments[..., chosen], rates)
+        return type(self)(
+            self.monthly_rate[..., chosen],
+            self.remaining[..., chosen],
+            self.payments[..., chosen],
+            None if self.rates is None else self.rates[..., chosen],
+        )
+
+
+@dataclass(frozen=True)
+class MixedSchedules(Schedules):
+    """Regular loans in closed form, and only the others month by month. Shapes are (loans,)."""
+
+    regular: Schedules
+    """Of every loan. It means nothing for those that are listed."""
+    is_listed: Bools
+    listed: ListedSchedules
+
+    @classmethod
+    def of(cls, regular: Schedules, is_listed: Bools, listed: ListedSchedules) -> Self:
+        """`regular`, with the chosen loans replaced by `listed`, in their order."""
+        return cls(
+            _overlaid(regular.monthly_rate, is_listed, listed.monthly_rate),
+            _overlaid(regular.remaining, is_listed, listed.remaining),
+            regular,
+            is_listed,
+            listed,
+        )
+
+    @classmethod
+    def with_more(cls, schedules: Schedules, chosen: Bools, listed: ListedSchedules) -> Self:
+        """The same, where `schedules` may list other loans already."""
+        if not isinstance(schedules, cls):
+            return cls.of(schedules, chosen, listed)
+        order = np.argsort(np.append(np.flatnonzero(schedules.is_listed), np.flatnonzero(chosen)))
+        both = ListedSchedules.side_by_side([schedules.listed, listed])[order]
+        return cls.of(schedules.regular, schedules.is_listed | chosen, both)
+
+    def payment(self, month: ArrayLike) -> Floats:
+        return self._merged("payment", month)
+
+    def balance(self, months: ArrayLike) -> Floats:
+        return self._merged("balance", months)
+
+    def paid(self, months: ArrayLike) -> Floats:
+        return self._merged("paid", months)
+
+    def discount(self, months: ArrayLike) -> Floats:
+        return self._merged("discount", months)
+
+    def step(self, month: int) -> Floats:
+        return self._merged("step", month)
+
+    def after(self, months: ArrayLike) -> Self:
+        later = self.listed.after(self._of_listed(months))
+        return self.of(self.regular.after(months), self.is_listed, later)
+
+    def __getitem__(self, chosen: Any) -> Self:
+        is_listed = self.is_listed[chosen]
+        place = np.cumsum(self.is_listed)[chosen] - 1
+        return self.of(self.regular[chosen], is_listed, self.listed[place[is_listed]])
+
+    def _of_listed(self, months: ArrayLike) -> ArrayLike:
+        return np.asarray(months)[self.is_listed] if np.ndim(months) else months
+
+    def _merged(self, figure: str, months: ArrayLike) -> Floats:
+        listed = getattr(self.listed, figure)(self._of_listed(months))
+        return _overlaid(getattr(self.regular, figure)(months), self.is_listed, listed)
+
+
+def _overlaid(values: np.ndarray, chosen: Bools, others: np.ndarray) -> np.ndarray:
+    """A copy of `values`, with `others` in the chosen places."""
+    merged = values.copy()
+    merged[chosen] = others
+    return merged
 
 
 def _row(table: Floats, index: Ints) -> Floats:

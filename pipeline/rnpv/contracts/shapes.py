@@ -39,8 +39,7 @@ class Shape:
         return cls(np.ones_like(term), term, term, np.zeros(np.shape(term), bool))
 
     def __getitem__(self, chosen: Any) -> "Shape":
-        parts: list[Any] = [part[..., chosen] for part in vars(self).values()]
-        return Shape(*parts)
+        return Shape(*(part[..., chosen] for part in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -56,15 +55,18 @@ class ShapedSchedules(Schedules):
     @classmethod
     def level(cls, loans: LevelSchedules) -> Self:
         """The same loans, ready to take another shape."""
-        paying, term = loans.instalment, loans.remaining
-        return cls(loans.monthly_rate, term, paying, np.zeros_like(paying), Shape.level(term))
+        return cls(
+            loans.monthly_rate,
+            loans.remaining,
+            loans.instalment,
+            balloon=np.zeros_like(loans.instalment),
+            shape=Shape.level(loans.remaining),
+        )
 
     def simplest(self) -> Schedules:
         """The same loans on the fast path, if all are level and monthly."""
-        shape = self.shape
-        if (self.balloon.any() or shape.equal_principal.any()) or not np.array_equal(
-            shape.amortising, self.remaining
-        ):
+        is_level = not (self.balloon.any() or self.shape.equal_principal.any())
+        if not (is_level and np.array_equal(self.shape.amortising, self.remaining)):
             return self
         return LevelSchedules.paying(self.instalment, self.monthly_rate, self.remaining)
 
@@ -73,19 +75,16 @@ class ShapedSchedules(Schedules):
         """The interest of one period."""
         return np.asarray(np.expm1(self.shape.period * np.log1p(self.monthly_rate)))
 
-    @property
-    def principal(self) -> Floats:
-        return self.balance(0)
-
     def payment(self, month: ArrayLike) -> Floats:
-        shape, interest = self.shape, self._interest_only
-        later, off = np.divmod(self.remaining - np.asarray(month), shape.period)
-        due = (off == 0) & (later >= 0) & (later < shape.count)
-        amortises = later < shape.amortising
+        later, months_off = np.divmod(self.remaining - np.asarray(month), self.shape.period)
+        due = (months_off == 0) & (later >= 0) & (later < self.shape.count)
+        amortises = due & (later < self.shape.amortising)
         # With equal principal, each instalment has the interest on one more share than the next.
-        paid = self._last * (due & amortises) + self._step * (later * (due & amortises))
         return np.asarray(
-            paid + interest * (due & ~amortises) + self.balloon * (due & (later == 0))
+            self._last * amortises
+            + self._step * (later * amortises)
+            + self._interest_only * (due & ~amortises)
+            + self.balloon * (due & (later == 0))
         )
 
     def balance(self, months: ArrayLike) -> Floats:
@@ -101,25 +100,33 @@ class ShapedSchedules(Schedules):
 
     def amortised(self, months: ArrayLike) -> Ints:
         """How many amortising instalments fall in the first `months` months, short of the last."""
-        before, after = (np.minimum(self._left(m), self.shape.amortising) for m in (0, months))
+        before = np.minimum(self._left(0), self.shape.amortising)
+        after = np.minimum(self._left(months), self.shape.amortising)
         return np.asarray(np.maximum(before - np.maximum(after, 1), 0))
 
     def after(self, months: ArrayLike) -> Self:
-        left, shape = self._left(months), self.shape
+        left = self._left(months)
         return replace(
             self,
             remaining=np.maximum(self.remaining - np.asarray(months), 0),
-            shape=replace(shape, count=left, amortising=np.minimum(shape.amortising, left)),
+            shape=replace(
+                self.shape, count=left, amortising=np.minimum(self.shape.amortising, left)
+            ),
         )
 
     def __getitem__(self, chosen: Any) -> Self:
-        parts = (self.monthly_rate, self.remaining, self.instalment, self.balloon)
-        picked: list[Any] = [*(part[..., chosen] for part in parts), self.shape[chosen]]
-        return type(self)(*picked)
+        return type(self)(
+            self.monthly_rate[..., chosen],
+            self.remaining[..., chosen],
+            self.instalment[..., chosen],
+            self.balloon[..., chosen],
+            self.shape[chosen],
+        )
 
     def recast(self, owed: Floats) -> Self:
         """With the instalment that repays `owed` by the same date and leaves the same balloon."""
-        principal, (by_instalment, by_balloon) = owed / self._opening_growth, self._units
+        principal = owed / self._opening_growth
+        by_instalment, by_balloon = self._repaid_by(self.shape.amortising)
         balloon = np.minimum(self.balloon, principal / by_balloon)
         balloon = np.where(self.shape.amortising > 0, balloon, principal)
         instalment = (principal - balloon * by_balloon) / np.maximum(by_instalment, 1e-300)
@@ -127,14 +134,15 @@ class ShapedSchedules(Schedules):
 
     def owing(self, owed: Floats) -> Self:
         """The same instalments until `owed` is repaid. Whatever is left falls due with the last."""
-        shape, principal = self.shape, owed / self._opening_growth
+        shape = self.shape
+        principal = owed / self._opening_growth
         rate = np.where(shape.equal_principal, 0.0, self.period_rate)
         with np.errstate(all="ignore"):
             share = principal / self.instalment
             needed = np.where(rate == 0, share, -np.log1p(-share * rate) / np.log1p(rate))
         needed = np.fmin(np.maximum(np.ceil(needed - 1e-7), 1), shape.amortising).astype(np.int64)
         spared = shape.amortising - needed
-        by_instalment, by_balloon = repaid_by(self.period_rate, needed, shape.equal_principal)
+        by_instalment, by_balloon = self._repaid_by(needed)
         return replace(
             self,
             remaining=self.remaining - spared * shape.period,
@@ -142,10 +150,10 @@ class ShapedSchedules(Schedules):
             shape=replace(shape, count=shape.count - spared, amortising=needed),
         )
 
-    def overpaying(self, pace: Floats) -> Self:
+    def overpaying(self, curtailment: Floats) -> Self:
         """With each amortising instalment larger by this share, so that the loans end early."""
-        faster = replace(self, instalment=self.instalment * (1 + pace))
-        return self.where(pace > 0, faster.owing(self.principal))
+        faster = replace(self, instalment=self.instalment * (1 + curtailment))
+        return self.where(curtailment > 0, faster.owing(self.principal))
 
     def lead(self, months: ArrayLike, owed: Floats) -> tuple[Floats, Floats]:
         """How many instalments ahead of schedule loans are that owe `owed` after `months`.
@@ -153,19 +161,23 @@ class ShapedSchedules(Schedules):
         The second figure is how far ahead they would be, had they paid each one twice.
         """
         gap = (self.balance(months) - owed) / self._growth(months, self._left(months))
-        made = repaid_by(self.period_rate, self.amortised(months), self.shape.equal_principal)
+        by_instalment, by_balloon = self._repaid_by(self.amortised(months))
         paying = np.where(self.instalment > 0, self.instalment, np.nan)
-        return gap / paying, made[0] / made[1]
+        return gap / paying, by_instalment / by_balloon
 
     def where(self, chosen: Bools, other: Self) -> Self:
         """These loans, with the chosen ones taken from `other`."""
+        pairs = zip(vars(other.shape).values(), vars(self.shape).values(), strict=True)
+        return type(self)(
+            np.where(chosen, other.monthly_rate, self.monthly_rate),
+            np.where(chosen, other.remaining, self.remaining),
+            np.where(chosen, other.instalment, self.instalment),
+            np.where(chosen, other.balloon, self.balloon),
+            Shape(*(np.where(chosen, theirs, mine) for theirs, mine in pairs)),
+        )
 
-        def merged(mine: Any, theirs: Any, names: list[str]) -> dict[str, Any]:
-            return {n: np.where(chosen, getattr(theirs, n), getattr(mine, n)) for n in names}
-
-        figures = merged(self, other, ["monthly_rate", "remaining", "instalment", "balloon"])
-        shape = Shape(**merged(self.shape, other.shape, list(vars(self.shape))))
-        return replace(self, **figures, shape=shape)
+    def _repaid_by(self, count: Ints) -> tuple[Floats, Floats]:
+        return repaid_by(self.period_rate, count, self.shape.equal_principal)
 
     def _left(self, months: ArrayLike) -> Ints:
         """The instalments still due once `months` months have passed."""
@@ -174,8 +186,7 @@ class ShapedSchedules(Schedules):
 
     def _owed(self, left: Ints) -> Floats:
         """The principal one period before the next of `left` instalments."""
-        count = np.minimum(left, self.shape.amortising)
-        by_instalment, by_balloon = repaid_by(self.period_rate, count, self.shape.equal_principal)
+        by_instalment, by_balloon = self._repaid_by(np.minimum(left, self.shape.amortising))
         return self.instalment * by_instalment + self.balloon * by_balloon
 
     def _growth(self, months: ArrayLike, left: Ints) -> Floats:
@@ -194,15 +205,12 @@ class ShapedSchedules(Schedules):
         return self._growth(0, self._left(0))
 
     @cached_property
-    def _units(self) -> tuple[Floats, Floats]:
-        return repaid_by(self.period_rate, self.shape.amortising, self.shape.equal_principal)
-
-    @cached_property
     def _interest_only(self) -> Floats:
         return self._owed(self.shape.amortising) * self.period_rate
 
     @cached_property
     def _step(self) -> Floats:
+        """By how much each amortising instalment exceeds the next."""
         return np.asarray(self.instalment * self.period_rate * self.shape.equal_principal)
 
     @cached_property

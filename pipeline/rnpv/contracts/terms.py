@@ -2,20 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Literal, get_args
+from typing import Any
 
 import numpy as np
 
 from rnpv.basics.arrays import Bools, Floats, Ints
-from rnpv.basics.roots import find_roots
 from rnpv.contracts.discounting import discount_factor
-from rnpv.contracts.rates import level_rate
+from rnpv.contracts.rates import find_roots, level_rate
 from rnpv.contracts.shapes import Shape, ShapedSchedules, repaid_by
 
-Repayment = Literal["level", "equal_principal", "interest_only"]
-RateBasis = Literal["nominal", "effective", "flat", "monthly"]
-REPAYMENTS: tuple[str, ...] = get_args(Repayment)
-RATE_BASES: tuple[str, ...] = get_args(RateBasis)
+REPAYMENTS = ("level", "equal_principal", "interest_only")
+RATE_BASES = ("nominal", "effective", "flat", "monthly")
 PERIODS = {
     "weekly": 12 / 52,
     "fortnightly": 12 / 26,
@@ -25,7 +22,6 @@ PERIODS = {
     "yearly": 12.0,
 }
 """Months from one instalment to the next, by frequency."""
-_LOWEST, _STOPS = -0.05, np.array([0.0, 0.01, 0.04, 0.2, 1.0])  # the search for a monthly rate
 
 
 @dataclass(frozen=True)
@@ -64,27 +60,28 @@ class Terms:
 
     def instalment(self, x: Floats) -> Floats:
         """What a lender would quote: the first instalment that repays principal, if any does."""
-        principal, rate, instalment, _ = self._figures(x)
+        instalment, _ = self._instalment_and_balloon(x)
         on_top = self.equal_principal | (self.interest_only == self.count)
-        return np.asarray(instalment + principal * rate * on_top)
+        return np.asarray(instalment + self.interest(x) * on_top)
 
     def interest(self, x: Floats) -> Floats:
         """That of the first period."""
-        principal, rate, *_ = self._figures(x)
-        return principal * rate
+        return self._principal(x) * self._period_rate(x)
 
     def total(self, x: Floats) -> Floats:
         """The sum of all payments."""
-        principal, rate, instalment, balloon = self._figures(x)
+        instalment, balloon = self._instalment_and_balloon(x)
         count = self.count - self.interest_only
-        on_top = rate * count * (balloon + instalment * (count + 1) / 2) * self.equal_principal
-        before = principal * rate * self.interest_only
+        mean_balance = balloon + instalment * (count + 1) / 2  # with equal principal
+        on_top = self._period_rate(x) * count * mean_balance * self.equal_principal
+        before = self.interest(x) * self.interest_only
         return np.asarray(before + instalment * count + on_top + balloon)
 
     def rate_of_instalment(self, instalment: Floats) -> Floats:
         """The x at which the quoted instalment is this one; NaN if none from −5% to 100% is."""
-        x, given = np.full(len(instalment), np.nan), np.isfinite(instalment)
-        level, other = given & self.is_level, given & ~self.is_level
+        x = np.full(len(instalment), np.nan)
+        level = np.isfinite(instalment) & self.is_level
+        other = np.isfinite(instalment) & ~level
         x[level] = level_rate(self.amount[level], instalment[level], self.count[level])
         x[other] = _solve(self[other].instalment, instalment[other])
         return x
@@ -109,27 +106,42 @@ class Terms:
         """
         often = (self.period < 1) & (x != 0)
         if often.any():
-            x, some = x.copy(), self[often]
+            some = self[often]
+            x = x.copy()
             x[often] = _solve(lambda y: some._monthly(y).paid(some.months), some.total(x[often]))
         return self._monthly(x)
 
-    def _figures(self, x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """The principal after the deferral, a period's rate, the instalment and the balloon."""
-        principal = self.amount / discount_factor(x, self.deferral)
-        rate, count = np.expm1(self.period * np.log1p(x)), self.count - self.interest_only
+    def payments_at(self, x: Floats) -> Floats:
+        """Those of the first contract at each of several rates, shape (months, rates)."""
+        schedules = self[np.zeros(len(x), np.int64)].schedules(x)
+        return schedules.payment(np.arange(1, self.months[0] + 1)[:, None])
+
+    def _principal(self, x: Floats) -> Floats:
+        """The amount, with the interest of the deferral."""
+        return self.amount / discount_factor(x, self.deferral)
+
+    def _period_rate(self, x: Floats) -> Floats:
+        return np.expm1(self.period * np.log1p(x))
+
+    def _instalment_and_balloon(self, x: Floats) -> tuple[Floats, Floats]:
+        principal = self._principal(x)
+        rate = self._period_rate(x)
+        count = self.count - self.interest_only
         by_instalment, by_balloon = repaid_by(rate, count, self.equal_principal)
-        notional = self.amortisation > 0
-        over = repaid_by(rate, np.where(notional, self.amortisation, count), self.equal_principal)
-        instalment = (principal - self.balloon * by_balloon) / np.where(count > 0, over[0], np.inf)
-        implied = (self.amortisation > count) | (count == 0)
+        notional_count = np.where(self.amortisation > 0, self.amortisation, count)
+        by_notional, _ = repaid_by(rate, notional_count, self.equal_principal)
+        to_amortise = principal - self.balloon * by_balloon
+        instalment = to_amortise / np.where(count > 0, by_notional, np.inf)
+        has_implied_balloon = (self.amortisation > count) | (count == 0)
         left = (principal - instalment * by_instalment) / by_balloon
-        return principal, rate, instalment, np.where(implied, left, self.balloon)
+        return instalment, np.where(has_implied_balloon, left, self.balloon)
 
     def _monthly(self, x: Floats) -> ShapedSchedules:
-        *_, instalment, balloon = self._figures(x)
+        instalment, balloon = self._instalment_and_balloon(x)
         period = np.maximum(self.period, 1)
         span = (self.count - self.interest_only) * self.period / period
-        count, amortising = _whole_months(self.count * self.period / period), _whole_months(span)
+        count = _whole_months(self.count * self.period / period)
+        amortising = _whole_months(span)
         shape = Shape(period.astype(np.int64), count, amortising, self.equal_principal)
         rough = ShapedSchedules(x, self.months, instalment, balloon, shape)
         often = (self.period < 1) & (amortising > 0)
@@ -138,7 +150,7 @@ class Terms:
         # A last month that is only partly within the term has that part of an instalment.
         short = amortising - span
         by_instalment, by_balloon = repaid_by(x, amortising, self.equal_principal)
-        owed = self.amount / discount_factor(x, self.deferral) - balloon * by_balloon
+        owed = self._principal(x) - balloon * by_balloon
         monthly = owed / np.where(often, by_instalment - short * by_balloon, 1.0)
         pooled = replace(rough, instalment=monthly, balloon=balloon - short * monthly)
         return rough.where(often, pooled)
@@ -156,4 +168,4 @@ def _solve(rising: Callable[[Floats], Floats], target: Floats) -> Floats:
     def gap(x: Floats) -> Floats:
         return rising(np.broadcast_to(x, target.shape)) / target - 1
 
-    return find_roots(gap, _LOWEST, _STOPS)
+    return find_roots(gap, start=-0.05, stops=np.array([0.0, 0.01, 0.04, 0.2, 1.0]))

@@ -20,10 +20,9 @@ from rnpv.reading.layouts.layout import key
 
 OWN_PROJECTION = "Own projection"
 SHORT_RATE = "short_rate"
-_SHORT_RATES = "^shortrate|^3monthtreasury"
 _HOLDS_HISTORY = 60  # months before the valuation
-_SAME_INDEX = (0.55, 1.15)
-_AGREES, _JUMP = 0.03, 0.15
+_AGREES = 0.03  # a relative gap from the series, as is the next
+_JUMP = 0.15
 
 
 @dataclass(frozen=True)
@@ -46,8 +45,9 @@ def with_scenarios(model: Model, files: Sequence[ScenarioFile], as_of: int) -> M
         economy = economy.model_copy(update={"as_of": format_month(as_of)})
     tables = [table for file in files for table in _read(file, economy)]
     names = [table.name for table in tables]
-    for name in (name for name in names if names.count(name) > 1):
-        raise InputError(f'Two scenarios are named "{name}". Give each a "name" of its own.')
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f'Two scenarios are named "{name}". Give each a "name" of its own.')
     scenarios = tuple(_scenario(table, tables, economy) for table in tables)
     return model.in_economy(economy.model_copy(update={"scenarios": scenarios}))
 
@@ -66,9 +66,11 @@ def _read(given: ScenarioFile, economy: Economy) -> list[_Table]:
             f"{grid.name} holds the scenarios {quoted(kinds, 8)}. To weigh them, list the file "
             'once for each, with its "name".'
         )
-    columns, actual = _columns(grid, economy), None
-    if HOUSE_PRICES in columns and (past := labels.map(key) == "actual").any():
-        actual = float(grid.numbers(columns[HOUSE_PRICES])[past][-1]) if not past.all() else None
+    columns = _columns(grid, economy)
+    is_actual = labels.map(key) == "actual"
+    actual = None
+    if HOUSE_PRICES in columns and is_actual.any() and not is_actual.all():
+        actual = float(grid.numbers(columns[HOUSE_PRICES])[is_actual][-1])
     return [
         _Table(
             given.name or kind or Path(given.file).stem,
@@ -81,19 +83,18 @@ def _read(given: ScenarioFile, economy: Economy) -> list[_Table]:
 
 
 def _columns(grid: Grid, economy: Economy) -> dict[str, int]:
-    candidates = {SHORT_RATE: grid.find(_SHORT_RATES)}
+    candidates = {SHORT_RATE: grid.find("^shortrate|^3monthtreasury")}
     for name, series in economy.series.items():
-        spellings = (key(name), key(series.heading))
-        exact = [i for i, heading in enumerate(grid.header) if key(heading) in spellings]
+        exact = [i for i, heading in enumerate(grid.header) if _names(heading, name, series)]
         candidates[name] = exact or columns_for(grid, name)
-    for name, found in candidates.items():
-        if len(found) > 1:
-            headings = quoted([grid.header[i] for i in found], 8)
+    for name, positions in candidates.items():
+        if len(positions) > 1:
             raise InputError(
-                f'{grid.name}: {headings} could each be "{name}". Give each scenario a file of its '
-                'own, or rows of its own under a "scenario" column.'
+                f"{grid.name}: {quoted([grid.header[i] for i in positions], 8)} could each be "
+                f'"{name}". Give each scenario a file of its own, or rows of its own under a '
+                '"scenario" column.'
             )
-    columns = {name: found[0] for name, found in candidates.items() if found}
+    columns = {name: positions[0] for name, positions in candidates.items() if positions}
     if not economy.series and (not columns or columns_for(grid, UNEMPLOYMENT)):
         raise InputError(
             f"{grid.name}: a scenario moves the series that the model was fitted on, and it has "
@@ -107,11 +108,17 @@ def _columns(grid: Grid, economy: Economy) -> dict[str, int]:
     return columns
 
 
+def _names(heading: str, name: str, series: Series) -> bool:
+    """Whether a heading is the series' name, or the one that its own file gave it."""
+    return key(heading) in (key(name), key(series.heading))
+
+
 def _paths(grid: Grid, columns: dict[str, int]) -> dict[str, Observed]:
-    if (dated := grid.dates()) is None:
+    dates = grid.dates()
+    if dates is None:
         raise InputError(f"{grid.name}: there is no column of dates, such as 2026-03 or 2026 Q1.")
-    grid.refuse(dated[0], dated[1].duplicated().to_numpy(), "is there twice in one scenario.")
-    paths = {name: observed(grid, name, i, dated[1], yearly=True) for name, i in columns.items()}
+    grid.refuse(dates.name, dates.duplicated().to_numpy(), "is there twice in one scenario.")
+    paths = {name: observed(grid, name, i, dates, yearly=True) for name, i in columns.items()}
     for path in paths.values():
         if (np.diff(path.values.index) > 2 * path.period).any():
             raise InputError(f"{path.place}: the path has a long gap.")
@@ -127,8 +134,10 @@ def _paths(grid: Grid, columns: dict[str, int]) -> dict[str, Observed]:
 def _scenario(table: _Table, others: Sequence[_Table], economy: Economy) -> Scenario:
     if not table.paths:
         return Scenario(name=table.name, weight=table.given.weight)
-    monthly, notes = {name: each.by_month() for name, each in table.paths.items()}, []
-    start, as_of = min(int(path.index[0]) for path in monthly.values()), economy.month
+    as_of = economy.month
+    notes = []
+    monthly = {name: each.by_month() for name, each in table.paths.items()}
+    start = min(int(path.index[0]) for path in monthly.values())
     keeps_dates = table.given.keep_dates or _holds_the_past(monthly, economy)
     moved = 0 if keeps_dates else as_of + 1 - start
     if abs(moved) > 2:
@@ -151,11 +160,12 @@ def _scenario(table: _Table, others: Sequence[_Table], economy: Economy) -> Scen
             path = _in_unit(role, path, economy.series[role], place)
         ahead = np.arange(as_of + 1, path.index[-1] + moved + 1)
         paths[role] = tuple(np.interp(ahead, path.index + moved, path).round(6).tolist())
-        if (
-            role in ROLES
-            and abs(paths[role][0] / (today := _level(economy, role, as_of)) - 1) > _JUMP
-        ):
-            notes.append(f"It makes {role} jump from {today:.4g} to {paths[role][0]:.4g} at once.")
+        if role in ROLES:
+            today = _level(economy, role, as_of)
+            if abs(paths[role][0] / today - 1) > _JUMP:
+                notes.append(
+                    f"It makes {role} jump from {today:.4g} to {paths[role][0]:.4g} at once."
+                )
     if absent := [name for name in economy.series if name not in paths]:
         notes.append(
             f"It has no path for {quoted(absent)}, for which the model's own projection stands."
@@ -177,7 +187,8 @@ def _level(economy: Economy, name: str, month: int) -> float:
 
 def _holds_the_past(paths: dict[str, pd.Series], economy: Economy) -> bool:
     """Whether the file runs through the valuation, and its earlier months are what happened."""
-    as_of, first = economy.month, next(iter(paths.values()))
+    as_of = economy.month
+    first = next(iter(paths.values()))
     if not first.index[0] <= as_of - 2 < first.index[-1] - 2:
         return False
     gaps = [
@@ -216,21 +227,23 @@ def _prices_before(
     Two publishers' indexes may stand at like levels by chance, so only a column that is named as
     the series is taken to be on its base.
     """
-    prices, series = table.paths[HOUSE_PRICES], economy.series[HOUSE_PRICES]
-    path, before = prices.values, int(prices.values.index[0]) - prices.period
-    first, steps = float(path.iloc[0]), np.abs(np.diff(np.log(path)))
+    prices = table.paths[HOUSE_PRICES]
+    series = economy.series[HOUSE_PRICES]
+    path = prices.values
+    first = float(path.iloc[0])
     is_small = path.max() < 20 < series.values[-1] and first != 1
-    if is_small or steps.max() > max(0.1 * prices.period, 0.7 * (path.min() > 20)):
+    largest_step = max(0.1 * prices.period, 0.7 if path.min() > 20 else 0)  # in logs
+    if is_small or np.abs(np.diff(np.log(path))).max() > largest_step:
         raise InputError(
             f"{prices.place}: house prices of {path.min():g} to {path.max():g} are not in the "
             "unit of the series. Give an index, and not its growth."
         )
     if table.actual_prices:
         return table.actual_prices
+    before = int(path.index[0]) - prices.period
     then = _level(economy, HOUSE_PRICES, min(before, economy.month))
-    is_named_so = key(prices.heading) in (key(HOUSE_PRICES), key(series.heading))
-    is_near = _SAME_INDEX[0] < path.iloc[0] / then < _SAME_INDEX[1] and first not in (1, 100)
-    if is_named_so and is_near and before <= economy.month + 3:
+    is_near = 0.55 < first / then < 1.15 and first not in (1, 100)
+    if _names(prices.heading, HOUSE_PRICES, series) and is_near and before <= economy.month + 3:
         return then
     # Scenarios of one set share their starting point, which the calmest of them shows best.
     alike = [
@@ -239,7 +252,8 @@ def _prices_before(
         if other and other.heading == prices.heading and other.values.index[0] == path.index[0]
     ]
     calmest = min(alike, key=lambda values: abs(np.log(values.iloc[1] / values.iloc[0])))
-    base, doubt = float(calmest.iloc[0] ** 2 / calmest.iloc[1]), ""
+    base = float(calmest.iloc[0] ** 2 / calmest.iloc[1])  # its first step, taken backwards
+    doubt = ""
     if first in (1, 100) or (50 <= first <= 110 and not (path % 1).any()):  # written by hand
         base = 1.0 if first == 1 else 100.0
     elif calmest.iloc[1] < 0.98 * calmest.iloc[0]:

@@ -1,7 +1,7 @@
 """A series of any frequency from daily to quarterly, by month and as it was known at a date."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
@@ -11,7 +11,7 @@ import pandas as pd
 
 from rnpv.basics.months import format_month
 from rnpv.basics.phrases import quoted
-from rnpv.economy.grid import Grid, read_grid
+from rnpv.economy.grid import Grid, months_of, read_grid
 from rnpv.errors import InputError
 from rnpv.model.economy import CREDIT_CYCLE, HOUSE_PRICES, MARKET_RATE, UNEMPLOYMENT
 from rnpv.params import split_column
@@ -25,8 +25,10 @@ HEADINGS = {
     CREDIT_CYCLE: "creditcycle|chargeoff",
 }
 """By which a role's column is found among several, as in the Federal Reserve's tables."""
-FEWEST_MONTHS, MOST_MONTHS_STALE = 36, 6
-_CHANGE_OF_UNIT, _CHANGE_OF_BASE, _HIGHEST_PERCENT = 30, 1.3, 100
+FEWEST_MONTHS = 36
+MOST_MONTHS_STALE = 6
+_CHANGE_OF_UNIT = 30  # a ratio of one row to the next
+_CHANGE_OF_BASE = 1.3  # the same, in an index of house prices
 
 
 @dataclass(frozen=True)
@@ -57,19 +59,18 @@ class Observed:
         """By month, what was published by `as_of`, and notes. It must be whole from `first` on."""
         values = self.values.loc[: as_of + (self.period - 1 if hindsight else -self.lag)]
         if values.empty or values.index[-1] < as_of - self.lag - self.period - MOST_MONTHS_STALE:
-            ends = self.values.index
             raise InputError(
-                f"{self.file}: the series runs from {format_month(ends[0])} to "
-                f"{format_month(ends[-1])}, and the loans need it up to {format_month(as_of)}. "
-                "Give a later download, or an earlier as_of."
+                f"{self.file}: the series runs from {format_month(self.values.index[0])} to "
+                f"{format_month(self.values.index[-1])}, and the loans need it up to "
+                f"{format_month(as_of)}. Give a later download, or an earlier as_of."
             )
-        ends, notes = values.index.to_numpy(), []
-        if ends[-1] < as_of - self.lag - self.period:
+        notes = []
+        if values.index[-1] < as_of - self.lag - self.period:
             notes.append(
-                f"{self.file} ends in {format_month(ends[-1])}, and was projected from there. "
-                "Give a later download."
+                f"{self.file} ends in {format_month(values.index[-1])}, and was projected from "
+                "there. Give a later download."
             )
-        for before, after in pairwise(ends):
+        for before, after in pairwise(values.index):
             missing = (after - before) // self.period - 1
             if missing == 1 and after >= first:
                 notes.append(
@@ -84,7 +85,7 @@ class Observed:
                 )
             elif missing > 1:
                 values = values.loc[after:]
-        monthly = Observed(self.file, self.heading, values, self.period, 0).by_month().loc[:as_of]
+        monthly = replace(self, values=values).by_month().loc[:as_of]
         if len(monthly) < FEWEST_MONTHS:
             raise InputError(
                 f"{self.file}: the series has {len(monthly)} months up to {format_month(as_of)}, "
@@ -103,24 +104,26 @@ def read_series(role: str, file: str) -> Observed:
 @lru_cache(maxsize=32)
 def _read(role: str, path: str, wanted: str, _version: object) -> Observed:
     grid = read_grid(path, f"^{re.escape(key(wanted))}$" if wanted else heading_of(role))
-    if (dated := grid.dates()) is None:
+    dates = grid.dates()
+    if dates is None:
         raise InputError(
             f"{grid.name}: there is no column of dates, such as 2025-12-01 or 2025 Q4."
         )
-    position = _column(grid, role, wanted, dated[0])
-    grid.refuse(dated[0], dated[1].duplicated().to_numpy(), "is there twice. Give one series.")
-    found = observed(grid, role, position, dated[1])
-    _check_unit(found, role)
-    return found
+    position = _column(grid, role, wanted, dates.name)
+    grid.refuse(dates.name, dates.duplicated().to_numpy(), "is there twice. Give one series.")
+    series = observed(grid, role, position, dates)
+    _check_unit(series, role)
+    return series
 
 
 def _check_unit(series: Observed, role: str) -> None:
     values = series.values
-    if role == MARKET_RATE and values.median() > _HIGHEST_PERCENT:
+    if role == MARKET_RATE and values.median() > 100:
         raise InputError(f"{series.place}: give a rate in percent, and not {values.median():g}.")
     if role == HOUSE_PRICES:
         moves = np.log(values).diff().abs()[np.diff(values.index, prepend=0) == series.period]
-        for month in moves.index[moves > np.log(_CHANGE_OF_BASE)][:1]:
+        month = moves[moves > np.log(_CHANGE_OF_BASE)].first_valid_index()
+        if month is not None:
             raise InputError(
                 f"{series.place}: prices jump from {values.shift()[month]:g} to {values[month]:g} "
                 f"in {format_month(month)}. Give one index on one base."
@@ -155,29 +158,28 @@ def observed(
     grid: Grid, role: str, position: int, dates: pd.Series, yearly: bool = False
 ) -> Observed:
     """Daily and weekly values are averaged by month. `yearly` allows one value for each year."""
-    values, months = grid.numbers(position), 12 * dates.dt.year + dates.dt.month - 1
+    values = grid.numbers(position)
     if role in (UNEMPLOYMENT, HOUSE_PRICES):
         grid.refuse(
             position, values <= 0, f"is not above 0. Give the level of {role}, not its change."
         )
-    means = pd.Series(values).groupby(months.to_numpy(np.int64)).mean().dropna()
-    steps = np.diff(means.index)
-    if role in (UNEMPLOYMENT, HOUSE_PRICES):
-        with np.errstate(invalid="ignore"):
-            leaps = np.abs(np.diff(np.log(values), prepend=np.nan)) > np.log(_CHANGE_OF_UNIT)
+        leaps = np.abs(np.diff(np.log(values), prepend=np.nan)) > np.log(_CHANGE_OF_UNIT)
         grid.refuse(position, leaps, "is in another unit than the row before.")
+    means = pd.Series(values).groupby(months_of(dates).to_numpy(np.int64)).mean().dropna()
+    steps = np.diff(means.index)
     if yearly and set(steps) == {12}:
-        means.index += 11 * (means.index[0] % 12 == 0)  # a year may be dated by its first day
-        return Observed(grid.name, grid.header[position], means, 12, 0)
+        if means.index[0] % 12 == 0:  # a year may be dated by its first day
+            means.index += 11
+        return Observed(grid.name, grid.header[position], means, period=12, lag=0)
     if len(steps) == 0 or steps.min() > 3:
         raise InputError(
             f'{grid.name}, column "{grid.header[position]}": a series needs several values, at '
-            f"least one for each quarter{', or one for each year' * yearly}."
+            f"least one for each quarter{', or one for each year' if yearly else ''}."
         )
     period = 3 if not (steps % 3).any() else 1
     if period == 3:
         means.index = means.index // 3 * 3 + 2
     is_daily = np.isfinite(values).sum() > 2 * len(means)
-    prompt = is_daily or role == MARKET_RATE
-    lag = 0 if prompt else 2 if period == 3 or role == HOUSE_PRICES else 1
+    usual_lag = 2 if period == 3 or role == HOUSE_PRICES else 1
+    lag = 0 if is_daily or role == MARKET_RATE else usual_lag
     return Observed(grid.name, grid.header[position], means, period, lag)

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rnpv.basics.arrays import Floats
-from rnpv.basics.roots import find_roots
 from rnpv.contracts.discounting import DiscountCurve
 from rnpv.contracts.loan import Loan
-from rnpv.contracts.rates import effective_rate, internal_rate
+from rnpv.contracts.rates import effective_rate, find_roots, internal_rate
 from rnpv.contracts.schedules import ListedSchedules
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import RiskProfiles

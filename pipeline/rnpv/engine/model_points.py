@@ -12,8 +12,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from rnpv.basics.arrays import Floats, Ints
-from rnpv.contracts.mixed import MixedSchedules
-from rnpv.contracts.schedules import LevelSchedules, Schedules
+from rnpv.contracts.schedules import LevelSchedules, MixedSchedules, Schedules
 from rnpv.contracts.shapes import ShapedSchedules
 from rnpv.engine.positions import Positions, RiskProfiles, joint_key, ranks
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from rnpv.basics.arrays import Floats, Ints
 from rnpv.basics.phrases import count_of
-from rnpv.economy.projection import outside_world
+from rnpv.economy.forecast import outside_world
 from rnpv.estimation.cycle import PREPAYMENT_SLOW_SD, Cycle
 from rnpv.estimation.design import CAUSES, Cause
 from rnpv.estimation.driver_priors import Proposal, propose

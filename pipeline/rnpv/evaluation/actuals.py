@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import Bools, Floats, Ints
-from rnpv.contracts.mixed import MixedSchedules
-from rnpv.contracts.schedules import LevelSchedules, Schedules
+from rnpv.contracts.schedules import LevelSchedules, MixedSchedules, Schedules
 from rnpv.contracts.shapes import ShapedSchedules
 from rnpv.engine.cash import expected_cash
 from rnpv.engine.cohorts import Cohorts

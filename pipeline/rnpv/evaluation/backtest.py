@@ -9,7 +9,7 @@ import pandas as pd
 
 from rnpv.basics.months import format_month, parse_month
 from rnpv.basics.phrases import count_of, quoted
-from rnpv.economy.projection import true_future
+from rnpv.economy.forecast import true_future
 from rnpv.engine.cash import expected_cash
 from rnpv.engine.cohorts import Cohorts
 from rnpv.engine.outlook import Outlook
@@ -25,8 +25,7 @@ from rnpv.histories.read import read_history
 from rnpv.histories.rewind import rewind
 from rnpv.params import Params
 from rnpv.reading.inputs import Inputs
-from rnpv.runtime.parallel import on_every_core
-from rnpv.runtime.threads import single_threaded
+from rnpv.runtime.threads import on_every_core, single_threaded
 from rnpv.valuation.holdings import PERFORMING, find_holdings
 
 log = logging.getLogger("rnpv")

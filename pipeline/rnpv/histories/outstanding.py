@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import Bools, Floats, Ints
-from rnpv.contracts.mixed import MixedSchedules
-from rnpv.contracts.schedules import Schedules
+from rnpv.contracts.schedules import MixedSchedules, Schedules
 from rnpv.contracts.shapes import Shape, ShapedSchedules, repaid_by
 from rnpv.histories.contracts.columns import regular_schedules
 from rnpv.histories.contracts.current import CURRENT

@@ -18,7 +18,7 @@ from rnpv.histories.read import read_history
 from rnpv.params import DataParams
 from rnpv.reading.inputs import Inputs
 from rnpv.reading.sql import connect, identifier, literal, path_literal
-from rnpv.runtime.spreadsheet import write_csv
+from rnpv.runtime.records import write_csv
 
 log = logging.getLogger("rnpv")
 _TABLES = ("own_schedules", "receipts")

@@ -20,7 +20,7 @@ from rnpv.model import load_model
 from rnpv.monitoring.manifest import InputFiles, Manifest, hash_file, load_manifest
 from rnpv.monitoring.snapshot import Snapshot
 from rnpv.params import Params
-from rnpv.runtime.publishing import Draft, drafting, flush_tree
+from rnpv.runtime.publishing import Publication, flush_tree, open_publication
 
 HISTORY = "history"
 _MONTH = re.compile(r"[0-9]{4}-[0-9]{2}")
@@ -52,7 +52,7 @@ class Archive:
     """An archive that this process has locked."""
 
     root: Path
-    draft: Draft
+    draft: Publication
 
     @property
     def scratch(self) -> Path:
@@ -142,7 +142,7 @@ def locked(root: Path) -> Iterator[Archive]:
         ) from None
     try:
         _repair_after_first_release(root)
-        with drafting(root) as draft:
+        with open_publication(root) as draft:
             yield Archive(root, draft)
     finally:
         lock.release()

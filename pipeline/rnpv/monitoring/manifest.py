@@ -15,7 +15,7 @@ from rnpv.basics.values import Month
 from rnpv.errors import InputError
 from rnpv.params import Params, split_column
 from rnpv.reading.sources.files import find_files
-from rnpv.runtime.git import git
+from rnpv.runtime.dvc import git
 
 NAME = "manifest.json"
 _PACKAGES = ("duckdb", "hmmlearn", "lifelines", "numpy", "pandas", "scipy", "matplotlib")

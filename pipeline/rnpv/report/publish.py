@@ -37,8 +37,7 @@ from rnpv.report.sections import (
 )
 from rnpv.report.verdict import judge
 from rnpv.report.workbook import build_workbook
-from rnpv.runtime.records import write_json
-from rnpv.runtime.spreadsheet import write_csv
+from rnpv.runtime.records import write_csv, write_json
 
 OF_THE_FIT = (regimes, hazards, effects, recoveries)
 OF_THE_VALUE = (

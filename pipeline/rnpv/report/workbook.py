@@ -9,7 +9,7 @@ import pandas as pd
 import xlsxwriter
 
 from rnpv.report.blocks import Section, Table, flattened
-from rnpv.runtime.rounding import rounded
+from rnpv.runtime.records import rounded
 
 _FIRST_ROW = 3
 

@@ -1,16 +1,28 @@
-"""Links that show DVC the files which dvc.yaml cannot name, or which an experiment's copy lacks."""
+"""A project under DVC and git, which may not be installed.
+
+Links show DVC the files which dvc.yaml cannot name, or which an experiment's copy lacks.
+"""
 
 import json
 import logging
 import os
 import shutil
+import subprocess
 from collections.abc import Mapping
 from pathlib import Path
 
 from rnpv.errors import InputError
-from rnpv.runtime.git import git
 
-log = logging.getLogger("rnpv")
+
+def git(*arguments: str, folder: Path | None = None) -> str | None:
+    """What the command prints in `folder` or the current one, or None if it fails."""
+    try:
+        done = subprocess.run(
+            ["git", *arguments], cwd=folder, capture_output=True, text=True, timeout=30
+        )
+    except (OSError, subprocess.TimeoutExpired):
+        return None
+    return done.stdout.strip() if done.returncode == 0 else None
 
 
 def project_of_experiment() -> Path | None:
@@ -34,13 +46,15 @@ def link_mapping(mapping: str | None, folder: Path) -> None:
     DVC hashes what a link points to, so the folder changes whenever the mapping does.
     """
     folder.mkdir(parents=True, exist_ok=True)
-    note = "mapping.yaml is a link to data.layout of params.yaml, if that is set.\n"
-    (folder / "README.txt").write_text(note, encoding="utf-8", newline="\n")
+    (folder / "README.txt").write_text(
+        "mapping.yaml is a link to data.layout of params.yaml, if that is set.\n",
+        encoding="utf-8",
+        newline="\n",
+    )
     link = folder / "mapping.yaml"
     link.unlink(missing_ok=True)
-    if mapping is None:
-        return
-    _link(mapping, link, "data.layout")
+    if mapping is not None:
+        _link(mapping, link, "data.layout")
 
 
 def link_outside(files: Mapping[str, str], settings: Mapping[str, object], folder: Path) -> None:
@@ -60,22 +74,24 @@ def _link(file: str, link: Path, setting: str) -> None:
     if not Path(file).is_file():
         raise InputError(f"{file}: there is no such file. params.yaml names it in {setting}.")
     # Relative where the user's path is, so that a copy of the project watches its own file.
-    target = file
-    if not Path(file).is_absolute():
-        target = os.path.join(os.path.relpath(Path.cwd(), link.parent.resolve()), file)  # noqa: PTH118
+    # Joining leaves an absolute one as it is.
+    target = os.path.join(os.path.relpath(Path.cwd(), link.parent.resolve()), file)  # noqa: PTH118
     try:
         link.symlink_to(target)
     except OSError:
         shutil.copyfile(file, link)
-        log.warning("No link can be made here, so run `dvc repro -f` when %s changes.", file)
+        logging.getLogger("rnpv").warning(
+            "No link can be made here, so run `dvc repro -f` when %s changes.", file
+        )
 
 
 def link_loans(loans: str) -> None:
     """In an experiment's copy of the project, link the loan files as they now are."""
-    project, path = project_of_experiment(), Path(os.path.normpath(loans))
+    project = project_of_experiment()
+    path = Path(os.path.normpath(loans))
     if project is None or path.is_absolute() or Path(f"{path}.dvc").exists():
         return
-    if path.parts[:1] in ((), ("..",)):
+    if not path.parts or path.parts[0] == "..":
         raise InputError(
             f'"input" is {loans}, which an experiment cannot find from its copy of the project. '
             "Give the full path in params.yaml."

@@ -1,11 +1,11 @@
-"""Results are made in a hidden draft, and then take the place of the earlier ones as a whole.
+"""Results are made in a hidden folder, and then take the place of the earlier ones as a whole.
 
-The draft lies inside the folder that it is for, so renames can publish it wherever that folder is:
-the working folder, a link or a mount point. All the earlier results leave before any new one
-arrives. The first name leaves first and arrives last, so where it stands the set is complete.
+That folder lies inside the one that it is for, so renames can publish it wherever that is: the
+working folder, a link or a mount point. All the earlier results leave before any new one arrives.
+The first name leaves first and arrives last, so where it stands the set is complete.
 
-A run holds a lock on its draft, which the system frees when the run dies. That tells the next run
-which drafts to clear away, and whose half-finished publication to undo.
+A run holds a lock on its hidden folder, which the system frees when the run dies. That tells the
+next run which ones to clear away, and whose half-finished publication to undo.
 """
 
 import atexit
@@ -24,14 +24,15 @@ from filelock import FileLock
 from rnpv.errors import InputError
 from rnpv.runtime.signals import exit_if_terminated, exit_on_sigterm, uninterrupted
 
-_PREFIX = ".rnpv-draft-"
+_PREFIX = ".rnpv-draft-"  # every release must know what another left behind
 _TURN = ".rnpv.lock"
 _SECONDS_TO_LOCK = 60
-_HERE, _EXCHANGE = -100, 2  # AT_FDCWD and RENAME_EXCHANGE on Linux
+_AT_FDCWD = -100  # as Linux defines these two
+_RENAME_EXCHANGE = 2
 
 
-class Draft:
-    """A hidden folder of work in progress, which only its owner can read."""
+class Publication:
+    """Results in the making, in a hidden folder which only its owner can read."""
 
     def __init__(self, root: Path) -> None:
         self.root = root
@@ -44,15 +45,15 @@ class Draft:
         self._lock = FileLock(root / "lock")
 
     @classmethod
-    def start(cls, folder: Path) -> "Draft":
-        """A new draft in `folder`, locked by this process."""
-        draft = cls(Path(tempfile.mkdtemp(prefix=_PREFIX, dir=folder)))
-        draft._lock.acquire()
-        draft.new.mkdir()
-        return draft
+    def start(cls, folder: Path) -> "Publication":
+        """A new one in `folder`, locked by this process."""
+        publication = cls(Path(tempfile.mkdtemp(prefix=_PREFIX, dir=folder)))
+        publication._lock.acquire()
+        publication.new.mkdir()
+        return publication
 
     def publish(self, names: Sequence[str]) -> None:
-        """Replace these paths in the folder with the draft's. Those that it lacks are removed."""
+        """Replace these paths in the folder with those in `new`. Any that it lacks are removed."""
         for name in names:
             if (self.folder / name).is_dir() and not (self.new / name).is_dir():
                 raise InputError(f"{self.folder / name} is a folder, where a result must go.")
@@ -92,7 +93,7 @@ class Draft:
         self._leaving.unlink()
 
     def discard(self) -> None:
-        """Remove the draft, once it holds no earlier result that belongs in the folder."""
+        """Remove `root`, once it holds no earlier result that belongs in the folder."""
         try:
             if self._leaving.exists():
                 with _turn_to_publish(self.folder):
@@ -102,7 +103,7 @@ class Draft:
         shutil.rmtree(self.root, ignore_errors=True)
 
     def discard_if_abandoned(self) -> None:
-        """Raises filelock's Timeout, an OSError, while the draft's run is alive."""
+        """Raises filelock's Timeout, an OSError, while its run is alive."""
         unused = {path.name for path in self.root.iterdir()} <= {"lock"}
         if unused and time.time() - self.root.stat().st_mtime < _SECONDS_TO_LOCK:
             return  # its run may be about to lock it
@@ -111,33 +112,33 @@ class Draft:
 
 
 @contextmanager
-def drafting(folder: Path) -> Iterator[Draft]:
-    """A draft for `folder`, gone when the block ends. What dead runs left there goes first."""
+def open_publication(folder: Path) -> Iterator[Publication]:
+    """One for `folder`, gone when the block ends. What dead runs left there goes first."""
     folder.mkdir(parents=True, exist_ok=True)
-    draft = None
+    publication = None
     with exit_on_sigterm():
         try:
             with uninterrupted():
-                draft = Draft.start(folder)
-            _clear_abandoned(draft)
-            yield draft
+                publication = Publication.start(folder)
+            _clear_abandoned(publication)
+            yield publication
         finally:
             with uninterrupted():
-                if draft:
-                    draft.discard()
+                if publication:
+                    publication.discard()
 
 
 def use_private_temporary_folder() -> None:
-    """Keep this process's temporary files in a draft, so that they too go with the next run."""
+    """Keep this process's temporary files where the next run clears them, if this one dies."""
     with suppress(OSError):  # not every command needs a temporary folder
         with uninterrupted():
-            draft = Draft.start(Path(tempfile.gettempdir()))
-            atexit.register(draft.discard)
-        tempfile.tempdir = str(draft.new)
-        _clear_abandoned(draft)
+            publication = Publication.start(Path(tempfile.gettempdir()))
+            atexit.register(publication.discard)
+        tempfile.tempdir = str(publication.new)
+        _clear_abandoned(publication)
 
 
-def _clear_abandoned(own: Draft) -> None:
+def _clear_abandoned(own: Publication) -> None:
     owner = own.root.stat().st_uid
     if (own.folder / _TURN).exists():
         with uninterrupted(), _turn_to_publish(own.folder):
@@ -147,7 +148,7 @@ def _clear_abandoned(own: Draft) -> None:
             if path == own.root or path.is_symlink() or path.stat().st_uid != owner:
                 continue
             if path.name.startswith(_PREFIX):
-                Draft(path).discard_if_abandoned()
+                Publication(path).discard_if_abandoned()
             elif (path / "stages").is_dir() or not any(path.iterdir()):  # as rnpv 0.1 left them
                 shutil.rmtree(path)
 
@@ -188,7 +189,8 @@ def _swap(new: Path, target: Path) -> bool:
         exchange = ctypes.CDLL(None).renameat2
     except (AttributeError, OSError, TypeError):
         return False
-    return bool(exchange(_HERE, os.fsencode(new), _HERE, os.fsencode(target), _EXCHANGE) == 0)
+    failed = exchange(_AT_FDCWD, os.fsencode(new), _AT_FDCWD, os.fsencode(target), _RENAME_EXCHANGE)
+    return not failed
 
 
 def flush_tree(folder: Path) -> None:

@@ -4,12 +4,10 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 TERMINATED = 128 + signal.SIGTERM
 
 
-@dataclass
 class _Sigterm(threading.local):
     """Only the main thread receives signals, so only its copy is ever told of one."""
 
@@ -51,7 +49,8 @@ def exit_if_terminated() -> None:
 @contextmanager
 def uninterrupted() -> Iterator[None]:
     """Postpone SIGTERM to the end of a short block."""
-    before, _sigterm.postponed = _sigterm.postponed, True
+    before = _sigterm.postponed
+    _sigterm.postponed = True
     try:
         yield
     finally:

@@ -20,6 +20,11 @@ REPORT_FILES = (
 FAILED_RUN_REJECTS = "failed-run-rejected.csv"
 
 
+def _in_stages(name: str) -> property:
+    """A workspace's path of this name, within its `stages`."""
+    return property(lambda workspace: workspace.stages / name)
+
+
 @dataclass(frozen=True)
 class Workspace:
     """`stages` holds what the stages hand on, and `out` what people read."""
@@ -33,86 +38,36 @@ class Workspace:
     previous: Path | None = None
     """In the monthly job, the published month that this one is compared with."""
 
-    @property
-    def sources(self) -> Path:
-        return self.stages / "sources"
-
-    @property
-    def outside(self) -> Path:
-        return self.stages / "outside"
-
-    @property
-    def economy(self) -> Path:
-        return self.stages / "regimes" / "economy.json"
-
-    @property
-    def allowance(self) -> Path:
-        return self.stages / "value" / "allowance.json"
-
-    @property
-    def loan_allowances(self) -> Path:
-        return self.stages / "value" / "allowance.csv"
-
-    @property
-    def reading(self) -> Path:
-        return self.stages / "ingest"
-
-    @property
-    def regimes(self) -> Path:
-        return self.stages / "regimes" / "regimes.json"
-
-    @property
-    def features(self) -> Path:
-        return self.stages / "regimes" / "features.json"
-
-    @property
-    def hazards(self) -> Path:
-        return self.stages / "hazards" / "hazards.json"
-
-    @property
-    def recoveries(self) -> Path:
-        return self.stages / "recovery" / "recoveries.json"
-
-    @property
-    def model(self) -> Path:
-        return self.stages / "model" / "model.json"
-
-    @property
-    def reconciliation(self) -> Path:
-        return self.stages / "model" / "reconciliation.json"
-
-    @property
-    def new_loans(self) -> Path:
-        return self.stages / "value" / "new_loans.json"
-
-    @property
-    def book(self) -> Path:
-        return self.stages / "value" / "book.json"
-
-    @property
-    def loan_values(self) -> Path:
-        return self.stages / "value" / "loan_values.csv"
-
-    @property
-    def validation(self) -> Path:
-        return self.stages / "validation" / "validation.json"
-
-    @property
-    def backtest(self) -> Path:
-        return self.stages / "backtest" / "backtest.json"
-
-    @property
-    def review(self) -> Path:
-        return self.stages / "review" / "review.json"
+    sources = _in_stages("sources")
+    outside = _in_stages("outside")
+    economy = _in_stages("regimes/economy.json")
+    allowance = _in_stages("value/allowance.json")
+    loan_allowances = _in_stages("value/allowance.csv")
+    reading = _in_stages("ingest")
+    regimes = _in_stages("regimes/regimes.json")
+    features = _in_stages("regimes/features.json")
+    hazards = _in_stages("hazards/hazards.json")
+    recoveries = _in_stages("recovery/recoveries.json")
+    model = _in_stages("model/model.json")
+    reconciliation = _in_stages("model/reconciliation.json")
+    new_loans = _in_stages("value/new_loans.json")
+    book = _in_stages("value/book.json")
+    loan_values = _in_stages("value/loan_values.csv")
+    validation = _in_stages("validation/validation.json")
+    backtest = _in_stages("backtest/backtest.json")
+    review = _in_stages("review/review.json")
 
     def metrics(self, stage: str) -> Path:
         return self.stages / f"{stage}.json"
 
     def stage_files(self) -> list[Path]:
         """Every file that `rnpv run` may leave in `stages`. Any other there is the user's."""
-        tables = (f"{name}.parquet" for name in ("loans", "own_schedules", "receipts"))
-        reading = [self.reading / name for name in (*tables, "history.json", "rejected.csv")]
-        fits = [
+        outputs = [
+            self.reading / "loans.parquet",
+            self.reading / "own_schedules.parquet",
+            self.reading / "receipts.parquet",
+            self.reading / "history.json",
+            self.reading / "rejected.csv",
             self.economy,
             self.features,
             self.regimes,
@@ -120,9 +75,14 @@ class Workspace:
             self.recoveries,
             self.model,
             self.reconciliation,
+            self.new_loans,
+            self.book,
+            self.loan_values,
+            self.backtest,
+            self.allowance,
+            self.loan_allowances,
+            self.validation,
         ]
-        outputs = [*reading, *fits, self.new_loans, self.book, self.loan_values, self.backtest]
-        outputs += [self.allowance, self.loan_allowances, self.validation]
         stages = dict.fromkeys(path.parent.name for path in outputs)
         return [*outputs, *map(self.metrics, stages)]
 
@@ -138,4 +98,4 @@ class Workspace:
 
 def rejects_listing(out: Path) -> Path:
     """Where a run lists the rows that stop it: never in a file of an earlier run's results."""
-    return out / (FAILED_RUN_REJECTS if (out / REPORT_FILES[0]).exists() else "rejected.csv")
+    return out / (FAILED_RUN_REJECTS if (out / "report.html").exists() else "rejected.csv")

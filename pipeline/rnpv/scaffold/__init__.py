@@ -1,4 +1,4 @@
-"""A DVC project for the installed package."""
+"""The files that `rnpv init` writes: a DVC project for the installed package."""
 
 from pathlib import Path
 
@@ -7,19 +7,24 @@ from rnpv.basics.checked import read_text
 from rnpv.errors import InputError
 from rnpv.params import AllowanceParams, DefaultParams, Params
 from rnpv.reading.sources.files import EXAMPLE
-from rnpv.runtime.git import git
+from rnpv.runtime.dvc import git
 
-_HERE = Path(__file__).parent
-_EXAMPLE_LOANS = 12_000
 _CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
 _IGNORED = "/data/raw/\n/data/stages/*\n!/data/stages/*.json\n/reports/*\n!/reports/metrics.json\n"
 
 
 def write_project(folder: Path) -> None:
     """Nothing that exists is overwritten. Loan data is kept out of git."""
-    files = _templates()
-    if taken := [name for name in files if name != "README.md" and (folder / name).exists()]:
-        raise InputError(f"{folder / taken[0]} exists, so nothing was written. Name a new folder.")
+    files = {
+        # DVC would run a template named dvc.yaml as a pipeline of the repository that holds it.
+        "dvc.yaml": _template("stages.yaml"),
+        "params.yaml": _template("params.yaml"),
+        "README.md": _template("README.md"),
+        "rnpv-version.txt": f"rnpv {__version__}\n",
+    }
+    for name in files:
+        if name != "README.md" and (folder / name).exists():
+            raise InputError(f"{folder / name} exists, so nothing was written. Name a new folder.")
     _write_example(folder / "data" / "raw")
     has_git = any(git(command, folder=folder) is not None for command in ("rev-parse", "init"))
     files[".dvc/config"] = _CONFIG if has_git else _CONFIG + "    no_scm = true\n"
@@ -32,11 +37,8 @@ def write_project(folder: Path) -> None:
         ignored.write("\n" + _IGNORED if ignored.tell() else _IGNORED)
 
 
-def _templates() -> dict[str, str]:
-    # DVC would run a template named dvc.yaml as a pipeline of the repository that holds it.
-    templates = {"dvc.yaml": "stages.yaml", "params.yaml": "params.yaml", "README.md": "README.md"}
-    files = {name: (_HERE / template).read_text("utf-8") for name, template in templates.items()}
-    return files | {"rnpv-version.txt": f"rnpv {__version__}\n"}
+def _template(name: str) -> str:
+    return Path(__file__).with_name(name).read_text("utf-8")
 
 
 def _write_example(raw: Path) -> None:
@@ -44,16 +46,18 @@ def _write_example(raw: Path) -> None:
 
     raw.mkdir(parents=True, exist_ok=True)
     if not any(raw.iterdir()):
-        tape = simulate(Recipe(_EXAMPLE_LOANS)).tape()
-        tape.to_csv(raw / EXAMPLE, index=False, lineterminator="\n")
+        simulate(Recipe(loans=12_000)).tape().to_csv(
+            raw / EXAMPLE, index=False, lineterminator="\n"
+        )
 
 
 def upgrade_warnings(params: Params) -> list[str]:
     """What DVC would miss in the working folder's project, if an earlier release wrote it."""
-    mapping, pipeline = params.data.layout, Path("dvc.yaml")
-    if not pipeline.is_file():
+    if not Path("dvc.yaml").is_file():
         return []
-    text, missed = read_text(pipeline), []
+    text = read_text(Path("dvc.yaml"))
+    mapping = params.data.layout
+    missed = []
     outside = mapping and not Path(mapping).resolve().is_relative_to(Path(params.input).resolve())
     if outside and "stage sources" not in text:
         missed.append(str(mapping))
@@ -66,9 +70,9 @@ def upgrade_warnings(params: Params) -> list[str]:
         params.outside_files or params.allowance != AllowanceParams()
     ):
         missed.append("the series, scenarios, curve and allowance")
-    advice = "Run `rnpv init` on an empty folder, and copy its dvc.yaml over this one."
     warnings = [
-        f"DVC will not notice changes to {what}, since dvc.yaml is an older one. {advice}"
+        f"DVC will not notice changes to {what}, since dvc.yaml is an older one. "
+        "Run `rnpv init` on an empty folder, and copy its dvc.yaml over this one."
         for what in missed
     ]
     stamp = Path("rnpv-version.txt")

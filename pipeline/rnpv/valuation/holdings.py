@@ -11,7 +11,7 @@ from rnpv.basics.months import format_month
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.contracts.discounting import DiscountCurve
 from rnpv.contracts.floating import floating_schedules
-from rnpv.contracts.mixed import MixedSchedules
+from rnpv.contracts.schedules import MixedSchedules
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Costs, Positions, RiskProfiles
 from rnpv.histories.contracts.floating import resets_of

@@ -19,9 +19,8 @@ from rnpv.histories.counts import last_age_at_risk
 from rnpv.histories.history import History
 from rnpv.model import Model
 from rnpv.params import ValuationParams
-from rnpv.runtime.parallel import on_every_core
 from rnpv.runtime.records import Frame
-from rnpv.runtime.threads import single_threaded
+from rnpv.runtime.threads import on_every_core, single_threaded
 from rnpv.valuation.matching import UNMATCHED, match_segments
 
 RECENT_MONTHS = 12

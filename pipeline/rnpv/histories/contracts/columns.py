@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rnpv.contracts.mixed import MixedSchedules
-from rnpv.contracts.schedules import LevelSchedules, ListedSchedules, Schedules
+from rnpv.contracts.schedules import LevelSchedules, ListedSchedules, MixedSchedules, Schedules
 from rnpv.contracts.shapes import Shape, ShapedSchedules
 
 SHAPE = ("balloon", "period", "payments", "amortising", "equal_principal")

@@ -1,4 +1,4 @@
-"""The rule that projects each series, fitted to its own past."""
+"""The rule that forecasts each series, fitted to its own past."""
 
 from collections.abc import Mapping
 
@@ -24,8 +24,10 @@ from rnpv.model.economy import (
 from rnpv.model.economy_paths import EconomyPaths
 from rnpv.params import ROLES
 
-_LONG_RUN, _LONG_RUN_OF_RATES, _PAST_USED = 360, 120, 600  # months
-_PULL, _LEAST_PULL, _MOST_PULL, _MOST_MOMENTUM = 0.015, 0.003, 0.15, 0.9
+_LONG_RUN = 360  # months, as are the next two
+_LONG_RUN_OF_RATES = 120
+_PAST_USED = 600
+_USUAL_PULL = 0.015
 _PRIOR_MONTHS = 120
 """The usual pull, which halves a gap in four years, counts for as much as this many months."""
 _TRENDING = 0.9  # correlation with time
@@ -35,23 +37,24 @@ def outside_world(
     files: Mapping[str, str], first: int, as_of: int, hindsight: bool = False
 ) -> tuple[Economy, list[str]]:
     """The series for a history from `first` to `as_of`, as yet without effects, and notes."""
-    series, whole, notes = {}, {}, []
+    series = {}
+    scaled = {}
+    notes = []
     for name, file in files.items():
         read = read_series(name, file)
         values, filled = read.known(first - CHANGE_MONTHS, as_of, hindsight)
         notes += filled + _late_start(read.file, int(values.index[0]), first, as_of)
-        series[name] = _project(name, in_usual_unit(name, values, read.values), first, read.heading)
-        whole[name] = pd.Series(
-            series[name].scaled(in_usual_unit(name, values, read.values)), values.index
-        )
-    economy = Economy(as_of=format_month(as_of), series=series, correlation=_correlation(whole))
+        values = _in_usual_unit(name, values, read.values)
+        series[name] = _fit_series(name, values, first, read.heading)
+        scaled[name] = pd.Series(series[name].scaled(values), values.index)
+    economy = Economy(as_of=format_month(as_of), series=series, correlation=_correlation(scaled))
     return economy, notes
 
 
 def brought_up_to(
     economy: Economy, files: Mapping[str, str], as_of: int
 ) -> tuple[Economy, list[str]]:
-    """A fitted economy at a later month, by the series' files or else their projection; and notes.
+    """A fitted economy at a later month, by the series' files or else their forecast; and notes.
 
     Its scenarios start after that month, with house prices moving as much as before.
     """
@@ -68,13 +71,7 @@ def brought_up_to(
             f"what happened since is not in the value. Give {quoted(economy.series, 8)} with "
             "--series."
         ]
-    scenarios = economy.scenarios
-    if HOUSE_PRICES in economy.series:
-        then, now = (
-            EconomyPaths.of(each).central(HOUSE_PRICES, np.array([each.month]))[0]
-            for each in (economy, later)
-        )
-        scenarios = tuple(_rebased(each, float(np.exp(now - then))) for each in scenarios)
+    scenarios = tuple(_rebased(scenario, economy, later) for scenario in economy.scenarios)
     return economy.updated(later.model_copy(update={"scenarios": scenarios})), notes
 
 
@@ -84,21 +81,28 @@ def _extended(economy: Economy, name: str, month: int) -> Series:
     return series.model_copy(update={"values": (*series.values, *series.published(ahead).tolist())})
 
 
-def _rebased(scenario: Scenario, rise: float) -> Scenario:
-    if HOUSE_PRICES not in scenario.paths:
+def _rebased(scenario: Scenario, then: Economy, now: Economy) -> Scenario:
+    if HOUSE_PRICES not in scenario.paths or HOUSE_PRICES not in then.series:
         return scenario
+    rise = float(np.exp(_log_prices(now) - _log_prices(then)))
     prices = tuple(rise * price for price in scenario.paths[HOUSE_PRICES])
     return scenario.model_copy(update={"paths": scenario.paths | {HOUSE_PRICES: prices}})
 
 
+def _log_prices(economy: Economy) -> float:
+    return EconomyPaths.of(economy).central(HOUSE_PRICES, np.array([economy.month])).item()
+
+
 def true_future(files: Mapping[str, str], as_of: int) -> dict[str, tuple[float, ...]]:
     """Each series in the months after `as_of`, as far as its file goes."""
-    read = {name: read_series(name, file) for name, file in files.items()}
-    later = {n: in_usual_unit(n, r.by_month(), r.values).loc[as_of + 1 :] for n, r in read.items()}
-    return {name: tuple(values.tolist()) for name, values in later.items()}
+    paths = {}
+    for name, file in files.items():
+        read = read_series(name, file)
+        paths[name] = tuple(_in_usual_unit(name, read.by_month(), read.values).loc[as_of + 1 :])
+    return paths
 
 
-def in_usual_unit(role: str, values: pd.Series, whole: pd.Series) -> pd.Series:
+def _in_usual_unit(role: str, values: pd.Series, whole: pd.Series) -> pd.Series:
     """Rates in percent, and charge-offs kept above 0 so that they have a log."""
     if role == MARKET_RATE and whole.abs().max() < 0.3:
         return 100 * values
@@ -119,7 +123,8 @@ def _late_start(file: str, start: int, first: int, as_of: int) -> list[str]:
     return [f"{start_of} Its first value stands for the months before."]
 
 
-def _project(name: str, values: pd.Series, first: int, heading: str) -> Series:
+def _fit_series(name: str, values: pd.Series, first: int, heading: str) -> Series:
+    """A series from a year before the month `first`, with the rule that `Series` describes."""
     logged = name in (UNEMPLOYMENT, HOUSE_PRICES, CREDIT_CYCLE)
     x = (np.log(values) if logged else values).to_numpy(float)[-_PAST_USED:]
     if np.ptp(x) == 0:
@@ -128,7 +133,8 @@ def _project(name: str, values: pd.Series, first: int, heading: str) -> Series:
         name not in ROLES and abs(np.corrcoef(x, np.arange(len(x)))[0, 1]) > _TRENDING
     )
     recent = x[-(_LONG_RUN_OF_RATES if name == MARKET_RATE else _LONG_RUN) :]
-    normal, drift = float(recent.mean()), float(np.diff(recent).mean()) * trends
+    normal = float(recent.mean())
+    drift = float(np.diff(recent).mean()) * trends
     pull, momentum = _fit_rule(x, normal, drift, trends)
     kept = values.loc[min(first, int(values.index[-1]) - _LONG_RUN_OF_RATES) - CHANGE_MONTHS :]
     return Series(
@@ -145,20 +151,35 @@ def _project(name: str, values: pd.Series, first: int, heading: str) -> Series:
 
 
 def _fit_rule(x: Floats, normal: float, drift: float, trends: bool) -> tuple[float, float]:
-    """By least squares on moves that are cut to four deviations, so that no one jump sets it."""
+    """The pull and the momentum, by least squares.
+
+    Moves are cut to four deviations, so that no one jump sets the rule. A series that trends has
+    no pull.
+
+    References
+    ----------
+    Huber (1981), "Robust Statistics": winsorising, and 1.4826 times the median deviation as scale.
+    """
     moves = np.diff(x) - drift
     limit = 4 * max(1.4826 * float(np.median(np.abs(moves))), float(np.abs(moves).mean()))
     moves = np.clip(moves, -limit, limit)
     trend = np.convolve(moves, np.ones(MOMENTUM_MONTHS) / MOMENTUM_MONTHS, "valid")[:-1]
     gap = (normal - x[MOMENTUM_MONTHS:-1]) * (not trends)
     pull, momentum = np.linalg.lstsq(np.column_stack([gap, trend]), moves[MOMENTUM_MONTHS:])[0]
-    pull = (len(x) * pull + _PRIOR_MONTHS * _PULL) / (len(x) + _PRIOR_MONTHS)
-    pull = 0.0 if trends else np.clip(pull, _LEAST_PULL, _MOST_PULL)
-    return float(pull), float(np.clip(momentum, 0, _MOST_MOMENTUM))
+    pull = (len(x) * pull + _PRIOR_MONTHS * _USUAL_PULL) / (len(x) + _PRIOR_MONTHS)
+    pull = 0.0 if trends else np.clip(pull, a_min=0.003, a_max=0.15)
+    return float(pull), float(np.clip(momentum, a_min=0, a_max=0.9))
 
 
 def _step(x: Floats, normal: float, drift: float, pull: float, momentum: float) -> float:
-    """The size of step that gives the rule's real errors a year ahead, jumps included."""
+    """The size of step that gives the rule's real errors a year ahead, jumps included.
+
+    That error is the sum of twelve steps, each times the rule's response to it.
+
+    References
+    ----------
+    Hamilton (1994), "Time Series Analysis", chapter 4: the error of a forecast.
+    """
 
     def year_on(window: Floats, normal: float, drift: float) -> list[Floats]:
         path = list(window)
