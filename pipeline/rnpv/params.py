@@ -98,6 +98,12 @@ class DataParams(Checked):
     """What one unit of each currency is worth in that of the results."""
     ltv: bool = False
     """Whether to carry the column of that name. A series of house prices sets this."""
+    arrears_unpaid: Annotated[Count, Field(ge=1)] = 2
+    """A month with at least so many instalments unpaid counts for `last_in_arrears`."""
+    arrears_days: Annotated[Count, Field(ge=0)] | None = 30
+    """So does one with more days past due than this, where the file has days."""
+    labels: Annotated[tuple[str, ...], OneOrMore] = ()
+    """Further columns to carry as text, to select loans by."""
 
     @model_validator(mode="after")
     def _own_rate_is_one(self) -> "DataParams":

@@ -86,6 +86,19 @@ def test_both_engines_give_identical_features(spark, small_book, tmp_path):
 
 @pytest.mark.slow
 @needs_spark
+def test_both_engines_give_identical_days_and_labels(spark, small_book, tmp_path):
+    panel = troubled(small_book)
+    panel["days_past_due"] = 31 * pd.to_numeric(panel["months_past_due"], errors="coerce")
+    panel["branch"] = panel["loan_id"].str[-3:]
+    path = write(panel, tmp_path / "panel.csv")
+    usual = read(path, labels=["branch"], **LENIENT)
+    added = ["days_past_due", "last_in_arrears", "written_off", "label:branch"]
+    assert usual.history.loans[added].notna().any().all()
+    assert_identical(read(path, engine="spark", labels=["branch"], **LENIENT), usual)
+
+
+@pytest.mark.slow
+@needs_spark
 def test_a_tape_in_a_spark_frame(spark, small_book, tmp_path):
     path = write(small_book.tape(), tmp_path / "tape.csv")
     assert_identical(read(spark.read.csv(str(path), header=True)), read(path))

@@ -10,6 +10,7 @@ import yaml
 import rnpv
 from builders import rnpv as run
 from dvc_projects import call, commit, edit, ingested, repro
+from rnpv.basics.months import parse_month
 from rnpv.histories.store import load_reading
 from rnpv.reading.layouts.layout import load_layout
 from rnpv.valuation.book import value_history
@@ -71,6 +72,18 @@ def test_model_format_4():
     book = value_history(model, load_reading(folder / "history").history, params)
     found = {"mean": book.mean, "sd": book.sd, "slump": book.stress.scenarios["mean"][1]}
     assert found == pytest.approx(json.loads((folder / "value.json").read_text()), rel=1e-6)
+
+
+def test_history_format_5():
+    """With days past due, months in arrears, a write-off, a label, and one that was not found."""
+    history = load_reading(HERE / "format-5" / "history").history
+    loans = history.loans.set_index("loan_id")
+    assert history.label_columns == ("branch",)
+    assert "days_past_due" in history.file_columns
+    assert loans["label:branch"].dropna().to_dict() == {"cured": "007", "late": "12"}
+    assert loans.loc["late", "days_past_due"] == 50
+    assert loans.loc["cured", "last_in_arrears"] == parse_month("2020-07")
+    assert loans["written_off"].dropna().to_dict() == {"lost": parse_month("2020-06")}
 
 
 def test_params_format_1():

@@ -9,8 +9,12 @@ from rnpv.basics.arrays import Bools, Floats, Ints
 from rnpv.contracts.schedules import Schedules
 from rnpv.histories.contracts.columns import schedules_of
 from rnpv.reading.fields import FEATURE_PREFIX as FEATURE_PREFIX
+from rnpv.reading.fields import LABEL_PREFIX as LABEL_PREFIX
 from rnpv.reading.fields import SEGMENT_PREFIX as SEGMENT_PREFIX
 from rnpv.reading.fields import STATUSES as STATUSES
+
+FROM_MONTHS = ("closed", "written_off", "last_in_arrears")
+"""The columns that only monthly rows can give."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class History:
     segment:NAME   text, one column for each of `segment_columns`
     feature:NAME   one column for each of `feature_columns`: float64 with NaN where missing, or
                    for a category text (object) with None
+    label:NAME     the file's own text, or None, one column for each of `label_columns`
 
     These are there only if some loan needs them:
 
@@ -65,7 +70,17 @@ class History:
     ltv            loan-to-value at origination, as a fraction
     forborne       1 for a loan under an assistance plan at `as_of`, and otherwise NaN
     exposure       a default's EAD by its reported balance; NaN if there is none
-    closed         in a panel, the month in which a default's workout ended; NaN if it has not
+    days_past_due  the file's own at `as_of`, for a loan on the book; NaN if unknown
+
+    These are there if the input has monthly rows or a ledger, and the history was not rewound:
+
+    closed         the month in which a default's workout ended; NaN if it has not
+    written_off    the month in which a default was written off, or was sold or closed for a
+                   recovery; NaN if it is on the book, was repaid, or left for an unknown sum
+    last_in_arrears
+                   the latest month with at least `DataParams.arrears_unpaid` instalments unpaid,
+                   more than `arrears_days` past due, or in default, which lasts until nothing is
+                   unpaid; NaN if there was none
     """
 
     loans: pd.DataFrame
@@ -86,6 +101,10 @@ class History:
     """The recoveries with their dates, where a panel has them: loan_id, the `month` in which each
     became known, amount, and whether it is `cash`. A cure is not, and counts as at the default."""
     file_balance: FileBalance | None = None
+    label_columns: tuple[str, ...] = ()
+    """Those of `DataParams.labels` that name a column or a band, spelt as they were asked for."""
+    file_columns: tuple[str, ...] = ()
+    """The names that a label could have had. Empty unless one was not found."""
 
     @property
     def is_running(self) -> bool:

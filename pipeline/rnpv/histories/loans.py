@@ -12,10 +12,10 @@ from rnpv.histories.contracts.columns import SHAPE
 from rnpv.histories.contracts.current import CURRENT
 from rnpv.histories.contracts.floating import FLOATING
 from rnpv.histories.contracts.settle import Contracts
-from rnpv.histories.history import FileBalance, History
+from rnpv.histories.history import FROM_MONTHS, FileBalance, History
 from rnpv.histories.outcomes import Outcomes
 from rnpv.params import DataParams
-from rnpv.reading.fields import FEATURE_PREFIX, SEGMENT_PREFIX
+from rnpv.reading.fields import FEATURE_PREFIX, LABEL_PREFIX, SEGMENT_PREFIX
 from rnpv.reading.limits import MOST_SEGMENTS
 from rnpv.reading.notes import Notes
 from rnpv.reading.tables import LoanTables
@@ -32,6 +32,7 @@ _OPTIONAL = (
     "ltv",
     "forborne",
     "exposure",
+    "days_past_due",
 )
 
 
@@ -71,6 +72,8 @@ def whole_history(
         own_schedules=of_these(contracts.own_schedules),
         receipts=of_these(outcomes.receipts),
         file_balance=stated,
+        label_columns=tables.labels,
+        file_columns=tables.file_columns,
     )
 
 
@@ -102,9 +105,10 @@ def loan_table(
             "cured": rows["cured"],
         }
         | {name: rows[name] for name in _OPTIONAL if name in rows and rows[name].notna().any()}
-        | ({"closed": rows["closed"].astype(float)} if tables.panel else {})
+        | {name: rows[name].astype(float) for name in FROM_MONTHS if tables.panel}
         | {column: rows[column].astype(object) for column in segment_columns}
-        | {FEATURE_PREFIX + name: rows[FEATURE_PREFIX + name] for name in tables.features},
+        | {FEATURE_PREFIX + name: rows[FEATURE_PREFIX + name] for name in tables.features}
+        | {LABEL_PREFIX + name: rows[LABEL_PREFIX + name] for name in tables.labels},
         copy=False,
     )
     if not loans["loan_id"].is_monotonic_increasing:

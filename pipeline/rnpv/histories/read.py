@@ -64,7 +64,7 @@ def read_history(inputs: Inputs, params: DataParams) -> Reading:
 
     def read_to(month: int) -> History:
         start = format_month(loans["origination"].min())  # so that it comes back untruncated
-        whole = {"as_of": format_month(month), "observed_from": start, "features": ()}
+        whole = {"as_of": format_month(month), "observed_from": start, "features": (), "labels": ()}
         return read_history(inputs, params.model_copy(update=whole)).history
 
     history = whole_history(loans, contracts, outcomes, rejected, tables, params)

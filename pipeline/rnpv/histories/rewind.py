@@ -7,7 +7,7 @@ import numpy as np
 from rnpv.basics.months import format_month
 from rnpv.errors import InputError
 from rnpv.histories.contracts.current import CURRENT
-from rnpv.histories.history import History
+from rnpv.histories.history import FROM_MONTHS, History
 from rnpv.histories.truncation import check_observed
 
 
@@ -55,9 +55,10 @@ def rewind(history: History, as_of: int) -> History:
         balance=np.nan,
         cash_received=np.nan,
     )
+    only_of_today = [*CURRENT, *FROM_MONTHS, "forborne", "days_past_due"]
     return replace(
         history,
-        loans=loans.drop(columns=[*CURRENT, "closed", "forborne"], errors="ignore"),
+        loans=loans.drop(columns=only_of_today, errors="ignore"),
         as_of=as_of,
         rewound_from=history.rewound_from or history.as_of,
         receipts=None,

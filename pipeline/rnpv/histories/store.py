@@ -12,7 +12,7 @@ from rnpv.basics.checked import Checked, read_text, validate
 from rnpv.basics.months import format_month, parse_month
 from rnpv.basics.values import Month
 from rnpv.errors import InputError
-from rnpv.histories.history import FileBalance, History
+from rnpv.histories.history import LABEL_PREFIX, FileBalance, History
 from rnpv.histories.quality import Quality, Reading, TooManyRejected
 from rnpv.histories.read import read_history
 from rnpv.params import DataParams
@@ -26,7 +26,7 @@ _TEXT_COLUMNS = ("file", "loan_id", "column", "reason")
 
 
 class _Record(Checked):
-    format: Literal[1, 2, 3, 4]
+    format: Literal[1, 2, 3, 4, 5]
     as_of: Month
     rewound_from: Month | None
     confirmation_months: int
@@ -37,6 +37,8 @@ class _Record(Checked):
     tables: tuple[Literal["own_schedules", "receipts"], ...] = ()
     """Those beside the loans."""
     file_balance: FileBalance | None = None
+    label_columns: tuple[str, ...] = ()
+    file_columns: tuple[str, ...] = ()
     quality: Quality
 
 
@@ -58,14 +60,15 @@ def save_reading(reading: Reading, folder: str | Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     beside: dict[Any, Any] = {name: getattr(history, name) for name in _TABLES}
     beside = {name: table for name, table in beside.items() if table is not None}
+    loans = history.loans.rename(columns=_stored_names(history.label_columns), copy=False)
     with connect() as db:
         db.execute("SET threads = 1")  # Row groups would otherwise depend on the machine.
-        for name, table in {"loans": history.loans, **beside}.items():
+        for name, table in {"loans": loans, **beside}.items():
             db.register("stored", table)
             target = literal(str(folder.absolute() / f"{name}.parquet"))
             db.execute(f"COPY ({_typed(table)}) TO {target} (FORMAT parquet, COMPRESSION zstd)")
     record = _Record(
-        format=4,
+        format=5,
         as_of=format_month(history.as_of),
         rewound_from=_written(history.rewound_from),
         confirmation_months=history.confirmation_months,
@@ -75,11 +78,23 @@ def save_reading(reading: Reading, folder: str | Path) -> None:
         observed_from=_written(history.observed_from),
         tables=tuple(beside),
         file_balance=history.file_balance,
+        label_columns=history.label_columns,
+        file_columns=history.file_columns,
         quality=reading.quality,
     )
     text = json.dumps(record.model_dump(), indent=2) + "\n"
     (folder / "history.json").write_text(text, encoding="utf-8", newline="\n")
     write_csv(reading.rejected, folder / "rejected.csv")
+
+
+def _stored_names(labels: tuple[str, ...]) -> dict[str, str]:
+    """Numbered names for the labels that differ only in case, which DuckDB takes for one column."""
+    lowered = [name.lower() for name in labels]
+    return {
+        LABEL_PREFIX + name: f"{number}:{LABEL_PREFIX}{name}"
+        for number, name in enumerate(labels)
+        if lowered.count(name.lower()) > 1
+    }
 
 
 def _typed(loans: pd.DataFrame) -> str:
@@ -117,8 +132,9 @@ def load_reading(folder: str | Path) -> Reading:
             f"{folder}: the saved history is damaged ({error}). Read the loans again."
         ) from None
     record = validate(_Record, data, path)
+    own_names = {stored: name for name, stored in _stored_names(record.label_columns).items()}
     history = History(
-        tables.pop("loans"),
+        tables.pop("loans").rename(columns=own_names, copy=False),
         parse_month(record.as_of),
         record.confirmation_months,
         record.segment_columns,
@@ -127,6 +143,8 @@ def load_reading(folder: str | Path) -> Reading:
         record.feature_columns,
         parse_month(record.observed_from) if record.observed_from else None,
         file_balance=record.file_balance,
+        label_columns=record.label_columns,
+        file_columns=record.file_columns,
         **tables,
     )
     return Reading(history, record.quality, rejected)

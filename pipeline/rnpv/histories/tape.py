@@ -16,6 +16,7 @@ from rnpv.histories.outcomes import Outcomes
 from rnpv.histories.tape_workouts import awaited_workouts, reported_exposures
 from rnpv.params import DataParams
 from rnpv.reading.faults import Faults
+from rnpv.reading.fields import REPORTED_DAYS
 from rnpv.reading.layouts.layout import Layout, word_key
 from rnpv.reading.limits import STRAY_GAP
 from rnpv.reading.notes import Notes
@@ -107,7 +108,24 @@ def settle_tape(
         rows = rows.assign(forborne=pd.Series(1.0, plans.index[plans], dtype=float))
     exposure = reported_exposures(rows, contracts.schedules, notes)
     awaited = awaited_workouts(rows, faults.sound, notes)
+    if "days_past_due" in rows:
+        on_book = reported.status.isin(["active", "late"]) | awaited
+        rows = rows.assign(days_past_due=rows["days_past_due"].where(on_book))
+        _warn_of_active_loans_past_due(rows, tables, params.grace_days, faults, notes)
     return Outcomes(rows.assign(exposure=exposure, workout_open=awaited), latest, end)
+
+
+def _warn_of_active_loans_past_due(
+    rows: pd.DataFrame, tables: LoanTables, grace_days: int, faults: Faults, notes: Notes
+) -> None:
+    """Only in a standard tape, whose days past due do not overrule its statuses."""
+    heading = max(file.column(REPORTED_DAYS) for file in tables.files)
+    faults.note(
+        (rows["status"] == "active") & (rows["days_past_due"] > grace_days),
+        notes.warnings,
+        f'The column "{heading}" shows arrears for {{}} marked active. The status was believed, so '
+        'the value may be wrong. To go by the days, name them in a mapping as "days_past_due".',
+    )
 
 
 def _reported(rows: pd.DataFrame, layout: Layout) -> _Reported:

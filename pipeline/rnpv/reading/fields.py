@@ -13,6 +13,8 @@ FieldName = Literal[
 ]  # fmt: skip
 STANDS_FOR = {"days_past_due": "months_past_due"}
 """Fields that a file may give in place of another."""
+REPORTED_DAYS = "reported_days"
+"""The field for days past due that a file in the standard names gives beside its own arrears."""
 FOLLOWS_FROM = {"origination_date": "first_payment_date", "term": "maturity_date"}
 """Fields that a file may leave out, if it has another."""
 ALWAYS_REQUIRED = ("origination_date", "amount", "term", "status")
@@ -82,3 +84,4 @@ IGNORED = "ignore"
 """The status of loans that a mapping leaves out."""
 SEGMENT_PREFIX = "segment:"
 FEATURE_PREFIX = "feature:"
+LABEL_PREFIX = "label:"

@@ -13,11 +13,12 @@ from rnpv.errors import InputError
 from rnpv.params import DataParams
 from rnpv.reading.drafts.draft import with_advice
 from rnpv.reading.features.choice import choose_features
-from rnpv.reading.features.values import feature_values
+from rnpv.reading.features.values import feature_values, label_values
+from rnpv.reading.fields import LABEL_PREFIX
 from rnpv.reading.inputs import Inputs, open_sources
 from rnpv.reading.layouts.binding import Attributes, MissingColumns, bind, require
 from rnpv.reading.layouts.layout import Layout, key, standard_layout
-from rnpv.reading.layouts.optional import with_optional_columns
+from rnpv.reading.layouts.optional import with_optional_columns, with_reported_days
 from rnpv.reading.lookalikes import warn_of_unused
 from rnpv.reading.notes import Notes
 from rnpv.reading.own_schedules import read_own_schedules
@@ -55,6 +56,10 @@ class LoanTables:
     """loan_id, month and payment, from any file of schedules."""
     payments: pd.DataFrame | None = None
     """The cash from which the months are to be worked out, if the layout says so."""
+    labels: tuple[str, ...] = ()
+    """Those that were found, each in the column `label:NAME` of `rows`."""
+    file_columns: tuple[str, ...] = ()
+    """As in History."""
 
     @property
     def layout(self) -> Layout:
@@ -89,11 +94,11 @@ def read_tables(inputs: Inputs, params: DataParams, notes: Notes) -> Iterator[Lo
     with tempfile.TemporaryDirectory(prefix="rnpv-") as folder, connect() as db:
         scratch = Path(folder)
         opened = open_sources(inputs, params, scratch, notes)
-        sources = with_optional_columns(opened.loans, params.ltv)
+        sources = with_reported_days(with_optional_columns(opened.loans, params.ltv))
         layout = sources[0].layout
         segments = _choose_segments(sources, params.segments)
         features = choose_features(sources, params.features, segments, notes)
-        wanted = Attributes(segments, features.in_columns)
+        wanted = Attributes(segments, features.in_columns, tuple(dict.fromkeys(params.labels)))
         given = params.confirmation_months
         confirmation = layout.confirmation if given is None else given
         with _advice_on_mappings(sources, params):
@@ -104,6 +109,11 @@ def read_tables(inputs: Inputs, params: DataParams, notes: Notes) -> Iterator[Lo
                 files, panel = _tape(db, sources, wanted, params, notes), None
         rows = _end_to_end(files, params, notes)
         rows = rows.assign(**feature_values(features, files, rows, params.decimal, notes))
+        found = {name for file in files for name in file.binding.labels}
+        labels = tuple(name for name in wanted.labels if name in found)
+        for name in labels:
+            rows[LABEL_PREFIX + name] = label_values(name, files, sources, params.decimal)
+        on_offer = () if labels == wanted.labels else _names_on_offer(sources)
         warn_of_unused(db, sources, notes)
         own = read_own_schedules(db, opened.schedules, params, notes)
         monthly = [source for source in long if source.date or _has_months(source)]
@@ -114,7 +124,17 @@ def read_tables(inputs: Inputs, params: DataParams, notes: Notes) -> Iterator[Lo
         )
         every = (*sources, *opened.schedules, *opened.ledgers)
         yield LoanTables(
-            rows, files, panel, every, segments, features.names, confirmation, own, cash
+            rows,
+            files,
+            panel,
+            every,
+            segments,
+            features.names,
+            confirmation,
+            own,
+            cash,
+            labels,
+            on_offer,
         )
 
 
@@ -157,6 +177,17 @@ def _choose_segments(sources: Sequence[Source], asked: Sequence[str] | None) -> 
         has_usual_column = any("segment" in map(key, source.header) for source in sources)
         asked = list(layout.bands) or (["segment"] if has_usual_column else [])
     return tuple({key(name): name.strip() for name in asked if key(name) != "term"}.values())
+
+
+def _names_on_offer(sources: Sequence[Source]) -> tuple[str, ...]:
+    """The columns and bands that a label could name."""
+    layout = sources[0].layout
+    headings = [name for source in sources for name in source.header if name]
+    if layout.headerless:
+        headings = [name for name in headings if not name.startswith("field ")]
+    keys = set(map(key, headings))
+    bands = [name for name, band in layout.bands.items() if key(band.column) in keys]
+    return tuple(dict.fromkeys([*headings, *bands]))
 
 
 @contextmanager
@@ -202,7 +233,7 @@ def _panel(
     dates_events = all("eventdate" in map(key, source.header) for source in sources)
     if dates_events and sources[0].layout.name == standard_layout("panel").name:
         tapes = [replace(source, layout=standard_layout("tape")) for source in sources]
-        return _tape(db, tapes, wanted, params, notes), None
+        return _tape(db, with_reported_days(tapes), wanted, params, notes), None
     notes.warnings.append(
         "The panel has one month only, so every default and payoff is dated from it. If this "
         'is a tape with a report date, leave "month" out of its mapping.'

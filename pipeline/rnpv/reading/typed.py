@@ -20,6 +20,7 @@ from rnpv.reading.fields import (
     LEDGER_FIELDS,
     NUMBERS,
     PERCENTAGES,
+    REPORTED_DAYS,
     SEGMENT_PREFIX,
     SPANS,
     STATUSES,
@@ -147,7 +148,15 @@ def _standardise(rows: pd.DataFrame, layout: Layout, binding: Binding, grace_day
         if field not in rows and field not in (*CONTRACT_FIELDS, *LEDGER_FIELDS, "month"):
             rows[field], rows[f"unread:{field}"] = np.nan, False
     if "days_past_due" in layout.columns:
+        rows["days_past_due"] = rows["months_past_due"].clip(lower=0)
         rows["months_past_due"] = days_to_instalments(rows["months_past_due"], grace_days)
+    elif REPORTED_DAYS in rows:
+        days = rows.pop(REPORTED_DAYS)
+        rows["days_past_due"] = days.where(np.isfinite(days)).clip(lower=0)
+        # A standard tape goes by its statuses and dates, so the days only stand in for a date.
+        undated = (rows["status"] == "late") & rows["event_date"].isna()
+        unpaid = days_to_instalments(rows["days_past_due"], grace_days).clip(lower=1)
+        rows["months_past_due"] = unpaid.where(undated & ~rows["unread:event_date"])
     for name in binding.segments:
         if band := band_for(layout, name):
             rows[SEGMENT_PREFIX + name] = banded(rows[SEGMENT_PREFIX + name], band, NO_SEGMENT)
@@ -290,6 +299,8 @@ def _fields(
             casts[f"percent:{name}"] = f"contains({text[name]}, '%') IS TRUE"
         if field in (*WORDS, "payment_type", "index", "forbearance"):
             casts[name] = text[name]
+        if field == REPORTED_DAYS:
+            casts[name] = f"try_cast(rtrim({text[name]}, '+') AS DOUBLE)"
     for name, i in binding.segments.items():
         if band_for(source.layout, name):
             casts[SEGMENT_PREFIX + name] = f"c{i}_cast"

@@ -55,7 +55,9 @@ def with_derived_months(
     months = _run_accounts(cash, contracts, tables, first.where(faults.sound), last, end)
     if not params.as_of:
         _check_last_month_is_whole(months, end, faults.name)
-    panel, balances = reduce_derived(months, rows.index, tables.confirmation_months)
+    panel, balances = reduce_derived(
+        months, rows.index, tables.confirmation_months, params.arrears_unpaid
+    )
     facts = panel.facts.assign(
         first_month=panel.facts["first_month"].fillna(first.where(first > end)),
         rows_later=0 if tables.panel is None else tables.panel.facts["rows_later"],

@@ -97,6 +97,13 @@ def find_cures(
     return Cures(cured, month, unexplained)
 
 
+def last_in_arrears(delinquency: Delinquency, facts: pd.DataFrame) -> pd.Series:
+    """The latest month in arrears or in default. A default lasts until nothing is unpaid."""
+    never_caught_up = np.fmax(facts["last_default"], facts["last_held"])
+    in_default = (facts["current_again"] - 1).fillna(never_caught_up)
+    return np.fmax(facts["last_in_arrears"], in_default.where(delinquency.defaulted))
+
+
 def roll_rates(rolls: pd.DataFrame, confirmation: int) -> tuple[float, ...]:
     """The chance of default with 1, 2, … instalments unpaid; none if the panel shows too few.
 

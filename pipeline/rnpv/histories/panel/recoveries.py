@@ -46,6 +46,7 @@ class Recoveries:
     """NaN if unknown, or if the loan did not default."""
     workout_open: pd.Series
     closed: pd.Series
+    written_off: pd.Series
     receipts: pd.DataFrame | None
     """As in History. None if the recoveries have no dates."""
 
@@ -81,8 +82,13 @@ def settle_recoveries(
     if flows is not None and (params.blank_recovery or layout.blank_recovery) == "open":
         left = flows.groupby("loan")["month"].max().reindex(loans.index).fillna(left)
     closed = left.where(lost & ~is_open & (left <= months.end)).mask(cures.cured, caught_up)
+    # A sale or payoff that brings a recovery, and not the whole debt, writes off the rest.
+    sold_short = ~exits.on_book & (cash > 0)
+    written_off = _month_of_write_off(workouts, facts).where(
+        lost & (exits.written_off | sold_short)
+    )
     if flows is None:
-        return Recoveries(amount, is_open, closed, None)
+        return Recoveries(amount, is_open, closed, written_off, None)
     credits = [(caught_up, exposure), (cures.redefault_month.where(again), -exposed_again)]
     parts = [flows.assign(amount=flows["recovery"], cash=True)] + [
         pd.DataFrame({"loan": loans.index, "month": month, "amount": sum_, "cash": False}).dropna()
@@ -91,7 +97,15 @@ def settle_recoveries(
     receipts = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
     receipts = receipts.assign(loan_id=loans["loan_id"].to_numpy()[receipts["loan"]])
     receipts = receipts[receipts["amount"] != 0][["loan_id", "month", "amount", "cash"]]
-    return Recoveries(amount, is_open, closed, receipts.astype({"month": "int64"}))
+    return Recoveries(amount, is_open, closed, written_off, receipts.astype({"month": "int64"}))
+
+
+def _month_of_write_off(workouts: Workouts, facts: pd.DataFrame) -> pd.Series:
+    """By the monthly statuses, or else by the sale, the payoff, the balance or the rows' end."""
+    exits = workouts.exits
+    by_status = facts["write_off_began"].fillna(facts["written_off"])
+    by_rows = workouts.last.month.mask(exits.vanished, facts["last_month"] + 1)
+    return by_status.fillna(by_rows.where(exits.written_off, exits.month))
 
 
 def _cash(

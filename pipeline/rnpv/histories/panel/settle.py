@@ -11,6 +11,7 @@ from rnpv.histories.panel.delinquency import (
     Delinquency,
     find_cures,
     find_delinquency,
+    last_in_arrears,
     roll_rates,
 )
 from rnpv.histories.panel.exits import (
@@ -82,12 +83,16 @@ def settle_panel(
     workouts = Workouts(loans, contracts.schedules, cures, exits, last)
     recoveries = settle_recoveries(workouts, months, layout, params, notes)
     cured_on_book = cures.cured & exits.on_book
+    reported_now = exits.on_book & (months.facts["last_month"] == months.end)
     loans = loans.assign(
         entry_age=seen.entry_age,
         unpaid=last.unpaid.where(delinquency.late | cured_on_book, 0),
         recovery=recoveries.amount,
         workout_open=recoveries.workout_open,
         closed=recoveries.closed,
+        written_off=recoveries.written_off,
+        days_past_due=months.facts["last_days"].where(reported_now).astype(float),
+        last_in_arrears=last_in_arrears(delinquency, months.facts),
         cured=cured_on_book,
         # Agencies mask the balance in a loan's first months.
         balance=rows["balance"].where(

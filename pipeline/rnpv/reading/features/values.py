@@ -1,4 +1,4 @@
-"""Each feature's text as numbers or as categories, decided over all the files together."""
+"""Each feature as numbers or as categories, decided over all the files, and each label as text."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,8 @@ from rnpv.reading.fields import FEATURE_PREFIX
 from rnpv.reading.layouts.binding import band_for
 from rnpv.reading.layouts.layout import key
 from rnpv.reading.notes import Notes, quote
-from rnpv.reading.sources.source import LONG
+from rnpv.reading.sources.columnar import Columnar
+from rnpv.reading.sources.source import LONG, Source
 from rnpv.reading.spellings.numerals import FeatureSpelling, spell_feature
 from rnpv.reading.sql import literal
 from rnpv.reading.typed import BLANKS, DASHES, TypedFile, banded
@@ -72,7 +73,7 @@ def feature_values(
 
 def _read(name: str, files: Sequence[TypedFile], decimal: str | None, notes: Notes) -> pd.Series:
     band = band_for(files[0].source.layout, name)
-    parts = [_as_numbers(file, name, decimal) for file in files]
+    parts = [_as_numbers(file, file.binding.features[name], decimal) for file in files]
     values = pd.Series(np.concatenate([part.values for part in parts]))
     strays = sum(len(part.strays) for part in parts)
     if band is None and strays > _MOST_STRAYS * (strays + values.count()):
@@ -86,9 +87,39 @@ def _read(name: str, files: Sequence[TypedFile], decimal: str | None, notes: Not
     return values.mask(values.isin(codes))
 
 
-def _cells(file: TypedFile, name: str, blanks: Sequence[str]) -> str:
+def label_values(
+    name: str, files: Sequence[TypedFile], sources: Sequence[Source], decimal: str | None
+) -> pd.Series:
+    """A label for the rows of `files` end to end: the cell's own text or its band, or None."""
+    labels = pd.concat([_label(file, name, decimal) for file in files], ignore_index=True)
+    if band_for(sources[0].layout, name) is None and _holds_decimals(name, sources):
+        return labels.str.replace(r"\.0*$|(\.\d*[1-9])0+$", r"\1", regex=True)
+    return labels
+
+
+def _label(file: TypedFile, name: str, decimal: str | None) -> pd.Series:
+    position = file.binding.labels.get(name)
+    if position is None:
+        return pd.Series([None] * len(file.rows), dtype=object)
+    if band := band_for(file.source.layout, name):
+        return banded(pd.Series(_as_numbers(file, position, decimal).values), band, None)
+    query = f"SELECT row, c{position} AS cell FROM {file.table}"
+    return pd.Series(_shared_text(file, query), dtype=object)
+
+
+def _holds_decimals(name: str, sources: Sequence[Source]) -> bool:
+    """Whether a column has Parquet's type DECIMAL, whose text is padded with zeros."""
+    return any(
+        key(heading) == key(name) and kind.startswith("DECIMAL")
+        for source in sources
+        if isinstance(source, Columnar)
+        for heading, kind in source.file.columns.items()
+    )
+
+
+def _cells(file: TypedFile, position: int, blanks: Sequence[str]) -> str:
     """SQL for `row` and `cell`, which is NULL where blank or out of place."""
-    column, words = f"c{file.binding.features[name]}", ", ".join(map(literal, blanks))
+    column, words = f"c{position}", ", ".join(map(literal, blanks))
     given = f"flaw IS DISTINCT FROM '{LONG}' AND lower({column}) NOT IN ({words})"
     return f"(SELECT row, CASE WHEN {given} THEN {column} END AS cell FROM {file.table})"
 
@@ -97,8 +128,8 @@ def _in_file_order(file: TypedFile, query: str) -> pd.DataFrame:
     return file.db.sql(query).df().set_index("row").reindex(file.rows["row"])
 
 
-def _as_numbers(file: TypedFile, name: str, decimal: str | None) -> _Numbers:
-    cells, source = _cells(file, name, _NO_NUMBER), file.source
+def _as_numbers(file: TypedFile, position: int, decimal: str | None) -> _Numbers:
+    cells, source = _cells(file, position, _NO_NUMBER), file.source
     distinct = f"(SELECT DISTINCT cell FROM {cells})"
     usual = "." if source.typed or source.layout.headerless else file.decimal
     spelling = spell_feature(file.db, distinct, "cell", decimal, usual)
@@ -113,8 +144,12 @@ def _as_numbers(file: TypedFile, name: str, decimal: str | None) -> _Numbers:
 
 
 def _as_text(file: TypedFile, name: str) -> np.ndarray:
+    cells = _cells(file, file.binding.features[name], _NO_CATEGORY)
+    return _shared_text(file, f"SELECT row, nfc_normalize(cell) AS cell FROM {cells}")
+
+
+def _shared_text(file: TypedFile, query: str) -> np.ndarray:
     """Equal cells share one string, to spare memory."""
-    query = f"SELECT row, nfc_normalize(cell) AS cell FROM {_cells(file, name, _NO_CATEGORY)}"
     codes, texts = pd.factorize(_in_file_order(file, query)["cell"])
     return np.array([*texts, None], object)[codes]
 
@@ -124,7 +159,8 @@ def _warn_of_strays(name: str, parts: Sequence[_Numbers], notes: Notes) -> None:
     if first is None:
         return
     file, row = first.file, int(first.strays.min())
-    query = f"SELECT cell FROM {_cells(file, name, _NO_NUMBER)} WHERE row = {row}"
+    cells = _cells(file, file.binding.features[name], _NO_NUMBER)
+    query = f"SELECT cell FROM {cells} WHERE row = {row}"
     [(cell,)] = file.db.sql(query).fetchall()
     count = sum(len(part.strays) for part in parts)
     notes.warnings.append(

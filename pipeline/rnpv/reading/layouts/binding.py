@@ -1,5 +1,6 @@
 """Where one table keeps a layout's fields."""
 
+import dataclasses
 import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,21 +20,25 @@ class Attributes:
 
     segments: tuple[str, ...]
     features: tuple[str, ...]
+    labels: tuple[str, ...] = ()
+    """Unlike the others, these may be missing."""
 
 
 @dataclass(frozen=True)
 class Binding:
-    """The positions of each field's columns, and of each segment's and feature's."""
+    """The positions of each field's columns, and of each segment's, feature's and label's."""
 
     fields: dict[str, tuple[int, ...]]
     segments: dict[str, int]
     features: dict[str, int]
+    labels: dict[str, int] = dataclasses.field(default_factory=dict)
 
     @property
     def positions(self) -> list[int]:
         """All that are used. The first column is among them, since totals are labelled there."""
         of_fields = (i for positions in self.fields.values() for i in positions)
-        return sorted({0, *self.segments.values(), *self.features.values(), *of_fields})
+        of_attributes = (*self.segments.values(), *self.features.values(), *self.labels.values())
+        return sorted({0, *of_attributes, *of_fields})
 
 
 def band_for(layout: Layout, attribute: str) -> Band | None:
@@ -67,7 +72,7 @@ def bind(layout: Layout, header: Sequence[str], wanted: Attributes, file: str) -
         places = {name: find(column_for(layout, name)) for name in names}
         return {name: i for name, i in places.items() if i is not None}
 
-    return Binding(fields, place(wanted.segments), place(wanted.features))
+    return Binding(fields, place(wanted.segments), place(wanted.features), place(wanted.labels))
 
 
 def _own_columns(layout: Layout) -> dict[FieldName, Column]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from rnpv.reading.fields import REPORTED_DAYS
 from rnpv.reading.layouts.layout import Column, key
 from rnpv.reading.lookalikes import floating_terms_in
 from rnpv.reading.sources.source import Source
@@ -33,4 +34,17 @@ def with_optional_columns(sources: Sequence[Source], wants_ltv: bool) -> tuple[S
     if not more.keys() - layout.columns.keys():
         return tuple(sources)
     fuller = layout.model_copy(update={"columns": more | layout.columns})
+    return tuple(replace(source, layout=fuller) for source in sources)
+
+
+def with_reported_days(sources: Sequence[Source]) -> tuple[Source, ...]:
+    """A standard layout also carries the days past due, where something else gives its arrears."""
+    layout = sources[0].layout
+    headings = {key(name): name for source in sources for name in source.header}
+    heading = headings.get("dayspastdue") or headings.get("dpd")
+    is_standard = layout.name.startswith("standard") and layout.required is not None
+    if not heading or not is_standard or layout.by_payments or "days_past_due" in layout.columns:
+        return tuple(sources)
+    days: dict[Any, Column] = {REPORTED_DAYS: Column(names=(heading,))}
+    fuller = layout.model_copy(update={"columns": days | layout.columns})
     return tuple(replace(source, layout=fuller) for source in sources)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from rnpv.errors import InputError
-from rnpv.reading.fields import LATEST, LOAN_TERMS
+from rnpv.reading.fields import LATEST, LOAN_TERMS, REPORTED_DAYS
 from rnpv.reading.layouts.binding import Attributes, Binding, bind, require
 from rnpv.reading.panel.engine import Part
 from rnpv.reading.panel.runs import Shape
@@ -15,6 +15,7 @@ _MONTHLY = {
     "loan_id": "loan_id",
     "period": "month",
     "arrears": "months_past_due",
+    "reported_days": REPORTED_DAYS,
     "status": "status",
     "plan": "forbearance",
     "balance": "balance",
@@ -25,11 +26,11 @@ RECOVERY_FIELDS = ("recovery", "recovery_date", "settlement_date")
 
 
 class Slot(NamedTuple):
-    """One column of a field, which may be made of several, or that of a segment or feature."""
+    """One column of a field, which may be made of several, or a segment, feature or label."""
 
     name: str
     number: int = 0
-    kind: Literal["field", "segment", "feature", "latest"] = "field"
+    kind: Literal["field", "segment", "feature", "label", "latest"] = "field"
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,8 @@ def binding_of(slots: Sequence[Slot]) -> Binding:
             fields[name] = (*fields.get(name, ()), position)
     segments = {slot.name: i for i, slot in enumerate(slots) if slot.kind == "segment"}
     features = {slot.name: i for i, slot in enumerate(slots) if slot.kind == "feature"}
-    return Binding(fields, segments, features)
+    labels = {slot.name: i for i, slot in enumerate(slots) if slot.kind == "label"}
+    return Binding(fields, segments, features, labels)
 
 
 def _require_fields(
@@ -153,7 +155,8 @@ def _positions(binding: Binding, fields: Sequence[str]) -> dict[Slot, int]:
     }
     segments = {Slot(name, kind="segment"): i for name, i in binding.segments.items()}
     features = {Slot(name, kind="feature"): i for name, i in binding.features.items()}
-    return of_fields | segments | features
+    labels = {Slot(name, kind="label"): i for name, i in binding.labels.items()}
+    return of_fields | segments | features | labels
 
 
 def _distinct(tables: Iterable[Mapping[Slot, int]]) -> list[Slot]:

@@ -22,7 +22,7 @@ _COLUMNS = ("loan_id", "period", "arrears", "status", "balance", "recovered")
 
 
 def reduce_derived(
-    months: pd.DataFrame, loans: pd.Index, confirmation: int
+    months: pd.DataFrame, loans: pd.Index, confirmation: int, arrears_unpaid: int
 ) -> tuple[PanelMonths, pd.DataFrame]:
     """What the months show of each loan, and its last `balance` and `balance_at_default`.
 
@@ -35,12 +35,11 @@ def reduce_derived(
         file = store_frame(cells, Path(folder) / "months.parquet")
         source = Columnar("the months", file.header, standard_layout("panel"), True, file)
         positions: dict[str, tuple[int, ...]] = {name: (i,) for i, name in enumerate(_COLUMNS)}
-        parts = [Part(source, positions | {"plan": (), "months_left": ()})]
+        parts = [Part(source, positions | {"plan": (), "reported_days": (), "months_left": ()})]
         shape = Shape((), (), ("recovered",), has_balance=True, has_months_left=False)
+        params = DataParams(arrears_unpaid=arrears_unpaid)
         with closing(DuckEngine(db, parts, Path(folder))) as engine:
-            found = reduce_panel(
-                Panel(db, engine, parts), shape, DataParams(), confirmation, Notes()
-            )
+            found = reduce_panel(Panel(db, engine, parts), shape, params, confirmation, Notes())
         balances = ("balance", "balance_at_default")
         numbers = ", ".join(f"try_cast({name} AS DOUBLE) AS {name}" for name in (*FACTS, *balances))
         facts = db.sql(f"SELECT loan::BIGINT AS loan, {numbers} FROM loans").df()

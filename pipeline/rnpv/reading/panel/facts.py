@@ -1,7 +1,7 @@
 """From a panel's runs to one row per loan, in SQL that DuckDB and Spark read alike."""
 
 from rnpv.reading.panel.packing import items
-from rnpv.reading.panel.runs import STAMPS, Shape
+from rnpv.reading.panel.runs import BITS, STAMPS, Shape
 from rnpv.reading.sql import named
 
 OPEN, DEFAULT, PREPAID, MATURED, SOLD = range(5)
@@ -11,7 +11,8 @@ FACTS = (
     "first_month", "last_month", "rows_seen", "rows_later", "months_seen", "clash", "last_open",
     "last_current", "last_forborne", "last_unpaid", "defaulted", "written_off", "ended", "ending",
     "first_unpaid", "relapse", "last_funded", "two_balances", "last_late", "caught_up",
-    "last_held", "dated_by_arrears", "ignored",
+    "last_held", "dated_by_arrears", "ignored", "last_days", "last_in_arrears", "last_default",
+    "current_again", "write_off_began",
 )  # fmt: skip
 """What `loans` says of each loan's months. All but the first and `rows_later` stop at `as_of`.
 
@@ -32,7 +33,14 @@ caught_up                  the month after a spell in default from which the loa
 last_held                  the last open month
 dated_by_arrears           whether `first_unpaid` was counted back from a delinquency
 ignored                    whether any row has a status that the mapping leaves out
+last_days                  the days past due in its last month, if it is open and they are given
+last_in_arrears            the last open month that reaches `arrears_unpaid` or `arrears_days`
+last_default               the last month in default, by delinquency or by status
+current_again              the first open month after that with nothing unpaid
+write_off_began            the first month with the status default since `last_open`
 """
+_DAYS = 10**6
+"""More than any count of days, so that one number can hold a month and its days past due."""
 _BY_BALANCE = {
     "balance": "max_by(last_balance, CASE WHEN seen THEN latest END)",
     "last_funded": "max(CASE WHEN seen THEN CASE funded WHEN 0 THEN earliest ELSE funded END END)",
@@ -74,7 +82,11 @@ def marks(shape: Shape, final_status: bool, chosen: str) -> str:
             max(CASE WHEN {held} AND forborne THEN latest END) AS last_forborne,
             max(CASE WHEN {held} AND unpaid >= 0 THEN latest * 1000 + unpaid END) % 1000
                 AS last_unpaid,
+            max(CASE WHEN {held} THEN CAST(latest AS BIGINT) * {_DAYS} + days_past_due END)
+                AS dated_days,
+            max(CASE WHEN {held} AND in_arrears THEN latest END) AS last_in_arrears,
             min(CASE WHEN seen AND defaults THEN earliest END) AS defaulted,
+            max(CASE WHEN seen AND defaults THEN latest END) AS last_default,
             max(CASE WHEN seen AND state = {DEFAULT} THEN latest END) AS written_off,
             min(CASE WHEN {closed} THEN earliest END) AS ended,
             min(CASE WHEN {closed} THEN earliest * 10 + state END) % 10 AS ending,
@@ -124,6 +136,11 @@ def spells(shape: Shape, lag: int) -> str:
     owed = _last_given("last_balance", shown) if shape.has_balance else "CAST(NULL AS STRING)"
     counted = f"""max(CASE WHEN {before} THEN earliest END)
         >= least(coalesce(max(last_current), 0) + 1, max(defaulted) - 1)"""
+    # A run of current months may span a default, so its bits up to the default are shifted out.
+    start = f"greatest(last_default + 1, block * {BITS})"
+    since = f"(months >> CAST({start} - block * {BITS} AS INT))"
+    first_since = f"{start} + bit_count(({since} & -{since}) - 1)"
+    after_open = "coalesce(last_open + 1, 0)"
     return f"""
         SELECT loan, {owed} AS balance_at_default, {counted} AS dated_by_arrears,
             max(CASE WHEN defaults AND earliest < last_current THEN latest END) + 1 AS caught_up,
@@ -131,8 +148,14 @@ def spells(shape: Shape, lag: int) -> str:
                 THEN max_by(earliest - unpaid + 1, CASE WHEN {before} THEN {rank} END)
                 ELSE max(defaulted) - {lag} END AS first_unpaid,
             min_by(earliest - greatest(coalesce(unpaid, 1), 1) + 1,
-                CASE WHEN {again} THEN {rank} END) AS relapse
-        FROM explained JOIN (SELECT loan, defaulted, last_current FROM marks) m USING (loan)
+                CASE WHEN {again} THEN {rank} END) AS relapse,
+            min(CASE WHEN state = {OPEN} AND unpaid = 0 AND latest > last_default
+                THEN {first_since} END) AS current_again,
+            min(CASE WHEN state = {DEFAULT} AND latest >= {after_open}
+                THEN greatest(earliest, {after_open}) END) AS write_off_began
+        FROM explained
+        JOIN (SELECT loan, defaulted, last_current, last_default, last_open FROM marks) m
+            USING (loan)
         WHERE fault = 0 AND seen AND defaulted IS NOT NULL
         GROUP BY loan"""
 
@@ -159,6 +182,8 @@ def loans(shape: Shape, final_status: bool) -> str:
     cells = items("cells", shape.terms)
     terms = {c: f"CASE WHEN unsteady THEN first_{c} ELSE {cell} END" for c, cell in cells.items()}
     facts = {fact: fact for fact in FACTS} | {"months_seen": "coalesce(months_found, rows_seen)"}
+    days = f"dated_days - CAST(last_month AS BIGINT) * {_DAYS}"
+    facts["last_days"] = f"CASE WHEN {days} >= 0 THEN {days} END"
     return f"""
         SELECT loan, balance, balance_at_default {", months_left" if shape.has_months_left else ""}
             {", status" if final_status else ""} {named(terms | facts)}

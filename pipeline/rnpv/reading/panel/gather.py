@@ -124,9 +124,12 @@ def _warn_of_changing_terms(
             count = int((last.notna() & (first != last)).sum())
         followed = slot.kind == "field"
         if count:
-            expected = followed and (
-                slot.name in (*TODAYS_TERMS, "next_reset_date")
-                or columns.parts[0].source.layout.complete
+            expected = slot.kind == "label" or (
+                followed
+                and (
+                    slot.name in (*TODAYS_TERMS, "next_reset_date")
+                    or columns.parts[0].source.layout.complete
+                )
             )
             (notes.understood if expected else notes.warnings).append(
                 Caution(

@@ -48,6 +48,7 @@ _FLAGS = (
     "without_id",
     "forborne",
     "overdue",
+    "in_arrears",
     "defaults",
     "stated",
     "marked_late",
@@ -159,6 +160,10 @@ def explain(
     unpaid, unread = _instalments_unpaid(arrears, stated == "late", layout, params.grace_days)
     forborne = _is_among(plan, layout.forbearance_words)
     overdue = (unpaid > confirmation) & (params.forbearance_defaults | ~forborne)
+    days = _days_past_due(spellings["reported_days"], arrears, unpaid, layout)
+    in_arrears = np.fmax(unpaid, stated == "late") >= params.arrears_unpaid
+    if params.arrears_days is not None:
+        in_arrears |= days > params.arrears_days
 
     undated = spellings["own_month"].notna() & known.isna()
     says_nothing = _is_blank(arrears) & _is_blank(status) | (month == month_heading)
@@ -180,6 +185,8 @@ def explain(
         state=state.fillna(OPEN).astype("int64"),
         forborne=forborne,
         overdue=overdue,
+        days_past_due=days.astype("Int64"),
+        in_arrears=in_arrears,
         stated=stated.notna(),
         marked_late=stated == "late",
         ignored=stated == IGNORED,
@@ -196,16 +203,29 @@ def _is_among(texts: pd.Series, words: Collection[str]) -> pd.Series:
     return texts.map(word_key).isin(map(word_key, words))
 
 
+def _as_count(texts: pd.Series) -> pd.Series:
+    """Instalments or days, NaN if the text is no whole number. Below 0, a loan is paid ahead."""
+    whole_number = r"^(-?[0-9]{1,6})(?:[.,]0*)?(?:\+|[eE][-+]?0+|(?<=^0)E-[0-9]+)?$"
+    return texts.str.extract(whole_number, expand=False).astype(float).clip(lower=0)
+
+
+def _days_past_due(
+    reported: pd.Series, arrears: pd.Series, unpaid: pd.Series, layout: Layout
+) -> pd.Series:
+    """From the arrears if those are in days, and otherwise from any column beside them."""
+    if "days_past_due" not in layout.columns or layout.arrears_codes:
+        return _as_count(reported.astype(object).fillna("").str.strip(SPACES))
+    days = _as_count(arrears).where(unpaid.notna())
+    return days.mask(_is_blank(arrears) & (unpaid == 0), 0)
+
+
 def _instalments_unpaid(
     arrears: pd.Series, marked_late: pd.Series, layout: Layout, grace_days: int
 ) -> tuple[pd.Series, pd.Series]:
     """The delinquency in instalments, NaN if unknown, and whether its text could not be read."""
     blank = _is_blank(arrears)
     coded = _is_among(arrears, layout.arrears_unknown + layout.arrears_default)
-    unpaid = arrears.str.extract(r"^(-?[0-9]{1,6})(?:[.,]0*)?(?:\+|[eE][-+]?0+|(?<=^0)E-[0-9]+)?$")[
-        0
-    ]
-    unpaid = unpaid.astype(float).clip(lower=0)  # below 0, a loan is paid ahead
+    unpaid = _as_count(arrears)
     if "days_past_due" in layout.columns:
         unpaid = days_to_instalments(unpaid, grace_days)
     if layout.arrears_codes:

@@ -18,7 +18,7 @@ NO_END = 10**6
 """The `as_of` of a panel that is read whole."""
 KEYS = ("performance", "undated", "without_id", "total")
 """The columns of `runs` whose distinct values `meanings` explains."""
-PERFORMANCE = ("own_month", "arrears", "status", "plan", "flaw")
+PERFORMANCE = ("own_month", "arrears", "status", "plan", "reported_days", "flaw")
 """The cells that report a month's performance, which `runs` packs into one text of that name.
 `own_month` is NULL for the rows that share a run with other months."""
 _TOTAL = "(?i)^(grand |sub-?)?(totals?|sum)([^a-z0-9]|$)"
@@ -28,8 +28,8 @@ STAMPS = 1 << 20
 
 @dataclass(frozen=True)
 class Shape:
-    """The columns of `panel` beyond loan_id, period, arrears, status, plan, balance, months_left
-    and flaw."""
+    """The columns of `panel` beyond loan_id, period, arrears, status, plan, reported_days, balance,
+    months_left and flaw."""
 
     terms: Sequence[str]
     """Those that describe the loan, and should not change."""
@@ -88,7 +88,16 @@ def _rows(shape: Shape) -> str:
     rows = "panel LEFT JOIN calendar ON period = spelling"
     if not shape.repeats_months:
         return rows
-    cells = ["loan_id", "period", "arrears", "status", "plan", "balance", "months_left"]
+    cells = [
+        "loan_id",
+        "period",
+        "arrears",
+        "status",
+        "plan",
+        "reported_days",
+        "balance",
+        "months_left",
+    ]
     earlier = "moment < max(moment) OVER (PARTITION BY trim(loan_id), known)"
     return f"""(
         SELECT {", ".join([*cells, *shape.terms, *shape.recoveries])}, known, block, flag,
@@ -154,7 +163,7 @@ def explained(shape: Shape, as_of: int) -> str:
     return f"""
         SELECT loan, loan_id, terms, cash {named({cell: f"m.{cell}" for cell in PERFORMANCE})},
             r.copies, m.unpaid, m.state, m.forborne, m.defaults, m.fault, m.stated, m.marked_late,
-            m.ignored
+            m.ignored, m.days_past_due, m.in_arrears
             {_balance_columns(shape)},
             coalesce(r.block, m.block) AS block, coalesce(r.months, m.flag) AS months,
             coalesce(r.earliest, m.known) AS earliest, coalesce(r.latest, m.known) AS latest,

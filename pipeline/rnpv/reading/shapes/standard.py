@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from rnpv.reading.fields import REPORTED_DAYS
 from rnpv.reading.layouts.layout import Column, Layout, key, standard_layout
 from rnpv.reading.shapes.payments import STANDARD_LEDGER
 from rnpv.reading.shapes.snapshots import date_of
@@ -34,6 +35,8 @@ def standard_shape(sources: Sequence[Source], has_ledger: bool, order: str | Non
     if "eventdate" in names:
         return None
     if "month" in names:
+        if "days_past_due" in given and "months_past_due" not in given:
+            return _panel("standard panel in days", given, None)
         by_cash = "payment" in given and not given.keys() & {*_ARREARS, "status"}
         return _panel("standard panel of payments", given, None) if by_cash else None
     stems = {
@@ -44,6 +47,8 @@ def standard_shape(sources: Sequence[Source], has_ledger: bool, order: str | Non
         if any(_dated_columns(stem, source, order) > 1 for source in sources)
     }
     if stems.keys() & {*_ARREARS, "status", "payment"}:
+        if _has_days_for_each_month(stems, sources, order):
+            stems[REPORTED_DAYS] = stems["days_past_due"]
         return _panel("standard wide file", stems, "wide")
     dates = {date_of(source, order) for source in sources} - {None}
     undated = len(sources) > 2 and not any(re.search(_DATED, name) for name in names)
@@ -57,6 +62,21 @@ def standard_shape(sources: Sequence[Source], has_ledger: bool, order: str | Non
 
 def _dated_columns(stem: str, source: Source, order: str | None) -> int:
     return sum(not period.isdigit() for period in periods_of(stem, source.header, order))
+
+
+def _has_days_for_each_month(
+    stems: dict[str, Column], sources: Sequence[Source], order: str | None
+) -> bool:
+    """Whether a wide file gives its arrears in days too, for the very same months."""
+    if not stems.keys() >= set(_ARREARS):
+        return False
+    months = stems["months_past_due"].names[0]
+    days = stems["days_past_due"].names[0]
+    return all(
+        periods_of(months, source.header, order).keys()
+        == periods_of(days, source.header, order).keys()
+        for source in sources
+    )
 
 
 def _panel(name: str, monthly: dict[str, Column], shape: str | None) -> Layout:
