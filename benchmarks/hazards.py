@@ -14,12 +14,12 @@ import pandas as pd
 from scipy import linalg
 
 from rnpv import Params
-from rnpv.estimation.calibrate import experience_of
-from rnpv.estimation.cloglog import fit_cloglog
-from rnpv.estimation.design import CAUSES, Design
-from rnpv.estimation.fit_hazards import fit_hazards
-from rnpv.estimation.fit_regimes import fit_regimes
-from rnpv.estimation.mixed import Effect, Factor, fit_mixed
+from rnpv.estimation.calibrate import Calibrator, experience_of
+from rnpv.estimation.cloglog import Effect, fit_cloglog, fit_pilot, side_by_side
+from rnpv.estimation.experience import CAUSES, Experience
+from rnpv.estimation.features import FeatureFit
+from rnpv.estimation.formula import Formula
+from rnpv.estimation.hazards import fit_hazards
 from rnpv.histories.counts import group_loans, last_age_at_risk
 from rnpv.histories.history import History
 from rnpv.histories.read import read_history
@@ -30,10 +30,11 @@ from rnpv.synthetic.book import Recipe, simulate
 FLAT = 1e4
 
 
-def columns(design: Design) -> np.ndarray:
+def columns(experience: Experience) -> np.ndarray:
     """By group and age, a basis for the effects that the data can tell apart without priors."""
-    matrix = Factor(design.age, design.effects).matrix().toarray()
-    _, sizes, axes = linalg.svd(matrix[design.age < design.term], full_matrices=False)
+    rows = experience.rows
+    matrix = side_by_side(Formula(experience, "default").curve).toarray()
+    _, sizes, axes = linalg.svd(matrix[rows.age < rows.term], full_matrices=False)
     kept = sizes > 1e-3 * sizes[0]
     return matrix @ axes[kept].T / sizes[kept] * np.sqrt(len(matrix))
 
@@ -42,18 +43,18 @@ def columns(design: Design) -> np.ndarray:
 def on_cells(history: History, bad: pd.Series) -> dict[str, list[float]]:
     """Count, start from the pilot, and finish with lifelines."""
     experience = experience_of(history, Params())
-    counts, design, results = experience.counts, experience.design, []
-    basis, state = columns(design), bad.loc[counts.cells["month"].min() :].to_numpy(int)
+    counts, results = experience.counts, []
+    basis, state = columns(experience), bad.loc[counts.cells["month"].min() :].to_numpy(int)
     matrix = np.column_stack([np.tile(basis, (2, 1)), np.repeat([0, 1], len(basis))])
     for cause in CAUSES:
-        sample = experience.finished_sample(cause)
+        sample = experience.finished_cells(cause)
         cell = sample.row + len(basis) * state[sample.month]
         events, trials = (
             np.bincount(cell, part, len(matrix)) for part in (sample.events, sample.trials)
         )
         used = np.flatnonzero(trials)
-        factor = Factor(used, [Effect("all", matrix, FLAT, learn=False)])
-        start = fit_mixed([factor], events[used], trials[used], -5.0).coefficients
+        effect = Effect("all", "cell", matrix, FLAT, learn=False)
+        start = fit_pilot([effect], {"cell": used}, events[used], trials[used], -5.0).coefficients
         offset, prior = np.full(len(used), -5.0), np.full(len(start), FLAT)
         results += fit_cloglog(
             matrix[used], events[used], trials[used], offset, prior, start
@@ -61,7 +62,9 @@ def on_cells(history: History, bad: pd.Series) -> dict[str, list[float]]:
     return {"coefficients": results}
 
 
-def on_loan_months(history: History, bad: pd.Series, design: Design) -> dict[str, list[float]]:
+def on_loan_months(
+    history: History, bad: pd.Series, experience: Experience
+) -> dict[str, list[float]]:
     """A row for every loan and month, and a GLM for each cause."""
     import statsmodels.api as sm
 
@@ -70,9 +73,9 @@ def on_loan_months(history: History, bad: pd.Series, design: Design) -> dict[str
     age = np.arange(len(loan)) - np.repeat(np.cumsum(last) - last, last) + 1
     month, row = (
         loans["origination"].to_numpy()[loan] + age,
-        design.first_row[group_loans(history)[1][loan]] + age - 1,
+        experience.rows.first[group_loans(history)[1][loan]] + age - 1,
     )
-    matrix = np.column_stack([columns(design)[row], bad.loc[month]])
+    matrix = np.column_stack([columns(experience)[row], bad.loc[month]])
     ends = loans["event"].to_numpy()[loan] == month
     failed, prepaid = (
         ends & (loans["status"] == s).to_numpy()[loan] for s in ("default", "prepaid")
@@ -95,8 +98,10 @@ def on_loan_months(history: History, bad: pd.Series, design: Design) -> dict[str
 if __name__ == "__main__":
     side, book = sys.argv[1], simulate(Recipe(loans=50_000))
     history = read_history(book.tape(), DataParams()).history
-    experience = experience_of(history, Params())
-    regimes, design = fit_regimes(experience, Params()), experience.design
+    steps = Calibrator(history, Params(), features=FeatureFit())
+    experience, regimes = steps.experience, steps.regimes
+    import lifelines  # noqa: F401  (so that its import is not timed)
+
     start, results = time.perf_counter(), {}
     if side == "full":
         fit_hazards(experience_of(history, Params()), regimes)
@@ -104,6 +109,6 @@ if __name__ == "__main__":
         results = (
             on_cells(history, book.bad)
             if side == "same"
-            else on_loan_months(history, book.bad, design)
+            else on_loan_months(history, book.bad, experience)
         )
     print(json.dumps({"seconds": time.perf_counter() - start, **results}))

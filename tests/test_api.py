@@ -63,12 +63,15 @@ def stop(point, arguments, number):
     ("point", "arguments"),
     [
         (UNPACKED, RUN),
-        ("rnpv.stages.fit_recoveries", RUN),
+        ("rnpv.estimation.calibrate.fit_recoveries", RUN),
         (PUBLISHING, RUN),
         (UNPACKED, ("check", "loans.csv.gz")),
         (PUBLISHING, ("stage", "report", "--work", "out/stages", "--out", "out")),
         (PUBLISHING, ("book", "loans.csv.gz", "--model", PAPER_MODEL, "--out", "out")),
-        ("rnpv.stages.experience_of", ("recalibrate", "loans.csv.gz", "--archive", "out")),
+        (
+            "rnpv.estimation.calibrate.experience_of",
+            ("recalibrate", "loans.csv.gz", "--archive", "out"),
+        ),
     ],
 )
 def test_sigterm_exits_143_and_leaves_no_trace(folder, point, arguments):
@@ -80,7 +83,7 @@ def test_sigterm_exits_143_and_leaves_no_trace(folder, point, arguments):
 
 def test_the_next_run_clears_what_sigkill_left(folder):
     before = contents(folder)
-    for point in ("rnpv.stages.experience_of", UNPACKED):
+    for point in ("rnpv.estimation.calibrate.experience_of", UNPACKED):
         stop(point, RUN, signal.SIGKILL)
         assert len(list(folder.glob("*/.rnpv-*"))) == 2  # in the output folder, and in TMPDIR
     subprocess.run([sys.executable, "-m", "rnpv", *RUN], check=True, capture_output=True)

@@ -5,6 +5,7 @@
 
 `dvc repro`, `rnpv run` and `rnpv recalibrate` call these same functions. A stage keeps its outputs
 in `work/NAME/` and its metrics in `work/NAME.json`. The slow imports sit inside the stages.
+The stages from regimes to model run the steps of a `Calibrator`, which knows what each step needs.
 """
 
 import logging
@@ -18,15 +19,16 @@ from rnpv.allowance.measure import measure_allowance
 from rnpv.allowance.result import Allowance
 from rnpv.basics.checked import read_json
 from rnpv.economy.scenarios import with_scenarios
-from rnpv.estimation.calibrate import experience_of, with_economy, with_features
+from rnpv.estimation.calibrate import Calibrator
 from rnpv.estimation.economy import EconomyFit
 from rnpv.estimation.features import FeatureFit
 from rnpv.estimation.hazards import Hazards
-from rnpv.estimation.recovery import Recoveries, fit_recoveries
+from rnpv.estimation.recovery import Recoveries
 from rnpv.estimation.regimes import Regimes
 from rnpv.evaluation.reconciliation import Reconciliation, reconcile
 from rnpv.evaluation.track_record import Backtest
 from rnpv.evaluation.validation_tests import Validation
+from rnpv.histories.history import History
 from rnpv.histories.overpayments import Overpayments
 from rnpv.histories.store import load_reading, read_listing_rejects, save_reading
 from rnpv.histories.summary import summarise
@@ -91,29 +93,20 @@ def ingest(work: Workspace, params: Params) -> None:
 def regimes(work: Workspace, params: Params) -> None:
     """The effects of the economy and of features, and then the chance that each month was Bad."""
     log.info("Finding the market states")
-    from rnpv.estimation.fit_features import fit_features
-    from rnpv.estimation.fit_regimes import fit_regimes
-
-    counted = with_economy(experience_of(load_reading(work.reading).history, params), params)
-    save(counted.economy, work.economy, INPUT_DIGITS)
-    counted = replace(counted, economy=_economy(work))
-    features = fit_features(counted, params)
-    save(features, work.features)
-    states = fit_regimes(with_features(counted, features.features), params)
-    months = rounded_table(states.months, decimals=STATE_DECIMALS)
-    save(replace(states, months=months), work.regimes, STATE_DIGITS)
-    figures = metrics.of_regimes(load(Regimes, work.regimes), features, counted.economy)
+    steps = Calibrator(load_reading(work.reading).history, params)
+    save(steps.economy, work.economy, INPUT_DIGITS)
+    steps.economy = _economy(work)  # as rounded, which is how the later stages will find it
+    save(steps.features, work.features)
+    months = rounded_table(steps.regimes.months, decimals=STATE_DECIMALS)
+    save(replace(steps.regimes, months=months), work.regimes, STATE_DIGITS)
+    figures = metrics.of_regimes(load(Regimes, work.regimes), steps.features, steps.economy)
     write_json(figures, work.metrics("regimes"))
 
 
 def hazards(work: Workspace, params: Params) -> None:
     """Counts and states to default and prepayment hazards."""
     log.info("Fitting the hazards")
-    from rnpv.estimation.fit_hazards import fit_hazards
-
-    counted = experience_of(load_reading(work.reading).history, params)
-    experience = with_features(replace(counted, economy=_economy(work)), _features(work).features)
-    curves = fit_hazards(experience, load(Regimes, work.regimes), params.default.assumption)
+    curves = _after_regimes(load_reading(work.reading).history, work, params).hazards
     save(curves, work.hazards, INPUT_DIGITS)
     write_json(metrics.of_hazards(curves), work.metrics("hazards"))
 
@@ -121,8 +114,7 @@ def hazards(work: Workspace, params: Params) -> None:
 def recovery(work: Workspace, params: Params) -> None:
     """Workouts and states to the moments of the recovery, and its timing."""
     log.info("Fitting the recoveries")
-    history = load_reading(work.reading).history
-    recoveries = fit_recoveries(history, load(Regimes, work.regimes), params.recovery)
+    recoveries = _after_regimes(load_reading(work.reading).history, work, params).recoveries
     save(recoveries, work.recoveries)
     write_json(metrics.of_recoveries(recoveries), work.metrics("recovery"))
 
@@ -130,18 +122,15 @@ def recovery(work: Workspace, params: Params) -> None:
 def model(work: Workspace, params: Params) -> None:
     """The fits to model.json, reconciled with what the loans paid."""
     log.info("Reconciling the model with the history")
-    from rnpv.estimation.assemble import assemble_model
-
     reading = load_reading(work.reading)
-    states, recoveries = load(Regimes, work.regimes), load(Recoveries, work.recoveries)
-    source = {"rnpv": __version__, "files": reading.quality.files}
-    curves = load(Hazards, work.hazards)
-    overpaid = Overpayments.of(reading.history)
-    fits = _economy(work), _features(work), states, curves, recoveries
-    assembled = assemble_model(reading.history, *fits, source)
+    steps = _after_regimes(reading.history, work, params)
+    steps.hazards = load(Hazards, work.hazards)
+    steps.recoveries = load(Recoveries, work.recoveries)
+    assembled = steps.model(provenance={"rnpv": __version__, "files": reading.quality.files})
     assembled = with_scenarios(assembled, params.economy.scenarios, reading.history.as_of)
     fitted = Model.model_validate(rounded(assembled.model_dump(), MODEL_DIGITS))
-    check = reconcile(fitted, overpaid, states, curves, recoveries)
+    overpaid = Overpayments.of(reading.history)
+    check = reconcile(fitted, overpaid, steps.regimes, steps.hazards, steps.recoveries)
     save(check, work.reconciliation)
     work.model.write_text(fitted.to_json(), encoding="utf-8", newline="\n")
     write_json(metrics.of_model(fitted, check), work.metrics("model"))
@@ -150,14 +139,16 @@ def model(work: Workspace, params: Params) -> None:
 def value(work: Workspace, params: Params) -> None:
     """The model to the value of the book, and of each segment's typical new loan."""
     log.info("Valuing the loans")
-    fitted, history = load_model(work.model), load_reading(work.reading).history
+    fitted = load_model(work.model)
+    history = load_reading(work.reading).history
     book = value_history(fitted, history, params)
     headline = params.valuation.model_copy(update={"discount_rate": book.discount_rate})
     new_loans = value_new_loans(fitted, history, headline)
     save(book, work.book)
     save(new_loans, work.new_loans)
     write_csv(book.per_loan, work.loan_values, decimals=6)
-    rates, allowance = rates_for(history, params.valuation), None
+    rates = rates_for(history, params.valuation)
+    allowance = None
     if params.allowance.basis:
         allowance = measure_allowance(fitted, history, params, rates)
         save(allowance, work.allowance)
@@ -239,6 +230,17 @@ def fit_results(work: Workspace, params: Params, *later: str) -> FitResults:
         reconciliation=load(Reconciliation, work.reconciliation),
         model=load_model(work.model),
         economy_warnings=_economy(work).warnings,
+    )
+
+
+def _after_regimes(history: History, work: Workspace, params: Params) -> Calibrator:
+    """The fits, taken up from what the `regimes` stage stored."""
+    return Calibrator(
+        history,
+        params,
+        economy=_economy(work),
+        features=_features(work),
+        regimes=load(Regimes, work.regimes),
     )
 
 

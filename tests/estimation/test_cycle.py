@@ -9,9 +9,8 @@ from scipy import integrate, stats
 
 from builders import fit as fit_history
 from builders import history_of, rnpv
-from rnpv.estimation.cycle import CYCLES, choose_cycle
-from rnpv.estimation.fit_hazards import fit_hazards
-from rnpv.estimation.persistence import chance_all_bad, mean_persistence
+from rnpv.estimation.cycle import CYCLES, chance_all_bad, choose_cycle, mean_persistence
+from rnpv.estimation.hazards import fit_hazards
 from rnpv.synthetic.book import Recipe, simulate
 from rnpv.valuation.book import value_history
 from troubled import fit, next_month, settings, tape

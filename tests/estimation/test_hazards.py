@@ -5,15 +5,14 @@ from scipy import sparse
 
 from builders import fit, history_of
 from rnpv.estimation import regression
-from rnpv.estimation.cloglog import fit_cloglog, nelson_aalen
-from rnpv.estimation.fit_hazards import fit_hazards
-from rnpv.estimation.mixed import Effect, Factor, fit_mixed, probability
+from rnpv.estimation.cloglog import Effect, fit_cloglog, fit_pilot, nelson_aalen, probability
+from rnpv.estimation.hazards import fit_hazards
 from rnpv.synthetic.book import Recipe, simulate
 
 
 @pytest.fixture(scope="module")
 def problem():
-    """Cells under two crossed factors, and statsmodels' answer."""
+    """Cells under two crossed indices, and statsmodels' answer."""
     rng = np.random.default_rng(0)
     left, right = np.column_stack([np.ones(40), rng.normal(size=(40, 3))]), rng.normal(size=(9, 2))
     i, j = rng.integers(40, size=600), rng.integers(9, size=600)
@@ -22,11 +21,11 @@ def problem():
     events = rng.binomial(trials.astype(int), chance).astype(float)
     family = sm.families.Binomial(sm.families.links.CLogLog())
     oracle = sm.GLM(np.column_stack([events, trials - events]), design, family).fit(tol=1e-12)
-    factors = [
-        Factor(i, [Effect("left", sparse.csr_array(left), 1e4, learn=False)]),
-        Factor(j, [Effect("right", right, 1e4, learn=False)]),
+    effects = [
+        Effect("left", "i", sparse.csr_array(left), 1e4, learn=False),
+        Effect("right", "j", right, 1e4, learn=False),
     ]
-    return design, factors, events, trials, oracle
+    return design, (effects, {"i": i, "j": j}), events, trials, oracle
 
 
 def test_lifelines_reaches_statsmodels_optimum(problem):
@@ -37,8 +36,8 @@ def test_lifelines_reaches_statsmodels_optimum(problem):
 
 
 def test_the_pilot_reaches_statsmodels_optimum_and_errors(problem):
-    _, factors, events, trials, oracle = problem
-    found = fit_mixed(factors, events, trials, 0.0)
+    _, (effects, index), events, trials, oracle = problem
+    found = fit_pilot(effects, index, events, trials, 0.0)
     assert found.converged
     assert found.coefficients == pytest.approx(oracle.params, abs=1e-6)
     assert np.sqrt(np.diag(found.covariance)) == pytest.approx(oracle.bse, rel=0.01)

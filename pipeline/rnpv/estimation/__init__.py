@@ -1,1 +1,1 @@
-"""From counted histories to a calibrated model: regimes, hazards and recoveries."""
+"""From a history to a model. `calibrate` orders the fits, and `formula` states their terms."""

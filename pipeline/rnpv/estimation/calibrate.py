@@ -1,28 +1,33 @@
-"""The fits of one history, in their order."""
+"""The fits of one history, in their order, and the model that they make."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from rnpv.basics.arrays import STATES, Floats
 from rnpv.basics.months import format_month
 from rnpv.basics.phrases import count_of
 from rnpv.errors import InputError
-from rnpv.estimation.assemble import assemble_model
-from rnpv.estimation.experience import Experience
-from rnpv.estimation.features import FeatureFit
-from rnpv.estimation.hazards import Hazards
-from rnpv.estimation.recovery import Recoveries, fit_recoveries
-from rnpv.estimation.regimes import Regimes
+from rnpv.estimation.cycle import Cycle, choose_cycle
+from rnpv.estimation.economy import EconomyFit, fit_economy
+from rnpv.estimation.experience import CAUSES, Experience
+from rnpv.estimation.features import FeatureFit, fit_features
+from rnpv.estimation.hazards import Hazards, fit_hazards
+from rnpv.estimation.recovery import Recoveries, fit_collateral, fit_recoveries
+from rnpv.estimation.regimes import Regimes, fit_regimes, one_state
 from rnpv.histories.counts import Counts, count_cells
 from rnpv.histories.delinquency import roll_rates
 from rnpv.histories.history import History
 from rnpv.histories.overpayments import Overpayments
 from rnpv.histories.scores import risk_bands
-from rnpv.model import Model
-from rnpv.model.effects import Features
+from rnpv.model.file import FORMAT, FORMAT_WITHOUT_ECONOMY, Model
 from rnpv.params import Params
 
-MIN_MONTHS, MIN_MONTHS_IF_ASSUMED = 12, 3
+MIN_MONTHS = 12
+MIN_MONTHS_IF_ASSUMED = 3
 MIN_DEFAULTS = 10
 
 
@@ -31,6 +36,7 @@ class Calibration:
     """A history, its fits, and the model that they make."""
 
     experience: Experience
+    economy: EconomyFit
     features: FeatureFit
     regimes: Regimes
     hazards: Hazards
@@ -43,57 +49,172 @@ class Calibration:
         return self.experience.history
 
 
+class Calibrator:
+    """The order of the fits: each step below, from the steps above it.
+
+    A step runs when it is first asked for. A result that is already at hand, such as one that a
+    stage has stored, is passed by its step's name or assigned to it, and later steps start from it.
+    """
+
+    def __init__(
+        self, history: History, params: Params, hindsight: bool = False, **at_hand: Any
+    ) -> None:
+        self.history = history
+        self._params = params
+        self._hindsight = hindsight
+        self._assumed = params.default.assumption is not None
+        vars(self).update(at_hand)
+
+    @cached_property
+    def counted(self) -> Experience:
+        """The history in cells, before any effect is known."""
+        return experience_of(self.history, self._params)
+
+    @cached_property
+    def cycle(self) -> Cycle:
+        """The prior for this book's kind of lending."""
+        totals = self.counted.counts.finished.sum()
+        term = float(self.history.loans["term"].median())
+        return choose_cycle(
+            self._params.regimes.prior, term, totals["defaults"] / totals["at_risk"]
+        )
+
+    @cached_property
+    def economy(self) -> EconomyFit:
+        """The effects of any outside series."""
+        series = self._params.economy.series
+        return fit_economy(self.counted, series, self.cycle, self._assumed, self._hindsight)
+
+    @cached_property
+    def features(self) -> FeatureFit:
+        """The effects of the loans' own columns, given the economy's."""
+        experience = replace(self.counted, economy=self.economy.economy)
+        return fit_features(experience, self._params.default.by_rate, self._assumed)
+
+    @cached_property
+    def experience(self) -> Experience:
+        """The cells with both, and with each loan in the risk bands that valuation will use."""
+        counted = self.counted
+        features = self.features.features
+        bands = risk_bands(features, counted.history, counted.names, counted.counts.group)
+        scores = np.asarray(features.step * bands, float)
+        return replace(counted, economy=self.economy.economy, scores=scores)
+
+    @cached_property
+    def regimes(self) -> Regimes:
+        """The market's states, which explain what the economy has left of the cycle."""
+        cycle = self.cycle.less(self.economy.variance)
+        return fit_regimes(self.experience, cycle, self._params.regimes, self._assumed)
+
+    @cached_property
+    def hazards(self) -> Hazards:
+        """Default and prepayment in each state."""
+        return fit_hazards(self.experience, self.regimes, self._params.default.assumption)
+
+    @cached_property
+    def recoveries(self) -> Recoveries:
+        """The recovery in each state."""
+        return fit_recoveries(self.history, self.regimes, self._params.recovery)
+
+    def model(self, provenance: dict[str, Any]) -> Model:
+        """All the fits as valuation reads them, with a segment for each group of loans."""
+        fits = (self.economy, self.features, self.regimes, self.hazards, self.recoveries)
+        economy, features, regimes, hazards, recoveries = fits
+        secured = fit_collateral(economy.economy, self.history, regimes, recoveries)
+        ratios = {cause: effect["ratio"] for cause, effect in hazards.size_effects.items()}
+        by_group = zip(hazards.groups, hazards.curves.groupby("group"), strict=True)
+        segments = [
+            {
+                "name": group.name,
+                "where": group.where,
+                **_by_amount(curves, ratios),
+                "recovery": secured.recovery,
+                "observed_age": group.observed_age,
+            }
+            for group, (_, curves) in by_group
+        ]
+        return Model.model_validate(
+            {
+                "format": FORMAT if secured.economy.series else FORMAT_WITHOUT_ECONOMY,
+                "as_of": format_month(regimes.months["month"].iloc[-1]),
+                "persistence": dict(zip(STATES, regimes.persistence.tolist(), strict=True)),
+                "p_bad_now": regimes.p_bad_now,
+                "segments": segments,
+                "by_count": {cause: 1 / ratio for cause, ratio in ratios.items()},
+                "levels": hazards.levels,
+                "hazard_effects": {
+                    "season": hazards.season,
+                    "vintages": hazards.vintages,
+                    "features": features.features,
+                },
+                "workouts": recoveries.development.workouts,
+                "overpayment": Overpayments.of(self.history).fit,
+                "economy": secured.economy,
+                "diagnostics": {
+                    "regimes_supported": regimes.supported,
+                    "states": regimes.source,
+                    "two_state_test": asdict(regimes.test),
+                    "mean_spell_months": regimes.mean_spell_months,
+                    "cycle_prior": asdict(regimes.cycle) | {"spells": list(regimes.cycle.spells)},
+                    "default_assumed": hazards.assumed_default,
+                    "recovery_assumed": recoveries.assumed,
+                    "warnings": [warning for fit in fits for warning in fit.warnings],
+                },
+                "provenance": provenance,
+                "uncertainty": {
+                    "chain": regimes.draws.tolist(),
+                    **hazards.errors,
+                    "recovery": {state: fit.se for state, fit in recoveries.states.items()}
+                    | {"pooled": recoveries.states["B"].pooled},
+                },
+            }
+        )
+
+
+def calibrate(history: History, params: Params, hindsight: bool = False) -> Calibration:
+    """Every fit at once, for work that keeps no stage files.
+
+    With `hindsight`, the series are known up to `as_of`, whether or not they were published by
+    then.
+    """
+    steps = Calibrator(history, params, hindsight)
+    return Calibration(
+        experience=steps.experience,
+        economy=steps.economy,
+        features=steps.features,
+        regimes=steps.regimes,
+        hazards=steps.hazards,
+        recoveries=steps.recoveries,
+        model=steps.model(provenance={}),
+    )
+
+
+def refit_with_one_state(known: Calibration, params: Params) -> Model:
+    """The model that follows from the same economy and features if every month is Good."""
+    found = known.regimes
+    steps = Calibrator(
+        known.history,
+        params,
+        economy=known.economy,
+        features=known.features,
+        experience=known.experience,
+        regimes=one_state(found.months, found.test, found.supported, found.cycle),
+    )
+    return steps.model(provenance={})
+
+
 def experience_of(history: History, params: Params) -> Experience:
     """Count a history, and refuse one from which any fit would be a guess."""
     history = Overpayments.of(history).without_early_ends
     counts = count_cells(history)
     _require_history(counts, params.default.assumption is not None)
     roll = roll_rates(history, params.valuation.late_roll_rates)
-    return Experience(history, counts, roll, np.zeros((2, len(history.loans))))
-
-
-def with_economy(experience: Experience, params: Params, hindsight: bool = False) -> Experience:
-    """The same experience, with the effects of any outside series fitted."""
-    if not params.economy.series:
-        return experience
-    from rnpv.estimation.fit_economy import fit_economy
-
-    cycle, assumed = experience.cycle(params.regimes.prior), params.default.assumption is not None
-    fit = fit_economy(experience, params.economy.series, cycle, assumed, hindsight)
-    return replace(experience, economy=fit)
-
-
-def with_features(experience: Experience, features: Features) -> Experience:
-    """The same experience, with each loan in the risk bands that valuation will put it in."""
-    counts = experience.counts
-    names = [counts.name(group) for group in counts.groups.index]
-    bands = risk_bands(features, experience.history, names, counts.group)
-    return replace(experience, scores=np.asarray(features.step * bands, float))
-
-
-def calibrate(history: History, params: Params, hindsight: bool = False) -> Calibration:
-    """What the stages from regimes to model do, for work that keeps no stage files.
-
-    With `hindsight`, the series are known up to `as_of`, whether or not they were published by
-    then.
-    """
-    from rnpv.estimation.fit_features import fit_features
-    from rnpv.estimation.fit_hazards import fit_hazards
-    from rnpv.estimation.fit_regimes import fit_regimes
-
-    counted = with_economy(experience_of(history, params), params, hindsight)
-    features = fit_features(counted, params)
-    experience = with_features(counted, features.features)
-    regimes = fit_regimes(experience, params)
-    hazards = fit_hazards(experience, regimes, params.default.assumption)
-    recoveries = fit_recoveries(history, regimes, params.recovery)
-    model = assemble_model(history, counted.economy, features, regimes, hazards, recoveries, {})
-    return Calibration(experience, features, regimes, hazards, recoveries, model)
+    return Experience(history, counts, roll, scores=np.zeros((2, len(history.loans))))
 
 
 def _require_history(counts: Counts, assumed: bool) -> None:
-    cells = counts.finished
-    months, defaults = cells["month"].nunique(), int(cells["defaults"].sum())
+    months = counts.finished["month"].nunique()
+    defaults = int(counts.finished["defaults"].sum())
     if (assumed and months >= MIN_MONTHS_IF_ASSUMED) or (
         months >= MIN_MONTHS and defaults >= MIN_DEFAULTS
     ):
@@ -119,3 +240,15 @@ def _require_history(counts: Counts, assumed: bool) -> None:
         "--recovery 0.3, with your own figures, or in params.yaml:\n"
         "  default:\n    assumption: 0.01\n  recovery:\n    assumption: {mean: 0.3, sd: 0.2}"
     )
+
+
+def _by_amount(curves: pd.DataFrame, ratios: dict[str, float]) -> dict[str, dict[str, Floats]]:
+    """Hazards weighted by amount lent. Nine decimals, rounded down to keep λ + μ within 1."""
+    hazards: dict[str, dict[str, Floats]] = {cause: {} for cause in CAUSES}
+    for state in STATES:
+        room = np.ones(len(curves))
+        for cause in CAUSES:
+            hazard = np.minimum(curves[f"{cause}_{state}"].to_numpy() * ratios[cause], room)
+            hazards[cause][state] = np.floor(hazard * 1e9) / 1e9
+            room -= hazard
+    return hazards

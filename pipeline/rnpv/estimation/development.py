@@ -1,4 +1,9 @@
-"""How recoveries develop with the months since default, so that open workouts can be completed."""
+"""How recoveries develop with the months since default, so that open workouts can be completed.
+
+References
+----------
+Mack (1993), Distribution-free calculation of the standard error of chain ladder reserve estimates.
+"""
 
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -12,12 +17,12 @@ from rnpv.model.cash import Workouts
 
 _FEWEST_OLDER = 20
 """No curve goes beyond the age that this many defaults have reached, or a quarter of them."""
-_LONGEST_DATED, _LONGEST_BY_AGE, _YOUNG = 120, 60, 18  # months
+_LONGEST_DATED = 120  # months
+_LONGEST_BY_AGE = 60
+_YOUNG = 18
 _QUICK_SHARES = (0.1, 0.2, 0.35, 0.5, 0.7)
 _NEGLIGIBLE = 1e-3
 FEWEST_WORKOUTS = 5
-
-Source = Literal["dates", "ages", "none"]
 
 
 @dataclass(frozen=True)
@@ -43,10 +48,15 @@ class Defaults:
         return Defaults(*(column[chosen] for column in vars(self).values()))
 
     @property
+    def clipped(self) -> Floats:
+        """`share`, between nothing and everything."""
+        return self.share.clip(0, 1)
+
+    @property
     def oldest(self) -> int:
         """The greatest age that enough of them have reached."""
-        count = len(self.age)
-        return int(np.sort(self.age)[-max(min(_FEWEST_OLDER, count // 4), 1)])
+        enough = np.clip(len(self.age) // 4, 1, _FEWEST_OLDER)
+        return int(np.sort(self.age)[-enough])
 
 
 @dataclass(frozen=True)
@@ -63,9 +73,10 @@ class Tail:
     @classmethod
     def of(cls, defaults: Defaults, reach: int) -> "Tail":
         """With too few such workouts, nothing is expected."""
-        old, ended = defaults[defaults.age >= reach], defaults[~defaults.awaited & ~defaults.cured]
+        old = defaults[defaults.age >= reach]
+        ended = defaults[~defaults.awaited & ~defaults.cured]
         enough = len(ended.age) >= FEWEST_WORKOUTS
-        mean = np.average(ended.share.clip(0, 1), weights=ended.owed) if enough else 0.0
+        mean = np.average(ended.clipped, weights=ended.owed) if enough else 0.0
         return cls(float(np.average(old.awaited, weights=old.owed)), float(mean), len(ended.age))
 
     def after(self, steps: np.ndarray) -> Floats:
@@ -78,7 +89,7 @@ class Tail:
 class Development:
     """By default a recovery is whole at once."""
 
-    source: Source = "none"
+    source: Literal["dates", "ages", "none"] = "none"
     known: tuple[float, ...] = (1.0,)
     """The share of the final recovery that is known 0, 1, 2, … months after the default. It passes
     1 for a while if cures are undone by second defaults."""
@@ -98,30 +109,31 @@ def from_dates(defaults: Defaults, receipts: pd.DataFrame) -> Development:
     Closed and open workouts count alike, so quick cures weigh no more than their share.
     """
     which = pd.Index(defaults.loan_id).get_indexer(receipts["loan_id"])
-    receipts, which = receipts[which >= 0], which[which >= 0]
+    receipts = receipts[which >= 0]
+    which = which[which >= 0]
     reach = min(defaults.oldest, _LONGEST_DATED)
     lag = np.clip(receipts["month"].to_numpy() - defaults.event[which], 0, reach)
     share = defaults.share[which]
     kept = np.divide(share.clip(0, 1), share, out=np.zeros_like(share), where=share != 0)
 
-    def exposure(until: Floats, among: Bools | bool = True) -> Floats:
+    def exposure(until: Floats | float = np.inf, among: Bools | bool = True) -> Floats:
         """By age, that of the defaults which were followed to it and are still there."""
         last = np.fmin(np.minimum(defaults.age, reach), until).astype(np.int64)
         gone = np.bincount(last + 1, defaults.owed * among, reach + 2)
         return np.asarray(np.cumsum(gone[::-1])[::-1][1:])
 
-    seen = exposure(np.full(len(defaults.age), np.nan))
+    seen = exposure()
     amount = receipts["amount"].to_numpy() * kept / seen[lag]
     tail = Tail.of(defaults, reach)
-    if (total := amount.sum() + tail.share * tail.recovery) <= 0:
+    total = amount.sum() + tail.share * tail.recovery
+    if total <= 0:
         return Development(tail=tail)
 
     def by_month(month: Ints) -> Floats:
         return tail.after(np.bincount(month, amount, reach + 1)) / total
 
     closed = np.maximum(defaults.closed, 0)
-    in_workout = exposure(closed - 1)
-    lost = exposure(closed * np.nan, ~defaults.cured) - exposure(closed - 1, ~defaults.cured)
+    lost = exposure(among=~defaults.cured) - exposure(closed - 1, ~defaults.cured)
     until = np.fmin(closed[which], lag).astype(np.int64)
     to_come, while_open = (1 - np.cumsum(by_month(end))[: reach + 1] for end in (lag, until))
 
@@ -132,7 +144,9 @@ def from_dates(defaults: Defaults, receipts: pd.DataFrame) -> Development:
 
     workouts = Workouts(
         timing=_timing(by_month(lag * receipts["cash"].to_numpy())),
-        open=for_each(while_open, in_workout, tail.recovery / total if tail.share else 0.0),
+        open=for_each(
+            while_open, exposure(closed - 1), tail.recovery / total if tail.share else 0.0
+        ),
         closed=for_each(to_come - while_open, lost, 0.0),
     )
     return Development("dates", _until_whole(np.cumsum(by_month(lag))), workouts, reach, tail)
@@ -148,8 +162,10 @@ def from_ages(defaults: Defaults) -> Development:
     tail = Tail.of(defaults, reach)
     if np.count_nonzero(defaults.age <= _YOUNG) < _FEWEST_OLDER / 2 or reach < 2:
         return Development(tail=tail)
-    share, age = _net_of_states(defaults), np.minimum(defaults.age, reach)
-    count, total = (np.bincount(age, figure, reach + 1) for figure in (None, share))
+    share = _net_of_states(defaults)
+    age = np.minimum(defaults.age, reach)
+    count = np.bincount(age, minlength=reach + 1)
+    total = np.bincount(age, share, reach + 1)
     squares = float(share @ share)
     shapes = _shapes(reach)
     final = shapes @ total / (shapes**2 @ count)
@@ -159,11 +175,11 @@ def from_ages(defaults: Defaults) -> Development:
     if gain.max() <= 3 * np.log(count.sum()):
         return Development(tail=tail)
     curve = (np.exp((gain - gain.max()) / 2) * final) @ shapes
-    curve *= defaults.share.clip(0, 1).sum() / (curve @ count)
+    curve *= defaults.clipped.sum() / (curve @ count)
     # Curves that must level off end too low, so the tail makes up what old defaults come to.
     old = defaults[defaults.age >= np.quantile(defaults.age, 2 / 3)]
     if old.awaited.any() and tail.recovery:
-        whole = np.where(old.awaited, tail.recovery, old.share.clip(0, 1)).mean()
+        whole = np.where(old.awaited, tail.recovery, old.clipped).mean()
         tail = replace(tail, share=float(np.clip((whole - curve[-1]) / tail.recovery, 0, 1)))
     timing = _timing(tail.after(np.diff(curve, prepend=0)))
     return Development(
@@ -173,7 +189,8 @@ def from_ages(defaults: Defaults) -> Development:
 
 def _net_of_states(defaults: Defaults) -> Floats:
     """Shares as if all were of one state. A recent downturn would pass for slow recoveries."""
-    share, old = defaults.share.clip(0, 1), defaults.age >= np.median(defaults.age)
+    share = defaults.clipped
+    old = defaults.age >= np.median(defaults.age)
     chances = np.array([defaults.p_bad, 1 - defaults.p_bad])
     weights = chances[:, old]
     if weights.sum(axis=1).min() < _FEWEST_OLDER or not (weights @ share[old]).all():
@@ -186,7 +203,8 @@ def _shapes(reach: int) -> Floats:
 
     Shape (curves, reach + 1).
     """
-    age, slow = np.arange(reach + 1), []
+    age = np.arange(reach + 1)
+    slow = []
     for end, wait in product(range(2, reach + 1), (0, 0.15, 0.33, 0.5, 0.75)):
         along = np.clip((age - wait * end) / (end - wait * end), 0, 1)
         slow += [along, 1 - (1 - along) ** 2, along**2 * (3 - 2 * along)]

@@ -1,22 +1,27 @@
-"""One feature as the regression sees it, and the reasons not to use one."""
+"""The terms that one feature adds to the formula, and the reasons not to use a feature."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from rnpv.basics.arrays import Floats, Ints
-from rnpv.estimation.mixed import Effect, MixedFit
+from rnpv.estimation.cloglog import Effect, PilotFit
+from rnpv.histories.history import FEATURE_PREFIX
 from rnpv.model.effects import RATE, Feature, category
 
-_BINS, _KNOTS = 64, (0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)
-_MOST_CATEGORIES, _FEWEST_LOANS = 60, 5
-_SLOPE_SD, _BEND_SD, _CATEGORY_SD = 0.15, 0.05, 0.2
+_BINS = 64
+_KNOTS = (0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)  # quantiles
+_MOST_CATEGORIES = 60
+_FEWEST_LOANS = 5  # in a category
+_CATEGORY_SD = 0.2
 _LARGEST_EFFECT = 5.0
-_GIVES_AWAY, _SUSPICIOUS = 0.85, 0.75
-"""AUCs that what is known at origination never, and seldom, reaches after age and segment."""
+_GIVES_AWAY = 0.85
+"""An AUC that what is known at origination never reaches, after age and segment."""
+_SUSPICIOUS = 0.75
+"""One that it seldom reaches."""
 _DATE = re.compile(r"\d{4}-\d\d(-\d\d.*)?|\d\d?[./]\d\d?[./]\d{4}|[A-Z][a-z]{2}-(19|20)\d\d")
 _SUSPECT = re.compile(
     r"recover|last.?p(a?y?m|ay)|next.?p(a?y?m|ay)|(charge|writ+en?).?off|settle|payoff|closed|outcome",
@@ -25,7 +30,7 @@ _SUSPECT = re.compile(
 
 
 @dataclass(frozen=True)
-class Column:
+class BinnedFeature:
     """A feature's loans in bins. The last bin holds those without a value."""
 
     name: str
@@ -38,10 +43,18 @@ class Column:
     """Those with a bin of their own. The rest share the bin after them."""
     loans: Ints
     """In each bin."""
+    usable: bool = True
+    warning: str | None = None
+    """What the user must be told of it."""
 
-    def feature(self, fits: list[MixedFit]) -> Feature:
+    def totals(self, of_loans: Floats, chosen: slice = slice(None)) -> Floats:
+        """The sum of a figure over each bin's loans, or over the `chosen` ones."""
+        return np.asarray(np.bincount(self.bin[chosen], of_loans[chosen], len(self.loans)), float)
+
+    def feature(self, fits: list[PilotFit]) -> Feature:
         """The effects that a fit of each hazard found, less their mean over the loans."""
-        rows, bins = np.array([fit.values(self.effects) for fit in fits]).T, len(self.loans)
+        rows = np.array([fit.values(*self.effects) for fit in fits]).T
+        bins = len(self.loans)
         centred = rows - self.loans @ rows[:bins] / self.loans.sum()
         pairs = (centred.clip(-_LARGEST_EFFECT, _LARGEST_EFFECT).round(4) + 0.0).tolist()
         missing = pairs[bins - 1] if self.loans[-1] else (0.0, 0.0)
@@ -66,10 +79,10 @@ class Column:
             rows.append(("(missing)", self.loans[-1], *feature.missing))
         table = pd.DataFrame(rows, columns=["value", "loans", "default", "prepayment"])
         multipliers = np.exp(table[["default", "prepayment"]])
-        return table.assign(**multipliers, loans=1.0 * table["loans"], feature=self.name)
+        return table.assign(**multipliers, loans=table["loans"].astype(float), feature=self.name)
 
 
-def describe_column(name: str, values: pd.Series) -> Column:
+def bin_feature(name: str, values: pd.Series) -> BinnedFeature:
     """Bin a column of numbers by its quantiles, and any other by its commonest values."""
     if pd.api.types.is_float_dtype(values) and values.nunique() > 1:
         return _of_numbers(name, values.to_numpy())
@@ -79,14 +92,18 @@ def describe_column(name: str, values: pd.Series) -> Column:
     kept = np.sort(common[counts[common] >= _FEWEST_LOANS])
     place = np.append(np.full(len(distinct), len(kept)), len(kept) + 1)
     place[kept] = np.arange(len(kept))
-    effects = [Effect(f"{name}: category", np.eye(len(kept) + 2), _CATEGORY_SD)]
-    loans = np.bincount(place[codes], minlength=len(kept) + 2)
-    return Column(
-        name, place[codes], effects, np.zeros(0), [category(v) for v in distinct[kept]], loans
+    bins = len(kept) + 2  # one for the other values, and one for the missing
+    return BinnedFeature(
+        name=name,
+        bin=place[codes],
+        effects=[Effect(f"{name}: category", FEATURE_PREFIX + name, np.eye(bins), _CATEGORY_SD)],
+        knots=np.zeros(0),
+        categories=[category(value) for value in distinct[kept]],
+        loans=np.bincount(place[codes], minlength=bins),
     )
 
 
-def _of_numbers(name: str, values: Floats) -> Column:
+def _of_numbers(name: str, values: Floats) -> BinnedFeature:
     """A straight line in the value's rank, with bends at the knots where the data asks for them."""
     missing = np.isnan(values)
     given = np.sort(values[~missing])
@@ -101,57 +118,66 @@ def _of_numbers(name: str, values: Floats) -> Column:
     is_missing = np.arange(len(at)) == len(loans) - 1
     hats[is_missing] = 0
     ranks = sum(np.searchsorted(given, knots, side) for side in ("left", "right")) / 2 / len(given)
+    by = FEATURE_PREFIX + name
     effects = [
-        Effect(f"{name}: slope", hats @ special.ndtri(ranks)[:, None], _SLOPE_SD),
-        Effect(f"{name}: bends", hats, _BEND_SD),
-        Effect(f"{name}: missing", 1.0 * is_missing[:, None], _CATEGORY_SD),
+        Effect(f"{name}: slope", by, hats @ special.ndtri(ranks)[:, None], sd=0.15),
+        Effect(f"{name}: bends", by, hats, sd=0.05),
+        Effect(f"{name}: missing", by, is_missing[:, None].astype(float), _CATEGORY_SD),
     ]
-    return Column(name, place, effects, knots, [], loans)
+    return BinnedFeature(name, place, effects, knots, [], loans)
 
 
-def objection(column: Column, events: Floats, expected: Floats) -> tuple[bool, str | None]:
-    """Whether a feature can be used, and what the user must be told of it.
+def screen(column: BinnedFeature, events: Floats, expected: Floats) -> BinnedFeature:
+    """The feature, marked with whether it can be used and what the user must be told of it.
 
     `events` and `expected` are each loan's defaults and prepayments, shape (2, loans).
     """
-    left_out = f'The feature "{column.name}" is left out:'
-    if not len(column.knots) and column.loans[-2] > max(column.loans[:-2].sum(), 0):
-        return False, f"{left_out} most of its values are too rare to learn from, as an id's are."
+
+    def left_out(reason: str) -> BinnedFeature:
+        warning = f'The feature "{column.name}" is left out: {reason}'
+        return replace(column, usable=False, warning=warning)
+
+    if not len(column.knots) and column.loans[-2] > column.loans[:-2].sum():
+        return left_out("most of its values are too rare to learn from, as an id's are.")
     if not column.loans[:-1].any():
-        return False, f"{left_out} it is blank for every loan."
+        return left_out("it is blank for every loan.")
     if np.count_nonzero(column.loans) < 2:
-        return False, f"{left_out} it is the same for every loan."
+        return left_out("it is the same for every loan.")
     if column.categories and all(map(_DATE.fullmatch, column.categories)):
-        return False, (
-            f"{left_out} it is a date, which tells when things happened and not who the borrower "
+        return left_out(
+            "it is a date, which tells when things happened and not who the borrower "
             "is. Give a number known at origination instead, such as the months since that date."
         )
+    if column.name == RATE:  # which is always known at origination
+        return column
     power = {
-        cause: 0.0 if column.name == RATE else _auc(column, seen, usual, cause == "defaulted")
-        for cause, seen, usual in zip(("defaulted", "prepaid"), events, expected, strict=True)
+        outcome: _auc(column, seen, usual, is_default=outcome == "defaulted")
+        for outcome, seen, usual in zip(("defaulted", "prepaid"), events, expected, strict=True)
     }
-    if column.name != RATE and _marks_open_loans(column, events.sum(0), expected.sum(0)):
+    if _marks_open_loans(column, events.sum(axis=0), expected.sum(axis=0)):
         power["are still open"] = 1.0
-    cause = max(power, key=lambda name: power[name])
-    if power[cause] > _GIVES_AWAY:
-        return False, (
-            f"{left_out} it tells almost exactly which loans {cause}, so it must have been "
+    outcome = max(power, key=lambda name: power[name])
+    if power[outcome] > _GIVES_AWAY:
+        return left_out(
+            f"it tells almost exactly which loans {outcome}, so it must have been "
             "recorded afterwards. Use only what was known when a loan was made."
         )
     if _SUSPECT.search(column.name):
-        return False, (
-            f"{left_out} by its name it was recorded after the loan was made, and would give the "
+        return left_out(
+            "by its name it was recorded after the loan was made, and would give the "
             "outcome away. If it was known at the start, rename the column."
         )
-    if power[cause] > _SUSPICIOUS:
-        return True, (
-            f'The feature "{column.name}" tells unusually well which loans {cause}, with an AUC of '
-            f"{power[cause]:.2f}. It is used: check that it was known when each loan was made."
+    if power[outcome] > _SUSPICIOUS:
+        return replace(
+            column,
+            warning=f'The feature "{column.name}" tells unusually well which loans {outcome}, with '
+            f"an AUC of {power[outcome]:.2f}. It is used: check that it was known when each loan "
+            "was made.",
         )
-    return True, None
+    return column
 
 
-def _marks_open_loans(column: Column, exits: Floats, expected: Floats) -> bool:
+def _marks_open_loans(column: BinnedFeature, exits: Floats, expected: Floats) -> bool:
     """Whether some values, or merely having one, all but rule out leaving the book."""
     is_blank = column.bin == len(column.loans) - 1
     for side in (is_blank, ~is_blank):
@@ -160,27 +186,33 @@ def _marks_open_loans(column: Column, exits: Floats, expected: Floats) -> bool:
     return _unexplained_calm(column, exits, expected) >= 12
 
 
-def _unexplained_calm(column: Column, events: Floats, expected: Floats) -> float:
+def _unexplained_calm(column: BinnedFeature, events: Floats, expected: Floats) -> float:
     """The most events that were expected in any run of neighbouring bins that had none."""
-    seen, usual = (np.bincount(column.bin, v, len(column.loans)) for v in (events, expected))
+    seen = column.totals(events)
     run = np.cumsum(seen > 0) if len(column.knots) else np.arange(len(seen))
-    return float(np.bincount(run, usual * (seen == 0)).max())
+    return float(np.bincount(run, column.totals(expected) * (seen == 0)).max())
 
 
-def _auc(column: Column, events: Floats, expected: Floats, is_default: bool) -> float:
-    """How well the feature ranks the events; 1 if one of its values all but settles the outcome."""
+def _auc(column: BinnedFeature, events: Floats, expected: Floats, is_default: bool) -> float:
+    """How well the feature ranks the events; 1 if one of its values all but decides the outcome.
 
-    def by_bin(values: Floats, part: slice = slice(None)) -> Floats:
-        return np.asarray(np.bincount(column.bin[part], values[part], len(column.loans)), float)
-
-    seen, usual = by_bin(events), by_bin(expected)
-    certain = (seen >= 20) & (seen >= 0.9 * by_bin(np.sign(expected))) & (seen >= 2.5 * usual)
+    References
+    ----------
+    Hanley and McNeil (1982), The meaning and use of the area under a receiver operating
+    characteristic (ROC) curve.
+    """
+    seen = column.totals(events)
+    at_risk = column.totals(np.sign(expected))
+    certain = (seen >= 20) & (seen >= 0.9 * at_risk) & (seen >= 2.5 * column.totals(expected))
     if certain.any() or (is_default and _unexplained_calm(column, events, expected) >= 30):
         return 1.0
     # Bins are ranked on half of the loans and judged on the others, or chance would pass for skill.
-    ranking, judging = slice(0, None, 2), slice(1, None, 2)
-    order = np.argsort((by_bin(events, ranking) + 0.5) / (by_bin(expected, ranking) + 0.5))
-    hits, exposure = by_bin(events, judging)[order], by_bin(expected, judging)[order]
+    ranking = slice(0, None, 2)
+    judging = slice(1, None, 2)
+    ratios = (column.totals(events, ranking) + 0.5) / (column.totals(expected, ranking) + 0.5)
+    order = np.argsort(ratios)
+    hits = column.totals(events, judging)[order]
+    exposure = column.totals(expected, judging)[order]
     if hits.sum() < 20:
         return 0.5
     return float(hits @ (np.cumsum(exposure) - exposure / 2) / hits.sum() / exposure.sum())

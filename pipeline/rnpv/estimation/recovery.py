@@ -1,5 +1,11 @@
-"""Z = 1 − LGD, the share of exposure recovered after default: its moments and beta by state."""
+"""Z = 1 − LGD, the share of exposure recovered after default: its moments and beta by state.
 
+References
+----------
+Gupton and Stein (2002), LossCalc: model for predicting loss given default (LGD).
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,13 +24,16 @@ from rnpv.estimation.development import (
     from_dates,
 )
 from rnpv.estimation.regimes import Regimes
+from rnpv.histories.drivers import PastDrivers
 from rnpv.histories.history import History
 from rnpv.histories.overpayments import Overpayments
+from rnpv.model.economy import Economy
+from rnpv.model.market import state_weights
 from rnpv.params import RecoveryParams
 from rnpv.runtime.records import Array, Frame
 from rnpv.runtime.threads import single_threaded
 
-MIN_STATE_WORKOUTS = 20
+_ENOUGH_WORKOUTS = 20  # for an estimate by state, or by LTV
 BINS = 20
 _ASSUME = (
     "State an assumption, such as --recovery 0.3, or in params.yaml:\n"
@@ -32,8 +41,15 @@ _ASSUME = (
 )
 _GIVEN_UP = 60  # months, after which a workout that has brought nothing is no longer awaited
 _IN_FULL = 0.99
-_MANY, _TAIL_ERROR = 0.25, 0.25
-_DEVELOPED, _ENDS, _STILL_RISING = 0.9, 0.005, 0.05
+_MANY = 0.25  # of the oldest defaults
+_TAIL_ERROR = 0.25  # of what the workouts that outlast the data are taken to recover
+_DEVELOPED = 0.9  # the share of its recovery by which a default is nearly done
+_ENDS = 0.005  # a share this near 0 or 1 is nothing or everything
+_STILL_RISING = 0.05
+_LTV_SLOPE = -0.3
+"""The prior slope of the log recovery on the log LTV. Selling the property alone would give −1, but
+cures and insurance do not move with its price."""
+_LTV_SLOPE_SD = 0.3
 
 
 @dataclass(frozen=True)
@@ -93,20 +109,36 @@ class Recoveries:
         ]
 
 
+@dataclass(frozen=True)
+class Collateral:
+    """The economy with the effect of the LTV on recoveries, and the recovery net of that effect."""
+
+    economy: Economy
+    recovery: dict[str, dict[str, float]]
+    """By state, its `mean` and `sd`."""
+
+
 @single_threaded
 def fit_recoveries(history: History, regimes: Regimes, params: RecoveryParams) -> Recoveries:
     """Estimate the final Z, with open workouts completed, or take the user's assumption."""
     loans = history.loans
-    is_default, is_open = loans["status"] == "default", history.open_workouts(params.workout_months)
-    is_closed, blank = (is_default & ~is_open).to_numpy(), loans["recovery"].isna().to_numpy()
-    told = is_default.to_numpy() & (~blank | loans["workout_open"].to_numpy())
+    is_default = (loans["status"] == "default").to_numpy()
+    is_open = np.asarray(history.open_workouts(params.workout_months))
+    is_closed = is_default & ~is_open
+    blank = loans["recovery"].isna().to_numpy()
+    reported = is_default & (~blank | loans["workout_open"].to_numpy())
     if history.rewound_from and history.receipts is None:
-        told &= is_closed | loans["workout_open"]  # it shows what the others recovered later
-    seen, known = _defaults(history, regimes, told), is_closed & ~blank
-    closed, development = seen[known[told]], Development()
+        reported &= is_closed | loans["workout_open"]  # it shows what the others recovered later
+    seen = _defaults(history, regimes, reported)
+    known = is_closed & ~blank
+    unknown = int((is_closed & blank).sum())
+    closed = seen[known[reported]]
+    development = Development()
 
-    if (stated := params.assumption) is not None:
-        fixed = StateRecovery(stated.mean, stated.sd, 0.0, 0.0, True, np.zeros(0))
+    if stated := params.assumption:
+        fixed = StateRecovery(
+            stated.mean, stated.sd, se=0.0, workouts=0.0, pooled=True, histogram=np.zeros(0)
+        )
         states = dict.fromkeys(STATES, fixed)
         cautions = [
             f"Recoveries are assumed, not estimated: {stated.mean:.1%} of exposure, with a "
@@ -127,7 +159,8 @@ def fit_recoveries(history: History, regimes: Regimes, params: RecoveryParams) -
     else:
         dated = history.receipts
         development = from_ages(seen) if dated is None else from_dates(seen, dated)
-        if (tail := development.tail).share > _MANY and tail.evidence < FEWEST_WORKOUTS:
+        tail = development.tail
+        if tail.share > _MANY and tail.evidence < FEWEST_WORKOUTS:
             raise InputError(
                 f"Recoveries cannot be estimated: {tail.share:.0%} of the oldest defaults' "
                 f"exposure is still being worked out, and {tail.evidence} workouts have ended "
@@ -136,13 +169,13 @@ def fit_recoveries(history: History, regimes: Regimes, params: RecoveryParams) -
         used = seen
         if development.source == "none":  # young defaults then tell nothing
             filled = replace(seen, share=np.where(seen.awaited, tail.recovery, seen.share))
-            used = filled[known[told] | (seen.awaited & (seen.age >= params.workout_months))]
+            used = filled[known[reported] | (seen.awaited & (seen.age >= params.workout_months))]
         states = _by_state(used, development, regimes.two_states)
-        cautions = _cautions(
-            states, regimes, closed, int((is_closed & blank).sum()), "ltv" in history.loans
-        )
-        cautions += _unfinished(used, development)
-    rates = loans["monthly_rate"].to_numpy()[told]
+        cautions = [
+            *_cautions(states, regimes, closed, unknown, secured="ltv" in loans),
+            *_unfinished(used, development),
+        ]
+    rates = loans["monthly_rate"].to_numpy()[reported]
     waiting = development.workouts.delay.worth_at(rates)
     return Recoveries(
         states=states,
@@ -150,7 +183,7 @@ def fit_recoveries(history: History, regimes: Regimes, params: RecoveryParams) -
         workout_months=params.workout_months,
         closed=int(known.sum()),
         open=int(is_open.sum()),
-        unknown=int((is_closed & blank).sum()),
+        unknown=unknown,
         clipped_low=int((closed.share < 0).sum()),
         clipped_high=int((closed.share > 1 + 1e-8).sum()),
         warnings=tuple(cautions),
@@ -161,8 +194,10 @@ def fit_recoveries(history: History, regimes: Regimes, params: RecoveryParams) -
 
 
 def _defaults(history: History, regimes: Regimes, chosen: Bools) -> Defaults:
-    loans, owed = history.loans[chosen], Overpayments.of(history).exposure_at_default[chosen]
-    event, end = loans["event"].to_numpy(), history.rewound_from or history.as_of
+    loans = history.loans[chosen]
+    owed = Overpayments.of(history).exposure_at_default[chosen]
+    event = loans["event"].to_numpy()
+    end = history.rewound_from or history.as_of
     # A tape's old blanks are missing if not open, and are completed in the same way.
     unsaid = loans["recovery"].isna() & ("closed" not in loans)
     nothing_yet = loans["workout_open"] & ~(loans["recovery"] > 0)
@@ -182,30 +217,31 @@ def _defaults(history: History, regimes: Regimes, chosen: Bools) -> Defaults:
 def _by_state(
     defaults: Defaults, development: Development, two_states: bool
 ) -> dict[str, StateRecovery]:
-    chances, known = (defaults.p_bad, 1 - defaults.p_bad), development.at(defaults.age)
-    evidence = min(chance @ (known >= _DEVELOPED) for chance in chances)
-    if two_states and evidence >= MIN_STATE_WORKOUTS:
-        apart = [_moments(defaults, chance, development, False) for chance in chances]
+    chances = state_weights(defaults.p_bad)
+    evidence = min(chances @ (development.at(defaults.age) >= _DEVELOPED))
+    if two_states and evidence >= _ENOUGH_WORKOUTS:
+        apart = [_moments(defaults, chance, development, pooled=False) for chance in chances]
         # A wave of quick cures, completed as if more were to come, would leave no room for losses.
         if all(z.mean < _IN_FULL or (z.at_one or 0) >= _IN_FULL for z in apart):
             return dict(zip(STATES, apart, strict=True))
-    return dict.fromkeys(STATES, _moments(defaults, np.ones(len(known)), development, True))
+    return dict.fromkeys(STATES, _moments(defaults, 1.0, development, pooled=True))
 
 
 def _moments(
-    defaults: Defaults, chance: Floats, development: Development, pooled: bool
+    defaults: Defaults, chance: Floats | float, development: Development, pooled: bool
 ) -> StateRecovery:
     """The mean is all that came, over the exposure times the part of a recovery due by then.
 
     The spread comes from the defaults that are old enough to be nearly done, open or not. Choosing
     by age, and not by status, keeps quick cures from crowding out slow losses.
     """
-    share, weight = defaults.share.clip(0, 1), defaults.owed * chance
-    known, tail = development.at(defaults.age), development.tail
-    mean = float(np.clip(weight @ share / (weight @ known), 0, 1))
+    weight = defaults.owed * chance
+    known = development.at(defaults.age)
+    tail = development.tail
+    mean = float(np.clip(weight @ defaults.clipped / (weight @ known), 0, 1))
     ripe = (known >= _DEVELOPED) | (defaults.age >= development.reach)
-    share, weight = np.where(defaults.awaited, tail.recovery, share), weight * ripe
-    weight = weight / weight.sum()
+    share = np.where(defaults.awaited, tail.recovery, defaults.clipped)
+    weight = weight * ripe / (weight * ripe).sum()
     spread = (share - weight @ share) ** 2
     return StateRecovery(
         mean=mean,
@@ -221,12 +257,13 @@ def _moments(
 
 def _by_age(defaults: Defaults, months: int) -> pd.DataFrame:
     """In about twelve groups, up to a year beyond the last cash."""
-    weight, width = defaults.owed, max((months + 12) // 12, 1)
+    weight = defaults.owed
+    width = (months + 12) // 12
     table = pd.DataFrame(
         {
             "defaults": 1,
             "months": defaults.age * weight,
-            "share": defaults.share.clip(0, 1) * weight,
+            "share": defaults.clipped * weight,
         }
     )
     sums = table.assign(weight=weight).groupby(defaults.age // width).sum().loc[:12]
@@ -235,7 +272,8 @@ def _by_age(defaults: Defaults, months: int) -> pd.DataFrame:
 
 
 def _unfinished(defaults: Defaults, development: Development) -> list[str]:
-    reach, tail = development.reach or defaults.oldest, development.tail
+    reach = development.reach or defaults.oldest
+    tail = development.tail
     start = f"Recoveries may not be over {reach} months after default, where the evidence ends."
     if tail.share > _STILL_RISING:
         return [
@@ -259,49 +297,93 @@ def _cautions(
     closed: Defaults,
     unknown: int,
     secured: bool,
-) -> list[str]:
-    share, owed, cautions = closed.share, closed.owed, []
-    if regimes.two_states and states["B"].pooled and not secured:
-        cautions.append(
+) -> Iterator[str]:
+    bad, good = (states[name] for name in STATES)
+    if regimes.two_states and bad.pooled and not secured:
+        yield (
             "One state has too few finished workouts to stand alone, so both share one recovery. "
             "That hides any fall in recoveries in a downturn."
         )
-    if states["B"].mean - states["G"].mean > 2 * np.hypot(states["B"].se, states["G"].se):
-        cautions.append(
+    if bad.mean - good.mean > 2 * np.hypot(bad.se, good.se):
+        yield (
             "Defaults recovered more in Bad months than in Good ones, which often means that "
             "payment holidays were counted as defaults. A Bad market may then look too mild."
         )
     if unknown:
-        cautions.append(
-            Caution(
-                f"The recovery is blank for {count_of(unknown, 'closed workout')}, left out of the "
-                "fit. If a workout is over and nothing came back, write 0: until then recoveries "
-                "are overstated.",
-                "recoveries",
-                unknown / (unknown + len(share)),
-            )
+        yield Caution(
+            f"The recovery is blank for {count_of(unknown, 'closed workout')}, left out of the "
+            "fit. If a workout is over and nothing came back, write 0: until then recoveries "
+            "are overstated.",
+            "recoveries",
+            unknown / (unknown + len(closed.share)),
         )
-    if not share.any():
-        cautions.append(
-            Caution("Every recovery is 0. If they are only missing, state an assumption.", "losses")
+    if not closed.share.any():
+        yield Caution(
+            "Every recovery is 0. If they are only missing, state an assumption.", "losses"
         )
-    elif any(state.beta is None for state in states.values()):
-        cautions.append(
-            Caution(
-                "No beta has the recoveries' moments: they are all alike, or all either nothing or "
-                "everything. The valuation uses the moments as they are.",
-                "nothing",
-            )
+    elif bad.beta is None or good.beta is None:
+        yield Caution(
+            "No beta has the recoveries' moments: they are all alike, or all either nothing or "
+            "everything. The valuation uses the moments as they are.",
+            "nothing",
         )
-    shift = owed @ (share.clip(0, 1) - share) / owed.sum()
+    shift = closed.owed @ (closed.clipped - closed.share) / closed.owed.sum()
     if abs(shift) > 0.01:
-        cautions.append(
-            Caution(
-                "Clipping recoveries to between 0 and 100% of exposure "
-                f"{'raised' if shift > 0 else 'lowered'} "
-                f"their mean by {100 * abs(shift):.1f} percentage points.",
-                "recoveries",
-                min(abs(shift) / max(share.mean(), 1e-9), 1.0),
-            )
+        yield Caution(
+            "Clipping recoveries to between 0 and 100% of exposure "
+            f"{'raised' if shift > 0 else 'lowered'} "
+            f"their mean by {100 * abs(shift):.1f} percentage points.",
+            "recoveries",
+            min(abs(shift) / max(closed.share.mean(), 1e-9), 1.0),
         )
-    return cautions
+
+
+def fit_collateral(
+    economy: Economy, history: History, regimes: Regimes, recoveries: Recoveries
+) -> Collateral:
+    """How a recovery moves with the indexed loan-to-value (LTV): a ridge regression.
+
+    It uses the closed workouts. Without an LTV, or enough of them, there is no effect.
+
+    References
+    ----------
+    Qi and Yang (2009), Loss given default of high loan-to-value residential mortgages.
+    """
+    loans = history.loans
+    driver = economy.driver("ltv")
+    closed = np.asarray(
+        (loans["status"] == "default")
+        & loans["recovery"].notna()
+        & ~history.open_workouts(recoveries.workout_months)
+        & (history.as_of - loans["event"] >= recoveries.development.reach / 2)
+    )
+    if driver is None or recoveries.assumed or closed.sum() < _ENOUGH_WORKOUTS:
+        return Collateral(economy, _net_of(recoveries, [1.0, 1.0]))
+    defaults = _defaults(history, regimes, closed)
+    ages = (loans["event"] - loans["origination"]).clip(1, loans["term"]).to_numpy()[closed]
+    ltv = PastDrivers(economy, history).own(driver, np.flatnonzero(closed), ages)
+    ltv = np.clip(ltv, driver.knots[0], driver.knots[-1])
+    centred = ltv - ltv.mean()
+    relative = defaults.clipped / max(defaults.clipped.mean(), 1e-9) - 1
+    noise = max(float(relative.var()), 1e-6)
+    precision = np.sum(centred**2) / noise + _LTV_SLOPE_SD**-2
+    slope = min((relative @ centred / noise + _LTV_SLOPE / _LTV_SLOPE_SD**2) / precision, 0.0)
+
+    effect = tuple((slope * (np.array(driver.knots) - ltv.mean())).round(6).tolist())
+    secured = driver.model_copy(update={"recovery": effect})
+    drivers = tuple(secured if other is driver else other for other in economy.drivers)
+    chances = np.ones((2, 1)) if recoveries.states["B"].pooled else state_weights(defaults.p_bad)
+    weights = chances * defaults.owed
+    means = weights @ np.exp(slope * centred) / weights.sum(axis=1)
+    economy = economy.model_copy(update={"drivers": drivers})
+    return Collateral(economy, _net_of(recoveries, means.tolist()))
+
+
+def _net_of(recoveries: Recoveries, multipliers: list[float]) -> dict[str, dict[str, float]]:
+    """Each state's moments, without what the LTV multiplied its defaults' mean recovery by."""
+    moments = {}
+    for state, multiplier in zip(STATES, multipliers, strict=True):
+        fit = recoveries.states[state]
+        mean = min(fit.mean / multiplier, 1.0)
+        moments[state] = {"mean": mean, "sd": min(fit.sd, (mean * (1 - mean)) ** 0.5)}
+    return moments

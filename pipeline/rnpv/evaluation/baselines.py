@@ -8,12 +8,8 @@ import pandas as pd
 
 from rnpv.basics.arrays import STATES, Floats, Ints
 from rnpv.basics.months import format_month
-from rnpv.estimation.assemble import assemble_model
-from rnpv.estimation.calibrate import Calibration
-from rnpv.estimation.design import CAUSES
-from rnpv.estimation.fit_hazards import fit_hazards
-from rnpv.estimation.fit_regimes import one_state
-from rnpv.estimation.recovery import fit_recoveries
+from rnpv.estimation.calibrate import Calibration, refit_with_one_state
+from rnpv.estimation.experience import CAUSES
 from rnpv.model.file import FORMAT, Model
 from rnpv.params import Params
 
@@ -31,12 +27,7 @@ def one_state_model(known: Calibration, params: Params) -> Model:
     """The same fit without market states. Its slow level carries the whole cycle."""
     if not known.regimes.two_states:
         return known.model
-    fitted = known.regimes
-    regimes = one_state(fitted.months, fitted.test, fitted.supported, fitted.cycle)
-    hazards = fit_hazards(known.experience, regimes, params.default.assumption)
-    recoveries = fit_recoveries(known.history, regimes, params.recovery)
-    fits = known.experience.economy, known.features, regimes, hazards, recoveries
-    return assemble_model(known.history, *fits, {}).in_economy(known.model.economy)
+    return refit_with_one_state(known, params).in_economy(known.model.economy)
 
 
 def constant_model(known: Calibration, params: Params) -> Model:

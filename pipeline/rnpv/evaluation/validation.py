@@ -12,7 +12,7 @@ from rnpv.engine.projection import project
 from rnpv.errors import InputError
 from rnpv.estimation.calibrate import MIN_MONTHS, calibrate
 from rnpv.estimation.cloglog import concordance
-from rnpv.estimation.design import CAUSES
+from rnpv.estimation.experience import CAUSES
 from rnpv.evaluation.validation_tests import Validation, against_expected, ranking_test
 from rnpv.histories.counts import last_age_at_risk
 from rnpv.histories.history import History

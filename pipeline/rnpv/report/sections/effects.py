@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from rnpv.basics.months import parse_month
 from rnpv.basics.phrases import quoted
-from rnpv.estimation.hazards import band
+from rnpv.estimation.hazards import confidence_interval
 from rnpv.model.effects import RATE
 from rnpv.report import drawing
 from rnpv.report.blocks import (
@@ -80,7 +80,7 @@ def _slow_level(results: FitResults) -> Chart:
 
     def draw(axes: Axes) -> None:
         for cause, colour in _COLOURS.items():
-            low, high = band(past[cause], past[f"{cause}_se"], top=np.inf)
+            low, high = confidence_interval(past[cause], past[f"{cause}_se"], top=np.inf)
             axes.fill_between(past["month"], low, high, color=colour, alpha=0.14, linewidth=0)
             axes.plot(past["month"], past[cause], color=colour, label=cause.capitalize())
             axes.plot(ahead, [past[cause].iloc[-1], *levels[cause][:_AHEAD]], ":", color=colour)

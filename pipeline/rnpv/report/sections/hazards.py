@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rnpv.estimation.hazards import RATIO_AGE, annual, band
+from rnpv.estimation.hazards import RATIO_AGE, annual, confidence_interval
 from rnpv.report.blocks import (
     TEXT,
     WHOLE,
@@ -108,7 +108,9 @@ def _curve_chart(results: FitResults, cause: str, term: int) -> Chart:
 def _draw_curves(axes: Axes, states: list[tuple[str, str, pd.DataFrame]], seen: int) -> None:
     for name, colour, curve in states:
         age, middle = curve["age"], 100 * annual(curve["hazard"])
-        low, high = (100 * annual(edge) for edge in band(curve["hazard"], curve["se"]))
+        low, high = (
+            100 * annual(edge) for edge in confidence_interval(curve["hazard"], curve["se"])
+        )
         axes.fill_between(age, low, high, color=colour, alpha=0.16, linewidth=0)
         axes.plot(age[age <= seen], middle[age <= seen], color=colour, label=name)
         axes.plot(age[age >= seen], middle[age >= seen], ":", color=colour)
@@ -194,7 +196,7 @@ def _segments(results: FitResults) -> Table:
 
 def _ratios(results: FitResults) -> Table:
     ratios = results.hazards.ratios
-    low, high = band(ratios["ratio"], ratios["se"], top=np.inf)
+    low, high = confidence_interval(ratios["ratio"], ratios["se"], top=np.inf)
     columns = {
         "effect": ("Effect", TEXT),
         "against": ("Against", TEXT),
