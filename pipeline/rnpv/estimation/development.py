@@ -14,6 +14,7 @@ import pandas as pd
 
 from rnpv.basics.arrays import Bools, Floats, Ints
 from rnpv.model.cash import Workouts
+from rnpv.model.market import state_weights
 
 _FEWEST_OLDER = 20
 """No curve goes beyond the age that this many defaults have reached, or a quarter of them."""
@@ -191,7 +192,7 @@ def _net_of_states(defaults: Defaults) -> Floats:
     """Shares as if all were of one state. A recent downturn would pass for slow recoveries."""
     share = defaults.clipped
     old = defaults.age >= np.median(defaults.age)
-    chances = np.array([defaults.p_bad, 1 - defaults.p_bad])
+    chances = state_weights(defaults.p_bad)
     weights = chances[:, old]
     if weights.sum(axis=1).min() < _FEWEST_OLDER or not (weights @ share[old]).all():
         return share

@@ -83,7 +83,9 @@ def fit_economy(
         terms = [*formula.curve, formula.vintage, formula.season, slow_level, *formula.noise]
         for prior, points in zip(priors, values, strict=True):
             terms += prior.effects(cause, points)
-        fits[cause] = (own[:0] if assumed and cause == "default" else own).fit(terms)
+        if assumed and cause == "default":
+            own = own.emptied
+        fits[cause] = own.fit(terms)
     drivers = tuple(
         _fitted_driver(prior, points, fits, cells["default"])
         for prior, points in zip(priors, values, strict=True)

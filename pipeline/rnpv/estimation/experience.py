@@ -80,9 +80,14 @@ class RiskSet:
     bins: dict[str, Ints] = field(default_factory=dict)
     """Where cells are split by drivers that differ by loan, each one's bin, by kind of driver."""
 
-    def __getitem__(self, chosen: Bools | Ints | slice) -> "RiskSet":
+    def __getitem__(self, chosen: Bools | Ints) -> "RiskSet":
         columns = {name: column[chosen] for name, column in vars(self).items() if name != "bins"}
         return RiskSet(**columns, bins={kind: bins[chosen] for kind, bins in self.bins.items()})
+
+    @property
+    def emptied(self) -> "RiskSet":
+        """With no cells, so that a fit gives back its priors."""
+        return self[np.zeros(len(self.cell), bool)]
 
     @property
     def index(self) -> dict[str, Ints]:

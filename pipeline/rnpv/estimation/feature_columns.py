@@ -16,12 +16,19 @@ _BINS = 64
 _KNOTS = (0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)  # quantiles
 _MOST_CATEGORIES = 60
 _FEWEST_LOANS = 5  # in a category
+_OTHER = -2  # the bin of the rarer categories
+_MISSING = -1  # that of the loans without a value
 _CATEGORY_SD = 0.2
 _LARGEST_EFFECT = 5.0
 _GIVES_AWAY = 0.85
 """An AUC that what is known at origination never reaches, after age and segment."""
 _SUSPICIOUS = 0.75
 """One that it seldom reaches."""
+_ENOUGH_EVENTS = 20
+_EXITS_MISSED = 12
+"""So many exits expected, and hardly any seen, mark a value that only open loans have."""
+_DEFAULTS_MISSED = 30
+"""So many defaults expected, and none seen, mark a value that gives the outcome away."""
 _DATE = re.compile(r"\d{4}-\d\d(-\d\d.*)?|\d\d?[./]\d\d?[./]\d{4}|[A-Z][a-z]{2}-(19|20)\d\d")
 _SUSPECT = re.compile(
     r"recover|last.?p(a?y?m|ay)|next.?p(a?y?m|ay)|(charge|writ+en?).?off|settle|payoff|closed|outcome",
@@ -57,12 +64,12 @@ class BinnedFeature:
         bins = len(self.loans)
         centred = rows - self.loans @ rows[:bins] / self.loans.sum()
         pairs = (centred.clip(-_LARGEST_EFFECT, _LARGEST_EFFECT).round(4) + 0.0).tolist()
-        missing = pairs[bins - 1] if self.loans[-1] else (0.0, 0.0)
+        missing = pairs[bins + _MISSING] if self.loans[_MISSING] else (0.0, 0.0)
         if len(self.knots):
             numbers = list(zip(self.knots.tolist(), pairs[bins:], strict=True))
             return Feature(numbers=numbers, missing=missing)
         listed = dict(zip(self.categories, pairs, strict=False))
-        return Feature(categories=listed, other=pairs[bins - 2], missing=missing)
+        return Feature(categories=listed, other=pairs[bins + _OTHER], missing=missing)
 
     def table(self, feature: Feature) -> pd.DataFrame:
         """The effects as multipliers, for people to read."""
@@ -74,9 +81,13 @@ class BinnedFeature:
             ]
         else:
             named = [*feature.categories.items(), ("(any other)", feature.other)]
-            rows = [(v, n, *pair) for (v, pair), n in zip(named, self.loans, strict=False) if n]
-        if self.loans[-1]:
-            rows.append(("(missing)", self.loans[-1], *feature.missing))
+            rows = [
+                (value, loans, *pair)
+                for (value, pair), loans in zip(named, self.loans, strict=False)
+                if loans
+            ]
+        if self.loans[_MISSING]:
+            rows.append(("(missing)", self.loans[_MISSING], *feature.missing))
         table = pd.DataFrame(rows, columns=["value", "loans", "default", "prepayment"])
         multipliers = np.exp(table[["default", "prepayment"]])
         return table.assign(**multipliers, loans=table["loans"].astype(float), feature=self.name)
@@ -137,9 +148,9 @@ def screen(column: BinnedFeature, events: Floats, expected: Floats) -> BinnedFea
         warning = f'The feature "{column.name}" is left out: {reason}'
         return replace(column, usable=False, warning=warning)
 
-    if not len(column.knots) and column.loans[-2] > column.loans[:-2].sum():
+    if not len(column.knots) and column.loans[_OTHER] > column.loans[:_OTHER].sum():
         return left_out("most of its values are too rare to learn from, as an id's are.")
-    if not column.loans[:-1].any():
+    if not column.loans[:_MISSING].any():
         return left_out("it is blank for every loan.")
     if np.count_nonzero(column.loans) < 2:
         return left_out("it is the same for every loan.")
@@ -181,9 +192,12 @@ def _marks_open_loans(column: BinnedFeature, exits: Floats, expected: Floats) ->
     """Whether some values, or merely having one, all but rule out leaving the book."""
     is_blank = column.bin == len(column.loans) - 1
     for side in (is_blank, ~is_blank):
-        if expected[side].sum() >= 12 and exits[side].sum() < 0.15 * expected[side].sum():
+        if (
+            expected[side].sum() >= _EXITS_MISSED
+            and exits[side].sum() < 0.15 * expected[side].sum()
+        ):
             return True
-    return _unexplained_calm(column, exits, expected) >= 12
+    return _unexplained_calm(column, exits, expected) >= _EXITS_MISSED
 
 
 def _unexplained_calm(column: BinnedFeature, events: Floats, expected: Floats) -> float:
@@ -203,8 +217,11 @@ def _auc(column: BinnedFeature, events: Floats, expected: Floats, is_default: bo
     """
     seen = column.totals(events)
     at_risk = column.totals(np.sign(expected))
-    certain = (seen >= 20) & (seen >= 0.9 * at_risk) & (seen >= 2.5 * column.totals(expected))
-    if certain.any() or (is_default and _unexplained_calm(column, events, expected) >= 30):
+    # Nine in ten of a bin's loans had the event, and that is far more than was expected.
+    certain = seen >= np.maximum(0.9 * at_risk, 2.5 * column.totals(expected)).clip(_ENOUGH_EVENTS)
+    if certain.any() or (
+        is_default and _unexplained_calm(column, events, expected) >= _DEFAULTS_MISSED
+    ):
         return 1.0
     # Bins are ranked on half of the loans and judged on the others, or chance would pass for skill.
     ranking = slice(0, None, 2)
@@ -213,6 +230,6 @@ def _auc(column: BinnedFeature, events: Floats, expected: Floats, is_default: bo
     order = np.argsort(ratios)
     hits = column.totals(events, judging)[order]
     exposure = column.totals(expected, judging)[order]
-    if hits.sum() < 20:
+    if hits.sum() < _ENOUGH_EVENTS:
         return 0.5
     return float(hits @ (np.cumsum(exposure) - exposure / 2) / hits.sum() / exposure.sum())

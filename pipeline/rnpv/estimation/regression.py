@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, sparse, special
 
-from rnpv.basics.arrays import BAD, GOOD, Floats
+from rnpv.basics.arrays import GOOD, Floats
 from rnpv.estimation.cloglog import Effect, PilotFit, fit_cloglog, side_by_side
 from rnpv.estimation.experience import Cause, Experience, RiskSet
 from rnpv.estimation.formula import SLOW_MEMORY, Formula, step_for
@@ -46,16 +46,16 @@ class Regression:
 
     def in_state(self, state: int) -> sparse.csr_array:
         """The `AgeRows` in one state, over all the coefficients."""
-        curve = side_by_side(self.formula.curve)
-        rest = np.zeros((1, len(self.fit.coefficients) - curve.shape[1]))
-        rest[0, self.fit.columns["state"].start - curve.shape[1]] = state == BAD and self.two_states
-        ones = sparse.csr_array(np.ones((curve.shape[0], 1)))
-        return sparse.hstack([curve, ones @ sparse.csr_array(rest)], format="csr")
+        curve = side_by_side(self.formula.curve)  # whose coefficients come first
+        curve.resize(curve.shape[0], len(self.fit.coefficients))
+        return curve if state == GOOD else curve + self.bad_against_good[[0] * curve.shape[0]]
 
     @property
     def bad_against_good(self) -> sparse.csr_array:
         """That contrast, as one row over all the coefficients."""
-        return self.in_state(BAD)[[0]] - self.in_state(GOOD)[[0]]
+        row = np.zeros((1, len(self.fit.coefficients)))
+        row[:, self.fit.columns["state"]] = self.two_states
+        return sparse.csr_array(row)
 
     def predictor(self, state: int) -> Floats:
         """log(−log(1 − hazard)) on each of the `AgeRows`, with the effects of time at 0."""
@@ -118,7 +118,7 @@ def fit_regression(
     cells = experience.latest_cells(cause)
     level = cells.crude_level
     if assumed:
-        cells = cells[:0]
+        cells = cells.emptied
         over_good = blend(p_bad.mean(), [regimes.cycle.ratio, 1.0])
         level = float(np.log(-np.log1p(-assumed) / 12 / over_good))
 
