@@ -1,9 +1,13 @@
 import json
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
 
 from builders import PAPER_MODEL, ROOT, rnpv
+from rnpv import InputError, Params
+from rnpv.cli.flags import FLAGS, takes
 
 PAPER = ("price", "--model", PAPER_MODEL, "--amount", 8500, "--term", 60)
 
@@ -96,3 +100,51 @@ def test_simulate_remakes_the_example_and_spares_real_files(tmp_path):
     path.write_text("loan_id,amount\n1,100\n")
     assert rnpv("simulate", path).exit_code == 2
     assert path.read_text() == "loan_id,amount\n1,100\n"
+
+
+def settings(file=None, **typed):
+    """The Params that a command with these flags receives."""
+    received = []
+    spellings = ["--" + name.replace("_", "-") for name in typed]
+    takes(*spellings)(lambda params: received.append(params))(params=file, **typed)
+    return received[0]
+
+
+def test_every_flag_names_a_setting():
+    for flag in FLAGS.values():
+        section, key = flag.setting.split(".")
+        assert key in Params().model_dump()[section]
+
+
+def test_flags_lie_over_the_params_file(tmp_path):
+    file = tmp_path / "params.yaml"
+    file.write_text(
+        "economy: {series: {unemployment: a.csv}}\nvaluation: {curve: c.csv, spread: 0.01}\n"
+        "data: {currency: EUR}\nbacktest: {known_economy: true}"
+    )
+    params = settings(
+        file, series=["house_prices=b.csv"], discount_rate=0.0, currency="", known_economy=None
+    )
+    assert list(params.economy.series) == ["unemployment", "house_prices"]
+    assert params.valuation.discount_rate == 0
+    assert params.valuation.curve is None and params.valuation.spread == 0
+    assert params.data.currency == "EUR" and params.backtest.known_economy
+    with pytest.raises(InputError, match="not both"):
+        settings(discount_rate=0.05, curve=file)
+
+
+def test_a_switch_that_is_left_out_keeps_the_files_setting(tmp_path, monkeypatch):
+    def stop(inputs, params):
+        raise InputError(f"known: {params.backtest.known_economy}")
+
+    monkeypatch.setattr("rnpv.api.backtest", stop)
+    file = tmp_path / "params.yaml"
+    file.write_text("backtest: {known_economy: true}")
+    assert "known: True" in rnpv("backtest", "loans.csv", "--params", file).stderr
+    assert "known: True" in rnpv("backtest", "loans.csv", "--known-economy").stderr
+    assert "known: False" in rnpv("backtest", "loans.csv").stderr
+
+
+def test_the_commands_load_without_the_slow_libraries():
+    code = "import sys, rnpv.cli; print({'numpy', 'pandas', 'pydantic'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from rnpv import __version__
-from rnpv.cli import allowance, backtest, book, history, monthly, pricing, synthetic
+from rnpv.cli import backtest, book, pipeline, pricing
 from rnpv.cli.console import guarded
 from rnpv.runtime.signals import exit_on_sigterm
 
@@ -39,16 +39,16 @@ def _root(
 
 
 for command in (
-    history.run,
-    history.check,
+    pipeline.run,
+    pipeline.check,
     pricing.price,
     book.book,
-    allowance.allowance,
+    book.allowance,
     backtest.backtest,
-    monthly.recalibrate,
-    monthly.init,
-    synthetic.simulate,
-    history.stage,
+    pipeline.recalibrate,
+    pipeline.init,
+    pipeline.simulate,
+    pipeline.stage,
 ):
     app.command()(guarded(command))
 

@@ -1,109 +1,58 @@
 """`rnpv backtest`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from typer import Option
-
-from rnpv.cli.console import print_json, print_table, progress
-from rnpv.cli.options import (
-    AsOf,
-    Currency,
-    DefaultRate,
-    Engine,
-    Features,
-    Inputs,
-    Json,
-    LayoutFile,
-    ParamsFile,
-    Recovery,
-    Segments,
-    Series,
-    settings,
-)
+from rnpv.basics.figures import Figure, variant
+from rnpv.cli.console import print_figures, print_json, progress
+from rnpv.cli.flags import FITTING, READING, Json, LoanFiles, takes
+from rnpv.errors import InputError
 from rnpv.report.numbers import fixed, percent
 
 if TYPE_CHECKING:
     from rnpv.evaluation.track_record import Backtest
+    from rnpv.params import Params
 
 
-def backtest(
-    inputs: Inputs,
-    date: Annotated[
-        list[str] | None,
-        Option(metavar="YYYY-MM", help="Forecast from here. Repeats. Default: some Decembers."),
-    ] = None,
-    every: Annotated[
-        int | None, Option(metavar="MONTHS", help="Or from every date this many months apart.")
-    ] = None,
-    params: ParamsFile = None,
-    as_of: AsOf = None,
-    segment: Segments = None,
-    feature: Features = None,
-    layout: LayoutFile = None,
-    engine: Engine = None,
-    default_rate: DefaultRate = None,
-    recovery: Recovery = None,
-    json: Json = False,
-    currency: Currency = None,
-    series: Series = None,
-    known_economy: Annotated[
-        bool, Option("--known-economy", help="Give each forecast the series' true path.")
-    ] = False,
-) -> None:
+@takes("--date", "--every", *READING, *FITTING, "--series", "--known-economy")
+def backtest(inputs: LoanFiles, params: "Params", json: Json = False) -> None:
     """Refit at past dates, and compare the forecasts with what followed."""
-    chosen = settings(
-        params,
-        as_of,
-        segment,
-        recovery,
-        layout=layout,
-        engine=engine,
-        dates=date,
-        features=feature,
-        default_rate=default_rate,
-        every=every,
-        series=series,
-        known_economy=known_economy,
-        currency=currency,
-    )
     with progress():
         from rnpv import api
-        from rnpv.errors import InputError
 
-        record = api.backtest(inputs, chosen)
+        record = api.backtest(inputs, params)
     if record.forecasts.empty:
         raise InputError("\n".join(record.notes))
     if json:
         print_json(record.to_dict())
     else:
-        _print(record)
+        _print_errors(record)
 
 
-def _print(record: "Backtest") -> None:
+def _print_errors(record: "Backtest") -> None:
     from rnpv.evaluation.track_record import METHODS
 
+    columns: list[str | Figure] = [
+        "date",
+        variant("months", unit="text"),
+        "balance",
+        "actual",
+        Figure("range", "90% range"),
+        Figure("held", "Held"),
+        *(Figure(method, name) for method, name in METHODS.items()),
+    ]
+    errors = record.errors.groupby(["horizon", "measure"])
     print("Errors are forecast less actual, as a share of the performing loans' balance.")
     for mean in record.summary.to_dict("records"):
-        table = record.errors.groupby(["horizon", "measure"]).get_group(
-            (mean["horizon"], mean["measure"])
-        )
-        print(f"\n{mean['measure'].capitalize()}, {mean['horizon']}")
-        rows = [["from", "months", "balance", "actual", "90% range", "held", *METHODS.values()]]
-        rows += [
-            [
-                row["date"],
-                f"{('first ' if not row['complete'] else '')}{row['months']}",
-                *(fixed(row[name]) for name in ("balance", "actual")),
-                f"{fixed(row['low'])} to {fixed(row['high'])}",
-                "yes" if row["held"] else "no",
-                *(percent(row[f"{method}_error"], 2, signed=True) for method in METHODS),
-            ]
-            for row in table.to_dict("records")
-        ]
-        misses = (percent(mean[method], 2) for method in METHODS)
-        print_table(
-            [*rows, ["mean size", *[""] * 4, f"{mean['held']} of {mean['dates']}", *misses]]
-        )
+        rows = errors.get_group((mean["horizon"], mean["measure"])).to_dict("records")
+        for row in rows:
+            row["months"] = row["months"] if row["complete"] else f"first {row['months']}"
+            row["range"] = f"{fixed(row['low'])} to {fixed(row['high'])}"
+            row["held"] = "yes" if row["held"] else "no"
+            row.update({m: percent(row[f"{m}_error"], 2, signed=True) for m in METHODS})
+        last = {"date": "Mean size", "held": f"{mean['held']} of {mean['dates']}"}
+        rows.append(last | {method: percent(mean[method], 2) for method in METHODS})
+        print(f"\n{mean['measure'].capitalize()}, {mean['horizon']}", end="")
+        print_figures(rows, columns)
         print(
             f"The model's bias is {percent(mean['bias'], 2, signed=True)}, and its ranges' "
             f"interval score {percent(mean['interval_score'], 2)}."

@@ -5,13 +5,15 @@ import json
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, ParamSpec
+from typing import Any, NoReturn, ParamSpec
 
 import typer
 
+from rnpv.basics.figures import Figure, declared
 from rnpv.errors import InputError
+from rnpv.report.numbers import show
 
 Arguments = ParamSpec("Arguments")
 BAD_INPUT = 2
@@ -29,26 +31,28 @@ def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
         except BrokenPipeError:
             raise
         except InputError as error:
-            print(f"Error: {error}", file=sys.stderr)
-            raise typer.Exit(BAD_INPUT) from None
+            _refuse(str(error))
         except MemoryError:
-            print("Error: out of memory; give the job more, or read fewer loans.", file=sys.stderr)
-            raise typer.Exit(BAD_INPUT) from None
+            _refuse("out of memory; give the job more, or read fewer loans.")
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
-            print(f"Error: {place}{error.strerror or error}.", file=sys.stderr)
-            raise typer.Exit(BAD_INPUT) from None
+            _refuse(f"{place}{error.strerror or error}.")
 
     return run
 
 
+def _refuse(message: str) -> NoReturn:
+    print(f"Error: {message}", file=sys.stderr)
+    raise typer.Exit(BAD_INPUT) from None
+
+
 class _Steps(logging.Handler):
-    def __init__(self, show: Callable[[str], None]) -> None:
+    def __init__(self, announce: Callable[[str], None]) -> None:
         super().__init__()
-        self._show = show
+        self._announce = announce
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._show(record.getMessage())
+        self._announce(record.getMessage())
 
 
 @contextmanager
@@ -59,9 +63,13 @@ def _display() -> Iterator[Callable[[str], None]]:
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     with Progress(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+        SpinnerColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
     ) as bar:
         task = bar.add_task("Starting")
         yield lambda step: bar.update(task, description=step)
@@ -71,8 +79,8 @@ def _display() -> Iterator[Callable[[str], None]]:
 def progress() -> Iterator[None]:
     """Show each step: a spinner on a terminal, and dated lines in a log."""
     log = logging.getLogger("rnpv")
-    with _display() as show:
-        handler = _Steps(show)
+    with _display() as announce:
+        handler = _Steps(announce)
         log.addHandler(handler)
         log.setLevel(logging.INFO)
         try:
@@ -93,7 +101,8 @@ def print_warnings(warnings: Sequence[str]) -> None:
 
 
 def print_verdict(metrics: dict[str, Any]) -> None:
-    """On stderr too. A month that an earlier release published has none."""
+    """A run's warnings, then its verdict. A month that an earlier release published has none."""
+    print_warnings(metrics["warnings"])
     if "verdict" in metrics:
         print(f"Verdict: {metrics['verdict']}.", file=sys.stderr)
 
@@ -104,3 +113,13 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
     for first, *rest in rows:
         cells = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True))
         print("  ".join([first.ljust(widths[0]), *cells]).rstrip())
+
+
+def print_figures(rows: Iterable[Mapping[str, Any]], columns: Iterable[str | Figure]) -> None:
+    """A table of declared figures, after an empty line. A figure that a row lacks is left blank."""
+    figures = declared(columns)
+    lines = [[figure.label for figure in figures]]
+    for row in rows:
+        lines.append([show(f, row[f.name]) if f.name in row else "" for f in figures])
+    print()
+    print_table(lines)

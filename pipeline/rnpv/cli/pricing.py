@@ -1,15 +1,17 @@
 """`rnpv price`."""
 
 import itertools
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from rnpv.basics.figures import FIGURES, declared, variant
 from rnpv.cli.console import print_json, print_table, print_warnings
-from rnpv.cli.options import Json, ModelFile
+from rnpv.cli.flags import MODEL, Json
 from rnpv.errors import InputError
-from rnpv.report.numbers import fixed, percent, rate
+from rnpv.report.numbers import fixed, percent, rate, show
 
 if TYPE_CHECKING:
     from rnpv.engine.frontier import FrontierPoint
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def price(
-    model: ModelFile,
+    model: Annotated[Path, MODEL],
     amount: Annotated[float, Option(help="The amount lent.")],
     term: Annotated[int | None, Option(help="The number of instalments.")] = None,
     instalment: Annotated[float | None, Option(help="The instalment.")] = None,
@@ -64,21 +66,20 @@ def price(
     ] = 0,
 ) -> None:
     """Value and price a new loan, or a portfolio of loans like it."""
-    from rnpv.contracts.loan import Loan
+    from rnpv import Loan, Params, load_model
     from rnpv.engine import pricing
-    from rnpv.model import load_model
-    from rnpv.params import ValuationParams
 
-    fitted, usual = load_model(model), ValuationParams()
+    fitted = load_model(model)
+    settings = Params().valuation
     costs: dict[str, Any] = {
         "upfront_fee": upfront_fee - upfront_cost,
         "servicing_cost": servicing_cost,
     }
     if schedule:
         flows = _read_schedule(schedule)
-        shaped = (repayment, frequency, rate_basis) != ("level", "monthly", "nominal")
-        figures = (balloon, interest_only, amortisation_months, deferral)
-        if (instalment, rate) != (None, None) or shaped or any(figures):
+        is_unusual = (repayment, frequency, rate_basis) != ("level", "monthly", "nominal")
+        shapes = (balloon, interest_only, amortisation_months, deferral)
+        if (instalment, rate) != (None, None) or is_unusual or any(shapes):
             raise InputError("--schedule gives every instalment. Leave out their other options.")
         if term not in (None, len(flows)):
             raise InputError(f"{schedule}: {len(flows)} instalments, but --term is {term}.")
@@ -101,37 +102,38 @@ def price(
             amortisation_months=amortisation_months,
             deferral=deferral,
         )
-    rates, sizes = discount_rate or usual.discount_rates, loans or usual.portfolio_sizes
+    sizes = loans or settings.portfolio_sizes
     conditions = _conditions(where or [])
-    quotes = pricing.price(fitted, loan, rates, sizes, conditions)
-    points = (
-        []
-        if loss_chance is None
-        else pricing.frontier(fitted, loan, sizes, loss_chance, conditions)
+    quotes = pricing.price(
+        fitted, loan, discount_rate or settings.discount_rates, sizes, conditions
     )
+    points = []
+    if loss_chance is not None:
+        points = pricing.frontier(fitted, loan, sizes, loss_chance, conditions)
     print_warnings(
         [*fitted.warnings, *loan.warnings, *pricing.feature_warnings(fitted, loan, conditions)]
     )
     if json:
-        edge = {
+        frontier = {
             (p.segment, p.start, p.loans): {"frontier_rate": p.discount_rate, "frontier_se": p.se}
             for p in points
         }
-        print_json([vars(q) | edge.get((q.segment, q.start, q.loans), {}) for q in quotes])
+        print_json([vars(q) | frontier.get((q.segment, q.start, q.loans), {}) for q in quotes])
     else:
-        _print_tables(quotes)
+        _print_quotes(quotes)
         _print_frontier(points)
 
 
 def _read_schedule(path: Path) -> list[float]:
     from rnpv.basics.checked import read_text
 
-    flows, lines = [], read_text(path).strip().splitlines()
-    for number, line in enumerate(lines, 1):
+    flows = []
+    for number, line in enumerate(read_text(path).strip().splitlines(), 1):
         try:
             flows.append(float(line))
         except ValueError:
-            if number > 1 or not line.strip().isalpha():
+            is_heading = number == 1 and line.strip().isalpha()
+            if not is_heading:
                 raise InputError(
                     f'{path}, line {number}: "{line[:40]}" is not an instalment. '
                     "Write one plain number on each line, and 0 for a month without one."
@@ -148,60 +150,64 @@ def _conditions(pairs: list[str]) -> dict[str, str]:
     return dict(pair.split("=", 1) for pair in pairs)
 
 
-def _print_tables(quotes: list["Quote"]) -> None:
-    for (segment, y), group in itertools.groupby(quotes, lambda q: (q.segment, q.discount_rate)):
-        by_start = [list(rows) for _, rows in itertools.groupby(group, lambda q: q.start)]
-        first = [rows[0] for rows in by_start]
-        npv = first[0].contractual_npv / first[0].loans
-        print(f"Segment {segment}, discount rate {rate(y)}, contractual NPV {fixed(npv)} a loan\n")
-        header = [f"{name} {q.start}" for q in first for name in ("mean", "sd", "cv")]
-        body = [
-            [fixed(row[0].loans)]
-            + [text for q in row for text in (fixed(q.mean), fixed(q.sd), fixed(q.cv, 2))]
-            for row in zip(*by_start, strict=True)
-        ]
-        print_table([["loans", *header], *body])
-        print()
-        print_table(
-            [
-                ["from", *(q.start for q in first)],
-                ["covariance of two loans", *(fixed(q.covariance) for q in first)],
-                ["correlation", *(fixed(q.correlation, 5) for q in first)],
-                ["limit of cv", *(fixed(q.cv_limit, 3) for q in first)],
-                ["lost to default, a loan", *(fixed(q.default_loss / q.loans) for q in first)],
-                ["lost to prepayment", *(fixed(q.prepayment_loss / q.loans) for q in first)],
-                ["expected yield", *(percent(q.expected_yield, 2) for q in first)],
-                ["break-even rate, nominal", *(percent(q.break_even_rate, 2) for q in first)],
-                *_range_rows(first),
-            ]
-        )
-        if any(q.break_even_rate is None for q in first):
-            print("A break-even rate does not exist: none from −50% to 1,000% makes the mean 0.")
-        print()
-
-
-def _range_rows(first: list["Quote"]) -> list[list[str]]:
-    if first[0].mean_low is None:
-        return []
-    rates = [f"{percent(q.break_even_low, 2)} to {percent(q.break_even_high, 2)}" for q in first]
-    means = [f"{fixed(q.mean_low)} to {fixed(q.mean_high)}" for q in first]
-    return [["  its 90% range", *rates], [f"90% range of the mean of {first[0].loans:,}", *means]]
-
-
 def _print_frontier(points: list["FrontierPoint"]) -> None:
-    for segment, group in itertools.groupby(points, lambda p: p.segment):
-        by_start = [list(rows) for _, rows in itertools.groupby(group, lambda p: p.start)]
+    for segment, group in itertools.groupby(points, lambda point: point.segment):
+        rows = _by_size(group)
         print(
             f"Segment {segment}: the highest discount rate at which the chance of loss is at most "
             f"{rate(points[0].loss_chance)}\n"
         )
-        body = [
-            [fixed(row[0].loans)]
-            + [
-                "none" if p.se is None else f"{percent(p.discount_rate, 2)} ± {percent(p.se, 2)}"
-                for p in row
-            ]
-            for row in zip(*by_start, strict=True)
-        ]
-        print_table([["loans", *(f"from {rows[0].start}" for rows in by_start)], *body])
+        heading = ["Loans", *(f"From {point.start}" for point in rows[0])]
+        print_table([heading, *([fixed(row[0].loans), *map(_highest_rate, row)] for row in rows)])
         print()
+
+
+def _highest_rate(point: "FrontierPoint") -> str:
+    if point.se is None:
+        return "none"
+    return f"{percent(point.discount_rate, 2)} ± {percent(point.se, 2)}"
+
+
+def _by_size(results: Iterable[Any]) -> list[tuple[Any, ...]]:
+    """A row for each portfolio size, with a quote or a point for each starting state."""
+    by_start = [list(group) for _, group in itertools.groupby(results, lambda each: each.start)]
+    return list(zip(*by_start, strict=True))
+
+
+def _print_quotes(quotes: list["Quote"]) -> None:
+    """The paper's tables, under its own short headings."""
+    figures = declared(["mean", "sd", variant("cv", decimals=2)])
+    for _, group in itertools.groupby(quotes, lambda quote: (quote.segment, quote.discount_rate)):
+        rows = _by_size(group)
+        first = rows[0][0]
+        print(
+            f"Segment {first.segment}, discount rate {rate(first.discount_rate)}, contractual NPV "
+            f"{fixed(first.contractual_npv / first.loans)} a loan\n"
+        )
+        lines = [["Loans", *(f"{f.name} {quote.start}" for quote in rows[0] for f in figures)]]
+        for row in rows:
+            cells = [show(f, getattr(quote, f.name)) for quote in row for f in figures]
+            lines.append([fixed(row[0].loans), *cells])
+        print_table(lines)
+        print()
+        columns = [_per_loan(quote) for quote in rows[0]]
+        print_table([[label, *(column[label] for column in columns)] for label in columns[0]])
+        if any(quote.break_even_rate is None for quote in rows[0]):
+            print("A break-even rate does not exist: none from −50% to 1,000% makes the mean 0.")
+        print()
+
+
+def _per_loan(quote: "Quote") -> dict[str, str]:
+    """What a quote says of a single loan or a pair, by label."""
+    cells = {"From": quote.start}
+    for figure in declared(["covariance", "correlation", "cv_limit"]):
+        cells[figure.label] = show(figure, getattr(quote, figure.name))
+    for figure in declared(["default_loss", "prepayment_loss"]):
+        cells[f"{figure.label}, a loan"] = show(figure, getattr(quote, figure.name) / quote.loans)
+    cells[FIGURES["expected_yield"].label] = percent(quote.expected_yield, 2)
+    cells[f"{FIGURES['break_even_rate'].label}, nominal"] = percent(quote.break_even_rate, 2)
+    if quote.mean_low is not None:
+        rates = f"{percent(quote.break_even_low, 2)} to {percent(quote.break_even_high, 2)}"
+        means = f"{fixed(quote.mean_low)} to {fixed(quote.mean_high)}"
+        cells |= {"  its 90% range": rates, f"90% range of the mean of {quote.loans:,}": means}
+    return cells

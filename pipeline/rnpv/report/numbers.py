@@ -3,6 +3,10 @@
 import calendar
 import math
 from dataclasses import dataclass
+from typing import Any
+
+from rnpv.basics.figures import Figure
+from rnpv.basics.months import format_month
 
 _SCALES = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"))
 MISSING = "–"
@@ -43,6 +47,31 @@ def month_name(index: int) -> str:
 def scale_of(size: float) -> tuple[float, str]:
     """The unit in which an amount of this size reads best, and its suffix."""
     return next(((unit, name) for unit, name in _SCALES if abs(size) >= unit), (1.0, ""))
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The unit in which a table or an axis shows money, such as $ million."""
+
+    divisor: float
+    name: str
+    decimals: int
+
+
+def show(figure: Figure, value: Any, scale: Scale | None = None) -> str:
+    """A value as its figure's unit reads. Without a scale, money is shown in full."""
+    if figure.unit == "money" and scale:
+        return fixed(value / scale.divisor, scale.decimals, figure.signed)
+    if figure.unit == "share":
+        return percent(value, figure.decimals, figure.signed)
+    if figure.unit == "rate":
+        return rate(value)
+    if figure.is_number:
+        return fixed(value, figure.decimals, figure.signed)
+    if figure.unit == "month":
+        return format_month(value)
+    text = value if isinstance(value, str) else str(value)  # a link stays a link
+    return text.capitalize() if figure.unit == "word" else text
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import Field
 
 from rnpv.basics.cautions import Warnings
+from rnpv.basics.figures import BOOK
 from rnpv.basics.months import format_month
 from rnpv.runtime.records import Frame, rows_of
 from rnpv.valuation.stress_result import Stress
@@ -89,20 +90,18 @@ class BookValue:
 
     def headline(self) -> dict[str, Any]:
         """The figures that stand in metrics.json."""
-        names = (
-            "loans", "balance", "present_value", "mean", "sd", "systematic_sd", "diversifiable_sd",
-            "ecl_12_months", "ecl_lifetime", "expected_yield", "chance_of_loss",
-            "chance_of_loss_se", "total_sd", "duration", "pv01",
-        )  # fmt: skip
         late = [row for row in rows_of(self.by_status) if row["status"] == "late"]
-        return {name: getattr(self, name) for name in names} | {
-            "ranges": {k: {"low": low, "high": high} for k, (low, high) in self.ranges.items()},
-            "tail": {f"{100 * row.pop('confidence'):g}%": row for row in rows_of(self.tail)},
-            "late": {k: sum(row[k] for row in late) for k in ("loans", "balance", "mean")},
-            "not_valued": {
-                k: sum(row[k] for row in rows_of(self.not_valued)) for k in ("loans", "balance")
+        return {figure.name: getattr(self, figure.name) for figure in BOOK} | {
+            "ranges": {
+                name: {"low": low, "high": high} for name, (low, high) in self.ranges.items()
             },
-            "defaulted": {k: int(v) if k == "loans" else v for k, v in self.defaulted.items()},
+            "tail": {f"{100 * row.pop('confidence'):g}%": row for row in rows_of(self.tail)},
+            "late": _totals(late, "loans", "balance", "mean"),
+            "not_valued": _totals(rows_of(self.not_valued), "loans", "balance"),
+            "defaulted": {
+                name: int(value) if name == "loans" else value
+                for name, value in self.defaulted.items()
+            },
             "reverse_stress": {
                 name: getattr(self.stress, name)
                 for name in ("default_multiple", "worst", "worst_multiple")
@@ -112,7 +111,16 @@ class BookValue:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the per-loan tables, as `rnpv book --json` prints it."""
-        tables = ("by_start", "by_segment", "by_vintage", "by_status", "scenarios", "sensitivities")
+        tables = (
+            "by_start",
+            "by_segment",
+            "by_vintage",
+            "by_status",
+            "scenarios",
+            "sensitivities",
+            "cash_flows",
+            "defaulted_cash",
+        )
         return {
             "as_of": format_month(self.as_of),
             "discount_rate": self.discount_rate,
@@ -120,12 +128,13 @@ class BookValue:
             **self.headline(),
             "not_valued_by_reason": rows_of(self.not_valued),
             "late_roll_rates": {"rates": list(self.roll_rates), "source": self.roll_source},
-            **{
-                name: rows_of(getattr(self, name))
-                for name in (*tables, "cash_flows", "defaulted_cash")
-            },
+            **{name: rows_of(getattr(self, name)) for name in tables},
             "curve": self.curve or None,
             "economic_scenarios": rows_of(self.stress.scenarios),
             "losses_by_quarter": rows_of(self.stress.losses),
             "warnings": [*self.warnings, *self.stress.warnings],
         }
+
+
+def _totals(rows: list[dict[str, Any]], *names: str) -> dict[str, Any]:
+    return {name: sum(row[name] for row in rows) for name in names}
