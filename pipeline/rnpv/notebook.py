@@ -35,7 +35,7 @@ class Printout(str):
         return str(self)
 
 
-class Account(dict[str, Any]):
+class CheckResult(dict[str, Any]):
     """The fields of `rnpv check --json`. It prints as `rnpv check` does."""
 
     text: str
@@ -47,7 +47,7 @@ class Account(dict[str, Any]):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit:
+class FittedModel:
     """A fitted model, with the tables and charts of its fit."""
 
     model: Model
@@ -63,10 +63,10 @@ class Fit:
     @property
     def hazards(self) -> pd.DataFrame:
         """By segment and age: each state's monthly hazards, and the errors of their logs."""
-        found = self._results.hazards
-        names = [found.groups[group].name for group in found.curves["group"]]
+        hazards = self._results.hazards
+        names = [hazards.groups[group].name for group in hazards.curves["group"]]
         return (
-            found.curves.assign(segment=names).drop(columns="group").set_index(["segment", "age"])
+            hazards.curves.assign(segment=names).drop(columns="group").set_index(["segment", "age"])
         )
 
     @property
@@ -96,29 +96,27 @@ class Fit:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        facts, cautions = (
-            "".join(f"<p>{html.escape(line)}</p>" for line in lines)
-            for lines in (self._facts(), self._cautions())
-        )
-        return f"<div>{facts}{self._by_segment().to_html(max_rows=30)}{cautions}</div>"
+        table = self._by_segment().to_html(max_rows=30)
+        return f"<div>{_paragraphs(self._facts())}{table}{_paragraphs(self._cautions())}</div>"
 
     def _cautions(self) -> list[str]:
         return [f"Warning: {warning}" for warning in self.warnings]
 
     def _facts(self) -> list[str]:
         results = self._results
-        loans, outcomes = results.quality.loans.used, results.metrics["outcomes"]
-        means = [percent(state.mean) for state in results.recoveries.states.values()]
+        outcomes = results.metrics["outcomes"]
+        bad, good = (percent(results.recoveries.states[state].mean) for state in "BG")
         lines = [
-            f"Fitted on {count_of(loans, 'loan')} up to {format_month(results.as_of)}, with "
+            f"Fitted on {count_of(results.quality.loans.used, 'loan')} up to "
+            f"{format_month(results.as_of)}, with "
             f"{count_of(outcomes['default'], 'default')} and "
             f"{count_of(outcomes['prepaid'], 'prepayment')}."
         ]
-        if results.regimes.two_states:
+        if results.two_states:
             lines.append(
                 f"The chance that next month is Bad is {chance(results.regimes.p_bad_now)}."
             )
-        recovered = means[0] if len(set(means)) == 1 else "{} if Bad and {} if Good".format(*means)
+        recovered = bad if bad == good else f"{bad} if Bad and {good} if Good"
         return [*lines, f"A default recovers {recovered}. The rates below are annual, by count."]
 
     def _by_segment(self) -> pd.DataFrame:
@@ -128,7 +126,11 @@ class Fit:
         return table[["loan_months", "defaults", "prepayments", "age"]].assign(**shown)
 
 
-def fit(loans: Inputs, params: Params | None = None) -> Fit:
+def _paragraphs(lines: list[str]) -> str:
+    return "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+
+
+def fit(loans: Inputs, params: Params | None = None) -> FittedModel:
     """Fit the model that `run` would, without valuing the book or writing a report.
 
     Parameters
@@ -140,7 +142,7 @@ def fit(loans: Inputs, params: Params | None = None) -> Fit:
 
     Returns
     -------
-    Fit
+    FittedModel
         With the `model`, `summary()`, the DataFrames `states`, `hazards` and `recoveries`, and
         `charts`.
     """
@@ -150,10 +152,10 @@ def fit(loans: Inputs, params: Params | None = None) -> Fit:
         for stage in stages.FITS:
             stage(work, params)
         results = stages.fit_results(work, params)
-    return Fit(results.model, results)
+    return FittedModel(results.model, results)
 
 
-def check(loans: Inputs, params: Params | None = None) -> Account:
+def check(loans: Inputs, params: Params | None = None) -> CheckResult:
     """Read and validate loans, and say how they were understood.
 
     Parameters
@@ -169,6 +171,7 @@ def check(loans: Inputs, params: Params | None = None) -> Account:
         That of `rnpv check --json`. It prints as `rnpv check` does, and has the `rejected` rows.
     """
     reading = read_history(loans, Params.model_validate(params or {}).reading)
-    account = Account(rounded(summarise(reading)))
-    account.text, account.rejected = describe(reading), reading.rejected
-    return account
+    result = CheckResult(rounded(summarise(reading)))
+    result.text = describe(reading)
+    result.rejected = reading.rejected
+    return result

@@ -9,6 +9,7 @@ from typing import Any
 
 import matplotlib.style
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
@@ -17,12 +18,18 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from rnpv.basics.months import format_month
 from rnpv.report.blocks import Chart
+from rnpv.report.numbers import Numbers
 
 # From Okabe and Ito's colour-blind-safe set. Vermilion and blue are kept for the two states.
 STATE_COLOURS = {"B": "#d55e00", "G": "#0072b2"}
 STATE_NAMES = {"B": "Bad", "G": "Good"}
-INK, GREY, PALE = "#1d2733", "#66707c", "#c9cfd6"
-GREEN, AMBER, PURPLE = "#009e73", "#e69f00", "#cc79a7"
+INK = "#1d2733"
+GREY = "#66707c"
+PALE = "#c9cfd6"
+GREEN = "#009e73"
+AMBER = "#e69f00"
+PURPLE = "#cc79a7"
+CAUSE_COLOURS = {"default": INK, "prepayment": PURPLE}
 SERIES = ((INK, "o"), (GREEN, "s"), (AMBER, "^"), (PURPLE, "D"))
 """Colours and markers for things that are not states."""
 
@@ -57,14 +64,16 @@ _STYLE: dict[Any, Any] = {
     "legend.handletextpad": 0.5,
     "legend.columnspacing": 1.2,
 }
-NARROW, WIDE = 4.9, 10.0
+NARROW = 4.9  # inches
+WIDE = 10.0
 
 
 class _Shown(Figure):
     """A figure that a notebook displays without pyplot."""
 
     def _repr_png_(self) -> bytes:
-        self.savefig(image := io.BytesIO(), format="png", dpi=110, facecolor="white")
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=110, facecolor="white")
         return image.getvalue()
 
 
@@ -128,9 +137,11 @@ def _legend(figure: Figure, width: float) -> None:
 def calendar_axis(axes: Axes, first: int, last: int) -> None:
     """Ticks at Januaries, or at months where the span is short."""
     room = axes.figure.bbox.width / axes.figure.dpi
-    span = last - first + 1
     steps = (1, 3, 6, 12, 24, 36, 60, 120, 240, 600)
-    step = next((s for s in steps if span / s <= room * (1.5 if s >= 12 else 0.9)), steps[-1])
+    fitting = (
+        step for step in steps if (last - first + 1) / step <= room * (1.5 if step >= 12 else 0.9)
+    )
+    step = next(fitting, steps[-1])
     axes.xaxis.set_major_locator(MultipleLocator(step))
     axes.xaxis.set_major_formatter(
         FuncFormatter(lambda m, _: format_month(round(m))[: 4 if step >= 12 else 7])
@@ -175,12 +186,36 @@ def rows_height(count: int) -> float:
     return max(1.9, 1.1 + 0.25 * count)
 
 
-def signed_bars(axes: Axes, names: list[str], values: Any, texts: list[str], xlabel: str) -> None:
-    """A bar for each name, with its figure in a column of its own at the right."""
-    rows = named_rows(axes, names)
-    axes.barh(rows, values, 0.62, color=[GREEN if value > 0 else GREY for value in values])
-    axes.axvline(0, color=INK, linewidth=0.8)
-    axes.set_xlabel(xlabel)
-    axes.locator_params(axis="x", nbins=4)
-    axes.secondary_yaxis("right").set_ticks(rows, texts)
-    axes.child_axes[-1].spines["right"].set_visible(False)
+def money_by_month(axes: Axes, label: str, first: int, last: int) -> None:
+    """Set up a chart of amounts from 0 upwards, over a span of months."""
+    axes.set(ylabel=label, ylim=(0, None))
+    plain_numbers(axes.yaxis)
+    calendar_axis(axes, first, last)
+
+
+def change_bars(
+    title: str,
+    change: pd.Series,
+    numbers: Numbers,
+    alt: str = "",
+    fewest_rows: int = 0,
+    wide: bool = False,
+) -> Chart:
+    """A bar for each named change in value, with its figure in a column of its own at the right."""
+    scale = numbers.scale(change.abs().max())
+    texts = [numbers.change(value) for value in change]
+
+    def draw(axes: Axes) -> None:
+        rows = named_rows(axes, list(change.index))
+        colours = [GREEN if value > 0 else GREY for value in change]
+        axes.barh(rows, change / scale.divisor, 0.62, color=colours)
+        axes.axvline(0, color=INK, linewidth=0.8)
+        axes.set_xlabel(f"Change, {scale.name}")
+        axes.locator_params(axis="x", nbins=4)
+        axes.secondary_yaxis("right").set_ticks(rows, texts)
+        axes.child_axes[-1].spines["right"].set_visible(False)
+
+    listed = "; ".join(f"{name}: {text}" for name, text in zip(change.index, texts, strict=True))
+    return Chart(
+        title, alt or listed, draw, wide=wide, height=rows_height(max(len(change), fewest_rows))
+    )

@@ -9,21 +9,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rnpv import __version__
+from rnpv.basics.figures import Figure, variant
 from rnpv.basics.months import parse_month
 from rnpv.params import ReportParams
 from rnpv.report import drawing
-from rnpv.report.blocks import (
-    TEXT,
-    WHOLE,
-    WORD,
-    Block,
-    Cautions,
-    Chart,
-    Link,
-    Table,
-    amounts,
-    percents,
-)
+from rnpv.report.blocks import Block, Cautions, Chart, Link, Table
 from rnpv.report.drawing import GREY, INK, STATE_COLOURS
 from rnpv.report.numbers import Numbers, month_name
 from rnpv.report.page import MAX_ROWS, render
@@ -40,7 +30,8 @@ class Entry:
 
 def index_page(entries: Sequence[Entry], unreadable: Sequence[str], labels: ReportParams) -> str:
     """For months in order, oldest first."""
-    numbers, months = Numbers(labels.currency), pd.DataFrame(map(_row, entries))
+    numbers = Numbers(labels.currency)
+    months = pd.DataFrame(map(_row, entries))
     damaged = [f"The files of {month} are damaged, so it is not listed." for month in unreadable]
     blocks: list[Block] = [Cautions(entries[-1].metrics.get("breaches", [])), Cautions(damaged)]
     if len(months) > 1:
@@ -59,33 +50,36 @@ def index_page(entries: Sequence[Entry], unreadable: Sequence[str], labels: Repo
 
 
 def _table(months: pd.DataFrame, numbers: Numbers) -> Table:
-    money = amounts(numbers, months["balance"].max())
-    columns = {
-        "report": ("Month", TEXT),
-        "verdict": ("Verdict", WORD),
-        "loans": ("Loans", WHOLE),
-        "balance": ("Balance", money),
-        "present_value": ("Present value", money),
-        "low": ("9 outcomes in 10, from", money),
-        "high": ("to", money),
-        "ecl": ("Lifetime credit loss", money),
-        "p_bad": ("Chance of Bad", percents(0)),
-        "checks": ("Drift checks", TEXT),
-    }
-    if months["earlier"].any():
-        columns["earlier"] = ("Replaces", TEXT)
-    return Table("Published months, newest first", months[::-1], columns)
+    return Table(
+        "Published months, newest first",
+        months[::-1],
+        [
+            Figure("report", "Month"),
+            Figure("verdict", "Verdict", "word"),
+            "loans",
+            "balance",
+            "present_value",
+            variant("low", label="9 outcomes in 10, from"),
+            "high",
+            "ecl_lifetime",
+            Figure("p_bad", "Chance of Bad", "share"),
+            Figure("checks", "Drift checks"),
+            *([Figure("earlier", "Replaces")] if months["earlier"].any() else []),
+        ],
+        scale=numbers.scale(months["balance"].max()),
+    )
 
 
 def _value_chart(months: pd.DataFrame, numbers: Numbers) -> Chart:
-    unit, label = numbers.axis("Amount", months["balance"].max())
-    dates, scaled = months["month"], months[["low", "high", "present_value", "balance"]] / unit
+    scale = numbers.scale(months["balance"].max())
+    dates = months["month"]
+    scaled = months[["low", "high", "present_value", "balance"]] / scale.divisor
 
     def draw(axes: Axes) -> None:
         axes.vlines(dates, scaled["low"], scaled["high"], INK, linewidth=1)
         axes.plot(dates, scaled["present_value"], "o-", color=INK, ms=3, label="Present value")
         axes.plot(dates, scaled["balance"], "--", color=GREY, label="Balance")
-        axes.set_ylabel(label)
+        axes.set_ylabel(f"Amount, {scale.name}")
         drawing.plain_numbers(axes.yaxis)
         drawing.calendar_axis(axes, dates.min(), dates.max())
 
@@ -108,15 +102,16 @@ def _state_chart(months: pd.DataFrame) -> Chart:
 
 
 def _row(entry: Entry) -> dict[str, Any]:
-    metrics, book, month = entry.metrics, entry.metrics["book"], entry.metrics["as_of"]
+    metrics = entry.metrics
+    book = metrics["book"]
+    month = metrics["as_of"]
     band = book["ranges"].get("outcome", {})
     return {
         "month": parse_month(month),
         "report": Link.to(f"{month}/report.html", month),
         "verdict": metrics.get("verdict"),
-        **{key: book[key] for key in ("loans", "balance", "present_value")},
+        **{key: book[key] for key in ("loans", "balance", "present_value", "ecl_lifetime")},
         **{end: book["balance"] + band.get(end, math.nan) for end in ("low", "high")},
-        "ecl": book["ecl_lifetime"],
         "p_bad": math.nan if metrics["states"] == "one state" else metrics["p_bad_now"],
         "checks": _checks(month, metrics.get("breaches")),
         "earlier": _version_link(entry.superseded[-1]) if entry.superseded else "",

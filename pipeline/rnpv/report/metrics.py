@@ -50,10 +50,9 @@ def of_regimes(regimes: Regimes, features: FeatureFit, economy: EconomyFit) -> M
 
 def of_hazards(hazards: Hazards) -> Metrics:
     """The Bad-to-Good ratios are null with one state."""
-    state = hazards.state_ratios
     return {
         "segment_count": len(hazards.groups),
-        "bad_to_good": state[["ratio", "se"]].to_dict("index") or None,
+        "bad_to_good": hazards.state_ratios[["ratio", "se"]].to_dict("index") or None,
         "slow_level": {cause: path[0] for cause, path in hazards.levels.items()},
         "latest_vintage": hazards.vintages.default[-1],
         "default_assumed": hazards.assumed_default,
@@ -63,13 +62,22 @@ def of_hazards(hazards: Hazards) -> Metrics:
 
 def of_recoveries(recoveries: Recoveries) -> Metrics:
     """a and b are null where no beta has the moments."""
-    states = {
-        name: {"mean": z.mean, "sd": z.sd, **dict(zip("ab", z.beta or (None, None), strict=True))}
-        | {"discounted_mean": z.mean * recoveries.worth, "at_zero": z.at_zero, "at_one": z.at_one}
-        for name, z in recoveries.states.items()
+    states = {}
+    for name, state in recoveries.states.items():
+        a, b = state.beta or (None, None)
+        states[name] = {
+            "mean": state.mean,
+            "sd": state.sd,
+            "a": a,
+            "b": b,
+            "discounted_mean": state.mean * recoveries.worth,
+            "at_zero": state.at_zero,
+            "at_one": state.at_one,
+        }
+    timing = {
+        "timing_from": recoveries.development.source,
+        "mean_delay_months": recoveries.development.workouts.delay.mean,
     }
-    found = recoveries.development
-    timing = {"timing_from": found.source, "mean_delay_months": found.workouts.delay.mean}
     counts = ("assumed", "closed", "open", "unknown", "clipped_low", "clipped_high")
     return {
         "recovery": states | {name: getattr(recoveries, name) for name in counts} | timing,
@@ -99,8 +107,10 @@ def of_valuation(
         "amount", "rate", "contractual_npv", "mean", "mean_low", "mean_high", "sd", "default_loss",
         "prepayment_loss", "break_even_rate", "break_even_low", "break_even_high", "expected_yield",
     ]  # fmt: skip
-    typical, extras = new_loans.headline, dict[str, Any]()
-    if len(stressed := book.stress.scenarios[1:]):
+    typical = new_loans.headline
+    stressed = book.stress.scenarios[1:]
+    extras: Metrics = {}
+    if len(stressed):
         extras["economic_scenarios"] = {row.pop("name"): row for row in rows_of(stressed)}
     if allowance:
         extras["allowance"] = allowance.headline()

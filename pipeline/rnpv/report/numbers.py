@@ -8,7 +8,10 @@ from typing import Any
 from rnpv.basics.figures import Figure
 from rnpv.basics.months import format_month
 
-_SCALES = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"))
+_SUFFIXES = {1e12: "tn", 1e9: "bn", 1e6: "m"}
+_WORDS = {1e12: "trillion", 1e9: "billion", 1e6: "million", 1e3: "thousand"}
+_MILLIONS_FROM = 3e6
+_THOUSANDS_ABOVE = 3e4
 MISSING = "–"
 
 
@@ -17,8 +20,8 @@ def fixed(value: float | None, decimals: int = 0, signed: bool = False) -> str:
     if value is None or not math.isfinite(value):
         return MISSING
     rounded = round(value, decimals)
-    sign = "−" if rounded < 0 else "+" if signed and rounded > 0 else ""
-    return f"{sign}{abs(rounded):,.{decimals}f}"
+    plus = "+" if signed and rounded > 0 else ""
+    return f"{'−' if rounded < 0 else plus}{abs(rounded):,.{decimals}f}"
 
 
 def percent(share: float | None, decimals: int = 1, signed: bool = False) -> str:
@@ -44,9 +47,9 @@ def month_name(index: int) -> str:
     return f"{calendar.month_name[index % 12 + 1]} {index // 12}"
 
 
-def scale_of(size: float) -> tuple[float, str]:
-    """The unit in which an amount of this size reads best, and its suffix."""
-    return next(((unit, name) for unit, name in _SCALES if abs(size) >= unit), (1.0, ""))
+def _large_unit(size: float) -> float:
+    """The largest of a million, a billion and a trillion that an amount reaches, or else 1."""
+    return next((unit for unit in _SUFFIXES if abs(size) >= unit), 1.0)
 
 
 @dataclass(frozen=True)
@@ -80,36 +83,35 @@ class Numbers:
 
     currency: str
 
-    def _spelt(self, text: str, suffix: str) -> str:
-        sign = text[0] if text[0] in "+−" else ""
-        gap = "\N{NO-BREAK SPACE}" if self.currency[-1:].isalpha() else ""
-        return f"{sign}{self.currency}{gap}{text.removeprefix(sign)}{suffix}"
-
     def money(self, value: float, digits: int = 3, signed: bool = False) -> str:
         """To `digits` significant figures: $50.3m, EUR 8,500."""
         return self.within(value, abs(value) / 10 ** (digits - 2), signed)
 
     def within(self, value: float, spread: float, signed: bool = False) -> str:
         """Rounded to two significant figures of `spread`, which is how well the value is known."""
-        unit, suffix = scale_of(value)
+        unit = _large_unit(value)
+        suffix = _SUFFIXES.get(unit, "")
         places = 1 - math.floor(math.log10(max(spread, 1e-4 * abs(value), 1) / unit))
         text = fixed(round(value / unit, places), max(places, 0) if suffix else 0, signed)
-        return self._spelt(text, suffix)
+        sign = text[0] if text[0] in "+−" else ""
+        gap = "\N{NO-BREAK SPACE}" if self.currency[-1:].isalpha() else ""
+        return f"{sign}{self.currency}{gap}{text.removeprefix(sign)}{suffix}"
 
-    def span(self, ends: tuple[float, float]) -> str:
+    def change(self, value: float) -> str:
+        """A difference, to two significant figures and with its sign."""
+        return self.money(value, 2, signed=True)
+
+    def span(self, low: float, high: float) -> str:
         """A range, no more exactly than its width allows."""
-        return " to ".join(self.within(end, ends[1] - ends[0]) for end in ends)
+        return f"{self.within(low, high - low)} to {self.within(high, high - low)}"
 
-    def unit(self, size: float) -> tuple[float, str]:
-        """The divisor for amounts up to `size`, and its name."""
-        unit, suffix = (
-            scale_of(size) if abs(size) >= 3e6 else (1e3, "k") if abs(size) > 3e4 else (1, "")
-        )
-        word = {"tn": "trillion", "bn": "billion", "m": "million", "k": "thousand", "": ""}[suffix]
-        name = f"{self.currency} {word}".strip() if self.currency else word and f"{word}s"
-        return unit, name or "currency units"
-
-    def axis(self, what: str, size: float) -> tuple[float, str]:
-        """The divisor for an axis of amounts up to `size`, and its label."""
-        unit, name = self.unit(size)
-        return unit, f"{what}, {name}"
+    def scale(self, size: float) -> Scale:
+        """For amounts of about `size`, which it shows to about four significant figures."""
+        divisor = 1e3 if abs(size) > _THOUSANDS_ABOVE else 1.0
+        if abs(size) >= _MILLIONS_FROM:
+            divisor = _large_unit(size)
+        word = _WORDS.get(divisor, "")
+        plural = f"{word}s" if word else "currency units"
+        name = f"{self.currency} {word}".strip() if self.currency else plural
+        whole_digits = 1 + math.floor(math.log10(max(1, abs(size) / divisor)))
+        return Scale(divisor, name or "currency units", min(max(4 - whole_digits, 0), 2))

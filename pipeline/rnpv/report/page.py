@@ -8,9 +8,10 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup
 
+from rnpv.basics.figures import Figure
 from rnpv.report.blocks import Block, Chart, Table
 from rnpv.report.drawing import NARROW, WIDE, to_svg
-from rnpv.report.numbers import MISSING
+from rnpv.report.numbers import MISSING, show
 
 MAX_ROWS = 250
 OPEN_ROWS = 16
@@ -30,22 +31,33 @@ def render(template: str, open_rows: int = OPEN_ROWS, **context: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(svg=svg, cells=_cells, runs=_runs, OPEN_ROWS=open_rows)
+    environment.globals.update(
+        svg=svg,
+        cells=_cells,
+        runs=_runs,
+        kind=lambda block: type(block).__name__,
+        OPEN_ROWS=open_rows,
+    )
     return environment.get_template(template).render(**context)
 
 
 def _cells(table: Table) -> list[list[str]]:
-    frame = table.frame[list(table.columns)]
+    """A table that is cut short keeps its total."""
+    figures = table.figures
+    frame = table.frame[[figure.name for figure in figures]]
     if len(frame) > MAX_ROWS:
-        frame = frame.iloc[[*range(MAX_ROWS - 1), -1 if table.total else MAX_ROWS - 1]]
-    styles = [style for _, style in table.columns.values()]
-    return [
-        [MISSING if pd.isna(v) else style.show(v) for v, style in zip(row, styles, strict=True)]
-        for row in frame.itertuples(index=False)
-    ]
+        last = -1 if table.total else MAX_ROWS - 1
+        frame = frame.iloc[[*range(MAX_ROWS - 1), last]]
+
+    def cell(figure: Figure, value: Any) -> str:
+        return MISSING if pd.isna(value) else show(figure, value, table.scale)
+
+    return [list(map(cell, figures, row)) for row in frame.itertuples(index=False)]
 
 
-def _runs(blocks: Sequence[Block]) -> list[tuple[bool, list[Block]]]:
+def _runs(blocks: Sequence[Block]) -> list[tuple[bool, Sequence[Block]]]:
     """Neighbouring narrow charts share a row."""
-    narrow = itertools.groupby(blocks, lambda block: isinstance(block, Chart) and not block.wide)
+    narrow = itertools.groupby(
+        filter(None, blocks), lambda block: isinstance(block, Chart) and not block.wide
+    )
     return [(is_narrow, list(run)) for is_narrow, run in narrow]

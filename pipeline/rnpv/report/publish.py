@@ -15,46 +15,56 @@ from rnpv.report.page import render
 from rnpv.report.results import FitResults, Results
 from rnpv.report.sections import (
     allowance,
-    backtest,
-    cash,
-    checks,
-    contributions,
-    data,
-    defaulted,
-    economy,
-    effects,
+    breakdown,
+    evaluation,
     hazards,
-    method,
+    monthly,
     pricing,
-    reconciliation,
+    provenance,
     recoveries,
     regimes,
     scenarios,
     summary,
     validation,
     value,
-    walk,
 )
 from rnpv.report.verdict import judge
 from rnpv.report.workbook import build_workbook
 from rnpv.runtime.records import write_csv, write_json
 
-OF_THE_FIT = (regimes, hazards, effects, recoveries)
+# In the page's order. Each makes a section from the results, or None if it does not apply.
 OF_THE_VALUE = (
-    walk, checks, value, defaulted, cash, contributions, scenarios, economy, allowance, pricing,
-)  # fmt: skip
-OF_THE_TRUST = (backtest, reconciliation, data, method, validation)
+    monthly.walk,
+    monthly.checks,
+    value.section,
+    value.defaulted,
+    breakdown.cash_flows,
+    breakdown.contributions,
+    scenarios.section,
+    scenarios.economy,
+    allowance.section,
+    pricing.section,
+)
+OF_THE_FIT = (regimes.section, hazards.section, hazards.effects, recoveries.section)
+OF_THE_TRUST = (
+    evaluation.backtest,
+    evaluation.reconciliation,
+    provenance.data,
+    provenance.method,
+    validation.section,
+)
 
 
 def write_report(results: Results, out: Path, copies: Sequence[Path]) -> None:
     """Write the report, its workbook, regimes.csv and metrics.json, and add `copies` to them."""
     out.mkdir(parents=True, exist_ok=True)
-    title, verdict = results.params.report.title, judge(results)
+    title = results.params.report.title
+    verdict = judge(results)
     in_order = [
         summary.section(results, verdict),
-        *(module.section(results) for module in (*OF_THE_VALUE, *OF_THE_FIT)),
+        *(make(results) for make in (*OF_THE_VALUE, *OF_THE_FIT)),
         summary.rules(verdict),
-        *(module.section(results) for module in OF_THE_TRUST),
+        *(make(results) for make in OF_THE_TRUST),
     ]
     sections = [section for section in in_order if section]
     page = render(
@@ -76,6 +86,6 @@ def write_report(results: Results, out: Path, copies: Sequence[Path]) -> None:
 
 def charts_of_the_fit(results: FitResults) -> dict[str, Figure]:
     """By title."""
-    sections = filter(None, (module.section(results) for module in OF_THE_FIT))
+    sections = filter(None, (make(results) for make in OF_THE_FIT))
     blocks = flattened([block for section in sections for block in section.blocks])
     return {block.title: to_figure(block) for block in blocks if isinstance(block, Chart)}

@@ -15,8 +15,7 @@ from rnpv.histories.quality import Quality
 from rnpv.model import Model
 from rnpv.monitoring.review import Review
 from rnpv.params import Params
-from rnpv.report.blocks import Style, amounts
-from rnpv.report.numbers import Numbers
+from rnpv.report.numbers import Numbers, Scale
 from rnpv.valuation.book_value import BookValue
 from rnpv.valuation.new_loans import NewLoans
 
@@ -46,6 +45,11 @@ class FitResults:
         """The valuation month."""
         return int(self.regimes.months["month"].iloc[-1])
 
+    @property
+    def two_states(self) -> bool:
+        """Whether the model tells Bad months from Good ones."""
+        return self.regimes.two_states
+
 
 @dataclass(frozen=True)
 class Results(FitResults):
@@ -60,7 +64,8 @@ class Results(FitResults):
     review: Review | None
     """Only in the monthly job, from its second month."""
 
-    def amounts(self, signed: bool = False) -> Style:
+    @property
+    def scale(self) -> Scale:
         """For the book's tables, in a unit that still shows its credit losses."""
         size = min(self.book.balance / 10, 10 * self.book.ecl_lifetime or self.book.balance)
-        return amounts(self.numbers, max(size, self.book.balance / 1000), signed)
+        return self.numbers.scale(max(size, self.book.balance / 1000))

@@ -27,9 +27,9 @@ class Rule:
     value: float | None
     care: float
     unreliable: float | None
-    is_share: bool
     reason: str
     """Why the verdict is lower, if this rule makes it so."""
+    is_share: bool = True
     low_is_bad: bool = False
 
     @property
@@ -87,21 +87,28 @@ class Verdict:
 
 def judge(results: Results) -> Verdict:
     """Apply the rules, and rank every warning."""
-    sizes, record = _sizes(results), results.backtest
+    sizes = _sizes(results)
 
     def rank(warnings: Iterable[str], on: Subject, advice: str = "") -> list[Finding]:
-        cautions = (w if isinstance(w, Caution) else Caution(w, on, 1, advice) for w in warnings)
+        cautions = [w if isinstance(w, Caution) else Caution(w, on, 1, advice) for w in warnings]
         return [Finding(str(c), c.advice, min(c.share * sizes[c.on], 1.0)) for c in cautions]
 
     of_data = rank(results.quality.warnings, "book")
-    evidence, tried = _evidence_rules(results), _backtest_rules(record)
-    rules = [*_data_rules(results, of_data), *evidence, _reconciliation_rule(results), *tried]
+    months, defaults = _history_rules(results)
+    rules = [
+        *_data_rules(results, of_data),
+        months,
+        defaults,
+        *_assumption_rules(results),
+        _reconciliation_rule(results),
+        *_backtest_rules(results.backtest),
+    ]
     stress = "Try a worse downturn as a scenario, and check the settings under regimes."
     held_back = results.validation.warnings if results.validation else []
     findings = [
-        *rank(backtest_cautions(record), "book"),
+        *rank(backtest_cautions(results.backtest), "book"),
         *rank(results.reconciliation.warnings, "book"),
-        *rank(_thin_history(*evidence[:2]), "book"),
+        *rank(_thin_history(months, defaults), "book"),
         *of_data,
         *rank(results.book.warnings, "book"),
         *rank(held_back, "losses", "See the validation annex, and ask what changed in that year."),
@@ -109,26 +116,24 @@ def judge(results: Results) -> Verdict:
         *rank(results.regimes.warnings, "losses", stress),
         *rank(results.features.warnings, "nothing"),
         *rank(results.economy_warnings, "nothing"),
-        *rank(
-            results.recoveries.warnings,
-            "recoveries",
-            "Try lower recoveries as a scenario.",
-        ),
+        *rank(results.recoveries.warnings, "recoveries", "Try lower recoveries as a scenario."),
         *rank(results.metrics["warnings"], "nothing"),
     ]
     distinct: dict[str, Finding] = {}
     for finding in findings:
         distinct.setdefault(finding.text, finding)
     ranked = sorted(distinct.values(), key=lambda finding: -round(finding.share, 3))
-    return Verdict(rules, ranked, _beaten_by(record))
+    return Verdict(rules, ranked, _beaten_by(results.backtest))
 
 
 def _sizes(results: Results) -> dict[Subject, float]:
     """Each subject's size against the value; for a book that has run off, against what it lent."""
-    book, flows, past = results.book, results.book.cash_flows, results.reconciliation
+    book = results.book
+    past = results.reconciliation
     losses = recoveries = past.actual["losses"] / past.lent
     prepayments = past.actual["prepayments"] / results.quality.loans.used
     if book.loans and book.present_value > 0:
+        flows = book.cash_flows
         worth = (flows["discounted"] / flows["net"]).fillna(0) / book.present_value
         recoveries, prepayments = worth @ flows[["recoveries", "prepayments"]]
         recoveries += book.defaulted.get("present_value", 0) / book.present_value
@@ -144,29 +149,65 @@ def _sizes(results: Results) -> dict[Subject, float]:
 
 
 def _data_rules(results: Results, findings: list[Finding]) -> list[Rule]:
-    book, lent = results.book, results.quality.amount
+    book = results.book
+    lent = results.quality.amount
     apart = float(book.not_valued["balance"].sum()) if len(book.not_valued) else 0.0
     missing = max(apart / (apart + book.balance or 1), lent.rejected / (lent.read or 1))
     doubted = max((finding.share for finding in findings), default=0.0)
     return [
         Rule(
-            "Data", "Loans rejected or not valued, by amount", missing, 0.02, 0.2, True,
-            "many loans are left out",
+            "Data",
+            "Loans rejected or not valued, by amount",
+            missing,
+            care=0.02,
+            unreliable=0.2,
+            reason="many loans are left out",
         ),
         Rule(
-            "Data", "Most of the value that a doubt about the reading touches", doubted, 0.02,
-            None, True, "the files leave a doubt",
+            "Data",
+            "Most of the value that a doubt about the reading touches",
+            doubted,
+            care=0.02,
+            unreliable=None,
+            reason="the files leave a doubt",
         ),
-    ]  # fmt: skip
+    ]
 
 
-def _evidence_rules(results: Results) -> list[Rule]:
-    months, is_assumed = results.regimes.months, results.hazards.assumed_default is not None
+def _history_rules(results: Results) -> list[Rule]:
+    months = results.regimes.months
     seen = months[months["finished"] & (months["at_risk"] > 0)]
+    defaults = float(seen["defaults"].sum()) if results.hazards.assumed_default is None else None
+    return [
+        Rule(
+            "Evidence",
+            "Months of history whose defaults are confirmed",
+            len(seen),
+            care=36,
+            unreliable=18,
+            reason="the history is short",
+            is_share=False,
+            low_is_bad=True,
+        ),
+        Rule(
+            "Evidence",
+            "Defaults in those months",
+            defaults,
+            care=100,
+            unreliable=20,
+            reason="few defaults were seen",
+            is_share=False,
+            low_is_bad=True,
+        ),
+    ]
+
+
+def _assumption_rules(results: Results) -> list[Rule]:
+    months = results.regimes.months
     can_prepay = any(group.term > 1 for group in results.hazards.groups)
     is_stated = results.regimes.source == "supplied"
     gaps = {
-        "the PD is assumed": is_assumed,
+        "the PD is assumed": results.hazards.assumed_default is not None,
         "the recovery is assumed": results.recoveries.assumed,
         "no prepayment was ever seen": not months["prepayments"].any() and can_prepay,
         "the data does not bear out the stated Bad months": is_stated
@@ -174,25 +215,25 @@ def _evidence_rules(results: Results) -> list[Rule]:
     }
     assumed = [gap for gap, applies in gaps.items() if applies]
     unseen = results.book.at_unseen_ages if results.book.loans else None
-    defaults = None if is_assumed else float(seen["defaults"].sum())
     return [
         Rule(
-            "Evidence", "Months of history whose defaults are confirmed", len(seen), 36, 18, False,
-            "the history is short", low_is_bad=True,
+            "Evidence",
+            "Balance that will reach ages never seen",
+            unseen,
+            care=0.25,
+            unreliable=None,
+            reason="much of the book will reach ages never seen",
         ),
         Rule(
-            "Evidence", "Defaults in those months", defaults, 100, 20, False,
-            "few defaults were seen", low_is_bad=True,
+            "Evidence",
+            "Inputs that are assumed, never seen or not borne out",
+            len(assumed),
+            care=0,
+            unreliable=None,
+            reason="; ".join(assumed),
+            is_share=False,
         ),
-        Rule(
-            "Evidence", "Balance that will reach ages never seen", unseen, 0.25, None, True,
-            "much of the book will reach ages never seen",
-        ),
-        Rule(
-            "Evidence", "Inputs that are assumed, never seen or not borne out",
-            len(assumed), 0, None, False, "; ".join(assumed),
-        ),
-    ]  # fmt: skip
+    ]
 
 
 def _thin_history(months: Rule, defaults: Rule) -> list[Caution]:
@@ -201,7 +242,8 @@ def _thin_history(months: Rule, defaults: Rule) -> list[Caution]:
         "of defaults from a passing one."
     )
     cautions = [Caution(short, advice=_MORE_HISTORY)] if months.grade else []
-    if defaults.grade and (count := int(defaults.value or 0)):
+    count = int(defaults.value or 0)
+    if defaults.grade and count:
         text = (
             f"The fit rests on {count_of(count, 'default')}, so chance alone leaves their level "
             f"uncertain by about {1 / math.sqrt(count):.0%}."
@@ -211,33 +253,52 @@ def _thin_history(months: Rule, defaults: Rule) -> list[Caution]:
 
 
 def _reconciliation_rule(results: Results) -> Rule:
-    measure = "Gap in past profit, over that profit or a fifth of the losses if that is more"
-    miss, reason = results.reconciliation.miss, "the model misses its own history"
-    return Rule("Reconciliation", measure, miss, TOLERANCE, 0.5, True, reason)
+    return Rule(
+        "Reconciliation",
+        "Gap in past profit, over that profit or a fifth of the losses if that is more",
+        results.reconciliation.miss,
+        care=TOLERANCE,
+        unreliable=0.5,
+        reason="the model misses its own history",
+    )
 
 
 def _backtest_rules(record: Backtest | None) -> list[Rule]:
     held = error = behind = None
-    dates = 0
+    enough = True
     if record and len(record.forecasts):
         cash = record.of(LIFE, "cash")
-        held, error, dates = float(record.errors["held"].mean()), cash["forecast"], cash["dates"]
+        held = float(record.errors["held"].mean())
+        error = cash["forecast"]
         behind = max(error - cash[record.best_simple(LIFE, "cash")], 0.0)
-    enough = dates >= _FEWEST_DATES or not dates
+        enough = cash["dates"] >= _FEWEST_DATES
     return [
         Rule(
-            "Backtest", "90% ranges that held", held, 0.7, 0.4 if enough else None, True,
-            "the backtest's ranges often failed", low_is_bad=True,
+            "Backtest",
+            "90% ranges that held",
+            held,
+            care=0.7,
+            unreliable=0.4 if enough else None,
+            reason="the backtest's ranges often failed",
+            low_is_bad=True,
         ),
         Rule(
-            "Backtest", "Mean error in the remaining cash, of the balance", error, 0.03,
-            0.1 if enough else None, True, "past forecasts were far off",
+            "Backtest",
+            "Mean error in the remaining cash, of the balance",
+            error,
+            care=0.03,
+            unreliable=0.1 if enough else None,
+            reason="past forecasts were far off",
         ),
         Rule(
-            "Backtest", "That error less the best simple method's", behind, 0.01, None, True,
-            "a simple method did much better",
+            "Backtest",
+            "That error less the best simple method's",
+            behind,
+            care=0.01,
+            unreliable=None,
+            reason="a simple method did much better",
         ),
-    ]  # fmt: skip
+    ]
 
 
 def backtest_cautions(record: Backtest | None) -> list[Caution]:
@@ -245,9 +306,10 @@ def backtest_cautions(record: Backtest | None) -> list[Caution]:
     ranges, error, _ = _backtest_rules(record)
     if record is None or not (ranges.grade or error.grade):
         return []
-    held, cash = record.errors["held"], record.of(LIFE, "cash")
+    held = record.errors["held"]
+    dates = int(record.of(LIFE, "cash")["dates"])
     text = (
-        f"In the backtest from {count_of(int(cash['dates']), 'date')}, the remaining cash was off "
+        f"In the backtest from {count_of(dates, 'date')}, the remaining cash was off "
         f"by {percent(error.value)} of the balance on average, and the 90% ranges held "
         f"{held.sum()} times in {len(held)}."
     )
@@ -264,9 +326,11 @@ def _beaten_by(record: Backtest | None) -> str:
         (LIFE, "defaults", "lifetime defaults"),
         (YEAR, "defaults", "a year's defaults"),
     ):
-        row, best = record.of(horizon, measure), record.best_simple(horizon, measure)
-        ours, theirs = percent(row["forecast"], 2), percent(row[best], 2)
-        if row[best] < row["forecast"] and ours != theirs:
+        errors = record.of(horizon, measure)
+        best = record.best_simple(horizon, measure)
+        ours = percent(errors["forecast"], 2)
+        theirs = percent(errors[best], 2)
+        if errors[best] < errors["forecast"] and ours != theirs:
             wins.setdefault(f"{METHODS[best].lower()}: {theirs} off, against {ours}", what)
     where = listing([f"{what} ({figures})" for figures, what in wins.items()][:2])
     return f"In the backtest a simple method did better on {where}." if wins else ""

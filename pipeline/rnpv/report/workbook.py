@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 import xlsxwriter
 
+from rnpv.basics.figures import Figure
 from rnpv.report.blocks import Section, Table, flattened
+from rnpv.report.numbers import show
 from rnpv.runtime.records import rounded
 
-_FIRST_ROW = 3
+_HEADING_ROW = 3
 
 
 def build_workbook(title: str, as_of: int, sections: Sequence[Section]) -> bytes:
@@ -39,22 +41,37 @@ def _write_sheet(book: xlsxwriter.Workbook, table: Table) -> None:
     sheet = book.add_worksheet(table.sheet)
     sheet.write_string(0, 0, table.title, book.add_format({"bold": True}))
     sheet.write_string(1, 0, table.note)
-    sheet.freeze_panes(_FIRST_ROW + 1, 1)
-    for column, (name, (heading, style)) in enumerate(table.columns.items()):
-        values = rounded(table.frame[name].tolist())
+    sheet.freeze_panes(_HEADING_ROW + 1, 1)
+    for column, figure in enumerate(table.figures):
+        values = rounded(table.frame[figure.name].tolist())
         top = {
             "bold": True,
             "bottom": 1,
             "text_wrap": True,
-            "align": "right" if style.excel else "",
+            "align": "right" if figure.is_number else "",
         }
-        sheet.write_string(_FIRST_ROW, column, heading, book.add_format(top))
-        shape = book.add_format({"num_format": style.excel or "@"})
-        texts = [len(style.show(value)) for value in values[:200] if not pd.isna(value)]
-        sheet.set_column(column, column, min(max([12, *texts]) + 3, 100))
-        for index in np.flatnonzero(table.frame[name].notna()).tolist():
-            row, value = _FIRST_ROW + 1 + index, values[index]
-            if style.excel:
-                sheet.write_number(row, column, value, shape)
+        sheet.write_string(_HEADING_ROW, column, figure.label, book.add_format(top))
+        shape = book.add_format({"num_format": _number_format(figure)})
+        widths = [
+            len(show(figure, value, table.scale)) for value in values[:200] if not pd.isna(value)
+        ]
+        sheet.set_column(column, column, min(max([12, *widths]) + 3, 100))
+        for index in np.flatnonzero(table.frame[figure.name].notna()).tolist():
+            row = _HEADING_ROW + 1 + index
+            if figure.is_number:
+                sheet.write_number(row, column, values[index], shape)
             else:
-                sheet.write_string(row, column, style.show(value), shape)
+                sheet.write_string(row, column, show(figure, values[index]), shape)
+
+
+def _number_format(figure: Figure) -> str:
+    """As the page shows the figure, in Excel's notation."""
+    if not figure.is_number:
+        return "@"
+    if figure.unit == "rate":
+        return "0.00%"
+    zero = f"{0:.{figure.decimals}f}"
+    digits = f"#,##{zero}"
+    if figure.unit == "share":
+        digits = zero = f"{zero}%"
+    return f"+{digits};-{digits};{zero}" if figure.signed else digits

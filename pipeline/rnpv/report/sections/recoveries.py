@@ -1,27 +1,14 @@
 """What comes back after a default."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from scipy.special import betainc
 
+from rnpv.basics.figures import Figure, declared, variant
 from rnpv.basics.phrases import count_of
 from rnpv.estimation.recovery import Recoveries, StateRecovery
-from rnpv.report.blocks import (
-    TEXT,
-    WHOLE,
-    Block,
-    Cautions,
-    Chart,
-    Fold,
-    Section,
-    Table,
-    Text,
-    decimals,
-    percents,
-)  # fmt: skip
+from rnpv.report.blocks import Block, Cautions, Chart, Fold, Section, Table, Text
 from rnpv.report.drawing import GREY, INK, PURPLE, STATE_COLOURS, STATE_NAMES
 from rnpv.report.numbers import percent
 from rnpv.report.results import FitResults
@@ -30,15 +17,14 @@ from rnpv.report.results import FitResults
 def section(results: FitResults) -> Section:
     """Each state's recoveries against its beta, or the user's assumption."""
     fit = results.recoveries
-    if fit.states["B"].pooled:
-        states = [("All", GREY, fit.states["G"])]
-    else:
-        states = [(STATE_NAMES[s], STATE_COLOURS[s], z) for s, z in fit.states.items()]
-    blocks: list[Block] = [Cautions(fit.warnings)]
+    states = {"G": fit.states["G"]} if fit.states["B"].pooled else fit.states
+    blocks: list[Block] = [Cautions(fit.warnings), _table(fit, len(states))]
     if not fit.assumed:
         means = " and ".join(
-            percent(z.mean) + ("" if z.pooled else f" in {name} months") for name, _, z in states
+            percent(state.mean) + ("" if state.pooled else f" in {STATE_NAMES[name]} months")
+            for name, state in states.items()
         )
+        charts = [_histogram(name, state) for name, state in states.items()]
         blocks = [
             Text(
                 f"Of the exposure at default (EAD), a default recovers {means} in the end, on "
@@ -48,42 +34,36 @@ def section(results: FitResults) -> Section:
             ),
             Text(_timing(fit)),
             *blocks,
-            *(
-                Chart(
-                    f"Recoveries of defaults in {'all' if z.pooled else name} months"
-                    + (", against the fitted beta" if z.beta else ""),
-                    f"A histogram with mean {percent(z.mean)} and standard deviation "
-                    f"{percent(z.sd)}.",
-                    partial(_draw, z=z, colour=colour),
-                    height=2.6,
-                )
-                for name, colour, z in states
-            ),
-            *_development(fit),
+            Fold("Their distribution and timing", [*charts, _development(fit)]),
         ]
-    frame = pd.DataFrame(fit.by_state[-len(states) :]).assign(state=[name for name, *_ in states])
-    columns = {
-        "state": ("Months", TEXT),
-        "mean": ("Mean", percents(1)),
-        "sd": ("Standard deviation", percents(1)),
-        "lgd": ("LGD", percents(1)),
-        "a": ("Beta a", decimals(2)),
-        "b": ("Beta b", decimals(2)),
-    }
+    return Section("recoveries", "Recoveries", blocks, [_timing_table(fit)])
+
+
+def _table(fit: Recoveries, states: int) -> Table:
+    names = ["All"] if states == 1 else list(STATE_NAMES.values())
+    frame = pd.DataFrame(fit.by_state[-states:]).assign(state=names)
+    columns = declared(
+        [
+            Figure("state", "Months"),
+            Figure("mean", "Mean", "share", 1),
+            Figure("sd", "Standard deviation", "share", 1),
+            "lgd",
+            Figure("a", "Beta a", "number", 2),
+            Figure("b", "Beta b", "number", 2),
+        ]
+    )
     if not fit.assumed:
-        columns["at_zero"] = ("Recover nothing", percents(1))
-        columns["at_one"] = ("Recover everything", percents(1))
-        columns["se"] = ("Standard error of the mean", percents(1))
-        columns["workouts"] = ("Effective workouts", WHOLE)
+        columns += [
+            Figure("at_zero", "Recover nothing", "share", 1),
+            Figure("at_one", "Recover everything", "share", 1),
+            Figure("se", "Standard error of the mean", "share", 1),
+            Figure("workouts", "Effective workouts", "count"),
+        ]
     title = f"{'Assumed' if fit.assumed else 'Fitted'} recovery, as a share of exposure"
     note = "The exact moments of the valuation use only the mean and the standard deviation."
     if fit.worth < 1:
         note += " The LGD discounts the recovery at the defaulted loans' own rates."
-    table = Table(title, frame, columns, "Recoveries", note)
-    charts = [block for block in blocks if isinstance(block, Chart)]
-    blocks = [*(block for block in blocks if not isinstance(block, Chart)), table]
-    blocks += [Fold("Their distribution and timing", charts)] if charts else []
-    return Section("recoveries", "Recoveries", blocks, _timing_table(fit))
+    return Table(title, frame, columns, "Recoveries", note)
 
 
 def _open_workouts(fit: Recoveries) -> str:
@@ -101,29 +81,32 @@ def _clipped(fit: Recoveries) -> str:
 
 
 def _timing(fit: Recoveries) -> str:
-    source, delay = fit.development.source, fit.development.workouts.delay
+    source = fit.development.source
     if source == "none":
         return (
             "The data does not show that recoveries take time, so they count in the month of "
             "default. If workouts are slow, that flatters the value."
         )
+    delay = count_of(round(fit.development.workouts.delay.mean), "month")
     how = "their dates" if source == "dates" else "what defaults of different ages have recovered"
     return (
-        f"Judging by {how}, recoveries arrive {count_of(round(delay.mean), 'month')} "
-        "after the first unpaid "
-        f"instalment, on average. The wait costs {percent(1 - fit.worth)} of them at the loans' "
-        "own rates."
+        f"Judging by {how}, recoveries arrive {delay} after the first unpaid instalment, on "
+        f"average. The wait costs {percent(1 - fit.worth)} of them at the loans' own rates."
     )
 
 
-def _development(fit: Recoveries) -> list[Chart]:
+def _development(fit: Recoveries) -> Chart | None:
     if fit.development.source == "none":
-        return []
-    known, seen, states = np.array(fit.development.known), fit.by_age, fit.states.values()
-    final = np.average([z.mean for z in states], weights=[z.workouts for z in states])
+        return None
+    known = len(fit.development.known)
+    seen = fit.by_age
+    states = fit.states.values()
+    final = np.average(
+        [state.mean for state in states], weights=[state.workouts for state in states]
+    )
 
     def draw(axes: Axes) -> None:
-        months = np.arange(max(len(known), seen["months"].max() + 2))
+        months = np.arange(max(known, seen["months"].max() + 2))
         curve = 100 * final * fit.development.at(months.astype(int))
         axes.plot(months, curve, color=INK, linewidth=1.2, label="Fitted")
         axes.plot(
@@ -132,28 +115,43 @@ def _development(fit: Recoveries) -> list[Chart]:
         axes.set(xlabel="Months since default", ylabel="% of exposure recovered")
         axes.set_ylim(bottom=0)
 
-    alt = f"Recoveries rise to about {percent(final)} over {len(known) - 1} months."
-    return [Chart("How recoveries develop", alt, draw, height=2.6)]
+    alt = f"Recoveries rise to about {percent(final)} over {known - 1} months."
+    return Chart("How recoveries develop", alt, draw, height=2.6)
 
 
-def _timing_table(fit: Recoveries) -> list[Table]:
+def _timing_table(fit: Recoveries) -> Table | None:
     shares = fit.development.workouts.timing
     frame = pd.DataFrame({"months": range(len(shares)), "share": shares})
-    columns = {"months": ("Months since default", WHOLE), "share": ("Share", percents(1))}
+    columns = [
+        variant("months", label="Months since default"),
+        Figure("share", "Share", "share", 1),
+    ]
     table = Table("When a recovery arrives", frame, columns, "Recovery timing")
-    return [table] if len(shares) > 1 else []
+    return table if len(shares) > 1 else None
 
 
-def _draw(axes: Axes, z: StateRecovery, colour: str) -> None:
-    edges = np.linspace(0, 1, len(z.histogram) + 1)
-    middles, width = 50 * (edges[1:] + edges[:-1]), 90 / len(z.histogram)
-    ends, between = 100 * np.array([z.at_zero or 0, z.at_one or 0]), 100 * z.histogram
-    between[[0, -1]] -= ends
-    axes.bar(middles, between, width, color=colour, alpha=0.55, label="Observed")
-    if ends.max() >= 0.5:
-        label = "Nothing, or everything"
-        axes.bar(middles[[0, -1]], ends, width, between[[0, -1]], color=PURPLE, label=label)
-    if z.beta:
-        shares = 100 * np.diff(betainc(*z.beta, edges))
-        axes.plot(middles, shares, "o-", color=INK, linewidth=1, markersize=3, label="Beta")
-    axes.set(xlabel="Recovered, % of exposure", ylabel="% of all exposure", xlim=(0, 100))
+def _histogram(name: str, state: StateRecovery) -> Chart:
+    def draw(axes: Axes) -> None:
+        edges = np.linspace(0, 1, len(state.histogram) + 1)
+        middles = 50 * (edges[1:] + edges[:-1])
+        width = 90 / len(state.histogram)
+        ends = 100 * np.array([state.at_zero or 0, state.at_one or 0])
+        between = 100 * state.histogram
+        between[[0, -1]] -= ends
+        colour = GREY if state.pooled else STATE_COLOURS[name]
+        axes.bar(middles, between, width, color=colour, alpha=0.55, label="Observed")
+        if ends.max() >= 0.5:
+            label = "Nothing, or everything"
+            axes.bar(middles[[0, -1]], ends, width, between[[0, -1]], color=PURPLE, label=label)
+        if state.beta:
+            shares = 100 * np.diff(betainc(*state.beta, edges))
+            axes.plot(middles, shares, "o-", color=INK, linewidth=1, markersize=3, label="Beta")
+        axes.set(xlabel="Recovered, % of exposure", ylabel="% of all exposure", xlim=(0, 100))
+
+    return Chart(
+        f"Recoveries of defaults in {'all' if state.pooled else STATE_NAMES[name]} months"
+        + (", against the fitted beta" if state.beta else ""),
+        f"A histogram with mean {percent(state.mean)} and standard deviation {percent(state.sd)}.",
+        draw,
+        height=2.6,
+    )

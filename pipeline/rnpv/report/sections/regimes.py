@@ -3,24 +3,12 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
+from rnpv.basics.figures import CALENDAR_MONTH, Figure, variant
 from rnpv.basics.phrases import count_of, listing
 from rnpv.estimation.cycle import SPELL_ERROR, evidence_share
 from rnpv.estimation.regimes import Regimes
 from rnpv.report import drawing
-from rnpv.report.blocks import (
-    MONTH,
-    TEXT,
-    WHOLE,
-    Block,
-    Cautions,
-    Chart,
-    Fold,
-    Section,
-    Table,
-    Text,
-    decimals,
-    percents,
-)  # fmt: skip
+from rnpv.report.blocks import Block, Cautions, Chart, Fold, Section, Table, Text
 from rnpv.report.drawing import GREY, INK, PALE, STATE_COLOURS
 from rnpv.report.numbers import chance, fixed, month_name
 from rnpv.report.results import FitResults
@@ -70,6 +58,7 @@ def section(results: FitResults) -> Section:
             note,
             wide=True,
         ),
+        Text(_evidence(regimes)),
     ]
     if regimes.two_states:
         detail: list[Block] = [
@@ -85,12 +74,12 @@ def section(results: FitResults) -> Section:
             _persistence(regimes),
         ]
         blocks += [_cycle(results), Fold("Each month's chance of Bad, and the spells", detail)]
-    blocks.insert(3, Text(_evidence(regimes)))
     return Section("market", "Market states", blocks, [_months(months)])
 
 
 def _evidence(regimes: Regimes) -> str:
-    test, side = regimes.test, "better" if regimes.test.bic_gain > 0 else "worse"
+    test = regimes.test
+    side = "better" if test.bic_gain > 0 else "worse"
     states = "the stated Bad months" if regimes.source == "supplied" else "the best two states"
     return (
         f"Against a single state, {states} explain the monthly defaults {side}, by "
@@ -119,7 +108,8 @@ def _unfinished(regimes: Regimes) -> str:
 
 
 def _cycle(results: FitResults) -> Table:
-    regimes, ratio = results.regimes, results.hazards.state_ratios.loc["default"]
+    regimes = results.regimes
+    ratio = results.hazards.state_ratios.loc["default"]
     assert regimes.mean_spell_months
     shares = [evidence_share(error, SPELL_ERROR) for error in regimes.spell_errors]
     frame = pd.DataFrame(
@@ -130,27 +120,33 @@ def _cycle(results: FitResults) -> Table:
             "evidence": [evidence_share(ratio["se"], regimes.cycle.ratio_error), *shares],
         }
     )
-    columns = {
-        "figure": ("Figure", TEXT),
-        "prior": ("Prior", decimals(1)),
-        "used": ("With this book", decimals(1)),
-        "evidence": ("Share that is evidence", percents(0)),
-    }
-    note = (
+    return Table(
+        "The credit cycle: how much is prior, and how much evidence",
+        frame,
+        [
+            "figure",
+            Figure("prior", "Prior", "number", 1),
+            Figure("used", "With this book", "number", 1),
+            Figure("evidence", "Share that is evidence", "share"),
+        ],
+        "Cycle",
         f"The prior is the Federal Reserve's record of banks' {regimes.cycle.name}; regimes.prior "
         "chooses another. The share is that of the prior's variance which this book's history "
-        "removes. The rest is prior."
-    )
-    return Table(
-        "The credit cycle: how much is prior, and how much evidence", frame, columns, "Cycle", note
+        "removes. The rest is prior.",
     )
 
 
-def _frame(axes: Axes, months: pd.DataFrame) -> None:
+def _month_axis(axes: Axes, months: pd.DataFrame) -> None:
     unfinished = months["month"][~months["finished"]]
     if len(unfinished):
-        edges = unfinished.min() - 0.5, unfinished.max() + 0.5
-        axes.axvspan(*edges, facecolor="none", edgecolor=PALE, hatch="////", linewidth=0)
+        axes.axvspan(
+            unfinished.min() - 0.5,
+            unfinished.max() + 0.5,
+            facecolor="none",
+            edgecolor=PALE,
+            hatch="////",
+            linewidth=0,
+        )
     drawing.calendar_axis(axes, months["month"].iloc[0], months["month"].iloc[-1])
 
 
@@ -159,22 +155,29 @@ def _draw_defaults(axes: Axes, regimes: Regimes) -> None:
     axes.plot(seen["month"], seen["defaults"], color=INK, linewidth=1.2, label="Actual")
     axes.plot(seen["month"], seen["expected_defaults"], "--", color=GREY, label="Expected")
     for first, last in regimes.bad_spells:
-        colour = STATE_COLOURS["B"]
-        axes.axvspan(first - 0.5, last + 0.5, color=colour, alpha=0.16, linewidth=0, label="Bad")
+        axes.axvspan(
+            first - 0.5, last + 0.5, color=STATE_COLOURS["B"], alpha=0.16, linewidth=0, label="Bad"
+        )
     axes.set(ylabel="Defaults a month", ylim=(0, None))
     drawing.plain_numbers(axes.yaxis, whole=True)
-    _frame(axes, regimes.months)
+    _month_axis(axes, regimes.months)
 
 
 def _draw_chances(axes: Axes, regimes: Regimes) -> None:
-    months, colour = regimes.months, STATE_COLOURS["B"]
-    smoothed, filtered = 100 * months["p_bad"], 100 * months["p_bad_filtered"]
+    months = regimes.months
     axes.fill_between(
-        months["month"], smoothed, color=colour, alpha=0.4, linewidth=0, label="Smoothed"
+        months["month"],
+        100 * months["p_bad"],
+        color=STATE_COLOURS["B"],
+        alpha=0.4,
+        linewidth=0,
+        label="Smoothed",
     )
-    axes.plot(months["month"], filtered, color=INK, linewidth=0.9, label="Filtered")
+    axes.plot(
+        months["month"], 100 * months["p_bad_filtered"], color=INK, linewidth=0.9, label="Filtered"
+    )
     axes.set(ylabel="Chance, %", ylim=(0, 103), yticks=[0, 50, 100])
-    _frame(axes, months)
+    _month_axis(axes, months)
 
 
 def _persistence(regimes: Regimes) -> Table:
@@ -187,25 +190,33 @@ def _persistence(regimes: Regimes) -> Table:
             "spell": regimes.mean_spell_months,
         }
     )
-    columns = {
-        "state": ("State", TEXT),
-        "months": ("Months seen", WHOLE),
-        "persistence": ("Chance of lasting another month", percents(0)),
-        "spell": ("Mean spell, months", WHOLE),
-    }
-    note = "A history holds few spells, so these are rough however many loans it has."
-    return Table("How long each state lasts", frame, columns, "Persistence", note)
+    return Table(
+        "How long each state lasts",
+        frame,
+        [
+            Figure("state", "State"),
+            variant("months", label="Months seen"),
+            Figure("persistence", "Chance of lasting another month", "share"),
+            Figure("spell", "Mean spell, months", "count"),
+        ],
+        "Persistence",
+        "A history holds few spells, so these are rough however many loans it has.",
+    )
 
 
 def _months(months: pd.DataFrame) -> Table:
-    columns = {
-        "month": ("Month", MONTH),
-        "at_risk": ("Loans at risk", WHOLE),
-        "defaults": ("Defaults", WHOLE),
-        "expected_defaults": ("Expected defaults", decimals(1)),
-        "prepayments": ("Prepayments", WHOLE),
-        "expected_prepayments": ("Expected prepayments", decimals(1)),
-        "p_bad": ("Chance of Bad, smoothed", percents(1)),
-        "p_bad_filtered": ("Chance of Bad, filtered", percents(1)),
-    }
-    return Table("Events and states by month", months, columns, "Months")
+    return Table(
+        "Events and states by month",
+        months,
+        [
+            CALENDAR_MONTH,
+            Figure("at_risk", "Loans at risk", "count"),
+            "defaults",
+            Figure("expected_defaults", "Expected defaults", "number", 1),
+            variant("prepayments", unit="count"),
+            Figure("expected_prepayments", "Expected prepayments", "number", 1),
+            Figure("p_bad", "Chance of Bad, smoothed", "share", 1),
+            Figure("p_bad_filtered", "Chance of Bad, filtered", "share", 1),
+        ],
+        "Months",
+    )
