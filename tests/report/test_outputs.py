@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from builders import HOSTILE
-from rnpv.report.numbers import Numbers
+from rnpv.basics.figures import FIGURES
+from rnpv.report.numbers import Numbers, show
 
 
 def test_the_workbook_ties_out_to_metrics_json(example_run):
@@ -55,3 +56,20 @@ def test_a_book_without_regimes_says_so_beside_its_figures(awkward_run):
 )
 def test_money_is_rounded_to_what_is_known(currency, value, spread, text):
     assert Numbers(currency).within(value, spread) == text
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "text"),
+    [
+        ("balance", 12_345_678.0, "12.35"),
+        ("change", 2_500_000.0, "+2.50"),
+        ("loans", 12_345_678, "12,345,678"),
+        ("pd", 0.01234, "1.23%"),
+        ("discount_rate", 0.0625, "6.25%"),
+        ("duration", None, "–"),
+        ("status", "late", "Late"),
+    ],
+)
+def test_a_figure_reads_in_its_unit_and_only_money_is_scaled(name, value, text):
+    millions = Numbers("$").scale(20e6)
+    assert show(FIGURES[name], value, millions) == text

@@ -162,6 +162,5 @@ VALUE_AND_RISK = declared(
 """The rows of the book's main table, in the terminal and the report."""
 CALENDAR_MONTH = variant("month", unit="month")
 """Where a table holds the month as an index, and not as YYYY-MM."""
-ALLOWANCE_BY_STAGE = ("loans", "balance", "ecl_12_months", "ecl_lifetime", "allowance")
 ALLOWANCE_BY_SCENARIO = ("name", "weight", "allowance")
 ALLOWANCE_BY_YEAR = ("year", "pd", "lgd", "ead", "discount", "ecl")

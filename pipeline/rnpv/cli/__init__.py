@@ -7,7 +7,7 @@ import sys
 import typer
 
 from rnpv import __version__
-from rnpv.cli import backtest, book, pipeline, pricing
+from rnpv.cli import book, pipeline, pricing
 from rnpv.cli.console import guarded
 from rnpv.runtime.signals import exit_on_sigterm
 
@@ -44,7 +44,7 @@ for command in (
     pricing.price,
     book.book,
     book.allowance,
-    backtest.backtest,
+    pipeline.backtest,
     pipeline.recalibrate,
     pipeline.init,
     pipeline.simulate,

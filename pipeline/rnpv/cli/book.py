@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+import rnpv
 from rnpv.basics import figures
 from rnpv.basics.months import format_month
 from rnpv.basics.phrases import count_of
@@ -14,14 +15,13 @@ from rnpv.report.numbers import fixed, percent, rate, show
 
 if TYPE_CHECKING:
     from rnpv.allowance.result import Allowance
-    from rnpv.params import Params
     from rnpv.valuation.book_value import BookValue
 
 
 @takes(*READING, *ECONOMY, *DISCOUNTING)
 def book(
     inputs: LoanFiles,
-    params: "Params",
+    params: "rnpv.Params",
     model: Annotated[Path, MODEL],
     start: Annotated[str, Option(metavar="B|G|now", help="The state of the next month.")] = "now",
     out: Annotated[
@@ -32,9 +32,9 @@ def book(
 ) -> None:
     """Value the loans still outstanding."""
     with progress():
-        from rnpv import api, load_model
+        from rnpv import api
 
-        value = api.value_book(inputs, load_model(model), params, start)
+        value = api.value_book(inputs, rnpv.load_model(model), params, start)
         if out:
             api.write_book(value, inputs, out)
     print_warnings((*value.warnings, *value.stress.warnings))
@@ -89,18 +89,19 @@ def _print_parts(value: "BookValue") -> None:
             f"\nChance of default with 1, 2, … instalments unpaid: {rates} ({value.roll_source})."
         )
     economic = value.stress.scenarios[1:]  # its first row is the base case again
-    scenarios = value.scenarios.to_dict("records") + economic.to_dict("records")
-    print_figures(scenarios, ["name", "mean", "change"])
+    print_figures(
+        value.scenarios.to_dict("records") + economic.to_dict("records"), ["name", "mean", "change"]
+    )
 
 
 def _print_tie_out(value: "BookValue") -> None:
     tie = value.tie_out
-    parts = {part.label: getattr(tie, part.name) for part in figures.TIE_OUT} | {
-        "Total": tie.total,
-        "  from the schedule": tie.from_schedule,
-        "  in the file": tie.file or 0.0,
-    }
-    rows = [{"part": part, "balance": balance} for part, balance in parts.items()]
+    rows = [
+        *({"part": part.label, "balance": getattr(tie, part.name)} for part in figures.TIE_OUT),
+        {"part": "Total", "balance": tie.total},
+        {"part": "  from the schedule", "balance": tie.from_schedule},
+        {"part": "  in the file", "balance": tie.file or 0.0},
+    ]
     print_figures(rows, [figures.Figure("part", "Tie-out"), "balance"])
     defaulted = value.defaulted
     if defaulted["loans"]:
@@ -114,7 +115,7 @@ def _print_tie_out(value: "BookValue") -> None:
 @takes("--basis", *READING, *ECONOMY, "--curve")
 def allowance(
     inputs: LoanFiles,
-    params: "Params",
+    params: "rnpv.Params",
     model: Annotated[Path, MODEL],
     out: Annotated[
         Path | None,
@@ -124,9 +125,9 @@ def allowance(
 ) -> None:
     """Work out the allowance for expected credit losses."""
     with progress():
-        from rnpv import api, load_model
+        from rnpv import api
 
-        result = api.find_allowance(inputs, load_model(model), params, by_year=out is not None)
+        result = api.find_allowance(inputs, rnpv.load_model(model), params, by_year=out is not None)
         if out:
             tables = {"allowance.csv": result.per_loan, "allowance_by_year.csv": result.per_period}
             api.write_tables(tables, inputs, out)
@@ -139,15 +140,11 @@ def allowance(
 
 def _print_allowance(result: "Allowance") -> None:
     from rnpv.allowance.result import BASES
+    from rnpv.report.sections.allowance import by_stage
 
     print(f"At the end of {format_month(result.as_of)}: {BASES[result.basis]}.")
-    rows = [row | {"stage": f"Stage {row['stage']}"} for row in result.by_stage.to_dict("records")]
-    rows.append(result.by_stage.sum().to_dict() | {"stage": "Modelled"})
-    for overlay in result.overlays.itertuples():
-        rows.append({"stage": f"Overlay: {overlay.reason}", "allowance": overlay.amount})
-    if len(result.overlays):
-        rows.append({"stage": "Total", "allowance": result.modelled + result.overlay})
-    print_figures(rows, [figures.Figure("stage", ""), *figures.ALLOWANCE_BY_STAGE])
+    stages = by_stage(result)
+    print_figures(stages.frame.to_dict("records"), stages.columns)
     print_figures(result.by_scenario.to_dict("records"), figures.ALLOWANCE_BY_SCENARIO)
     print_figures(result.by_period.to_dict("records"), figures.ALLOWANCE_BY_YEAR)
     print("\nThis is a calculation, and no claim that an accounting standard is met.")

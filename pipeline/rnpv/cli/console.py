@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, NoReturn, ParamSpec
+from typing import Any
 
 import typer
 
@@ -15,44 +15,31 @@ from rnpv.basics.figures import Figure, declared
 from rnpv.errors import InputError
 from rnpv.report.numbers import show
 
-Arguments = ParamSpec("Arguments")
 BAD_INPUT = 2
 
 
-def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
     """What the user can mend becomes a message and exit code 2. Our own faults keep a trace."""
 
     @functools.wraps(command)
-    def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
+    def run(**arguments: Any) -> None:
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="backslashreplace")
         try:
-            command(*args, **kwargs)
+            return command(**arguments)
         except BrokenPipeError:
             raise
         except InputError as error:
-            _refuse(str(error))
+            message = str(error)
         except MemoryError:
-            _refuse("out of memory; give the job more, or read fewer loans.")
+            message = "out of memory; give the job more, or read fewer loans."
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
-            _refuse(f"{place}{error.strerror or error}.")
+            message = f"{place}{error.strerror or error}."
+        print(f"Error: {message}", file=sys.stderr)
+        raise typer.Exit(BAD_INPUT)
 
     return run
-
-
-def _refuse(message: str) -> NoReturn:
-    print(f"Error: {message}", file=sys.stderr)
-    raise typer.Exit(BAD_INPUT) from None
-
-
-class _Steps(logging.Handler):
-    def __init__(self, announce: Callable[[str], None]) -> None:
-        super().__init__()
-        self._announce = announce
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._announce(record.getMessage())
 
 
 @contextmanager
@@ -79,10 +66,11 @@ def _display() -> Iterator[Callable[[str], None]]:
 def progress() -> Iterator[None]:
     """Show each step: a spinner on a terminal, and dated lines in a log."""
     log = logging.getLogger("rnpv")
+    log.setLevel(logging.INFO)
+    handler = logging.Handler()
     with _display() as announce:
-        handler = _Steps(announce)
+        handler.emit = lambda record: announce(record.getMessage())  # type: ignore[method-assign]
         log.addHandler(handler)
-        log.setLevel(logging.INFO)
         try:
             yield
         finally:
@@ -115,11 +103,11 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
         print("  ".join([first.ljust(widths[0]), *cells]).rstrip())
 
 
-def print_figures(rows: Iterable[Mapping[str, Any]], columns: Iterable[str | Figure]) -> None:
+def print_figures(
+    rows: Iterable[Mapping[str, Any]], columns: Iterable[str | Figure], title: str = ""
+) -> None:
     """A table of declared figures, after an empty line. A figure that a row lacks is left blank."""
     figures = declared(columns)
-    lines = [[figure.label for figure in figures]]
-    for row in rows:
-        lines.append([show(f, row[f.name]) if f.name in row else "" for f in figures])
-    print()
-    print_table(lines)
+    lines = [[show(f, row[f.name]) if f.name in row else "" for f in figures] for row in rows]
+    print(f"\n{title}".rstrip())
+    print_table([[figure.label for figure in figures], *lines])

@@ -6,14 +6,11 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from rnpv.errors import InputError
-
-if TYPE_CHECKING:
-    from rnpv.params import Params
+import rnpv
 
 Command = Callable[..., None]
 
@@ -50,11 +47,11 @@ def _series(pairs: list[str]) -> dict[str, str]:
     for pair in pairs:
         role, _, file = pair.partition("=")
         if not file:
-            raise InputError(
+            raise rnpv.InputError(
                 f'--series takes ROLE=FILE, as in unemployment=UNRATE.csv, and not "{role}".'
             )
         if role in files:
-            raise InputError(f'--series names "{role}" twice.')
+            raise rnpv.InputError(f'--series names "{role}" twice.')
         files[role] = file
     return files
 
@@ -135,6 +132,8 @@ FLAGS = {
     ),
 }
 
+_PARAMS = Flag("", Path, "FILE", "Settings, as in params.yaml.")
+
 READING = ("--as-of", "--segment", "--layout", "--engine", "--currency")
 FITTING = ("--feature", "--default-rate", "--recovery")
 ECONOMY = ("--series", "--scenario")
@@ -143,10 +142,8 @@ DISCOUNTING = ("--discount-rate", "--curve", "--spread")
 
 def takes(*spellings: str, default_file: Path | None = None) -> Callable[[Command], Command]:
     """Give a command --params and these FLAGS. Its parameter `params` receives the result."""
-    options = [_option("--params", Path, "FILE", "Settings, as in params.yaml.", default_file)]
-    for spelling in spellings:
-        flag = FLAGS[spelling]
-        options.append(_option(spelling, flag.kind, flag.metavar, flag.help))
+    options = [_option("--params", _PARAMS, default_file)]
+    options += [_option(spelling, FLAGS[spelling]) for spelling in spellings]
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
@@ -167,27 +164,26 @@ def _identifier(spelling: str) -> str:
     return spelling.removeprefix("--").replace("-", "_")
 
 
-def _option(
-    spelling: str, kind: Any, metavar: str | None, help: str, default: Any = None
-) -> inspect.Parameter:
+def _option(spelling: str, flag: Flag, default: Any = None) -> inspect.Parameter:
     return inspect.Parameter(
         _identifier(spelling),
         inspect.Parameter.KEYWORD_ONLY,
         default=default,
-        annotation=Annotated[kind | None, Option(spelling, metavar=metavar, help=help)],
+        annotation=Annotated[
+            flag.kind | None, Option(spelling, metavar=flag.metavar, help=flag.help)
+        ],
     )
 
 
-def _settings(file: Path | None, typed: dict[str, Any]) -> "Params":
+def _settings(file: Path | None, typed: dict[str, Any]) -> "rnpv.Params":
     """The params file, with the flags on top."""
     from rnpv.basics.checked import validate
-    from rnpv.params import Params, load_params
 
-    settings = load_params(file).model_dump()
+    settings = rnpv.load_params(file).model_dump()
     given = {spelling: value for spelling, value in typed.items() if value not in (None, [])}
     if "--discount-rate" in given:
         if "--curve" in given:
-            raise InputError(
+            raise rnpv.InputError(
                 "Give --discount-rate or --curve, and not both. --spread adds to a curve."
             )
         settings["valuation"] |= {"curve": None, "spread": 0.0}
@@ -198,4 +194,4 @@ def _settings(file: Path | None, typed: dict[str, Any]) -> "Params":
             settings[section][key] |= value
         elif value is not None:
             settings[section][key] = value
-    return validate(Params, settings, "Command line")
+    return validate(rnpv.Params, settings, "Command line")

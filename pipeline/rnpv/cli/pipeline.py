@@ -1,4 +1,4 @@
-"""The commands that run the pipeline, and those that prepare for it."""
+"""The commands that run the pipeline or a part of it, and those that prepare for it."""
 
 import sys
 from pathlib import Path
@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from rnpv.cli.console import print_json, print_verdict, print_warnings, progress
+import rnpv
+from rnpv.basics.figures import Figure, variant
+from rnpv.cli.console import print_figures, print_json, print_verdict, print_warnings, progress
 from rnpv.cli.flags import (
     DISCOUNTING,
     ECONOMY,
@@ -17,10 +19,10 @@ from rnpv.cli.flags import (
     WithBacktest,
     takes,
 )
-from rnpv.errors import InputError
+from rnpv.report.numbers import fixed, percent
 
 if TYPE_CHECKING:
-    from rnpv.params import Params
+    from rnpv.evaluation.track_record import Backtest
 
 LIMIT_BREACHED = 3
 _EVERY_STAGE = (*READING, *FITTING, *ECONOMY, *DISCOUNTING, "--basis")
@@ -29,15 +31,13 @@ _EVERY_STAGE = (*READING, *FITTING, *ECONOMY, *DISCOUNTING, "--basis")
 @takes(*_EVERY_STAGE)
 def run(
     inputs: LoanFiles,
-    params: "Params",
+    params: "rnpv.Params",
     out: Annotated[Path, Option(metavar="DIR", help="Where the results go.")] = Path("out"),
     backtest: WithBacktest = False,
 ) -> None:
     """Run every stage, from loan files to report.html."""
     with progress():
-        from rnpv import api
-
-        metrics = api.run(inputs, out, params, backtest=backtest)
+        metrics = rnpv.run(inputs, out, params, backtest=backtest)
     print_verdict(metrics)
     print(f"{metrics['loans']['used']:,} loans as of {metrics['as_of']}: {out / 'report.html'}")
 
@@ -45,7 +45,7 @@ def run(
 @takes(*_EVERY_STAGE, "--fail-on")
 def recalibrate(
     inputs: LoanFiles,
-    params: "Params",
+    params: "rnpv.Params",
     archive: Annotated[Path, Option(metavar="DIR", help="Each month goes in DIR/YYYY-MM.")],
     replace: Annotated[
         bool, Option("--replace", help="Publish a month again. Its earlier version is kept.")
@@ -53,11 +53,10 @@ def recalibrate(
     backtest: WithBacktest = False,
 ) -> None:
     """The monthly job: refit, compare with last month, and publish."""
-    with progress():
-        from rnpv import api
-        from rnpv.params import GRADES
+    from rnpv.params import GRADES
 
-        month = api.recalibrate(inputs, archive, params, replace=replace, backtest=backtest)
+    with progress():
+        month = rnpv.recalibrate(inputs, archive, params, replace=replace, backtest=backtest)
     print_verdict(month.metrics)
     breaches = month.breaches
     limit = params.limits.verdict
@@ -71,10 +70,54 @@ def recalibrate(
         raise Exit(LIMIT_BREACHED)
 
 
+@takes("--date", "--every", *READING, *FITTING, "--series", "--known-economy")
+def backtest(inputs: LoanFiles, params: "rnpv.Params", json: Json = False) -> None:
+    """Refit at past dates, and compare the forecasts with what followed."""
+    with progress():
+        record = rnpv.backtest(inputs, params)
+    if record.forecasts.empty:
+        raise rnpv.InputError("\n".join(record.notes))
+    if json:
+        print_json(record.to_dict())
+    else:
+        _print_errors(record)
+
+
+def _print_errors(record: "Backtest") -> None:
+    from rnpv.evaluation.track_record import METHODS
+
+    columns: list[str | Figure] = [
+        "date",
+        variant("months", unit="text"),
+        "balance",
+        "actual",
+        Figure("range", "90% range"),
+        Figure("held", "Held"),
+        *(Figure(method, name) for method, name in METHODS.items()),
+    ]
+    errors = record.errors.groupby(["horizon", "measure"])
+    print("Errors are forecast less actual, as a share of the performing loans' balance.")
+    for mean in record.summary.to_dict("records"):
+        rows = errors.get_group((mean["horizon"], mean["measure"])).to_dict("records")
+        for row in rows:
+            row["months"] = row["months"] if row["complete"] else f"first {row['months']}"
+            row["range"] = f"{fixed(row['low'])} to {fixed(row['high'])}"
+            row["held"] = "yes" if row["held"] else "no"
+            row.update({m: percent(row[f"{m}_error"], 2, signed=True) for m in METHODS})
+        last = {"date": "Mean size", "held": f"{mean['held']} of {mean['dates']}"}
+        rows.append(last | {method: percent(mean[method], 2) for method in METHODS})
+        print_figures(rows, columns, f"{mean['measure'].capitalize()}, {mean['horizon']}")
+        print(
+            f"The model's bias is {percent(mean['bias'], 2, signed=True)}, and its ranges' "
+            f"interval score {percent(mean['interval_score'], 2)}."
+        )
+    print("", *record.notes, sep="\n")
+
+
 @takes(default_file=Path("params.yaml"))
 def stage(
     name: Annotated[str, Argument(help="The stage, as named in dvc.yaml.")],
-    params: "Params",
+    params: "rnpv.Params",
     work: Annotated[Path, Option(metavar="DIR", help="The stages' files.")] = Path("data/stages"),
     out: Annotated[Path, Option(metavar="DIR", help="The report's files.")] = Path("reports"),
 ) -> None:
@@ -89,7 +132,7 @@ def stage(
 @takes(*READING, "--feature")
 def check(
     inputs: LoanFiles,
-    params: "Params",
+    params: "rnpv.Params",
     json: Json = False,
     rejected: Annotated[
         Path | None, Option(metavar="FILE", help="List the rejected rows in this CSV file.")
@@ -157,12 +200,12 @@ def simulate(
     from rnpv.synthetic.export import in_own_words
 
     if not output.name.lower().endswith((".csv", ".csv.gz")):
-        raise InputError(f"{output}: name the tape .csv or .csv.gz.")
+        raise rnpv.InputError(f"{output}: name the tape .csv or .csv.gz.")
     if export and panel:
-        raise InputError("--export writes a tape. Leave out --panel.")
+        raise rnpv.InputError("--export writes a tape. Leave out --panel.")
     for path in filter(None, (output, truth)):
         if path.exists() and not force and not synthetic.is_synthetic(path):
-            raise InputError(f"{path} exists and is not synthetic. Add --force to replace it.")
+            raise rnpv.InputError(f"{path} exists and is not synthetic. Add --force to replace it.")
         path.parent.mkdir(parents=True, exist_ok=True)
     recipe = synthetic.Recipe(loans, months, end, seed, noise, regimes, crisis_months)
     book = synthetic.simulate(recipe)

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+import rnpv
 from rnpv.basics.figures import FIGURES, declared, variant
 from rnpv.cli.console import print_json, print_table, print_warnings
 from rnpv.cli.flags import MODEL, Json
-from rnpv.errors import InputError
 from rnpv.report.numbers import fixed, percent, rate, show
 
 if TYPE_CHECKING:
@@ -66,11 +66,10 @@ def price(
     ] = 0,
 ) -> None:
     """Value and price a new loan, or a portfolio of loans like it."""
-    from rnpv import Loan, Params, load_model
     from rnpv.engine import pricing
 
-    fitted = load_model(model)
-    settings = Params().valuation
+    fitted = rnpv.load_model(model)
+    settings = rnpv.Params().valuation
     costs: dict[str, Any] = {
         "upfront_fee": upfront_fee - upfront_cost,
         "servicing_cost": servicing_cost,
@@ -80,14 +79,16 @@ def price(
         is_unusual = (repayment, frequency, rate_basis) != ("level", "monthly", "nominal")
         shapes = (balloon, interest_only, amortisation_months, deferral)
         if (instalment, rate) != (None, None) or is_unusual or any(shapes):
-            raise InputError("--schedule gives every instalment. Leave out their other options.")
+            raise rnpv.InputError(
+                "--schedule gives every instalment. Leave out their other options."
+            )
         if term not in (None, len(flows)):
-            raise InputError(f"{schedule}: {len(flows)} instalments, but --term is {term}.")
-        loan = Loan(amount, flows, prepayment_charge, **costs)
+            raise rnpv.InputError(f"{schedule}: {len(flows)} instalments, but --term is {term}.")
+        loan = rnpv.Loan(amount, flows, prepayment_charge, **costs)
     elif term is None:
-        raise InputError("Give --term, or your own instalments with --schedule.")
+        raise rnpv.InputError("Give --term, or your own instalments with --schedule.")
     else:
-        loan = Loan.level(
+        loan = rnpv.Loan.level(
             amount,
             term,
             instalment=instalment,
@@ -134,20 +135,76 @@ def _read_schedule(path: Path) -> list[float]:
         except ValueError:
             is_heading = number == 1 and line.strip().isalpha()
             if not is_heading:
-                raise InputError(
+                raise rnpv.InputError(
                     f'{path}, line {number}: "{line[:40]}" is not an instalment. '
                     "Write one plain number on each line, and 0 for a month without one."
                 ) from None
     if not flows:
-        raise InputError(f"{path}: holds no instalment.")
+        raise rnpv.InputError(f"{path}: holds no instalment.")
     return flows
 
 
 def _conditions(pairs: list[str]) -> dict[str, str]:
     for pair in pairs:
         if "=" not in pair:
-            raise InputError(f'--where "{pair}": write COLUMN=VALUE, such as grade=A.')
+            raise rnpv.InputError(f'--where "{pair}": write COLUMN=VALUE, such as grade=A.')
     return dict(pair.split("=", 1) for pair in pairs)
+
+
+def _by_size(results: Iterable[Any]) -> list[tuple[Any, ...]]:
+    """A row for each portfolio size, with a quote or a point for each starting state."""
+    by_start = [list(group) for _, group in itertools.groupby(results, lambda each: each.start)]
+    return list(zip(*by_start, strict=True))
+
+
+def _print_quotes(quotes: list["Quote"]) -> None:
+    """The paper's tables, under its own short headings."""
+    figures = declared(["mean", "sd", variant("cv", decimals=2)])
+    for (segment, discount_rate), group in itertools.groupby(
+        quotes, lambda quote: (quote.segment, quote.discount_rate)
+    ):
+        rows = _by_size(group)
+        starts = rows[0]
+        print(
+            f"Segment {segment}, discount rate {rate(discount_rate)}, contractual NPV "
+            f"{fixed(starts[0].contractual_npv / starts[0].loans)} a loan\n"
+        )
+        lines = [["Loans", *(f"{f.name} {quote.start}" for quote in starts for f in figures)]]
+        for row in rows:
+            cells = [show(f, getattr(quote, f.name)) for quote in row for f in figures]
+            lines.append([fixed(row[0].loans), *cells])
+        print_table(lines)
+        print()
+        columns = [_per_loan(quote) for quote in starts]
+        print_table([[label, *(column[label] for column in columns)] for label in columns[0]])
+        if any(quote.break_even_rate is None for quote in starts):
+            print("A break-even rate does not exist: none from −50% to 1,000% makes the mean 0.")
+        print()
+
+
+def _per_loan(quote: "Quote") -> dict[str, str]:
+    """What a quote says of a single loan or a pair, by label."""
+    cells = {
+        "From": quote.start,
+        **{
+            f.label: show(f, getattr(quote, f.name))
+            for f in declared(["covariance", "correlation", "cv_limit"])
+        },
+        f"{FIGURES['default_loss'].label}, a loan": fixed(quote.default_loss / quote.loans),
+        f"{FIGURES['prepayment_loss'].label}, a loan": fixed(quote.prepayment_loss / quote.loans),
+        FIGURES["expected_yield"].label: percent(quote.expected_yield, 2),
+        f"{FIGURES['break_even_rate'].label}, nominal": percent(quote.break_even_rate, 2),
+    }
+    if quote.mean_low is not None:
+        cells |= {
+            "  its 90% range": (
+                f"{percent(quote.break_even_low, 2)} to {percent(quote.break_even_high, 2)}"
+            ),
+            f"90% range of the mean of {quote.loans:,}": (
+                f"{fixed(quote.mean_low)} to {fixed(quote.mean_high)}"
+            ),
+        }
+    return cells
 
 
 def _print_frontier(points: list["FrontierPoint"]) -> None:
@@ -163,51 +220,5 @@ def _print_frontier(points: list["FrontierPoint"]) -> None:
 
 
 def _highest_rate(point: "FrontierPoint") -> str:
-    if point.se is None:
-        return "none"
-    return f"{percent(point.discount_rate, 2)} ± {percent(point.se, 2)}"
-
-
-def _by_size(results: Iterable[Any]) -> list[tuple[Any, ...]]:
-    """A row for each portfolio size, with a quote or a point for each starting state."""
-    by_start = [list(group) for _, group in itertools.groupby(results, lambda each: each.start)]
-    return list(zip(*by_start, strict=True))
-
-
-def _print_quotes(quotes: list["Quote"]) -> None:
-    """The paper's tables, under its own short headings."""
-    figures = declared(["mean", "sd", variant("cv", decimals=2)])
-    for _, group in itertools.groupby(quotes, lambda quote: (quote.segment, quote.discount_rate)):
-        rows = _by_size(group)
-        first = rows[0][0]
-        print(
-            f"Segment {first.segment}, discount rate {rate(first.discount_rate)}, contractual NPV "
-            f"{fixed(first.contractual_npv / first.loans)} a loan\n"
-        )
-        lines = [["Loans", *(f"{f.name} {quote.start}" for quote in rows[0] for f in figures)]]
-        for row in rows:
-            cells = [show(f, getattr(quote, f.name)) for quote in row for f in figures]
-            lines.append([fixed(row[0].loans), *cells])
-        print_table(lines)
-        print()
-        columns = [_per_loan(quote) for quote in rows[0]]
-        print_table([[label, *(column[label] for column in columns)] for label in columns[0]])
-        if any(quote.break_even_rate is None for quote in rows[0]):
-            print("A break-even rate does not exist: none from −50% to 1,000% makes the mean 0.")
-        print()
-
-
-def _per_loan(quote: "Quote") -> dict[str, str]:
-    """What a quote says of a single loan or a pair, by label."""
-    cells = {"From": quote.start}
-    for figure in declared(["covariance", "correlation", "cv_limit"]):
-        cells[figure.label] = show(figure, getattr(quote, figure.name))
-    for figure in declared(["default_loss", "prepayment_loss"]):
-        cells[f"{figure.label}, a loan"] = show(figure, getattr(quote, figure.name) / quote.loans)
-    cells[FIGURES["expected_yield"].label] = percent(quote.expected_yield, 2)
-    cells[f"{FIGURES['break_even_rate'].label}, nominal"] = percent(quote.break_even_rate, 2)
-    if quote.mean_low is not None:
-        rates = f"{percent(quote.break_even_low, 2)} to {percent(quote.break_even_high, 2)}"
-        means = f"{fixed(quote.mean_low)} to {fixed(quote.mean_high)}"
-        cells |= {"  its 90% range": rates, f"90% range of the mean of {quote.loans:,}": means}
-    return cells
+    estimate = f"{percent(point.discount_rate, 2)} ± {percent(point.se, 2)}"
+    return "none" if point.se is None else estimate

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import pandas as pd
-from matplotlib.axes import Axes
 
 from rnpv.basics.figures import Figure, declared
 from rnpv.report.numbers import Scale
+
+if TYPE_CHECKING:  # the terminal prints tables, and should not wait for matplotlib
+    from matplotlib.axes import Axes
 
 
 class Link(str):
@@ -24,7 +27,7 @@ class Link(str):
 
 
 @dataclass(frozen=True)
-class Table:
+class FigureTable:
     """Rows under a title."""
 
     title: str
@@ -51,7 +54,7 @@ class Chart:
 
     title: str
     alt: str
-    draw: Callable[[Axes], None]
+    draw: Callable[["Axes"], None]
     note: str = ""
     wide: bool = False
     height: float = 3.0
@@ -80,22 +83,6 @@ class Cautions:
 
 
 @dataclass(frozen=True)
-class Ruling:
-    """The verdict, with its reason."""
-
-    grade: int
-    title: str
-    text: str
-
-
-@dataclass(frozen=True)
-class Findings:
-    """In order, each as how much it touches, what it is, and what to do."""
-
-    items: Sequence[tuple[str, str, str]]
-
-
-@dataclass(frozen=True)
 class Fold:
     """Detail that stays closed until it is asked for."""
 
@@ -115,33 +102,20 @@ class Headline:
 
 
 @dataclass(frozen=True)
-class Headlines:
-    """Headline figures in a row."""
+class FirstScreen:
+    """Headline figures over two columns, one led by the verdict and one by the main findings."""
 
-    items: Sequence[Headline]
-
-
-@dataclass(frozen=True)
-class SideBySide:
-    """Two runs of blocks, side by side where there is room."""
-
+    headlines: Sequence[Headline]
+    grade: int
+    """A position in GRADES."""
+    reason: str
     left: Sequence["Block"]
+    findings: Sequence[tuple[str, str, str]]
+    """In order, each as how much it touches, what it is, and what to do."""
     right: Sequence["Block"]
 
 
-Block = (
-    Table
-    | Chart
-    | Text
-    | Bullets
-    | Cautions
-    | Ruling
-    | Findings
-    | Fold
-    | Headlines
-    | SideBySide
-    | None
-)
+Block = FigureTable | Chart | Text | Bullets | Cautions | Fold | FirstScreen | None
 """None stands for a block that does not apply to this book, and is passed over."""
 
 
@@ -152,7 +126,7 @@ class Section:
     anchor: str
     title: str
     blocks: Sequence[Block]
-    annex: Sequence[Table | None] = ()
+    annex: Sequence[FigureTable | None] = ()
     """Tables for the workbook alone: the figures behind the charts."""
 
 

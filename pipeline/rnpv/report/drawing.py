@@ -18,7 +18,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from rnpv.basics.months import format_month
 from rnpv.report.blocks import Chart
-from rnpv.report.numbers import Numbers
+from rnpv.report.numbers import Numbers, percent
 
 # From Okabe and Ito's colour-blind-safe set. Vermilion and blue are kept for the two states.
 STATE_COLOURS = {"B": "#d55e00", "G": "#0072b2"}
@@ -219,3 +219,25 @@ def change_bars(
     return Chart(
         title, alt or listed, draw, wide=wide, height=rows_height(max(len(change), fewest_rows))
     )
+
+
+def against_the_fit(
+    title: str,
+    curves: pd.DataFrame,
+    colours: dict[str, str],
+    alt: str,
+    note: str,
+    wide: bool = False,
+) -> Chart:
+    """Shares of the loans made, by age: `actual` solid and `model` dashed, for each `name`."""
+    by_name = {name: curves[curves["name"] == name] for name in colours}
+
+    def draw(axes: Axes) -> None:
+        for name, own in by_name.items():
+            axes.plot(own["age"], 100 * own["actual"], color=colours[name], label=name.capitalize())
+            axes.plot(own["age"], 100 * own["model"], "--", color=colours[name], linewidth=1.1)
+        axes.set(xlabel="Age, months", ylabel="% of loans made", ylim=(0, None), xlim=(0, None))
+
+    ends = curves.groupby("name").last().loc[list(colours)].itertuples()
+    figures = [f"{end.Index}: {percent(end.actual)} against {percent(end.model)}" for end in ends]
+    return Chart(title, f"{alt} {'; '.join(figures)}.", draw, note, wide)

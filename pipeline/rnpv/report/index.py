@@ -8,15 +8,13 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rnpv import __version__
 from rnpv.basics.figures import Figure, variant
 from rnpv.basics.months import parse_month
 from rnpv.params import ReportParams
-from rnpv.report import drawing
-from rnpv.report.blocks import Block, Cautions, Chart, Link, Table
-from rnpv.report.drawing import GREY, INK, STATE_COLOURS
+from rnpv.report.blocks import Block, Cautions, Chart, FigureTable, Link
+from rnpv.report.drawing import GREY, INK, STATE_COLOURS, calendar_axis, plain_numbers
 from rnpv.report.numbers import Numbers, month_name
-from rnpv.report.page import MAX_ROWS, render
+from rnpv.report.publish import MAX_ROWS, render
 
 
 @dataclass(frozen=True)
@@ -45,12 +43,11 @@ def index_page(entries: Sequence[Entry], unreadable: Sequence[str], labels: Repo
         title=labels.title,
         as_of=month_name(months["month"].iloc[-1]),
         blocks=blocks,
-        version=__version__,
     )
 
 
-def _table(months: pd.DataFrame, numbers: Numbers) -> Table:
-    return Table(
+def _table(months: pd.DataFrame, numbers: Numbers) -> FigureTable:
+    return FigureTable(
         "Published months, newest first",
         months[::-1],
         [
@@ -80,8 +77,8 @@ def _value_chart(months: pd.DataFrame, numbers: Numbers) -> Chart:
         axes.plot(dates, scaled["present_value"], "o-", color=INK, ms=3, label="Present value")
         axes.plot(dates, scaled["balance"], "--", color=GREY, label="Balance")
         axes.set_ylabel(f"Amount, {scale.name}")
-        drawing.plain_numbers(axes.yaxis)
-        drawing.calendar_axis(axes, dates.min(), dates.max())
+        plain_numbers(axes.yaxis)
+        calendar_axis(axes, dates.min(), dates.max())
 
     latest = numbers.money(months["present_value"].iloc[-1])
     return Chart(
@@ -95,10 +92,13 @@ def _state_chart(months: pd.DataFrame) -> Chart:
     def draw(axes: Axes) -> None:
         axes.bar(months["month"], 100 * months["p_bad"].fillna(0), color=STATE_COLOURS["B"])
         axes.set(ylabel="Chance, %", ylim=(0, 100))
-        drawing.calendar_axis(axes, months["month"].min(), months["month"].max())
+        calendar_axis(axes, months["month"].min(), months["month"].max())
 
-    title = "The chance of a Bad month ahead, as published"
-    return Chart(title, "The table below has each month's chance.", draw)
+    return Chart(
+        "The chance of a Bad month ahead, as published",
+        "The table below has each month's chance.",
+        draw,
+    )
 
 
 def _row(entry: Entry) -> dict[str, Any]:

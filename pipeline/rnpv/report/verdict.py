@@ -244,11 +244,14 @@ def _thin_history(months: Rule, defaults: Rule) -> list[Caution]:
     cautions = [Caution(short, advice=_MORE_HISTORY)] if months.grade else []
     count = int(defaults.value or 0)
     if defaults.grade and count:
-        text = (
-            f"The fit rests on {count_of(count, 'default')}, so chance alone leaves their level "
-            f"uncertain by about {1 / math.sqrt(count):.0%}."
+        cautions.append(
+            Caution(
+                f"The fit rests on {count_of(count, 'default')}, so chance alone leaves their "
+                f"level uncertain by about {1 / math.sqrt(count):.0%}.",
+                "losses",
+                advice=_MORE_HISTORY,
+            )
         )
-        cautions.append(Caution(text, "losses", advice=_MORE_HISTORY))
     return cautions
 
 
@@ -308,13 +311,15 @@ def backtest_cautions(record: Backtest | None) -> list[Caution]:
         return []
     held = record.errors["held"]
     dates = int(record.of(LIFE, "cash")["dates"])
-    text = (
-        f"In the backtest from {count_of(dates, 'date')}, the remaining cash was off "
-        f"by {percent(error.value)} of the balance on average, and the 90% ranges held "
-        f"{held.sum()} times in {len(held)}."
-    )
     wider = "Read the band as too narrow, and see" if ranges.grade else "See"
-    return [Caution(text, advice=f"{wider} in Backtest whether the misses are recent.")]
+    return [
+        Caution(
+            f"In the backtest from {count_of(dates, 'date')}, the remaining cash "
+            f"was off by {percent(error.value)} of the balance on average, and the 90% ranges "
+            f"held {held.sum()} times in {len(held)}.",
+            advice=f"{wider} in Backtest whether the misses are recent.",
+        )
+    ]
 
 
 def _beaten_by(record: Backtest | None) -> str:

@@ -4,9 +4,9 @@ import pandas as pd
 
 from rnpv.allowance.result import BASES, STAGES, Allowance
 from rnpv.allowance.roll_forward import CAUSES
-from rnpv.basics.figures import ALLOWANCE_BY_SCENARIO, ALLOWANCE_BY_STAGE, ALLOWANCE_BY_YEAR, Figure
+from rnpv.basics.figures import ALLOWANCE_BY_SCENARIO, ALLOWANCE_BY_YEAR, Figure
 from rnpv.params import AllowanceParams
-from rnpv.report.blocks import Block, Cautions, Fold, Section, Table, Text
+from rnpv.report.blocks import Block, Cautions, FigureTable, Fold, Section, Text
 from rnpv.report.numbers import percent
 from rnpv.report.results import Results
 
@@ -27,7 +27,7 @@ def section(results: Results) -> Section | None:
         f". It is the {BASES[allowance.basis]}. Losses are discounted at each loan's own rate. "
         "This is a calculation, and no claim that an accounting standard is met."
     )
-    blocks: list[Block] = [Text(text), Cautions(allowance.warnings), _by_stage(allowance)]
+    blocks: list[Block] = [Text(text), Cautions(allowance.warnings), by_stage(allowance)]
     if results.review and len(results.review.allowance):
         blocks.append(_roll_forward(results.review.allowance))
     if len(allowance.by_period):
@@ -35,7 +35,8 @@ def section(results: Results) -> Section | None:
     return Section("allowance", "The allowance", blocks)
 
 
-def _by_stage(allowance: Allowance) -> Table:
+def by_stage(allowance: Allowance) -> FigureTable:
+    """The stages, their sum, and any overlays. `rnpv allowance` prints it too."""
     stages = allowance.by_stage.assign(stage=lambda table: "Stage " + table["stage"].astype(str))
     sums = stages.drop(columns="stage").sum().to_dict()
     rows = [{"stage": "Modelled", **sums}]
@@ -50,10 +51,18 @@ def _by_stage(allowance: Allowance) -> Table:
             }
         )
     table = pd.concat([stages, pd.DataFrame(rows)], ignore_index=True)
-    return Table(
+    return FigureTable(
         "The allowance by stage",
         table.assign(cover=table["allowance"] / table["balance"].where(table["balance"] > 0)),
-        [Figure("stage", ""), *ALLOWANCE_BY_STAGE, Figure("cover", "Cover", "share", 2)],
+        [
+            Figure("stage", ""),
+            "loans",
+            "balance",
+            "ecl_12_months",
+            "ecl_lifetime",
+            "allowance",
+            Figure("cover", "Cover", "share", 2),
+        ],
         "Allowance",
         "allowance.csv has every loan. A default with no balance in the file counts as written "
         "off.",
@@ -61,12 +70,12 @@ def _by_stage(allowance: Allowance) -> Table:
     )
 
 
-def _roll_forward(table: pd.DataFrame) -> Table:
+def _roll_forward(table: pd.DataFrame) -> FigureTable:
     """A row for each cause that moved the allowance, labelled by CAUSES."""
     shown = table[
         table["cause"].isin(["opening", "closing"]) | table.drop(columns="cause").any(axis=1)
     ]
-    return Table(
+    return FigureTable(
         "Since the month before",
         shown.assign(cause=shown["cause"].map(CAUSES)),
         [
@@ -85,7 +94,7 @@ def _detail(allowance: Allowance, limits: AllowanceParams) -> Fold:
     return Fold(
         "Stages, scenarios, and PD, LGD and EAD by year",
         [
-            Table(
+            FigureTable(
                 "Why loans are in each stage",
                 allowance.by_reason.replace({"reason": {"": "no sign of more risk"}}),
                 ["reason", Figure("stage", "Stage", "count"), "loans", "balance", "allowance"],
@@ -93,14 +102,14 @@ def _detail(allowance: Allowance, limits: AllowanceParams) -> Fold:
                 f"A rise counts where lifetime PD is {limits.pd_ratio:g} times that expected at "
                 f"origination, and higher by {100 * limits.pd_rise:g} points a year.",
             ),
-            Table(
+            FigureTable(
                 "The modelled allowance under each scenario",
                 allowance.by_scenario,
                 ALLOWANCE_BY_SCENARIO,
                 "Allowance by scenario",
                 "The stages are the same in all.",
             ),
-            Table(
+            FigureTable(
                 "PD, LGD and EAD by year ahead",
                 allowance.by_period,
                 ALLOWANCE_BY_YEAR,

@@ -8,9 +8,18 @@ from matplotlib.axes import Axes
 
 from rnpv.basics.figures import CASH, FIGURES, Figure, declared, variant
 from rnpv.basics.phrases import quoted
-from rnpv.report import drawing
-from rnpv.report.blocks import Chart, Fold, Section, Table, Text
-from rnpv.report.drawing import AMBER, GREEN, GREY, INK, PALE, PURPLE
+from rnpv.report.blocks import Chart, FigureTable, Fold, Section, Text
+from rnpv.report.drawing import (
+    AMBER,
+    GREEN,
+    GREY,
+    INK,
+    PALE,
+    PURPLE,
+    money_by_month,
+    named_rows,
+    rows_height,
+)
 from rnpv.report.numbers import Numbers, Scale, month_name, percent
 from rnpv.report.results import Results
 from rnpv.valuation.book_value import BookValue
@@ -52,8 +61,11 @@ def cash_flows(results: Results) -> Section | None:
 
     def chart(title: str, draw: Callable[[Axes, BookValue, Numbers], None]) -> Chart:
         last = month_name(book.as_of + len(flows))
-        alt = f"{title}, until {last}. The table below gives the figures."
-        return Chart(title, alt, lambda axes: draw(axes, book, results.numbers))
+        return Chart(
+            title,
+            f"{title}, until {last}. The table below gives the figures.",
+            lambda axes: draw(axes, book, results.numbers),
+        )
 
     return Section(
         "cash",
@@ -62,7 +74,7 @@ def cash_flows(results: Results) -> Section | None:
             Text(text),
             chart("Expected cash by month", _draw_cash),
             chart("The balance running off, and the losses building up", _draw_run_off),
-            Table(
+            FigureTable(
                 "Expected cash flows by year",
                 years.reset_index(),
                 [Figure("month", "Year"), *columns],
@@ -71,7 +83,7 @@ def cash_flows(results: Results) -> Section | None:
                 total=True,
                 scale=results.scale,
             ),
-            Table(
+            FigureTable(
                 "Expected cash flows by month",
                 flows,
                 by_month,
@@ -96,7 +108,7 @@ def _draw_cash(axes: Axes, book: BookValue, numbers: Numbers) -> None:
         top = bottom + flows[name].to_numpy() / scale.divisor
         axes.stairs(top, edges, baseline=bottom, fill=True, color=colour, label=FIGURES[name].label)
         bottom = top
-    drawing.money_by_month(axes, f"A month, {scale.name}", book.as_of + 1, book.as_of + len(flows))
+    money_by_month(axes, f"A month, {scale.name}", book.as_of + 1, book.as_of + len(flows))
 
 
 def _draw_run_off(axes: Axes, book: BookValue, numbers: Numbers) -> None:
@@ -106,7 +118,7 @@ def _draw_run_off(axes: Axes, book: BookValue, numbers: Numbers) -> None:
     months = book.as_of + np.arange(len(balance))
     axes.plot(months, balance / scale.divisor, color=INK, label="Balance")
     axes.plot(months, lost / scale.divisor, "--", color=GREY, label="Losses so far")
-    drawing.money_by_month(axes, f"Amount, {scale.name}", months[0], months[-1])
+    money_by_month(axes, f"Amount, {scale.name}", months[0], months[-1])
 
 
 def contributions(results: Results) -> Section | None:
@@ -140,7 +152,7 @@ def _shares(key: str, table: pd.DataFrame) -> Chart:
     shares = (100 * shown / shown.sum())[largest]
 
     def draw(axes: Axes) -> None:
-        rows = drawing.named_rows(axes, list(shares.index))
+        rows = named_rows(axes, list(shares.index))
         axes.barh(rows - 0.19, shares["balance"], 0.38, color=PALE, label="Balance")
         axes.barh(
             rows + 0.19, shares["sd_contribution"], 0.38, color=INK, label="Standard deviation"
@@ -152,15 +164,15 @@ def _shares(key: str, table: pd.DataFrame) -> Chart:
         f"Shares by {key}. The table below gives the figures.",
         draw,
         "" if largest.all() else f"The {len(shares)} of {len(table)} with most risk are shown.",
-        height=drawing.rows_height(len(shares)),
+        height=rows_height(len(shares)),
     )
 
 
-def _parts(key: str, table: pd.DataFrame, scale: Scale) -> Table:
+def _parts(key: str, table: pd.DataFrame, scale: Scale) -> FigureTable:
     total = table.drop(columns=key).sum().to_dict() | {key: "Total"}
     frame = pd.concat([table, pd.DataFrame([total])])
     frame["margin"] = frame["mean"] / frame["balance"].where(frame["balance"] > 0)
-    return Table(
+    return FigureTable(
         f"Contributions by {key}",
         frame,
         [

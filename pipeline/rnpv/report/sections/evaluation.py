@@ -1,20 +1,40 @@
-"""The model against what happened: forecasts from past dates, and the history that it fits."""
+"""The model against what happened: the backtest, the reconciliation and the validation annex."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rnpv.basics.figures import Figure
+from rnpv.basics.figures import FIGURES, Figure
 from rnpv.basics.phrases import count_of
 from rnpv.evaluation.track_record import LIFE, METHODS, YEAR
-from rnpv.report import drawing
-from rnpv.report.blocks import Bullets, Cautions, Chart, Fold, Section, Table, Text
-from rnpv.report.drawing import GREY, INK, PALE, SERIES
-from rnpv.report.numbers import Numbers, month_name, percent
+from rnpv.evaluation.validation_tests import (
+    FAILED,
+    FALSE_ALARM,
+    FEWEST_EXPECTED,
+    PASSED,
+    TOO_FEW,
+    Validation,
+    cumulative_incidence,
+    incidence_tests,
+)
+from rnpv.report.blocks import Block, Bullets, Cautions, Chart, FigureTable, Fold, Section, Text
+from rnpv.report.drawing import (
+    CAUSE_COLOURS,
+    GREY,
+    INK,
+    PALE,
+    SERIES,
+    against_the_fit,
+    named_rows,
+    plain_numbers,
+    rows_height,
+)
+from rnpv.report.numbers import Numbers, month_name, percent, rate
 from rnpv.report.results import Results
 from rnpv.report.verdict import backtest_cautions
 
 _MEASURE = Figure("measure", "Forecast of", "word")
+_Z_90 = 1.645
 _RECONCILED = {
     "defaults": "Defaults, loans",
     "prepayments": "Prepayments, loans",
@@ -43,7 +63,7 @@ def backtest(results: Results) -> Section:
         f"model's 90% ranges held {errors['held'].sum()} times in {len(errors)}. These share "
         "loans and months, so they are not independent trials."
     )
-    summary = Table(
+    summary = FigureTable(
         "Mean size of the error, as a share of the balance",
         record.summary,
         [
@@ -65,8 +85,8 @@ def backtest(results: Results) -> Section:
         [
             Text(text),
             Cautions(backtest_cautions(record)),
-            _chart(errors, LIFE, "cash", "Error in the forecast of remaining cash"),
-            _chart(errors, YEAR, "defaults", "Error in the forecast of 12 months' defaults"),
+            _error_chart(errors, LIFE, "cash", "Error in the forecast of remaining cash"),
+            _error_chart(errors, YEAR, "defaults", "Error in the forecast of 12 months' defaults"),
             summary,
             Bullets(record.notes),
             Fold("Each date's forecasts", [_forecasts(errors, results.numbers)]),
@@ -74,11 +94,11 @@ def backtest(results: Results) -> Section:
     )
 
 
-def _chart(errors: pd.DataFrame, horizon: str, measure: str, title: str) -> Chart:
+def _error_chart(errors: pd.DataFrame, horizon: str, measure: str, title: str) -> Chart:
     table = errors[(errors["horizon"] == horizon) & (errors["measure"] == measure)]
 
     def draw(axes: Axes) -> None:
-        rows = drawing.named_rows(axes, list(table["date"]))
+        rows = named_rows(axes, list(table["date"]))
         low, high = (
             100 * (table[end] - table["actual"]) / table["balance"] for end in ("low", "high")
         )
@@ -102,15 +122,15 @@ def _chart(errors: pd.DataFrame, horizon: str, measure: str, title: str) -> Char
         "balance.",
         draw,
         "Bars are the model's 90% ranges. One that crosses 0 held.",
-        height=drawing.rows_height(len(table)) + 0.2,
+        height=rows_height(len(table)) + 0.2,
     )
 
 
-def _forecasts(errors: pd.DataFrame, numbers: Numbers) -> Table:
+def _forecasts(errors: pd.DataFrame, numbers: Numbers) -> FigureTable:
     model, *simple = (
         Figure(method, name, "money") for method, name in METHODS.items() if method in errors
     )
-    return Table(
+    return FigureTable(
         "Every forecast",
         errors,
         ["date", "months", _MEASURE, "balance", "actual", model, "low", "high", *simple],
@@ -148,7 +168,7 @@ def reconciliation(results: Results) -> Section:
     size = totals["actual"].abs()
     totals["gap"] = (totals["model"] - totals["actual"]) / size.where(size >= 0.5)
     gaps = check.by_segment["model"] - check.by_segment["actual"]
-    by_segment = Table(
+    by_segment = FigureTable(
         "Undiscounted profit by segment",
         check.by_segment.assign(gap=gaps, share=gaps / check.by_segment["lent"]),
         [
@@ -171,7 +191,7 @@ def reconciliation(results: Results) -> Section:
                 "This checks the fit and the cash flow conventions; it is not a forecast."
             ),
             Cautions(check.warnings),
-            Table(
+            FigureTable(
                 "The model against what happened",
                 totals,
                 [
@@ -185,4 +205,148 @@ def reconciliation(results: Results) -> Section:
             ),
             Fold("By segment", [by_segment]),
         ],
+    )
+
+
+def validation(results: Results) -> Section:
+    """The tests, the two charts that a reviewer looks at first, and the tables behind them."""
+    tested = results.validation
+    incidence = cumulative_incidence(results.hazards)
+    in_sample = pd.DataFrame(map(vars, incidence_tests(incidence)))
+    tests = pd.concat([tested.tests, in_sample] if tested else [in_sample], ignore_index=True)
+    blocks: list[Block] = [Text(_how_tested(tested))]
+    if len(tests):
+        tally = tests["result"].value_counts()
+        blocks += [
+            Text(
+                f"Of {count_of(len(tests), 'test')}, {tally.get(PASSED, 0)} passed, "
+                f"{tally.get(FAILED, 0)} failed and {tally.get(TOO_FEW, 0)} had too few events. "
+                "They show where the model is weak, and do not enter the verdict."
+            ),
+            *(_tests(str(cause), own) for cause, own in tests.groupby("cause")),
+        ]
+    annex = []
+    if len(incidence):
+        blocks.append(
+            _incidence_chart(incidence, results.hazards.loans_of(incidence["term"].iloc[0]))
+        )
+        annex.append(
+            FigureTable(
+                "Cumulative incidence",
+                incidence,
+                [
+                    Figure("cause", "Event", "word"),
+                    "age",
+                    Figure("observed", "Observed", "share", 2),
+                    Figure("fitted", "Fitted", "share", 2),
+                ],
+                "Incidence",
+            )
+        )
+    if tested and tested.months:
+        tables = [_groups(str(by), table) for by, table in tested.groups.groupby("by", sort=False)]
+        blocks += [
+            _decile_chart(tested),
+            Fold("Actual against expected, group by group", tables),
+        ]
+    return Section("validation", "Validation annex", blocks, annex)
+
+
+def _how_tested(tested: Validation | None) -> str:
+    if tested is None:
+        return "The validation stage was not run: this project's dvc.yaml is an older one."
+    if not tested.months:
+        return "No loan was on the book long enough for a forecast to be tested."
+    sample = f" (one in {tested.one_in})" if tested.one_in > 1 else ""
+    loans = (
+        f"the {count_of(tested.loans, 'loan')}{sample} on the book at the end of "
+        f"{month_name(tested.cut)}, for up to {count_of(tested.months, 'month')}"
+    )
+    if not tested.out_of_time:
+        return (
+            "These tests are in sample, which flatters the model: the history has too few months "
+            f"or defaults to hold a year back. Today's model was applied to {loans}."
+        )
+    return (
+        f"These tests are out of time. The model was fitted again on the events up to "
+        f"{month_name(tested.cut)}, and forecast {loans}. Only the cumulative incidence is of "
+        "today's model on the whole history."
+    )
+
+
+def _tests(cause: str, tests: pd.DataFrame) -> FigureTable:
+    note = (
+        "AUC is the chance that a loan with the event was ranked as likelier to have it than one "
+        "without, and concordance also asks which came first. 0.5 is no skill. Groups are compared "
+        f"after allowing for the overall level, if they have or expect {FEWEST_EXPECTED} "
+        f"events. Within chance means passing a Poisson test at {rate(FALSE_ALARM)} over all the "
+        "groups."
+    )
+    title = f"Tests of {cause}"
+    return FigureTable(
+        title,
+        tests,
+        [
+            Figure("test", "Test"),
+            Figure("found", "Found"),
+            Figure("threshold", "To pass"),
+            "result",
+        ],
+        title,
+        note if cause == "default" else "",
+    )
+
+
+def _groups(by: str, table: pd.DataFrame) -> FigureTable:
+    wide = table.pivot(index="group", columns="cause").loc[table["group"].unique()]
+    frame = pd.DataFrame({"loans": wide["loans"]["default"]})
+    columns = [Figure("group", by.capitalize())]
+    note = ""
+    if by == "decile":
+        frame = frame.sort_index(key=lambda index: index.astype(int))
+        note = "Each event has deciles of its own, from the least likely."
+    else:
+        columns.append(FIGURES["loans"])
+    for cause in CAUSE_COLOURS:
+        expected = wide["expected"][cause]
+        frame[cause] = wide["actual"][cause]
+        frame[f"{cause} expected"] = expected
+        frame[f"{cause} ratio"] = frame[cause] / expected.where(expected >= 1)
+        columns += [
+            Figure(cause, f"{cause.capitalize()}s", "count"),
+            Figure(f"{cause} expected", "Expected", "number", 1),
+            Figure(f"{cause} ratio", "Ratio", "number", 2),
+        ]
+    return FigureTable(f"By {by}", frame.reset_index(), columns, f"Validation by {by}", note)
+
+
+def _decile_chart(tested: Validation) -> Chart:
+    table = tested.groups.query("by == 'decile' and cause == 'default' and loans > 0")
+    expected, actual = (100 * table[name] / table["loans"] for name in ("expected", "actual"))
+    error = 100 * _Z_90 * np.sqrt(table["expected"]) / table["loans"]
+
+    def draw(axes: Axes) -> None:
+        top = 1.05 * max(actual.max(), (expected + error).max(), 1e-6)
+        axes.plot([0, top], [0, top], "--", color=GREY, linewidth=1)
+        axes.vlines(expected, (expected - error).clip(lower=0), expected + error, GREY, lw=1)
+        axes.plot(expected, actual, "o", color=INK, ms=5, clip_on=False)
+        axes.set(xlabel="Expected, % of loans", ylabel="Actual, %", xlim=(0, top), ylim=(0, top))
+        plain_numbers(axes.xaxis)
+        plain_numbers(axes.yaxis)
+
+    return Chart(
+        "Defaults by decile of forecast risk",
+        "Actual against expected defaults in each decile. The table below gives the figures.",
+        draw,
+        "Bars show what chance alone would allow nine times in ten.",
+    )
+
+
+def _incidence_chart(incidence: pd.DataFrame, loans: str) -> Chart:
+    return against_the_fit(
+        f"Cumulative incidence, {loans}",
+        incidence.rename(columns={"cause": "name", "observed": "actual", "fitted": "model"}),
+        {cause: CAUSE_COLOURS[cause] for cause in sorted(set(incidence["cause"]))},
+        "Observed against fitted.",
+        "Solid lines are observed, by the Aalen-Johansen estimate. Dashed ones are fitted.",
     )

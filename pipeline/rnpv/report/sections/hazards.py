@@ -19,14 +19,13 @@ from rnpv.basics.phrases import quoted
 from rnpv.estimation.features import FeatureFit
 from rnpv.estimation.hazards import RATIO_AGE, Hazards, annual, confidence_interval
 from rnpv.model.effects import RATE
-from rnpv.report import drawing
 from rnpv.report.blocks import (
     Block,
     Cautions,
     Chart,
+    FigureTable,
     Fold,
     Section,
-    Table,
     Text,
 )
 from rnpv.report.drawing import (
@@ -36,6 +35,8 @@ from rnpv.report.drawing import (
     SERIES,
     STATE_COLOURS,
     STATE_NAMES,
+    against_the_fit,
+    calendar_axis,
 )
 from rnpv.report.numbers import fixed, percent
 from rnpv.report.results import FitResults
@@ -151,27 +152,18 @@ def _vintage_chart(table: pd.DataFrame) -> Chart | None:
     if years.empty:
         return None
     shown = years[np.unique(np.linspace(0, len(years) - 1, len(SERIES)).round().astype(int))]
-
-    def draw(axes: Axes) -> None:
-        for year, (colour, _) in zip(shown, SERIES, strict=False):
-            own = table[table["year"] == year]
-            axes.plot(own["age"], 100 * own["actual"], color=colour, label=year)
-            axes.plot(own["age"], 100 * own["model"], "--", color=colour, linewidth=1.1)
-        axes.set(xlabel="Age, months", ylabel="% of loans made", ylim=(0, None), xlim=(0, None))
-
-    ends = table.groupby("year").last().loc[shown].itertuples()
-    figures = [f"{end.Index}: {percent(end.actual)} against {percent(end.model)}" for end in ends]
-    return Chart(
+    return against_the_fit(
         "Defaults so far by year of lending, against the fit",
-        f"Actual against fitted. {'; '.join(figures)}.",
-        draw,
+        table.rename(columns={"year": "name"}),
+        {year: colour for year, (colour, _) in zip(shown, SERIES, strict=False)},
+        "Actual against fitted.",
         "Solid lines are actual and dashed ones fitted. The workbook has every year.",
         wide=True,
     )
 
 
-def _vintage_table(table: pd.DataFrame) -> Table:
-    return Table(
+def _vintage_table(table: pd.DataFrame) -> FigureTable:
+    return FigureTable(
         "Vintage curves",
         table,
         [
@@ -196,8 +188,8 @@ def _rate_labels(two_states: bool) -> dict[str, str]:
     }
 
 
-def _segments(by_segment: pd.DataFrame, rates: dict[str, str]) -> Table:
-    return Table(
+def _segments(by_segment: pd.DataFrame, rates: dict[str, str]) -> FigureTable:
+    return FigureTable(
         "Experience by segment, and annual rates (PD and CPR)",
         by_segment.assign(segment=by_segment["name"], **annual(by_segment[list(rates)])),
         [
@@ -213,9 +205,9 @@ def _segments(by_segment: pd.DataFrame, rates: dict[str, str]) -> Table:
     )
 
 
-def _ratios(ratios: pd.DataFrame) -> Table:
+def _ratios(ratios: pd.DataFrame) -> FigureTable:
     low, high = confidence_interval(ratios["ratio"], ratios["se"], top=np.inf)
-    return Table(
+    return FigureTable(
         "Hazard ratios",
         ratios.assign(low=low, high=high),
         [
@@ -232,14 +224,14 @@ def _ratios(ratios: pd.DataFrame) -> Table:
     )
 
 
-def _curves(hazards: Hazards, rates: dict[str, str]) -> Table:
+def _curves(hazards: Hazards, rates: dict[str, str]) -> FigureTable:
     names = np.array([group.name for group in hazards.groups], object)
     columns = declared(["segment", "age"])
     for name, label in rates.items():
         columns.append(Figure(name, label, "share", 3))
         columns.append(Figure(f"{name}_se", "Standard error of its log", "number", 3))
     frame = hazards.curves.assign(segment=names[hazards.curves["group"]])
-    return Table("Monthly hazards by segment and age", frame, columns, "Hazards")
+    return FigureTable("Monthly hazards by segment and age", frame, columns, "Hazards")
 
 
 def effects(results: FitResults) -> Section | None:
@@ -247,19 +239,18 @@ def effects(results: FitResults) -> Section | None:
     hazards = results.hazards
     if hazards.past.empty:
         return None
-    text = (
-        "Each effect here multiplies the hazards above. The slow level follows lasting moves that "
-        "nothing else explains, and in the forecast half of it fades in two years. Next month it "
-        f"stands at {fixed(hazards.levels['default'][0], 2)} for defaults and "
-        f"{fixed(hazards.levels['prepayment'][0], 2)} for prepayments. The latest vintage, "
-        "which stands for new loans too, multiplies defaults by "
-        f"{fixed(hazards.vintages.default[-1], 2)}."
-    )
     return Section(
         "effects",
         "Time and features",
         [
-            Text(text),
+            Text(
+                "Each effect here multiplies the hazards above. The slow level follows lasting "
+                "moves that nothing else explains, and in the forecast half of it fades in two "
+                f"years. Next month it stands at {fixed(hazards.levels['default'][0], 2)} for "
+                f"defaults and {fixed(hazards.levels['prepayment'][0], 2)} for prepayments. The "
+                "latest vintage, which stands for new loans too, multiplies defaults by "
+                f"{fixed(hazards.vintages.default[-1], 2)}."
+            ),
             _slow_level(hazards, results.as_of),
             _vintage_effects(hazards),
             Cautions(results.features.warnings),
@@ -269,8 +260,10 @@ def effects(results: FitResults) -> Section | None:
             ),
         ],
         [
-            Table("The slow level", hazards.past, [CALENDAR_MONTH, *_MULTIPLES], "Slow level"),
-            Table(
+            FigureTable(
+                "The slow level", hazards.past, [CALENDAR_MONTH, *_MULTIPLES], "Slow level"
+            ),
+            FigureTable(
                 "Vintage effects",
                 pd.DataFrame(dict(hazards.vintages)),
                 [Figure("starts", "Made from"), *_MULTIPLES],
@@ -283,7 +276,7 @@ def effects(results: FitResults) -> Section | None:
 def _multiples_axis(axes: Axes, first: int, last: int) -> None:
     axes.axhline(1, color=GREY, linewidth=0.8)
     axes.set(ylabel="Multiple of the hazard", ylim=(0, None))
-    drawing.calendar_axis(axes, first, last)
+    calendar_axis(axes, first, last)
 
 
 def _slow_level(hazards: Hazards, as_of: int) -> Chart:
@@ -329,11 +322,11 @@ def _vintage_effects(hazards: Hazards) -> Chart:
     )
 
 
-def _season(hazards: Hazards, as_of: int) -> Table:
+def _season(hazards: Hazards, as_of: int) -> FigureTable:
     months = (as_of + 1 + np.arange(12)) % 12 + 1
     frame = pd.DataFrame(dict(hazards.season), months).sort_index()
     frame["month"] = [calendar.month_name[month] for month in frame.index]
-    return Table(
+    return FigureTable(
         "Multiples of the hazards by month of the year", frame, ["month", *_MULTIPLES], "Season"
     )
 
@@ -353,5 +346,12 @@ def _features(fit: FeatureFit) -> list[Block]:
     columns = [Figure("feature", "Feature"), Figure("value", "Value")]
     if fit.table["loans"].notna().any():
         columns.append(FIGURES["loans"])
-    title = "Multiples of the hazards by feature, against the average loan"
-    return [Text(text), Table(title, fit.table, columns + _MULTIPLES, "Features")]
+    return [
+        Text(text),
+        FigureTable(
+            "Multiples of the hazards by feature, against the average loan",
+            fit.table,
+            columns + _MULTIPLES,
+            "Features",
+        ),
+    ]

@@ -6,8 +6,8 @@ from rnpv.basics.figures import Figure, declared
 from rnpv.basics.phrases import count_of
 from rnpv.monitoring.review import BREACH, OK, TOO_FEW, WHOLE_BOOK, Review
 from rnpv.monitoring.walk import STEPS
-from rnpv.report import drawing
-from rnpv.report.blocks import Cautions, Section, Table, Text
+from rnpv.report.blocks import Cautions, FigureTable, Section, Text
+from rnpv.report.drawing import change_bars
 from rnpv.report.numbers import Numbers, month_name
 from rnpv.report.results import Results
 
@@ -64,14 +64,14 @@ def walk(results: Results) -> Section | None:
         [
             Text(text),
             Text(_METHOD) if review.walk["method"] else None,
-            drawing.change_bars(
+            change_bars(
                 "Each step's change in the present value",
                 pd.Series(steps),
                 results.numbers,
                 alt=text,
                 wide=True,
             ),
-            Table(
+            FigureTable(
                 "The walk",
                 pd.DataFrame(rows, columns=["step", "amount"]),
                 [Figure("step", "Step"), "amount"],
@@ -111,13 +111,13 @@ def checks(results: Results) -> Section | None:
         [
             Text(text),
             Cautions([f"Limit breached. {breach}" for breach in review.breaches["finding"][:20]]),
-            Table("The whole book", capitalised[~by_segment], columns),
-            Table("Checks by segment", review.checks[by_segment], columns)
+            FigureTable("The whole book", capitalised[~by_segment], columns),
+            FigureTable("Checks by segment", review.checks[by_segment], columns)
             if by_segment.any()
             else None,
         ],
         [
-            Table(
+            FigureTable(
                 "Drift checks",
                 review.checks,
                 [

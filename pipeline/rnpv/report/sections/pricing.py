@@ -18,13 +18,12 @@ from rnpv.basics.figures import (
 )
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.params import ValuationParams
-from rnpv.report import drawing
 from rnpv.report.blocks import (
     Block,
     Chart,
+    FigureTable,
     Fold,
     Section,
-    Table,
     Text,
 )
 from rnpv.report.drawing import (
@@ -33,6 +32,9 @@ from rnpv.report.drawing import (
     INK,
     SERIES,
     STATE_NAMES,
+    labels,
+    named_rows,
+    rows_height,
 )
 from rnpv.report.numbers import fixed, rate
 from rnpv.report.results import Results
@@ -121,7 +123,7 @@ def _rates_chart(new: NewLoans, alt: str) -> Chart:
     loans = _largest(new.headline, _SEGMENTS_CHARTED)
 
     def draw(axes: Axes) -> None:
-        rows = drawing.named_rows(axes, list(loans["segment"]))
+        rows = named_rows(axes, list(loans["segment"]))
         axes.hlines(
             rows, 100 * loans["break_even_low"], 100 * loans["break_even_high"], GREY, linewidth=1.2
         )
@@ -150,7 +152,7 @@ def _rates_chart(new: NewLoans, alt: str) -> Chart:
         draw,
         "Lines are the 90% ranges of the break-even rates." + _if_cut(new, _SEGMENTS_CHARTED),
         wide=True,
-        height=drawing.rows_height(len(loans)),
+        height=rows_height(len(loans)),
     )
 
 
@@ -160,7 +162,7 @@ def _by_start(quotes: pd.DataFrame, index: list[str], names: list[str]) -> pd.Da
     return wide.set_axis([f"{name} {start}" for name, start in wide.columns], axis=1)
 
 
-def _break_even(new: NewLoans, states: dict[str, str]) -> Table:
+def _break_even(new: NewLoans, states: dict[str, str]) -> FigureTable:
     by_start = _by_start(new.single, ["segment"], ["break_even_rate", "expected_yield"])
     frame = new.headline.join(by_start, "segment")
 
@@ -187,7 +189,7 @@ def _break_even(new: NewLoans, states: dict[str, str]) -> Table:
     )
     if any(frame[figure.name].hasnans for figure in columns):
         note += " A dash: no such rate exists."
-    return Table("Break-even rates and expected yields", frame, columns, "Break-even", note)
+    return FigureTable("Break-even rates and expected yields", frame, columns, "Break-even", note)
 
 
 def _typical_loans(new: NewLoans, states: dict[str, str]) -> Fold:
@@ -207,7 +209,7 @@ def _typical_loans(new: NewLoans, states: dict[str, str]) -> Fold:
                 "segment's median amount and mean rate over the last twelve months in which it "
                 "lent, and its commonest kind of contract."
             ),
-            Table(
+            FigureTable(
                 f"One typical loan of each segment today, discounted at {rate(new.discount_rate)}",
                 frame,
                 [
@@ -241,14 +243,14 @@ def _paper_tables(quotes: pd.DataFrame, states: dict[str, str]) -> list[Block]:
 
     def table(
         title: str, rows: pd.DataFrame, index: list[str], figures: list[Figure], note: str = ""
-    ) -> Table:
+    ) -> FigureTable:
         wide = _by_start(rows, index, [figure.name for figure in figures])
         columns = declared(index)
         for start, word in starts.items():
             for figure in figures:
                 label = f"{figure.label}, {word}" if states else figure.label
                 columns.append(replace(figure, name=f"{figure.name} {start}", label=label))
-        return Table(title, wide.reset_index(), columns, note=note)
+        return FigureTable(title, wide.reset_index(), columns, note=note)
 
     spread = [
         variant("mean", label="Mean"),
@@ -275,10 +277,10 @@ def _paper_tables(quotes: pd.DataFrame, states: dict[str, str]) -> list[Block]:
     ]
 
 
-def _portfolios(new: NewLoans, states: dict[str, str]) -> Table:
+def _portfolios(new: NewLoans, states: dict[str, str]) -> FigureTable:
     """Every quote, for the workbook."""
     starts = states | {"now": "Today"}
-    return Table(
+    return FigureTable(
         "Portfolios of each segment's typical loan",
         new.quotes[new.quotes["start"].isin(starts)].replace({"start": starts}),
         [
@@ -303,7 +305,7 @@ def _portfolios(new: NewLoans, states: dict[str, str]) -> Table:
 def _lines(new: NewLoans) -> Iterator[tuple[Any, dict[str, Any]]]:
     """The typical loan of each segment that is charted, with the look of its line."""
     loans = _largest(new.typical, len(SERIES))
-    names = drawing.labels(list(loans["segment"]), 24)
+    names = labels(list(loans["segment"]), 24)
     for loan, name, (colour, marker) in zip(loans.itertuples(), names, SERIES, strict=False):
         yield loan, {"color": colour, "marker": marker, "ms": 4, "label": name}
 
@@ -375,21 +377,23 @@ def _frontier_chart(new: NewLoans) -> Chart | None:
     )
 
 
-def _frontier(new: NewLoans) -> Table:
+def _frontier(new: NewLoans) -> FigureTable:
     points = new.frontier
     wide = points.pivot(index="segment", columns="loans", values="discount_rate")
     sizes = [Figure(str(size), count_of(size, "loan"), "share", 1) for size in wide.columns]
     wide = wide.loc[points["segment"].unique()].rename(columns=str)
     wide["se"] = points.groupby("segment")["se"].max()
-    columns = declared(["segment", *sizes, Figure("se", "Largest simulation error", "share", 1)])
-    title = (
-        f"The frontier: the highest discount rate for a {rate(points['loss_chance'].iloc[0])} "
-        "chance of loss"
-    )
     note = (
         "From today's state. Here a loss means earning less than that rate. A dash: the chance "
         "is higher even when nothing is discounted."
     )
     if len(wide) < len(new.typical):
         note += f" For the {len(wide)} segments that lent most; the price command gives any other."
-    return Table(title, wide.reset_index(), columns, "Frontier", note)
+    return FigureTable(
+        f"The frontier: the highest discount rate for a {rate(points['loss_chance'].iloc[0])} "
+        "chance of loss",
+        wide.reset_index(),
+        ["segment", *sizes, Figure("se", "Largest simulation error", "share", 1)],
+        "Frontier",
+        note,
+    )

@@ -13,9 +13,9 @@ from rnpv.params import Params
 from rnpv.report.blocks import (
     Bullets,
     Cautions,
+    FigureTable,
     Fold,
     Section,
-    Table,
     Text,
 )
 from rnpv.report.results import Results
@@ -48,7 +48,9 @@ def data(results: Results) -> Section:
                 "How the files were read",
                 [
                     _rows_read(quality),
-                    Table("The loans used, by status", statuses, ["status", "loans"], "Statuses"),
+                    FigureTable(
+                        "The loans used, by status", statuses, ["status", "loans"], "Statuses"
+                    ),
                     Bullets(quality.understood[:60]),
                 ],
             ),
@@ -56,7 +58,7 @@ def data(results: Results) -> Section:
     )
 
 
-def _loans_read(quality: Quality) -> Table:
+def _loans_read(quality: Quality) -> FigureTable:
     loans = quality.loans
     amount = quality.amount
     rows: list[tuple[str, float, float | None]] = [
@@ -66,7 +68,7 @@ def _loans_read(quality: Quality) -> Table:
     ]
     if loans.left_out:
         rows.append(("Left out", loans.left_out, amount.left_out or None))
-    return Table(
+    return FigureTable(
         "Every loan accounted for",
         pd.DataFrame([*rows, ("Read", loans.read, amount.read)], columns=["part", "count", "lent"]),
         [
@@ -79,7 +81,7 @@ def _loans_read(quality: Quality) -> Table:
     )
 
 
-def _rows_read(quality: Quality) -> Table | None:
+def _rows_read(quality: Quality) -> FigureTable | None:
     rows = quality.rows
     if not rows:
         return None
@@ -91,7 +93,7 @@ def _rows_read(quality: Quality) -> Table | None:
         ("After the as-of month", rows.after_as_of),
         ("Read", rows.read),
     ]
-    return Table(
+    return FigureTable(
         "Every monthly row accounted for",
         pd.DataFrame(counts, columns=["part", "count"]),
         [Figure("part", "Rows"), Figure("count", "Count", "count")],
@@ -102,8 +104,11 @@ def _rows_read(quality: Quality) -> Table | None:
 
 def _contracts(counts: dict[str, int]) -> Text | None:
     kinds = [f"{count:,} {kind.replace('_', ' ')}" for kind, count in counts.items()]
-    text = f"Of the loans used, these are not simply level and monthly: {listing(kinds, 10)}."
-    return Text(text) if kinds else None
+    return (
+        Text(f"Of the loans used, these are not simply level and monthly: {listing(kinds, 10)}.")
+        if kinds
+        else None
+    )
 
 
 def method(results: Results) -> Section:
@@ -144,7 +149,7 @@ def method(results: Results) -> Section:
     )
 
 
-def _settings(params: Params) -> Table:
+def _settings(params: Params) -> FigureTable:
     """Each as params.yaml would have it, on one line."""
     sections = params.with_files(os.path.basename).model_dump(
         mode="json", exclude={"input", "format"}
@@ -156,6 +161,6 @@ def _settings(params: Params) -> Table:
             text = yaml.safe_dump([value], default_flow_style=True, width=10**6, allow_unicode=True)
             rows.append((f"{section}.{name}", text.strip()[1:-1]))
     frame = pd.DataFrame(rows, columns=["setting", "value"])
-    return Table(
+    return FigureTable(
         "Settings", frame, [Figure("setting", "Setting"), Figure("value", "Value")], "Settings"
     )

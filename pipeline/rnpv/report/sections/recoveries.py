@@ -8,7 +8,7 @@ from scipy.special import betainc
 from rnpv.basics.figures import Figure, declared, variant
 from rnpv.basics.phrases import count_of
 from rnpv.estimation.recovery import Recoveries, StateRecovery
-from rnpv.report.blocks import Block, Cautions, Chart, Fold, Section, Table, Text
+from rnpv.report.blocks import Block, Cautions, Chart, FigureTable, Fold, Section, Text
 from rnpv.report.drawing import GREY, INK, PURPLE, STATE_COLOURS, STATE_NAMES
 from rnpv.report.numbers import percent
 from rnpv.report.results import FitResults
@@ -30,7 +30,7 @@ def section(results: FitResults) -> Section:
                 f"Of the exposure at default (EAD), a default recovers {means} in the end, on "
                 "average and net of costs. The rest, with the cost of waiting, is the loss given "
                 f"default (LGD). This rests on {count_of(fit.closed, 'closed workout')}, weighted "
-                f"by exposure.{_open_workouts(fit)}{_clipped(fit)}"
+                f"by exposure.{_caveats(fit)}"
             ),
             Text(_timing(fit)),
             *blocks,
@@ -39,7 +39,7 @@ def section(results: FitResults) -> Section:
     return Section("recoveries", "Recoveries", blocks, [_timing_table(fit)])
 
 
-def _table(fit: Recoveries, states: int) -> Table:
+def _table(fit: Recoveries, states: int) -> FigureTable:
     names = ["All"] if states == 1 else list(STATE_NAMES.values())
     frame = pd.DataFrame(fit.by_state[-states:]).assign(state=names)
     columns = declared(
@@ -59,25 +59,28 @@ def _table(fit: Recoveries, states: int) -> Table:
             Figure("se", "Standard error of the mean", "share", 1),
             Figure("workouts", "Effective workouts", "count"),
         ]
-    title = f"{'Assumed' if fit.assumed else 'Fitted'} recovery, as a share of exposure"
     note = "The exact moments of the valuation use only the mean and the standard deviation."
     if fit.worth < 1:
         note += " The LGD discounts the recovery at the defaulted loans' own rates."
-    return Table(title, frame, columns, "Recoveries", note)
+    return FigureTable(
+        f"{'Assumed' if fit.assumed else 'Fitted'} recovery, as a share of exposure",
+        frame,
+        columns,
+        "Recoveries",
+        note,
+    )
 
 
-def _open_workouts(fit: Recoveries) -> str:
+def _caveats(fit: Recoveries) -> str:
+    text = ""
     still_open = count_of(fit.open, "open workout")
-    if not fit.open:
-        return ""
-    if fit.development.source == "none":
-        return f" With nothing to complete them by, {still_open} count at that mean."
-    return f" It also uses {still_open}, completed as older ones developed."
-
-
-def _clipped(fit: Recoveries) -> str:
-    count = fit.clipped_low + fit.clipped_high
-    return f" Shares outside 0 to 100% were cut to those limits, for {count:,}." if count else ""
+    if fit.open and fit.development.source == "none":
+        text = f" With nothing to complete them by, {still_open} count at that mean."
+    elif fit.open:
+        text = f" It also uses {still_open}, completed as older ones developed."
+    if clipped := fit.clipped_low + fit.clipped_high:
+        text += f" Shares outside 0 to 100% were cut to those limits, for {clipped:,}."
+    return text
 
 
 def _timing(fit: Recoveries) -> str:
@@ -115,18 +118,26 @@ def _development(fit: Recoveries) -> Chart | None:
         axes.set(xlabel="Months since default", ylabel="% of exposure recovered")
         axes.set_ylim(bottom=0)
 
-    alt = f"Recoveries rise to about {percent(final)} over {known - 1} months."
-    return Chart("How recoveries develop", alt, draw, height=2.6)
+    return Chart(
+        "How recoveries develop",
+        f"Recoveries rise to about {percent(final)} over {known - 1} months.",
+        draw,
+        height=2.6,
+    )
 
 
-def _timing_table(fit: Recoveries) -> Table | None:
+def _timing_table(fit: Recoveries) -> FigureTable | None:
     shares = fit.development.workouts.timing
     frame = pd.DataFrame({"months": range(len(shares)), "share": shares})
-    columns = [
-        variant("months", label="Months since default"),
-        Figure("share", "Share", "share", 1),
-    ]
-    table = Table("When a recovery arrives", frame, columns, "Recovery timing")
+    table = FigureTable(
+        "When a recovery arrives",
+        frame,
+        [
+            variant("months", label="Months since default"),
+            Figure("share", "Share", "share", 1),
+        ],
+        "Recovery timing",
+    )
     return table if len(shares) > 1 else None
 
 
@@ -141,8 +152,14 @@ def _histogram(name: str, state: StateRecovery) -> Chart:
         colour = GREY if state.pooled else STATE_COLOURS[name]
         axes.bar(middles, between, width, color=colour, alpha=0.55, label="Observed")
         if ends.max() >= 0.5:
-            label = "Nothing, or everything"
-            axes.bar(middles[[0, -1]], ends, width, between[[0, -1]], color=PURPLE, label=label)
+            axes.bar(
+                middles[[0, -1]],
+                ends,
+                width,
+                between[[0, -1]],
+                color=PURPLE,
+                label="Nothing, or everything",
+            )
         if state.beta:
             shares = 100 * np.diff(betainc(*state.beta, edges))
             axes.plot(middles, shares, "o-", color=INK, linewidth=1, markersize=3, label="Beta")

@@ -7,9 +7,8 @@ from rnpv.basics.figures import CALENDAR_MONTH, Figure, variant
 from rnpv.basics.phrases import count_of, listing
 from rnpv.estimation.cycle import SPELL_ERROR, evidence_share
 from rnpv.estimation.regimes import Regimes
-from rnpv.report import drawing
-from rnpv.report.blocks import Block, Cautions, Chart, Fold, Section, Table, Text
-from rnpv.report.drawing import GREY, INK, PALE, STATE_COLOURS
+from rnpv.report.blocks import Block, Cautions, Chart, FigureTable, Fold, Section, Text
+from rnpv.report.drawing import GREY, INK, PALE, STATE_COLOURS, calendar_axis, plain_numbers
 from rnpv.report.numbers import chance, fixed, month_name
 from rnpv.report.results import FitResults
 
@@ -107,7 +106,7 @@ def _unfinished(regimes: Regimes) -> str:
     return "In hatched months the chance is rolled forward from the last finished one."
 
 
-def _cycle(results: FitResults) -> Table:
+def _cycle(results: FitResults) -> FigureTable:
     regimes = results.regimes
     ratio = results.hazards.state_ratios.loc["default"]
     assert regimes.mean_spell_months
@@ -120,7 +119,7 @@ def _cycle(results: FitResults) -> Table:
             "evidence": [evidence_share(ratio["se"], regimes.cycle.ratio_error), *shares],
         }
     )
-    return Table(
+    return FigureTable(
         "The credit cycle: how much is prior, and how much evidence",
         frame,
         [
@@ -147,7 +146,7 @@ def _month_axis(axes: Axes, months: pd.DataFrame) -> None:
             hatch="////",
             linewidth=0,
         )
-    drawing.calendar_axis(axes, months["month"].iloc[0], months["month"].iloc[-1])
+    calendar_axis(axes, months["month"].iloc[0], months["month"].iloc[-1])
 
 
 def _draw_defaults(axes: Axes, regimes: Regimes) -> None:
@@ -159,7 +158,7 @@ def _draw_defaults(axes: Axes, regimes: Regimes) -> None:
             first - 0.5, last + 0.5, color=STATE_COLOURS["B"], alpha=0.16, linewidth=0, label="Bad"
         )
     axes.set(ylabel="Defaults a month", ylim=(0, None))
-    drawing.plain_numbers(axes.yaxis, whole=True)
+    plain_numbers(axes.yaxis, whole=True)
     _month_axis(axes, regimes.months)
 
 
@@ -180,7 +179,7 @@ def _draw_chances(axes: Axes, regimes: Regimes) -> None:
     _month_axis(axes, months)
 
 
-def _persistence(regimes: Regimes) -> Table:
+def _persistence(regimes: Regimes) -> FigureTable:
     seen = regimes.months["p_bad"][regimes.months["finished"]]
     frame = pd.DataFrame(
         {
@@ -190,7 +189,7 @@ def _persistence(regimes: Regimes) -> Table:
             "spell": regimes.mean_spell_months,
         }
     )
-    return Table(
+    return FigureTable(
         "How long each state lasts",
         frame,
         [
@@ -204,8 +203,8 @@ def _persistence(regimes: Regimes) -> Table:
     )
 
 
-def _months(months: pd.DataFrame) -> Table:
-    return Table(
+def _months(months: pd.DataFrame) -> FigureTable:
+    return FigureTable(
         "Events and states by month",
         months,
         [

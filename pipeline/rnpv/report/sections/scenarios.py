@@ -8,9 +8,19 @@ from rnpv.basics.figures import CALENDAR_MONTH, Figure, variant
 from rnpv.basics.months import parse_month
 from rnpv.basics.phrases import quoted
 from rnpv.model.economy import Driver, Economy
-from rnpv.report import drawing
-from rnpv.report.blocks import Block, Cautions, Chart, Fold, Section, Table, Text
-from rnpv.report.drawing import AMBER, GREEN, GREY, INK, PURPLE
+from rnpv.report.blocks import Block, Cautions, Chart, FigureTable, Fold, Section, Text
+from rnpv.report.drawing import (
+    AMBER,
+    GREEN,
+    GREY,
+    INK,
+    PURPLE,
+    calendar_axis,
+    change_bars,
+    labels,
+    money_by_month,
+    plain_numbers,
+)
 from rnpv.report.numbers import fixed, percent
 from rnpv.report.results import Results
 from rnpv.valuation.stress_result import BASE, DOWNTURN_MONTHS, DRIVERS, in_words
@@ -31,7 +41,7 @@ def section(results: Results) -> Section | None:
         return None
 
     def bars(when: str, change: pd.Series) -> Chart:
-        return drawing.change_bars(
+        return change_bars(
             f"The change in value {when}", change, results.numbers, fewest_rows=_FEWEST_ROWS
         )
 
@@ -47,7 +57,7 @@ def section(results: Results) -> Section | None:
             f"{'above' if worst['mean'] >= 0 else 'below'} the balance. {text}"
         )
         charts.insert(0, bars("under each scenario", stressed["change"].nsmallest(_MOST_BARS)))
-    scenarios = Table(
+    scenarios = FigureTable(
         "Scenarios",
         book.scenarios,
         ["name", Figure("settings", "What changes"), *_OUTCOMES],
@@ -55,7 +65,7 @@ def section(results: Results) -> Section | None:
         "Multipliers and haircuts last for the book's whole life. A scenario has no probability.",
         scale=results.scale,
     )
-    sensitivities = Table(
+    sensitivities = FigureTable(
         "One input at a time",
         book.sensitivities,
         [
@@ -135,7 +145,7 @@ def economy(results: Results) -> Section | None:
     if len(stress.paths):
         blocks += [_series(results, name) for name in fitted.series]
         annex = [
-            Table(
+            FigureTable(
                 "Each series under each scenario",
                 stress.paths,
                 [
@@ -152,7 +162,7 @@ def economy(results: Results) -> Section | None:
             _losses(results),
             Text(_most_losses(results)),
             Cautions(stress.warnings),
-            Table(
+            FigureTable(
                 "The book under each scenario",
                 stress.scenarios,
                 ["name", "weight", *_OUTCOMES],
@@ -185,7 +195,7 @@ def _step(driver: Driver, fitted: Economy) -> tuple[float, str]:
     return size, f"{size:g} higher"
 
 
-def _drivers(fitted: Economy) -> Table:
+def _drivers(fitted: Economy) -> FigureTable:
     rows = []
     for driver in fitted.drivers:
         size, move = _step(driver, fitted)
@@ -203,7 +213,7 @@ def _drivers(fitted: Economy) -> Table:
             )
             row[cause] = f"{mean} ({low} to {high}); prior {before}" if error else "none"
         rows.append(row)
-    return Table(
+    return FigureTable(
         "What each driver does to the hazards",
         pd.DataFrame(rows),
         [
@@ -222,7 +232,7 @@ def _drivers(fitted: Economy) -> Table:
 def _plot_scenarios(axes: Axes, names: pd.Series, rows: pd.DataFrame, column: str) -> None:
     """A line by month for each of the first few scenarios, with the model's own on top."""
     shown = list(names)[: len(_COLOURS)]
-    lines = list(zip(shown, drawing.labels(shown), _COLOURS, strict=False))
+    lines = list(zip(shown, labels(shown), _COLOURS, strict=False))
     for name, label, colour in reversed(lines):
         own = rows[rows["name"] == name]
         axes.plot(own["month"], own[column], color=colour, label=label)
@@ -239,8 +249,8 @@ def _series(results: Results, name: str) -> Chart:
         axes.fill_between(own.index, own["low"], own["high"], color=INK, alpha=0.1, linewidth=0)
         _plot_scenarios(axes, stress.scenarios["name"], paths, "value")
         axes.axvline(now, color=GREY, linewidth=0.8, linestyle="--")
-        drawing.plain_numbers(axes.yaxis)
-        drawing.calendar_axis(axes, own.index.min(), own.index.max())
+        plain_numbers(axes.yaxis)
+        calendar_axis(axes, own.index.min(), own.index.max())
 
     return Chart(
         f"The series {quoted([name])}, and its futures",
@@ -260,7 +270,7 @@ def _losses(results: Results) -> Chart:
     def draw(axes: Axes) -> None:
         rows = losses.assign(month=months, scaled=losses["losses"] / scale.divisor)
         _plot_scenarios(axes, stress.scenarios["name"], rows, "scaled")
-        drawing.money_by_month(axes, f"Losses, {scale.name}", months.min(), months.max())
+        money_by_month(axes, f"Losses, {scale.name}", months.min(), months.max())
 
     return Chart(
         "Expected losses in each quarter",
@@ -299,5 +309,9 @@ def _by_quarter(losses: pd.DataFrame) -> Fold:
     title = "Expected losses by quarter"
     return Fold(
         title,
-        [Table(title, frame, [Figure("quarter", "Quarter to"), *columns], "Losses by quarter")],
+        [
+            FigureTable(
+                title, frame, [Figure("quarter", "Quarter to"), *columns], "Losses by quarter"
+            )
+        ],
     )

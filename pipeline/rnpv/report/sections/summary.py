@@ -7,23 +7,19 @@ from matplotlib.axes import Axes
 from rnpv.basics.figures import FIGURES, Figure
 from rnpv.basics.phrases import count_of, listing
 from rnpv.params import GRADES
-from rnpv.report import drawing
 from rnpv.report.blocks import (
     Block,
     Bullets,
     Cautions,
     Chart,
-    Findings,
+    FigureTable,
+    FirstScreen,
     Fold,
     Headline,
-    Headlines,
-    Ruling,
     Section,
-    SideBySide,
-    Table,
     Text,
 )
-from rnpv.report.drawing import GREY, INK, PALE
+from rnpv.report.drawing import GREY, INK, PALE, named_rows, rows_height
 from rnpv.report.numbers import MISSING, chance, fixed, month_name, percent, rate
 from rnpv.report.results import Results
 from rnpv.report.sections import evaluation, monthly, pricing, regimes, value
@@ -38,26 +34,26 @@ def section(results: Results, verdict: Verdict) -> Section:
     """The verdict stands beside the three findings that touch most. The rest fold away."""
     main = [f for f in verdict.findings[:_MAIN_FINDINGS] if f.share >= _WORTH_A_PLACE]
     rest = [f"{f.text} {f.advice}".strip() for f in verdict.findings[len(main) :]]
-    body = SideBySide(
+    screen = FirstScreen(
+        headlines=_headlines(results) if results.book.loans else [],
+        grade=verdict.grade,
+        reason=_reason(verdict, has_backtest=results.backtest is not None),
         left=[
-            _ruling(results, verdict),
             Text(value.in_brief(results)),
             _chart(results) if results.book.loans else Text(evaluation.profit_in_brief(results)),
         ],
+        findings=[(_touches(f, results), f.text, f.advice) for f in main],
         right=[
-            Findings([(_touches(f, results), f.text, f.advice) for f in main]),
             Fold(count_of(len(rest), "lesser finding"), [Bullets(rest)]) if rest else None,
             Text(" ".join([*_besides(results), regimes.in_brief(results)])),
             Text(pricing.in_brief(results)),
             *_since_last_month(results),
         ],
     )
-    return Section(
-        "summary", "Summary", [_headlines(results) if results.book.loans else None, body]
-    )
+    return Section("summary", "Summary", [screen])
 
 
-def _ruling(results: Results, verdict: Verdict) -> Ruling:
+def _reason(verdict: Verdict, has_backtest: bool) -> str:
     failed = sorted((r for r in verdict.rules if r.grade), key=lambda rule: -rule.grade)
     topics = {rule.topic.lower(): rule for rule in verdict.rules if rule.result != NOT_TESTED}
     text = f"It passes the rules on {listing([f'the {topic}' for topic in topics])}."
@@ -65,10 +61,9 @@ def _ruling(results: Results, verdict: Verdict) -> Ruling:
         reasons = "; ".join(rule.reason for rule in failed)
         text = f"{reasons[0].upper()}{reasons[1:]}."
     if "backtest" not in topics:
-        why = "was run" if results.backtest is None else "was possible"
+        why = "was possible" if has_backtest else "was run"
         text += f" No backtest {why}, so the forecasts have no track record."
-    title = GRADES[verdict.grade].capitalize()
-    return Ruling(verdict.grade, title, f"{text} {verdict.beaten_by}".strip())
+    return f"{text} {verdict.beaten_by}".strip()
 
 
 def _touches(finding: Finding, results: Results) -> str:
@@ -79,7 +74,7 @@ def _touches(finding: Finding, results: Results) -> str:
 
 def rules(verdict: Verdict) -> Section:
     """Each rule with this book's figure."""
-    table = Table(
+    table = FigureTable(
         "The verdict is the worst of these results",
         pd.DataFrame(map(_rule_in_words, verdict.rules)),
         [
@@ -133,7 +128,7 @@ def _since_last_month(results: Results) -> list[Block]:
     ]
 
 
-def _headlines(results: Results) -> Headlines:
+def _headlines(results: Results) -> list[Headline]:
     book = results.book
     low, high = value.outcome_range(book)
 
@@ -153,14 +148,12 @@ def _headlines(results: Results) -> Headlines:
             "Chance of a Bad market", chance(results.regimes.p_bad_now), month, "p_bad_now"
         )
     outcomes = f"9 times in 10, {results.numbers.span(low, high)}"
-    return Headlines(
-        [
-            amount("present_value", outcomes, high - low, f" at {rate(book.discount_rate)}"),
-            amount("balance", f"{count_of(book.loans, 'loan')} outstanding", high - low),
-            loss("ecl_lifetime"),
-            last,
-        ]
-    )
+    return [
+        amount("present_value", outcomes, high - low, f" at {rate(book.discount_rate)}"),
+        amount("balance", f"{count_of(book.loans, 'loan')} outstanding", high - low),
+        loss("ecl_lifetime"),
+        last,
+    ]
 
 
 def _chart(results: Results) -> Chart:
@@ -170,7 +163,7 @@ def _chart(results: Results) -> Chart:
     scale = results.numbers.scale(book.balance)
 
     def draw(axes: Axes) -> None:
-        rows = drawing.named_rows(axes, names)
+        rows = named_rows(axes, names)
         low, high = np.array(value.outcome_range(book)) / scale.divisor
         axes.hlines(0, low, high, PALE, linewidth=13, label="9 outcomes in 10")
         values = np.array([book.present_value, *stressed["present_value"]])
@@ -186,5 +179,5 @@ def _chart(results: Results) -> Chart:
         f"The present value is {results.numbers.money(book.present_value)} and the balance "
         f"{results.numbers.money(book.balance)}. Scenarios has the rest.",
         draw,
-        height=drawing.rows_height(len(names)),
+        height=rows_height(len(names)),
     )

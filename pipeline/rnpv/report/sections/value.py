@@ -7,9 +7,8 @@ from matplotlib.axes import Axes
 from rnpv.basics.figures import TAIL, TIE_OUT, VALUE_AND_RISK, Figure, variant
 from rnpv.basics.phrases import count_of, listing
 from rnpv.params import ValuationParams
-from rnpv.report import drawing
-from rnpv.report.blocks import Block, Cautions, Chart, Fold, Section, Table, Text
-from rnpv.report.drawing import AMBER, GREY, INK, PALE, STATE_NAMES
+from rnpv.report.blocks import Block, Cautions, Chart, FigureTable, Fold, Section, Text
+from rnpv.report.drawing import AMBER, GREY, INK, PALE, STATE_NAMES, plain_numbers
 from rnpv.report.numbers import Numbers, Scale, chance, fixed, month_name, percent, rate
 from rnpv.report.results import Results
 from rnpv.valuation.book_value import BookValue
@@ -50,7 +49,7 @@ def section(results: Results) -> Section:
     book = results.book
     not_valued = None
     if len(book.not_valued):
-        not_valued = Table(
+        not_valued = FigureTable(
             "Outstanding, but not valued",
             book.not_valued,
             ["reason", "loans", "balance"],
@@ -62,14 +61,14 @@ def section(results: Results) -> Section:
             "The book's value",
             [Text(in_brief(results)), Cautions(book.warnings), not_valued],
         )
-    by_start = Table(
+    by_start = FigureTable(
         "By the state that the market starts in, with the exact standard deviations",
         book.by_start.replace({"start": STATE_NAMES | {"now": "As likely as today"}}),
         [Figure("start", "Next month"), "mean", "sd", "systematic_sd", "diversifiable_sd"],
         "Starting state",
         scale=results.scale,
     )
-    histogram = Table(
+    histogram = FigureTable(
         "The simulated RNPV",
         book.histogram,
         [variant("low", label="RNPV from"), "high", Figure("share", "Share of paths", "share", 2)],
@@ -152,7 +151,7 @@ def _distribution(book: BookValue, numbers: Numbers) -> Chart:
                 0, color=GREY, linestyle="--", linewidth=1, label="Earns the discount rate"
             )
         axes.set(xlabel=f"RNPV, {scale.name}", ylabel="% of paths")
-        drawing.plain_numbers(axes.xaxis)
+        plain_numbers(axes.xaxis)
 
     singly = book.simulated_singly
     but = f", but for {count_of(singly, 'large one')}" if singly else ""
@@ -168,7 +167,7 @@ def _distribution(book: BookValue, numbers: Numbers) -> Chart:
     )
 
 
-def _value_and_risk(book: BookValue, scale: Scale) -> Table:
+def _value_and_risk(book: BookValue, scale: Scale) -> FigureTable:
     rows = []
     for figure in VALUE_AND_RISK:
         low, high = book.ranges.get(figure.name, (None, None))
@@ -184,7 +183,7 @@ def _value_and_risk(book: BookValue, scale: Scale) -> Table:
                     "se": tail[f"{figure.name}_se"],
                 }
             )
-    return Table(
+    return FigureTable(
         "Value, risk and credit loss",
         pd.DataFrame(rows, columns=["figure", "value", "low", "high", "se"]),
         [
@@ -212,7 +211,7 @@ def _late(book: BookValue, scale: Scale) -> Block:
     if len(book.roll_rates) > 1:
         counts = [str(unpaid + 1) for unpaid in range(len(book.roll_rates))]
         odds += f" with {listing(counts, 30)} or more instalments unpaid"
-    return Table(
+    return FigureTable(
         "Late (delinquent) loans, shown apart",
         book.by_status,
         ["status", "loans", "balance", "present_value", "ecl_lifetime"],
@@ -240,13 +239,13 @@ def defaulted(results: Results) -> Section | None:
             "no range."
         )
         annex = [
-            Table(
+            FigureTable(
                 "Each loan in default",
                 book.per_default,
                 [Figure("loan_id", "Loan"), "balance", "expected_recovery", "present_value"],
                 "In default",
             ),
-            Table(
+            FigureTable(
                 "Their expected cash",
                 book.defaulted_cash,
                 ["month", "recoveries"],
@@ -256,7 +255,7 @@ def defaulted(results: Results) -> Section | None:
     return Section("defaulted", "Defaults and tie-out", [Text(text), _tie_out(results)], annex)
 
 
-def _tie_out(results: Results) -> Table:
+def _tie_out(results: Results) -> FigureTable:
     tie = results.book.tie_out
     rows = [(part.label, getattr(tie, part.name)) for part in TIE_OUT]
     if tie.file is None:
@@ -271,7 +270,7 @@ def _tie_out(results: Results) -> Table:
         if amount:
             note += f" Not valued includes {amount:,.0f} in {kind}."
     frame = pd.DataFrame(rows, columns=["part", "balance"])
-    return Table(
+    return FigureTable(
         "Every balance accounted for",
         frame,
         [Figure("part", "Loans"), "balance"],
