@@ -11,6 +11,7 @@ stages:
     deps:
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/adjustments.py
       - ${code}/basics
       - ${code}/runtime
       - ${code}/reading
@@ -23,6 +24,7 @@ stages:
     deps:
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/adjustments.py
       - ${code}/basics
       - ${code}/runtime
       - ${code}/reading
@@ -38,6 +40,7 @@ stages:
       - ${work}/sources
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/adjustments.py
       - ${code}/basics
       - ${code}/runtime
       - ${code}/contracts
@@ -56,6 +59,7 @@ stages:
       - ${work}/ingest
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/adjustments.py
       - ${code}/basics
       - ${code}/runtime
       - ${code}/economy
@@ -77,6 +81,7 @@ stages:
       - ${work}/regimes
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/adjustments.py
       - ${code}/basics
       - ${code}/runtime
       - ${code}/contracts
@@ -97,6 +102,7 @@ stages:
       - ${work}/regimes
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/adjustments.py
       - ${code}/basics
       - ${code}/runtime
       - ${code}/contracts
@@ -121,6 +127,7 @@ stages:
       - ${work}/recovery
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/adjustments.py
       - ${code}/basics
       - ${code}/runtime
       - ${code}/economy
@@ -132,7 +139,10 @@ stages:
       - ${code}/estimation
       - ${code}/valuation
       - ${code}/evaluation
+      - ${code}/unapplied.py
+      - ${code}/monitoring/manifest.py
       - ${code}/report/metrics.py
+    params: [data, regimes, default, recovery]
     outs: ["${work}/model"]
     metrics: ["${work}/model.json": {cache: false}]
 
@@ -145,10 +155,11 @@ stages:
       - ${work}/model
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/adjustments.py
       - ${code}/basics
       - ${code}/runtime
       - ${code}/economy
-      - ${code}/allowance
+      - ${code}/impairment
       - ${code}/contracts
       - ${code}/model
       - ${code}/engine
@@ -156,7 +167,7 @@ stages:
       - ${code}/histories
       - ${code}/valuation
       - ${code}/report/metrics.py
-    params: [valuation, scenarios]
+    params: [recovery, valuation, scenarios]
     outs: ["${work}/value"]
     metrics: ["${work}/value.json": {cache: false}]
 
@@ -168,6 +179,7 @@ stages:
       - ${work}/ingest
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/adjustments.py
       - ${code}/basics
       - ${code}/runtime
       - ${code}/economy
@@ -193,6 +205,7 @@ stages:
       - ${work}/ingest
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/adjustments.py
       - ${code}/basics
       - ${code}/runtime
       - ${code}/economy

@@ -52,6 +52,12 @@ scenarios:
   - {name: Recoveries halve, recovery_haircut: 0.5}
   - {name: Discount rate up 2 points, discount_shift: 0.02}
 
+adjustments: []            # your own judgement, such as:
+#  - where: {segment: subprime}
+#    default: 1.3           # likewise prepayment and recovery
+#    until: 2027-06         # or months: 12; without either, for life
+#    reason: Arrears are rising faster than the history shows
+
 economy:                   # synthetic, and passed over for any loans but the example's
   series:                  # unemployment, house_prices, market_rate, credit_cycle or any name
     unemployment: data/example-economy/synthetic-unemployment.csv
@@ -62,8 +68,11 @@ economy:                   # synthetic, and passed over for any loans but the ex
 
 allowance:
   basis: ifrs9             # cecl or ifrs9; null for no allowance
-  stage_2_unpaid: 2        # instalments
+  stage_2_days: 30         # a loan enters the stage once it is more days past due than this
+  stage_3_days: 90
+  stage_2_unpaid: 2        # instalments, where the file has no days
   stage_3_unpaid: 4
+  probation_months: 6      # in stage 2 after a cure
   pd_ratio: 2              # a significant rise in lifetime PD: this many times as high,
   pd_rise: 0.005           # and higher by this much a year
   overlays: []             # such as [{amount: 50000, reason: Floods in the north}]

@@ -9,6 +9,10 @@ from rnpv.contracts.delay import Delay
 from rnpv.contracts.discounting import DiscountCurve
 from rnpv.contracts.schedules import LevelSchedules, ListedSchedules, MixedSchedules
 from rnpv.contracts.terms import Terms
+from rnpv.engine.book_moments import BookMoments
+from rnpv.engine.cohorts import Cohorts
+from rnpv.engine.model_points import ModelPoints
+from rnpv.engine.moments import Measure
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Costs, Positions, RiskProfiles
 from rnpv.model.effects import HazardEffects
@@ -21,6 +25,15 @@ ROLL_RATES = (0.4, 1.0)
 def monthly(rate):
     """The flat curve with this monthly rate."""
     return DiscountCurve.flat((1 + rate) ** 12 - 1)
+
+
+def pooled(loans):
+    return Cohorts.of(ModelPoints.of(loans))
+
+
+def moments_of(loans, outlook, curve):
+    """The exact moments of their present value."""
+    return BookMoments(ModelPoints.of(loans), outlook, Measure.of(loans, curve), pooled(loans))
 
 
 def level_loans(segment, age, remaining, unpaid, balance, monthly_rate, costs=None):

@@ -11,6 +11,7 @@ from rnpv.estimation.calibrate import calibrate
 from rnpv.histories.read import read_history
 from rnpv.model.file import Model, load_model
 from rnpv.params import DataParams, Params
+from rnpv.valuation.book import project_history, value_of
 
 ROOT = Path(__file__).parents[1]
 HOSTILE = ("=1+1", "<b>", "$x$")
@@ -72,6 +73,16 @@ def history_of(tape, folder, **params):
 def fit(history, **settings):
     """Every fit of a history, and the model they make."""
     return calibrate(history, Params(**settings))
+
+
+def projected(model, history, params=None):
+    """A history's loans under a model and some settings."""
+    return project_history(model, history, params or Params())
+
+
+def value_history(model, history, params, start="now"):
+    """All that `rnpv book` would say of them."""
+    return value_of(project_history(model, history, params, start), params.scenarios)
 
 
 def rnpv(*arguments):

@@ -2,7 +2,7 @@
 
 To record a release's, run this file with that release on the path, and name a folder for the lists:
 
-    PYTHONPATH=release/pipeline python tests/interface.py tests/released/0.1.0
+    PYTHONPATH=release/pipeline python tests/interface.py tests/released/0.4.0
 """
 
 import csv
@@ -37,9 +37,9 @@ def parameters(function):
 
 
 def members(value):
-    """Public attributes, and the parameters of methods. Those of pydantic are not ours to keep."""
+    """Public attributes, and the parameters of methods. Inherited ones are not ours to keep."""
     described = {}
-    for name in sorted(set(dir(value)) - set(dir(pydantic.BaseModel))):
+    for name in sorted(set(dir(value)) - {*dir(pydantic.BaseModel), *dir(dict)}):
         if not name.startswith("_"):
             member = getattr(value, name)
             described[name] = parameters(member) if inspect.isroutine(member) else None
@@ -56,15 +56,19 @@ def commands():
 
 def python_names(outcome):
     model, loan = rnpv.load_model(MODELS["fitted"]), rnpv.Loan.level(8500, 36, rate=0.12)
+    params = rnpv.Params()
     results = {
         "Loan": loan,
         "Model": model,
-        "Params": rnpv.Params(),
+        "Params": params,
+        **{f"Params.{name}": part for name, part in params if isinstance(part, pydantic.BaseModel)},
         "Quote": rnpv.price(model, loan, 0.06)[0],
         "FrontierPoint": rnpv.frontier(model, loan, [8], loss_chance=0.05)[0],
         "BookValue": rnpv.value_book(LOANS, model),
         "Backtest": rnpv.backtest(LOANS, rnpv.Params(backtest={"dates": [DATE]})),
         "Outcome": outcome,
+        "FittedModel": rnpv.fit(LOANS),
+        "CheckResult": rnpv.check(LOANS),
     }
     names = {name: getattr(rnpv, name) for name in rnpv.__all__}
     called = {name: parameters(names[name]) for name in names.keys() - {"InputError", "Params"}}
@@ -80,9 +84,9 @@ def fields(data, place=""):
     return [place]
 
 
-def printed(*arguments):
+def printed(*arguments, exits=(0,)):
     result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
+    assert result.exit_code in exits, result.output
     return json.loads(result.stdout) if "--json" in arguments else None
 
 
@@ -104,7 +108,37 @@ def outputs(folder, month):
     for name, root in (("run", folder / "run"), ("book", folder / "book"), ("month", month)):
         for path in filter(Path.is_file, root.iterdir()):
             described[f"{name}/{path.name}"] = _fields_of_file(path)
+    described |= outputs_with_an_economy(folder)
     return described | {"month/history": sorted(p.name for p in (month / "history").iterdir())}
+
+
+def outputs_with_an_economy(folder):
+    """The same with series, scenarios, a curve and an allowance, over two months of a panel."""
+    economy = folder / "economy"
+    recipe = ("--panel", "--loans", 500, "--months", 48, "--economy", economy)
+    panel = folder / "monthly.csv"
+    curve = ("--curve", SAMPLES / "format-4/curve.csv")
+    outside = (
+        *("--series", f"unemployment={economy}/synthetic-unemployment.csv"),
+        *("--scenario", f"{economy}/synthetic-downturn.csv=0.4"),
+        *("--scenario", f"{economy}/synthetic-upturn.csv=0.6"),
+        *curve,
+    )
+    printed("simulate", panel, *recipe)
+    for month in ("2025-11", "2025-12"):
+        job = ("recalibrate", panel, "--as-of", month, "--archive", folder / "months")
+        printed(*job, *outside, "--basis", "ifrs9", exits=(0, 3))
+    month = folder / "months/2025-12"
+    fitted = (panel, "--model", month / "model.json", *curve, "--json")
+    shown = {
+        "book with an economy": printed("book", *fitted),
+        "allowance": printed("allowance", *fitted, "--out", folder / "allowance"),
+    }
+    described = {name: fields(data) for name, data in shown.items()}
+    for name, root in (("allowance", folder / "allowance"), ("month with an economy", month)):
+        for path in filter(Path.is_file, root.iterdir()):
+            described[f"{name}/{path.name}"] = _fields_of_file(path)
+    return described
 
 
 def _fields_of_file(path):

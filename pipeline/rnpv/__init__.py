@@ -7,19 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rnpv.api import backtest, recalibrate, run, value_book
+    from rnpv.api import allowance, backtest, project, recalibrate, run, value_book
     from rnpv.contracts.loan import Loan
-    from rnpv.engine.pricing import frontier, price
     from rnpv.errors import InputError
     from rnpv.model import load_model
     from rnpv.notebook import check, fit
     from rnpv.params import Params, load_params
+    from rnpv.valuation.pricing import frontier, price
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "InputError",
     "Loan",
     "Params",
+    "allowance",
     "backtest",
     "check",
     "fit",
@@ -27,6 +28,7 @@ __all__ = [
     "load_model",
     "load_params",
     "price",
+    "project",
     "recalibrate",
     "run",
     "value_book",
@@ -35,21 +37,15 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "Loan": "contracts.loan",
-    "Params": "params",
     "load_model": "model",
-    "load_params": "params",
-    "price": "engine.pricing",
-    "run": "api",
-    "fit": "notebook",
-    "check": "notebook",
-    "frontier": "engine.pricing",
-    "value_book": "api",
-    "backtest": "api",
-    "recalibrate": "api",
+    **dict.fromkeys(("Params", "load_params"), "params"),
+    **dict.fromkeys(("price", "frontier"), "valuation.pricing"),
+    **dict.fromkeys(("fit", "check"), "notebook"),
 }
+"""The others are in `api`."""
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module 'rnpv' has no attribute {name!r}")
-    return getattr(import_module(f"rnpv.{_HOMES[name]}"), name)
+    return getattr(import_module(f"rnpv.{_HOMES.get(name, 'api')}"), name)

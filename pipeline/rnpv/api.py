@@ -11,16 +11,12 @@ from typing import Any
 import pandas as pd
 
 from rnpv import stages
-from rnpv.allowance.measure import measure_allowance
-from rnpv.allowance.result import Allowance
 from rnpv.basics.checked import read_json, suggestion
-from rnpv.economy.forecast import brought_up_to
-from rnpv.economy.scenarios import with_scenarios
 from rnpv.errors import InputError
 from rnpv.evaluation.track_record import Backtest
-from rnpv.histories.history import History
 from rnpv.histories.read import read_history
-from rnpv.model import Model
+from rnpv.impairment.allowance import Allowance, measure_allowance
+from rnpv.model import Model, load_model
 from rnpv.monitoring.archive import HISTORY, Archive, Outcome, locked, require_intact
 from rnpv.monitoring.manifest import InputFiles, load_manifest, write_manifest
 from rnpv.params import EconomyParams, Params
@@ -30,15 +26,23 @@ from rnpv.runtime.dvc import locate
 from rnpv.runtime.publishing import open_publication
 from rnpv.runtime.records import write_csv
 from rnpv.runtime.workspace import FAILED_RUN_REJECTS, REPORT_FILES, Workspace, rejects_listing
-from rnpv.valuation.book import rates_for, value_history
+from rnpv.unapplied import unapplied
+from rnpv.valuation.book import project_history, projection_warnings, value_of
 from rnpv.valuation.book_value import BookValue
+from rnpv.valuation.given_model import made_ready, reading_for
+from rnpv.valuation.projection import Projection
 
 log = logging.getLogger("rnpv")
 EXAMPLE_SERIES = ("data", "example-economy", "synthetic-unemployment.csv")
 
 
 def run(
-    inputs: Inputs, out: str | Path, params: Params | None = None, *, backtest: bool = False
+    inputs: Inputs,
+    out: str | Path,
+    params: Params | None = None,
+    *,
+    backtest: bool = False,
+    model: Model | str | Path | None = None,
 ) -> dict[str, Any]:
     """Fit the model, value the book and write the report: every stage, without DVC.
 
@@ -53,24 +57,44 @@ def run(
         The settings; by default, the defaults.
     backtest : bool, default False
         Add the backtest, which takes longer than all the rest.
+    model : Model or path, optional
+        One that is already fitted, to use in place of a fit.
 
     Returns
     -------
     dict
         The contents of metrics.json.
     """
-    params, out = for_these_loans(params, inputs), Path(out)
+    params = for_these_loans(params, inputs)
+    out = Path(out)
     with open_publication(out) as draft:
         work = Workspace(draft.new / "stages", draft.new, rejects_listing(out), inputs)
+        work = _with_model(work, model, backtest)
         handed_on = [path.relative_to(draft.new).as_posix() for path in work.stage_files()]
         results = [*REPORT_FILES, *handed_on, FAILED_RUN_REJECTS]
         _require_apart(inputs, out, results)
         stages.ingest(work, params)
-        for stage in stages.after_ingest(with_backtest=backtest):
+        for stage in stages.after_ingest(work, backtest):
             stage(work, params)
+        if isinstance(model, str | Path) and load_model(work.model) != work.given_model:
+            _require_apart(model, out, results)
         metrics = read_json(draft.new / "metrics.json")
         draft.publish(results)
     return metrics
+
+
+def _with_model(work: Workspace, model: Model | str | Path | None, backtest: bool) -> Workspace:
+    if model is None:
+        return work
+    remark = (
+        "Not applied: the backtest, which refits at past dates and so cannot test a given model. "
+        "Run rnpv backtest for the method's record."
+    )
+    return replace(work, given_model=_loaded(model), remarks=(remark,) if backtest else ())
+
+
+def _loaded(model: Model | str | Path) -> Model:
+    return model if isinstance(model, Model) else load_model(model)
 
 
 def run_stage(name: str, params: Params, folder: Path, out: Path) -> None:
@@ -112,11 +136,8 @@ def for_these_loans(params: Params | None, inputs: Inputs) -> Params:
     paths = [given for given in listed(inputs) if isinstance(given, str | Path)]
     if not files or any(file.parts[-3:] != EXAMPLE_SERIES for file in files):
         return params
-    if (
-        paths
-        and all(map(os.path.exists, paths))
-        and {p.name for p in find_files(paths)} == {EXAMPLE}
-    ):
+    exist = paths and all(map(os.path.exists, paths))
+    if exist and {path.name for path in find_files(paths)} == {EXAMPLE}:
         return params
     log.warning("The example's synthetic series and scenarios are not used for other loans.")
     return params.model_copy(update={"economy": EconomyParams()})
@@ -146,7 +167,7 @@ def value_book(
     model : Model
         From `load_model`.
     params : Params, optional
-        The settings. `data`, `valuation`, `scenarios` and `economy.scenarios` apply.
+        The settings. Any that it cannot apply are named among the warnings.
     start : {"now", "B", "G"}, default "now"
         Next month's state: Bad, Good, or Bad with the model's `p_bad_now`.
 
@@ -156,11 +177,10 @@ def value_book(
         The fields of `rnpv book --json`, with its tables and `per_loan` as DataFrames.
     """
     params = for_these_loans(params, inputs)
-    model, history, warnings = _prepared(model, inputs, params)
-    return value_history(model, history, params, start, warnings)
+    return value_of(_projected(inputs, model, params, "book", start), params.scenarios)
 
 
-def find_allowance(
+def allowance(
     inputs: Inputs, model: Model, params: Params | None = None, *, by_year: bool = False
 ) -> Allowance:
     """Work out the allowance for expected credit losses, with a model that is already fitted.
@@ -183,29 +203,56 @@ def find_allowance(
         The fields of `rnpv allowance --json`, with its tables and `per_loan` as DataFrames.
     """
     params = for_these_loans(params, inputs)
-    model, history, warnings = _prepared(model, inputs, params)
-    rates = rates_for(history, params.valuation)
-    found = measure_allowance(model, history, params, rates, by_year)
-    return replace(found, warnings=(*warnings, *found.warnings))
+    projection = _projected(inputs, model, params, "allowance")
+    measured = measure_allowance(
+        projection.portfolio, projection.assumptions, params.allowance, by_year
+    )
+    return replace(measured, warnings=(*projection.warnings, *measured.warnings))
 
 
-def _prepared(
-    model: Model, inputs: Inputs, params: Params
-) -> tuple[Model, History, tuple[str, ...]]:
-    """The model with any scenarios, the loans with the columns that it needs, and all warnings."""
-    columns = [column for segment in model.segments for column in segment.where if column != "term"]
-    segments = tuple(dict.fromkeys([*columns, *(params.data.segments or ())]))
-    wanted = {"segments": segments, "features": model.hazard_effects.features.columns}
-    needs_ltv = model.economy.driver("ltv") is not None
-    reading = read_history(inputs, params.data.model_copy(update=wanted | {"ltv": needs_ltv}))
-    warnings = (*reading.quality.warnings, *model.warnings)
-    if needs_ltv and "ltv" not in reading.history.loans:
-        usual = f"{model.economy.new_ltv:.0%}"
-        warnings += (f'The loans have no "ltv", so each is taken to have started at {usual}.',)
-    economy, notes = brought_up_to(model.economy, params.economy.series, reading.history.as_of)
-    model = model if economy is model.economy else model.in_economy(economy)
-    model = with_scenarios(model, params.economy.scenarios, reading.history.as_of)
-    return model, reading.history, (*warnings, *notes)
+def project(
+    portfolio: Inputs, assumptions: Model, params: Params | None = None, start: str = "now"
+) -> Projection:
+    """Project some loans month by month. Each figure is worked out only when it is asked for.
+
+    Parameters
+    ----------
+    portfolio : path, DataFrame, or a list of them
+        The loans, as for `value_book`.
+    assumptions : Model
+        From `load_model` or `fit`.
+    params : Params, optional
+        The settings, with any `adjustments` to lay over the model. `data.labels` names further
+        columns to group by.
+    start : {"now", "B", "G"}, default "now"
+        As for `value_book`.
+
+    Returns
+    -------
+    Projection
+        With `present_value`, `ecl_lifetime` and `cash_flows`, which cost no simulation; the exact
+        `sd` and `per_loan`; the simulated `band`; and `by`, `by_month` and `under`.
+    """
+    params = for_these_loans(params, portfolio)
+    projection = _projected(portfolio, assumptions, params, "projection", start)
+    return replace(projection, warnings=tuple(projection_warnings(projection)))
+
+
+def _projected(
+    inputs: Inputs, model: Model, params: Params, part: str, start: str = "now"
+) -> Projection:
+    """Read loans for a given model, and project them for one part of the work."""
+    model = _loaded(model)
+    reading = read_history(inputs, reading_for(model, params))
+    ready, about_the_model = made_ready(model, reading.history, params)
+    projection = project_history(ready, reading.history, params, start)
+    warnings = (
+        *reading.quality.warnings,
+        *about_the_model,
+        *unapplied(params, ["reading", part], model.fitted_with),
+        *projection.warnings,
+    )
+    return replace(projection, warnings=warnings)
 
 
 def backtest(inputs: Inputs, params: Params | None = None) -> Backtest:
@@ -227,7 +274,8 @@ def backtest(inputs: Inputs, params: Params | None = None) -> Backtest:
     from rnpv.evaluation.backtest import run_backtest
 
     params = for_these_loans(params, inputs)
-    return run_backtest(read_history(inputs, params.reading), inputs, params)
+    record = run_backtest(read_history(inputs, params.reading), inputs, params)
+    return replace(record, notes=(*record.notes, *unapplied(params, ["reading", "backtest"])))
 
 
 def recalibrate(
@@ -237,6 +285,7 @@ def recalibrate(
     *,
     replace: bool = False,
     backtest: bool = False,
+    model: Model | str | Path | None = None,
 ) -> Outcome:
     """The monthly job: refit, compare with the month before, and publish the input's last month.
 
@@ -252,6 +301,8 @@ def recalibrate(
         Allow other input or settings for a month that is published. Its earlier version is kept.
     backtest : bool, default False
         Add the backtest to the report.
+    model : Model or path, optional
+        One that is already fitted, to use in place of a refit.
 
     Returns
     -------
@@ -259,15 +310,18 @@ def recalibrate(
         The month's `folder` and `metrics`, whether it was `published` just now, and the `breaches`
         of the drift checks, and its `verdict`.
     """
-    params, paths, root = for_these_loans(params, inputs), listed(inputs), Path(archive)
+    params = for_these_loans(params, inputs)
+    paths = listed(inputs)
+    root = Path(archive)
     if not all(isinstance(path, str | Path) for path in paths):
         raise InputError("The monthly job needs files, since it records their hashes.")
     if any(root.resolve().is_relative_to(Path(path).resolve()) for path in paths):
         raise InputError(f"{root}: the archive lies inside the input. Keep them apart.")
     with locked(root) as held:
-        files = InputFiles.of(paths, params)
         rejects = root / "rejected.csv"
-        work = Workspace(held.scratch / "stages", held.scratch, rejects, paths)
+        work = Workspace(held.scratch / "stages", held.scratch, rejects, paths, is_monthly=True)
+        work = _with_model(work, model, backtest)
+        files = InputFiles.of(paths, params, work.given_model)
         month = _ingest_month(work, params, files)
         is_new = held.needs_publishing(month, files, params, replace=replace, backtest=backtest)
         if is_new:
@@ -294,7 +348,7 @@ def _publish_month(
     if previous:
         require_intact(held.root / previous)
         work = replace(work, previous=held.root / previous)
-    for stage in stages.after_ingest(with_backtest=backtest, with_review=previous is not None):
+    for stage in stages.after_ingest(work, backtest):
         stage(work, params)
     shutil.move(work.reading, work.out / HISTORY)
     write_manifest(work.out, month, previous, files.hashes, params, backtest)
@@ -306,7 +360,8 @@ def _publish_month(
 def _write_index(held: Archive) -> None:
     from rnpv.report.index import Entry, index_page
 
-    entries, unreadable = [], []
+    entries = []
+    unreadable = []
     for month in held.months():
         try:
             metrics = read_json(held.root / month / "metrics.json")

@@ -1,6 +1,7 @@
 """A fit and a check as objects, for work in a notebook."""
 
 import html
+import logging
 import tempfile
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -23,6 +24,7 @@ from rnpv.report.numbers import chance, percent
 from rnpv.report.results import FitResults
 from rnpv.runtime.records import rounded
 from rnpv.runtime.workspace import Workspace
+from rnpv.unapplied import unapplied
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -152,6 +154,7 @@ def fit(loans: Inputs, params: Params | None = None) -> FittedModel:
         for stage in stages.FITS:
             stage(work, params)
         results = stages.fit_results(work, params)
+    results.metrics["warnings"] += unapplied(params, ["reading", "fit", "report"])
     return FittedModel(results.model, results)
 
 
@@ -170,7 +173,10 @@ def check(loans: Inputs, params: Params | None = None) -> CheckResult:
     dict
         That of `rnpv check --json`. It prints as `rnpv check` does, and has the `rejected` rows.
     """
-    reading = read_history(loans, Params.model_validate(params or {}).reading)
+    params = Params.model_validate(params or {})
+    reading = read_history(loans, params.reading)
+    for warning in unapplied(params, ["reading"]):
+        logging.getLogger("rnpv").warning(warning)
     result = CheckResult(rounded(summarise(reading)))
     result.text = describe(reading)
     result.rejected = reading.rejected

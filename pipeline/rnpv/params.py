@@ -10,9 +10,21 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from rnpv.adjustments import STANDARD_COLUMNS, Adjustment
 from rnpv.basics.checked import Checked, read_yaml, validate
 from rnpv.basics.months import format_month
-from rnpv.basics.values import Code, Count, File, Month, Number, OneOrMore, Rate, Share
+from rnpv.basics.values import (
+    Code,
+    Count,
+    Factor,
+    File,
+    Month,
+    Number,
+    OneOrMore,
+    Rate,
+    Share,
+    as_list,
+)
 
 ROLES = ("unemployment", "house_prices", "market_rate", "credit_cycle")
 GRADES = ("fit for use", "use with care", "do not rely on it")
@@ -98,10 +110,10 @@ class DataParams(Checked):
     """What one unit of each currency is worth in that of the results."""
     ltv: bool = False
     """Whether to carry the column of that name. A series of house prices sets this."""
-    arrears_unpaid: Annotated[Count, Field(ge=1)] = 2
+    arrears_unpaid: int = Field(2, exclude=True)
     """A month with at least so many instalments unpaid counts for `last_in_arrears`."""
-    arrears_days: Annotated[Count, Field(ge=0)] | None = 30
-    """So does one with more days past due than this, where the file has days."""
+    arrears_days: int | None = Field(30, exclude=True)
+    """Or, where the file has days, one with more than these. `Params.reading` sets both."""
     labels: Annotated[tuple[str, ...], OneOrMore] = ()
     """Further columns to carry as text, to select loans by."""
 
@@ -223,15 +235,30 @@ class ValuationParams(Checked):
         return self
 
 
-class Scenario(Checked):
-    """A departure from the model. Multipliers and the haircut last for the book's whole life."""
+class Shocks(Checked):
+    """Departures from the model. Multipliers and the haircut last for the book's whole life."""
 
-    name: Annotated[str, Field(min_length=1, coerce_numbers_to_str=True)]
     bad_months: Annotated[Count, Field(ge=0, le=1200)] = 0
-    default_multiplier: Annotated[Number, Field(ge=0, le=1000)] = 1.0
-    prepayment_multiplier: Annotated[Number, Field(ge=0, le=1000)] = 1.0
+    default_multiplier: Factor = 1.0
+    prepayment_multiplier: Factor = 1.0
     recovery_haircut: Share = 0.0
     discount_shift: Annotated[Number, Field(gt=-0.25, lt=0.25)] = 0.0
+
+    @property
+    def shocks(self) -> dict[str, Any]:
+        """Those that change anything."""
+        return self.model_dump(include=set(Shocks.model_fields), exclude_defaults=True)
+
+
+class ScenarioSetting(Shocks):
+    """A scenario as params.yaml states it. With no shock or file, the model's own projection."""
+
+    name: Annotated[str | None, Field(min_length=1, coerce_numbers_to_str=True)] = None
+    file: File | None = None
+    """Of paths for the outside series."""
+    weight: Share | None = None
+    keep_dates: bool = False
+    """By default the paths are moved to start in the month after the valuation."""
 
 
 SCENARIOS = (
@@ -249,16 +276,6 @@ SCENARIOS = (
 )
 
 
-class ScenarioFile(Checked):
-    """A file of paths for the outside series. Without a file, their own projection."""
-
-    file: File | None = None
-    name: Annotated[str | None, Field(coerce_numbers_to_str=True)] = None
-    weight: Share | None = None
-    keep_dates: bool = False
-    """By default the paths are moved to start in the month after the valuation."""
-
-
 def _scenario_file(value: Any) -> Any:
     return {"file": value} if isinstance(value, str | Path) else value
 
@@ -268,7 +285,7 @@ class EconomyParams(Checked):
 
     series: dict[Annotated[str, AfterValidator(_role)], File] = Field({})
     scenarios: Annotated[
-        tuple[Annotated[ScenarioFile, BeforeValidator(_scenario_file)], ...], OneOrMore
+        tuple[Annotated[ScenarioSetting, BeforeValidator(_scenario_file)], ...], OneOrMore
     ] = ()
 
     @model_validator(mode="before")
@@ -296,8 +313,14 @@ class AllowanceParams(Checked):
 
     basis: Annotated[Literal["cecl", "ifrs9"] | None, BeforeValidator(_basis)] = None
     """Without one, a run has no allowance."""
+    stage_2_days: Annotated[Count, Field(ge=0)] = 30
+    stage_3_days: Annotated[Count, Field(ge=0)] = 90
+    """A loan enters the stage once it is more than this many days past due."""
     stage_2_unpaid: Annotated[Count, Field(ge=1)] = 2
     stage_3_unpaid: Annotated[Count, Field(ge=1)] = 4
+    """Or, where its days are not known, once it has this many instalments unpaid."""
+    probation_months: Annotated[Count, Field(ge=0, le=1200)] = 6
+    """For how long a loan stays in stage 2 after its arrears or default have cured."""
     pd_ratio: Annotated[Number, Field(gt=1)] = 2.0
     pd_rise: Share = 0.005
     """A year. A significant rise in lifetime PD passes both this and `pd_ratio`."""
@@ -309,7 +332,16 @@ class AllowanceParams(Checked):
             raise ValueError('"stage_3_unpaid" counts instalments, and not days.')
         if self.stage_3_unpaid < self.stage_2_unpaid:
             raise ValueError('"stage_3_unpaid" is under "stage_2_unpaid".')
+        if self.stage_3_days < self.stage_2_days:
+            raise ValueError('"stage_3_days" is under "stage_2_days".')
         return self
+
+    def limits(self, stage: int) -> tuple[int | None, int]:
+        """A stage's days and instalments. Days give way where only the instalments were changed."""
+        days = f"stage_{stage}_days"
+        unpaid = f"stage_{stage}_unpaid"
+        changed = self.model_dump(include={days, unpaid}, exclude_defaults=True)
+        return None if changed.keys() == {unpaid} else getattr(self, days), getattr(self, unpaid)
 
 
 class BacktestParams(Checked):
@@ -362,7 +394,8 @@ class Params(Checked):
     default: DefaultParams = DefaultParams()
     recovery: RecoveryParams = RecoveryParams()
     valuation: ValuationParams = ValuationParams()
-    scenarios: tuple[Scenario, ...] = Field(SCENARIOS, validate_default=True)
+    scenarios: tuple[ScenarioSetting, ...] = Field(SCENARIOS, validate_default=True)
+    adjustments: Annotated[tuple[Adjustment, ...], OneOrMore] = ()
     economy: EconomyParams = EconomyParams()
     allowance: AllowanceParams = AllowanceParams()
     backtest: BacktestParams = BacktestParams()
@@ -377,11 +410,38 @@ class Params(Checked):
             return data
         return {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
 
+    @model_validator(mode="before")
+    @classmethod
+    def _one_kind_of_scenario(cls, data: Any) -> Any:
+        """A scenario with a file or a weight goes with the economy's, wherever it is listed."""
+        listed = data.get("scenarios") if isinstance(data, dict) else None
+        if not isinstance(listed, list | tuple):
+            return data
+        moved = [
+            each
+            for each in listed
+            if isinstance(each, dict) and (each.get("file") or each.get("weight") is not None)
+        ]
+        if not moved:
+            return data
+        economy = dict(data.get("economy") or {})
+        economy["scenarios"] = [*as_list(economy.get("scenarios") or []), *moved]
+        kept = [each for each in listed if each not in moved]
+        return data | {"scenarios": kept, "economy": economy}
+
     @property
     def reading(self) -> DataParams:
         """`data`, with what the other sections need to be read."""
-        has_prices = "house_prices" in self.economy.series
-        return self.data.model_copy(update={"ltv": True}) if has_prices else self.data
+        columns = (column for adjustment in self.adjustments for column in adjustment.where)
+        labels = [column for column in columns if column not in STANDARD_COLUMNS]
+        days, unpaid = self.allowance.limits(stage=2)
+        needed = {
+            "ltv": self.data.ltv or "house_prices" in self.economy.series,
+            "labels": tuple(dict.fromkeys([*self.data.labels, *labels])),
+            "arrears_days": days,
+            "arrears_unpaid": unpaid,
+        }
+        return self.data.model_copy(update=needed)
 
     @property
     def outside_files(self) -> dict[str, str]:
@@ -394,15 +454,18 @@ class Params(Checked):
         return {name: file for name, file in files.items() if file}
 
     def known_at(self, month: int) -> "Params":
-        """For a fit in the past, without later Bad periods or stated roll rates."""
+        """For a fit in the past, without later Bad periods, stated roll rates or adjustments."""
         end = format_month(month)
         periods = tuple((a, min(b, end)) for a, b in self.regimes.bad_periods if a <= end)
         regimes = self.regimes.model_copy(update={"bad_periods": periods})
-        return self.model_copy(update={"regimes": regimes, "valuation": ValuationParams()})
+        known = {"regimes": regimes, "valuation": ValuationParams(), "adjustments": ()}
+        return self.model_copy(update=known)
 
     def with_files(self, place: Callable[[str], str]) -> "Params":
         """The same settings, with each file that they name in another place."""
-        data, economy, valuation = self.data, self.economy, self.valuation
+        data = self.data
+        economy = self.economy
+        valuation = self.valuation
         scenarios = (
             s.model_copy(update={"file": s.file and place(s.file)}) for s in economy.scenarios
         )
@@ -418,9 +481,11 @@ class Params(Checked):
 
     @field_validator("scenarios")
     @classmethod
-    def _distinct_names(cls, scenarios: tuple[Scenario, ...]) -> tuple[Scenario, ...]:
+    def _distinct_names(cls, scenarios: tuple[ScenarioSetting, ...]) -> tuple[ScenarioSetting, ...]:
         names = [scenario.name for scenario in scenarios]
         for name in names:
+            if name is None:
+                raise ValueError('each scenario needs a "name".')
             if names.count(name) > 1:
                 raise ValueError(f'two scenarios are named "{name}".')
         return scenarios

@@ -3,6 +3,9 @@
     ingest → regimes → hazards, recovery → model → value → validation
            → [backtest] → [review] → report
 
+With a model that is already fitted, `given_model` stands in for the stages from regimes to model,
+and for those that test the fit.
+
 `dvc repro`, `rnpv run` and `rnpv recalibrate` call these same functions. A stage keeps its outputs
 in `work/NAME/` and its metrics in `work/NAME.json`. The slow imports sit inside the stages.
 The stages from regimes to model run the steps of a `Calibrator`, which knows what each step needs.
@@ -15,9 +18,8 @@ from dataclasses import replace
 import pandas as pd
 
 from rnpv import __version__
-from rnpv.allowance.measure import measure_allowance
-from rnpv.allowance.result import Allowance
 from rnpv.basics.checked import read_json
+from rnpv.basics.months import parse_month
 from rnpv.economy.scenarios import with_scenarios
 from rnpv.estimation.calibrate import Calibrator
 from rnpv.estimation.economy import EconomyFit
@@ -29,10 +31,11 @@ from rnpv.evaluation.reconciliation import Reconciliation, reconcile
 from rnpv.evaluation.track_record import Backtest
 from rnpv.evaluation.validation_tests import Validation
 from rnpv.histories.history import History
-from rnpv.histories.overpayments import Overpayments
 from rnpv.histories.store import load_reading, read_listing_rejects, save_reading
 from rnpv.histories.summary import summarise
+from rnpv.impairment.allowance import Allowance, measure_allowance
 from rnpv.model import Model, load_model
+from rnpv.monitoring.manifest import unchanged_scenarios
 from rnpv.monitoring.review import Review
 from rnpv.params import Params, split_column
 from rnpv.report import metrics
@@ -51,12 +54,15 @@ from rnpv.runtime.records import (
     write_json,
 )
 from rnpv.runtime.workspace import Workspace
-from rnpv.valuation.book import rates_for, value_history
+from rnpv.unapplied import FIT, changed_settings, unapplied
+from rnpv.valuation.book import project_history, value_of
 from rnpv.valuation.book_value import BookValue
+from rnpv.valuation.given_model import made_ready, reading_for
 from rnpv.valuation.new_loans import NewLoans, value_new_loans
 
 log = logging.getLogger("rnpv")
 Stage = Callable[[Workspace, Params], None]
+_NEEDED_BY_OTHERS = ("ltv", "labels", "arrears_days", "arrears_unpaid")
 
 
 def sources(work: Workspace, params: Params) -> None:
@@ -69,25 +75,38 @@ def outside(work: Workspace, params: Params) -> None:
     """Only under DVC: the same for the series, the scenarios and the curve."""
     economy = params.economy.model_dump()
     settings = {
-        "loans": {"ltv": params.reading.ltv},
+        "loans": {name: getattr(params.reading, name) for name in _NEEDED_BY_OTHERS},
         "series": [(role, split_column(file)[1]) for role, file in economy["series"].items()],
         "scenarios": [
             scenario | {"file": bool(scenario["file"])} for scenario in economy["scenarios"]
         ],
-        "valuation": params.allowance.model_dump(),
+        "valuation": params.model_dump(include={"allowance", "adjustments"}),
     }
     link_outside(params.outside_files, settings, work.outside)
 
 
 def ingest(work: Workspace, params: Params) -> None:
     """Loan files to one row per loan. Bad rows are listed even when they stop the run."""
-    reading = read_listing_rejects(work.inputs, params.reading, work.rejected)
+    settings = reading_for(work.given_model, params) if work.given_model else params.reading
+    reading = read_listing_rejects(work.inputs, settings, work.rejected)
     tables = {k: v for k, v in vars(reading.history).items() if isinstance(v, pd.DataFrame)}
     history = replace(
         reading.history, **{k: rounded_table(v, INPUT_DIGITS) for k, v in tables.items()}
     )
     save_reading(replace(reading, history=history), work.reading)
     write_json(summarise(reading), work.metrics("ingest"))
+
+
+def probation(work: Workspace, params: Params) -> None:
+    """Only in the monthly job: last month's loans to the arrears that a tape no longer shows."""
+    from rnpv.monitoring.archive import HISTORY
+    from rnpv.monitoring.comparison import with_arrears_remembered
+
+    assert work.previous is not None
+    reading = load_reading(work.reading)
+    before = load_reading(work.previous / HISTORY).history
+    history = with_arrears_remembered(reading.history, before, params.allowance)
+    save_reading(replace(reading, history=history), work.reading)
 
 
 def regimes(work: Workspace, params: Params) -> None:
@@ -126,34 +145,54 @@ def model(work: Workspace, params: Params) -> None:
     steps = _after_regimes(reading.history, work, params)
     steps.hazards = load(Hazards, work.hazards)
     steps.recoveries = load(Recoveries, work.recoveries)
-    assembled = steps.model(provenance={"rnpv": __version__, "files": reading.quality.files})
-    assembled = with_scenarios(assembled, params.economy.scenarios, reading.history.as_of)
+    settings = changed_settings(params, among=FIT)
+    assembled = steps.model(
+        {"rnpv": __version__, "files": reading.quality.files, "settings": settings}
+    )
+    dated = unchanged_scenarios(work.previous, params)
+    assembled = with_scenarios(assembled, params.economy.scenarios, reading.history.as_of, dated)
     fitted = Model.model_validate(rounded(assembled.model_dump(), MODEL_DIGITS))
-    overpaid = Overpayments.of(reading.history)
-    check = reconcile(fitted, overpaid, steps.regimes, steps.hazards, steps.recoveries)
+    workout_months = steps.recoveries.workout_months
+    check = reconcile(fitted, reading.history, steps.regimes, steps.hazards, workout_months)
     save(check, work.reconciliation)
-    work.model.write_text(fitted.to_json(), encoding="utf-8", newline="\n")
+    evidence = metrics.of_evidence(steps.regimes, steps.hazards, steps.recoveries, check)
+    diagnostics = fitted.diagnostics | {"evidence": rounded(evidence, MODEL_DIGITS)}
+    _write_model(fitted.model_copy(update={"diagnostics": diagnostics}), work)
     write_json(metrics.of_model(fitted, check), work.metrics("model"))
 
 
-def value(work: Workspace, params: Params) -> None:
-    """The model to the value of the book, and of each segment's typical new loan."""
-    log.info("Valuing the loans")
-    fitted = load_model(work.model)
+def given_model(work: Workspace, params: Params) -> None:
+    """A model that is already fitted to model.json, with this month's series and scenarios."""
     history = load_reading(work.reading).history
-    book = value_history(fitted, history, params)
-    headline = params.valuation.model_copy(update={"discount_rate": book.discount_rate})
-    new_loans = value_new_loans(fitted, history, headline)
+    dated = unchanged_scenarios(work.previous, params)
+    ready, warnings = made_ready(work.given_model, history, params, dated)
+    _write_model(ready, work)
+    write_json(metrics.of_given_model(ready, warnings), work.metrics("model"))
+
+
+def _write_model(model: Model, work: Workspace) -> None:
+    work.model.parent.mkdir(exist_ok=True)
+    work.model.write_text(model.to_json(), encoding="utf-8", newline="\n")
+
+
+def value(work: Workspace, params: Params) -> None:
+    """The model to the value of the book, its allowance, and each segment's typical new loan."""
+    log.info("Valuing the loans")
+    history = load_reading(work.reading).history
+    projection = project_history(load_model(work.model), history, params)
+    assumptions = projection.assumptions
+    book = value_of(projection, params.scenarios)
+    new_loans = value_new_loans(history, assumptions, book.discount_rate)
     save(book, work.book)
     save(new_loans, work.new_loans)
     write_csv(book.per_loan, work.loan_values, decimals=6)
-    rates = rates_for(history, params.valuation)
     allowance = None
     if params.allowance.basis:
-        allowance = measure_allowance(fitted, history, params, rates)
+        allowance = measure_allowance(projection.portfolio, assumptions, params.allowance)
         save(allowance, work.allowance)
         write_csv(allowance.per_loan, work.loan_allowances, decimals=6)
-    write_json(metrics.of_valuation(book, new_loans, allowance, rates), work.metrics("value"))
+    figures = metrics.of_valuation(book, new_loans, allowance, assumptions.rates)
+    write_json(figures, work.metrics("value"))
 
 
 def validation(work: Workspace, params: Params) -> None:
@@ -183,11 +222,12 @@ def review(work: Workspace, params: Params) -> None:
     from rnpv.monitoring.snapshot import Snapshot
 
     assert work.previous is not None
+    history = load_reading(work.reading).history
     now = Snapshot(
-        load_reading(work.reading).history,
+        history,
         load_model(work.model),
         params,
-        load(Regimes, work.regimes).months.set_index("month"),
+        _months(work, history).set_index("month"),
         read_json(work.metrics("value"))["book"]["present_value"],
         published=read_json(work.metrics("value")),
     )
@@ -201,27 +241,58 @@ def report(work: Workspace, params: Params) -> None:
     log.info("Writing the report")
     from rnpv.report.publish import write_report
 
-    later = [name for name in ("validation", "review") if work.metrics(name).exists()]
+    reading = load_reading(work.reading)
+    parts = ["reading", "book", "prices", "frontier", "report"]
+    wanted = {
+        "fit": not work.given_model,
+        "allowance": params.allowance.basis,
+        "backtest": work.backtest.exists(),
+        "monthly": work.is_monthly,
+    }
+    parts += [part for part, is_run in wanted.items() if is_run]
+    made = [stage.__name__ for stage in (*FITS, value, validation, review)]
+    figures = work.merged_metrics([name for name in made if work.metrics(name).exists()])
+    embodied = work.given_model.fitted_with if work.given_model else None
+    figures["warnings"] += [*work.remarks, *unapplied(params, parts, embodied)]
     results = Results(
-        **vars(fit_results(work, params, "value", *later)),
+        params=params,
+        metrics=figures,
+        quality=reading.quality,
+        model=load_model(work.model),
+        months=_months(work, reading.history),
+        fit=None if work.given_model else fit_results(work, params),
         book=load(BookValue, work.book),
         new_loans=load(NewLoans, work.new_loans),
         backtest=load(Backtest, work.backtest) if work.backtest.exists() else None,
-        validation=load(Validation, work.validation) if "validation" in later else None,
+        validation=load(Validation, work.validation) if work.validation.exists() else None,
         allowance=load(Allowance, work.allowance) if params.allowance.basis else None,
         review=load(Review, work.review) if work.previous else None,
     )
     copies = [work.model, work.loan_values, work.reading / "rejected.csv"]
-    write_report(
-        results, work.out, [*copies, work.loan_allowances] if results.allowance else copies
+    if results.allowance:
+        copies.append(work.loan_allowances)
+    write_report(results, work.out, copies)
+
+
+def _months(work: Workspace, history: History) -> pd.DataFrame:
+    """The table of regimes.csv. A given model knows the states only of the months of its fit."""
+    if not work.given_model:
+        return load(Regimes, work.regimes).months
+    model = work.given_model
+    months = pd.RangeIndex(history.loans["origination"].min(), history.as_of + 1)
+    last = parse_month(model.as_of) if model.as_of else history.as_of
+    known = pd.Series(model.past.was_bad[::-1], dtype=float).rename(lambda back: last - back)
+    finished = months <= history.last_finished_month
+    return pd.DataFrame(
+        {"month": months, "finished": finished, "p_bad": known.reindex(months).to_numpy()}
     )
 
 
-def fit_results(work: Workspace, params: Params, *later: str) -> FitResults:
-    """What the FITS found, with their metrics and those of any `later` stages."""
+def fit_results(work: Workspace, params: Params) -> FitResults:
+    """What the FITS found, with their metrics."""
     return FitResults(
         params=params,
-        metrics=work.merged_metrics([*(stage.__name__ for stage in FITS), *later]),
+        metrics=work.merged_metrics([stage.__name__ for stage in FITS]),
         quality=load_reading(work.reading).quality,
         features=_features(work),
         regimes=load(Regimes, work.regimes),
@@ -262,8 +333,9 @@ STAGES = {
 """Those of dvc.yaml."""
 
 
-def after_ingest(*, with_backtest: bool, with_review: bool = False) -> list[Stage]:
+def after_ingest(work: Workspace, with_backtest: bool) -> list[Stage]:
     """The rest of a run, in order. The monthly job first learns from `ingest` if a month is new."""
-    wanted = {backtest: with_backtest, review: with_review}
-    rest = (*FITS[1:], value, validation, backtest, review, report)
-    return [stage for stage in rest if wanted.get(stage, True)]
+    rest: list[Stage] = [given_model, value]
+    if not work.given_model:
+        rest = [*FITS[1:], value, validation, *([backtest] if with_backtest else [])]
+    return [probation, *rest, review, report] if work.previous else [*rest, report]

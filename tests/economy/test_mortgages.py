@@ -4,16 +4,14 @@ import numpy as np
 import pytest
 
 import mortgages
+from builders import projected
 from rnpv import Params
 from rnpv.economy.forecast import true_future
 from rnpv.economy.scenarios import with_scenarios
-from rnpv.engine.cash import expected_cash
-from rnpv.engine.cohorts import Cohorts
 from rnpv.estimation.calibrate import calibrate
 from rnpv.histories.read import read_history
 from rnpv.histories.rewind import rewind
-from rnpv.params import ScenarioFile
-from rnpv.valuation.holdings import find_holdings
+from rnpv.params import ScenarioSetting
 
 pytestmark = pytest.mark.slow
 
@@ -27,8 +25,8 @@ def world(tmp_path_factory):
 
 
 def cash_of(model, history):
-    held = find_holdings(model, history, Params().valuation)
-    return expected_cash(Cohorts.of(held.positions), held.outlook(model)), held.positions
+    projection = projected(model, history)
+    return projection.cash, projection.positions
 
 
 def test_the_effects_are_recovered_within_their_errors(world):
@@ -69,7 +67,7 @@ def test_the_federal_reserves_severely_adverse_file_loses_more_than_its_baseline
     history, _, _, model = world
     files = sorted((real_data / "economy").glob("2025-Table_[23]A*"))
     economy = with_scenarios(
-        model, [ScenarioFile(file=str(f)) for f in files], history.as_of
+        model, [ScenarioSetting(file=str(f)) for f in files], history.as_of
     ).economy
     assert [set(s.paths) for s in economy.scenarios] == [set(economy.series)] * 2
     baseline, severe = (

@@ -9,7 +9,7 @@ from rnpv.economy.forecast import brought_up_to, outside_world
 from rnpv.economy.scenarios import with_scenarios
 from rnpv.economy.series import read_series
 from rnpv.model.economy_paths import EconomyPaths
-from rnpv.params import ScenarioFile
+from rnpv.params import ScenarioSetting
 
 MONTHS = pd.period_range("2010-01", "2025-12", freq="M")
 VALUES = pd.Series(6 + 2 * np.sin(np.arange(len(MONTHS)) / 15), MONTHS).round(1)
@@ -93,7 +93,7 @@ def scenario(folder, values, **settings):
     rows = "".join(f"2026 Q{n + 1},{value}\n" for n, value in enumerate(values))
     file = written(folder, "Date,Unemployment rate\n" + rows, "slump.csv")
     model = paper_model().in_economy(world(fred(folder))[0])
-    return with_scenarios(model, [ScenarioFile(file=file, **settings)], NOW).economy
+    return with_scenarios(model, [ScenarioSetting(file=file, **settings)], NOW).economy
 
 
 def test_a_scenario_is_followed_and_then_returns_to_normal(tmp_path):
@@ -113,7 +113,7 @@ def test_a_scenario_that_starts_with_what_happened_keeps_its_dates(tmp_path):
     rows = "".join(f"{month},{value}\n" for month, value in VALUES[-12:].items())
     file = written(tmp_path, f"date,unemployment\n{rows}2026-01,9\n2026-02,10\n", "slump.csv")
     model = paper_model().in_economy(world(fred(tmp_path))[0])
-    found = with_scenarios(model, [ScenarioFile(file=file)], NOW).economy.scenarios[0]
+    found = with_scenarios(model, [ScenarioSetting(file=file)], NOW).economy.scenarios[0]
     assert found.paths == {"unemployment": (9, 10)}
 
 
@@ -121,7 +121,7 @@ def test_one_of_several_likely_columns_or_sheets_is_never_taken_by_chance(tmp_pa
     text = "date,unemployment_base,unemployment_adverse\n2026 Q1,5,7\n2026 Q2,5,8\n"
     model = paper_model().in_economy(world(fred(tmp_path))[0])
     with pytest.raises(InputError, match="could each be"):
-        with_scenarios(model, [ScenarioFile(file=written(tmp_path, text, "two.csv"))], NOW)
+        with_scenarios(model, [ScenarioSetting(file=written(tmp_path, text, "two.csv"))], NOW)
     with pd.ExcelWriter(book := tmp_path / "two.xlsx") as writer:
         for name, values in (("UNRATE", VALUES[:60]), ("MORTGAGE30US", VALUES + 1)):
             values.rename(name).rename(str).rename_axis("date").to_excel(writer, sheet_name=name)
@@ -133,7 +133,7 @@ def test_one_of_several_likely_columns_or_sheets_is_never_taken_by_chance(tmp_pa
 def test_a_yearly_scenario_gives_each_years_mean(tmp_path):
     file = written(tmp_path, "year,unemployment\n2026,7\n2027,10\n", "years.csv")
     model = paper_model().in_economy(world(fred(tmp_path))[0])
-    path = with_scenarios(model, [ScenarioFile(file=file)], NOW).economy.scenarios[0].paths
+    path = with_scenarios(model, [ScenarioSetting(file=file)], NOW).economy.scenarios[0].paths
     assert np.array(path["unemployment"])[[0, 5, 11, 17, 23]] == pytest.approx([7, 7, 8.5, 10, 10])
 
 
@@ -144,7 +144,7 @@ PRICES = pd.Series(200 * 1.004 ** np.arange(len(MONTHS)), MONTHS)
 def test_house_prices_written_by_hand_start_from_100_or_1(tmp_path, path):
     economy = outside_world({"house_prices": fred(tmp_path, PRICES)}, FIRST, NOW)[0]
     rows = "".join(f"2026 Q{n},{value}\n" for n, value in enumerate(path, 1))
-    file = ScenarioFile(file=written(tmp_path, f"date,house_prices\n{rows}", "fall.csv"))
+    file = ScenarioSetting(file=written(tmp_path, f"date,house_prices\n{rows}", "fall.csv"))
     found = with_scenarios(paper_model().in_economy(economy), [file], NOW).economy.scenarios[0]
     assert found.paths["house_prices"][-1] == pytest.approx(0.7 * PRICES.iloc[-1], rel=0.01)
 
@@ -194,3 +194,44 @@ def test_the_published_files_are_read_untouched(real_data):
     for name in ("unemployment", "market_rate"):
         one, other = (found[0].series[name].values[-1] for found in (from_fred, from_table))
         assert one == pytest.approx(other, abs=0.3)
+
+
+def peaks(folder, file, months, dated=None):
+    """How many months after each valuation a scenario's path peaks."""
+    ahead = []
+    for as_of in months:
+        model = paper_model().in_economy(world(fred(folder), as_of)[0])
+        found = with_scenarios(model, [ScenarioSetting(file=file)], as_of, dated).economy
+        ahead.append(1 + int(np.argmax(found.scenarios[0].paths["unemployment"])))
+    return ahead
+
+
+@pytest.mark.parametrize(
+    ("first", "expected"),
+    [("2025-07", [13] * 6), ("2024-01", [13, 12, 11, 10, 9, 8])],
+    ids=["a forecast follows the valuation", "a file that holds the past keeps its dates"],
+)
+def test_an_unchanged_scenario_keeps_one_dating(tmp_path, first, expected):
+    """For a while what happens is just what the file says, and then it is not."""
+    came_true = VALUES[first:"2025-09"]
+    ahead = pd.Series(
+        [8, 8.5, 9] * 3 + [11, 9, 8], pd.period_range("2025-10", periods=12, freq="M")
+    )
+    rows = "".join(f"{month},{value}\n" for month, value in pd.concat([came_true, ahead]).items())
+    file = written(tmp_path, "date,unemployment\n" + rows, "slump.csv")
+    assert peaks(tmp_path, file, range(NOW - 6, NOW)) == expected
+
+
+def test_the_monthly_job_hands_a_scenarios_dating_on(tmp_path):
+    file = written(tmp_path, "date,unemployment\n2025-10,7\n2026-01,9\n2026-04,8\n", "slump.csv")
+    assert peaks(tmp_path, file, [NOW], {"slump": True}) == [2]
+    assert peaks(tmp_path, file, [NOW], {"slump": False}) == [5]
+
+
+def test_an_older_models_dated_scenario_loses_the_months_that_have_passed(tmp_path):
+    file = written(tmp_path, "date,unemployment\n2025-10,7\n2025-11,8\n2025-12,9\n", "slump.csv")
+    model = paper_model().in_economy(world(fred(tmp_path), NOW - 3)[0])
+    for keep_dates, path in {True: (9,), False: (7, 8, 9)}.items():
+        setting = ScenarioSetting(file=file, keep_dates=keep_dates)
+        then = with_scenarios(model, [setting], NOW - 3).economy
+        assert brought_up_to(then, {}, NOW - 1)[0].scenarios[0].paths == {"unemployment": path}

@@ -1,25 +1,34 @@
 """The simulated distribution against exact moments, plain dice, and closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from books import changed, level_loans, monthly, random_book, roll_dice, with_any_instalments
+from books import (
+    changed,
+    level_loans,
+    moments_of,
+    monthly,
+    pooled,
+    random_book,
+    roll_dice,
+    with_any_instalments,
+)
 from builders import paper_model
-from rnpv.engine import distribution
-from rnpv.engine.book import Book
+from rnpv.engine import tail
 from rnpv.engine.draws import Draws
 from rnpv.engine.outlook import Outlook
+from rnpv.engine.simulation import simulate_book
 
 PATHS = 20_000
 
 
 def sample(model, loans, outlook, seed=1, paths=PATHS):
-    book = Book(loans, outlook, monthly(0.005))
-    found = distribution.simulate_book(
-        book, book.shares(model.p_bad_now), Draws(outlook, None, [], seed), paths
-    )
-    return book.totals(model.p_bad_now), found
+    book = moments_of(loans, outlook, monthly(0.005))
+    found = simulate_book(pooled(loans), [book], Draws(outlook, None, [], seed), paths)
+    return book.totals(model.p_bad_now), replace(found, values=found.values[0])
 
 
 def assert_has_moments(values, totals):
@@ -61,7 +70,7 @@ def test_pooled_loans_are_noisier_on_the_paths_with_more_defaults():
     loans = level_loans(zero, zero, zero + 4, zero, zero + 100.0, zero + 0.005)
     totals, drawn = sample(model, loans, Outlook.of(model, 4))
     book, bad = (
-        Book(loans, Outlook.of(model, 4), monthly(0.005)),
+        moments_of(loans, Outlook.of(model, 4), monthly(0.005)),
         drawn.values < totals.present_value,
     )
     assert drawn.singly == 0
@@ -78,9 +87,9 @@ def test_a_seed_fixes_the_sample():
 @pytest.mark.parametrize(
     ("measure", "truth"),
     [
-        (lambda v: distribution.value_at_risk(v, 0, 0.99), stats.norm.ppf(0.99)),
-        (lambda v: distribution.expected_shortfall(v, 0, 0.99), 2.665214),
-        (lambda v: distribution.chance_below(v, -1), stats.norm.cdf(-1)),
+        (lambda v: tail.value_at_risk(v, 0, 0.99), stats.norm.ppf(0.99)),
+        (lambda v: tail.expected_shortfall(v, 0, 0.99), 2.665214),
+        (lambda v: tail.chance_below(v, -1), stats.norm.cdf(-1)),
     ],
 )
 def test_tail_measures_and_their_errors_on_normal_draws(measure, truth):

@@ -8,7 +8,7 @@ import pytest
 
 from builders import paper_loan, paper_model
 from rnpv.engine.outcomes import outcome_probabilities
-from rnpv.engine.pricing import price
+from rnpv.valuation.pricing import price
 
 ROWS = list(csv.DictReader(Path(__file__).with_name("paper_tables.csv").read_text().splitlines()))
 

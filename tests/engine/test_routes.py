@@ -12,7 +12,7 @@ from builders import paper_loan, paper_model, random_loan, random_model
 from rnpv.contracts.loan import Loan
 from rnpv.engine.moments import backward_moments
 from rnpv.engine.outcomes import forward_moments, outcome_probabilities
-from rnpv.engine.pricing import price
+from rnpv.valuation.pricing import price
 
 seeds = st.integers(0, 2**32)
 
@@ -20,11 +20,9 @@ seeds = st.integers(0, 2**32)
 def both_routes(model, loan, rate):
     risks, market = model.segments[0].risks(loan.term), model.market(loan.term)
     outcomes = outcome_probabilities(risks, market)
-    mean, variance, covariance = backward_moments(loan, risks, market, monthly(rate)).blend(
-        model.p_bad_now
-    )
+    moments = backward_moments(loan, risks, market, monthly(rate)).blend(model.p_bad_now)
     forward = forward_moments(loan, risks, outcomes, monthly(rate))
-    return outcomes, forward, (mean - loan.amount, variance, covariance)
+    return outcomes, forward, (moments.mean - loan.amount, moments.variance, moments.covariance)
 
 
 def enumerate_paths(model, loan, rate):

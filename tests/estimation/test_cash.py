@@ -7,15 +7,13 @@ import pandas as pd
 import pytest
 
 import by_hand
-from builders import paper_model
+from builders import paper_model, projected
 from exports import read
-from rnpv import InputError
+from rnpv import InputError, Params
 from rnpv.basics.months import format_month, parse_month
-from rnpv.contracts.discounting import DiscountCurve
 from rnpv.estimation.recovery import fit_recoveries
 from rnpv.histories.overpayments import Overpayments
 from rnpv.params import RecoveryParams
-from rnpv.valuation.defaulted import value_defaulted
 
 END = parse_month("2025-12")
 ONE_STATE = SimpleNamespace(months=pd.DataFrame({"month": [END], "p_bad": [0.0]}), two_states=False)
@@ -36,7 +34,8 @@ def defaulted(history, fit):
     recovery = {state: {"mean": z.mean, "sd": z.sd} for state, z in fit.states.items()}
     segment = paper_model().segments[0].model_dump() | {"recovery": recovery}
     model = paper_model(segments=[segment], workouts=fit.development.workouts)
-    return value_defaulted(model, history, DiscountCurve.flat(0), 12)
+    settings = Params(valuation={"discount_rate": 0}, recovery={"workout_months": 12})
+    return projected(model, history, settings).defaulted
 
 
 def tape_of_defaults(arrived, count=1500):

@@ -8,11 +8,10 @@ import pytest
 from scipy import integrate, stats
 
 from builders import fit as fit_history
-from builders import history_of, rnpv
+from builders import history_of, rnpv, value_history
 from rnpv.estimation.cycle import CYCLES, chance_all_bad, choose_cycle, mean_persistence
 from rnpv.estimation.hazards import fit_hazards
 from rnpv.synthetic.book import Recipe, simulate
-from rnpv.valuation.book import value_history
 from troubled import fit, next_month, settings, tape
 
 

@@ -5,9 +5,9 @@ import pytest
 
 from exports import read
 from rnpv import InputError, Loan, price, value_book
-from rnpv.engine.pricing import feature_warnings
 from rnpv.estimation.calibrate import calibrate
 from rnpv.model.effects import RATE, Season
+from rnpv.valuation.pricing import feature_warnings
 from troubled import fit, settings, tape
 
 pytestmark = pytest.mark.slow

@@ -5,8 +5,8 @@ import pytest
 
 from builders import fit, history_of
 from rnpv.contracts.loan import Loan
-from rnpv.engine.pricing import price
 from rnpv.synthetic.book import SEGMENTS, TERMS, Recipe, simulate
+from rnpv.valuation.pricing import price
 
 
 def fit_large(folder, **recipe):

@@ -6,15 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from builders import paper_model, rnpv
+from builders import paper_model, projected, rnpv
 from exports import read
 from rnpv import InputError, Params, backtest
-from rnpv.basics.months import parse_month
-from rnpv.engine.outlook import Outlook
 from rnpv.evaluation.actuals import Sequel
-from rnpv.params import ValuationParams
 from rnpv.synthetic.book import Recipe, simulate
-from rnpv.valuation.holdings import find_holdings
 
 CUT = "2023-12"
 AT_CUT = Params(backtest={"dates": CUT})
@@ -74,10 +70,8 @@ def test_what_happened_by_hand():
         loan_id=list("abc"), **terms
     )
     then, later = read(tape, as_of="2020-03").history, read(tape).history
-    loans = find_holdings(paper_model(), then, ValuationParams()).positions
-    sequel = Sequel(loans, parse_month("2020-03"), later, np.arange(3), np.zeros(3, bool))
-    actual = sequel.actuals(6, paper_model(), Outlook.of(paper_model(), 12), 0)
-    assert actual.totals.tolist() == pytest.approx([700, 700, 600 + 1000 + 390])
+    actual = Sequel(projected(paper_model(), then), later).actuals(6)
+    assert [*actual.totals.values()] == pytest.approx([700, 700, 600 + 1000 + 390])
     assert actual.modelled == 0
 
 
@@ -92,21 +86,17 @@ def test_what_happened_in_a_panel_with_overpayments_and_late_cash():
     panel["status"] = "active"
     model = paper_model(overpayment={"pace": 0.1}, workouts={"timing": [0, 0, 1]})
     then, later = read(panel, as_of="2020-03").history, read(panel).history
-    loans = find_holdings(model, then, ValuationParams()).positions
-    sequel = Sequel(loans, parse_month("2020-03"), later, np.arange(2), np.ones(2, bool))
-    actual = sequel.actuals(3, model, Outlook.of(model, 12), 0)
-    assert actual.totals.tolist() == pytest.approx([1000, 3 * 50, 3 * 150 + 70])
+    actual = Sequel(projected(model, then), later).actuals(3)
+    assert [*actual.totals.values()] == pytest.approx([1000, 3 * 50, 3 * 150 + 70])
 
 
 def test_what_follows_a_sale_counts_as_the_model_expects():
     terms = {"origination_date": "2020-01", "amount": 1200, "term": 12, "rate": 0}
     tape = pd.DataFrame([{"loan_id": "a", "status": "sold", "event_date": "2020-05", **terms}])
     then, later = read(tape, as_of="2020-03").history, read(tape).history
-    loans = find_holdings(paper_model(), then, ValuationParams()).positions
-    sequel = Sequel(loans, parse_month("2020-03"), later, np.arange(1), np.zeros(1, bool))
-    actual = sequel.actuals(3, paper_model(), Outlook.of(paper_model(), 12), 0)
+    actual = Sequel(projected(paper_model(), then), later).actuals(3)
     third_month = (0.006 * 0.25 + 0.008) * 800 + 0.986 * 100
-    assert actual.totals.tolist() == pytest.approx([0.006 * 800, 0.008 * 700, 200 + third_month])
+    assert [*actual.totals.values()] == pytest.approx([0.006 * 800, 0.008 * 700, 200 + third_month])
     assert actual.modelled == 1
 
 

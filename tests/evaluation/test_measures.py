@@ -4,23 +4,21 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from books import level_loans
-from builders import paper_model
+from builders import paper_model, projected
 from exports import read
+from rnpv import Params
 from rnpv.basics.months import parse_month
-from rnpv.engine.cohorts import Cohorts
-from rnpv.engine.outlook import Outlook
-from rnpv.evaluation.measures import forecast_ranges
-from rnpv.evaluation.workouts import fill_recoveries
-from rnpv.model.cash import Workouts
+from rnpv.evaluation.backtest import forecast_ranges
+from rnpv.valuation.defaulted import final_recoveries
 
-LOANS, MONTHS, TERM = 3000, 12, 60
+MONTHS = 12
+TERM = 60
 
 
-def dice(error, paths=20_000):
+def dice(loans, error, paths=20_000):
     """Principal that defaults and that prepays in a year, for interest-free loans of 6,000."""
     rng = np.random.default_rng(0)
-    bad, alive = rng.random(paths) < 0.92, np.full(paths, LOANS)
+    bad, alive = rng.random(paths) < 0.92, np.full(paths, loans)
     level, totals = np.exp(error * rng.standard_normal(paths)), np.zeros((2, paths))
     for month in range(MONTHS):
         default, prepayment = np.where(bad, 0.006, 0.003) * level, np.where(bad, 0.008, 0.010)
@@ -32,7 +30,8 @@ def dice(error, paths=20_000):
 
 
 @pytest.mark.parametrize("error", [0, 0.3])
-def test_nine_outcomes_in_ten_fall_in_the_range(error):
+@pytest.mark.parametrize("loans", [600, 3000], ids=["singly", "pooled"])
+def test_nine_outcomes_in_ten_fall_in_the_range(loans, error):
     def hazard(size):
         segment = {"ages": [1], "loadings": [[size]], "own": 0}
         return {
@@ -46,11 +45,13 @@ def test_nine_outcomes_in_ten_fall_in_the_range(error):
     model = paper_model(
         p_bad_now=0.92, uncertainty=known | {"recovery": {"B": 0, "G": 0, "pooled": True}}
     )
-    zero = np.zeros(LOANS, int)
-    loans = level_loans(zero, zero, zero + TERM, zero, zero + 6000.0, zero * 0.0)
-    low, high = forecast_ranges(model, loans, Cohorts.of(loans), [MONTHS], 1)[:, 0, :2, None]
-    outcomes = dice(error)
-    assert ((low < outcomes) & (outcomes < high)).mean(axis=1) == pytest.approx(0.9, abs=0.04)
+    terms = {"origination_date": "2020-01", "amount": 6000, "term": TERM, "rate": 0}
+    tape = pd.DataFrame({"loan_id": range(loans), **terms, "status": "active", "event_date": ""})
+    undiscounted = Params(valuation={"discount_rate": 0})
+    ranges = forecast_ranges(projected(model, read(tape).history, undiscounted), [MONTHS])
+    for measure, outcomes in zip(("defaults", "prepayments"), dice(loans, error), strict=True):
+        low, high = ranges[MONTHS, measure]
+        assert np.mean((low < outcomes) & (outcomes < high)) == pytest.approx(0.9, abs=0.04)
 
 
 def test_open_and_blank_recoveries_count_at_the_mean_of_their_months_state():
@@ -64,8 +65,9 @@ def test_open_and_blank_recoveries_count_at_the_mean_of_their_months_state():
     terms = {"origination_date": "2020-01", "amount": 2400, "term": 24, "rate": 0}
     history = read(tape.assign(**terms), as_of="2021-06").history
     p_bad = pd.Series([1, 0.2], [parse_month("2020-04"), parse_month("2020-09")])
-    outlook, owed = Outlook.of(paper_model(), 24), history.exposure_at_event
-    filled = fill_recoveries(history, Workouts(), 12, outlook, np.zeros(4, int), p_bad, owed, True)
+    assumptions = projected(paper_model(), history).assumptions
+    owed = history.exposure_at_event
+    filled = final_recoveries(history, assumptions, np.zeros(4, int), p_bad, owed, is_running=True)
     amounts = dict(zip(history.loans["loan_id"], filled.amount, strict=True))
     assert amounts == pytest.approx(
         {"closed": 90, "blank": 0.25 * 2200, "open": 0.37 * 1700, "paying": 0}

@@ -4,16 +4,15 @@ import numpy as np
 import pytest
 
 from rnpv.evaluation.reconciliation import reconcile
-from rnpv.histories.overpayments import Overpayments
 
 
 def check(fitted, model=None, history=None):
     return reconcile(
         model or fitted.model,
-        Overpayments.of(history or fitted.history),
+        history or fitted.history,
         fitted.regimes,
         fitted.hazards,
-        fitted.recoveries,
+        fitted.recoveries.workout_months,
     )
 
 

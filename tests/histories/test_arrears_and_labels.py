@@ -124,7 +124,7 @@ def test_every_shape_gives_days_arrears_and_labels(shape, with_instalments, tmp_
         ({"arrears_days": None}, {"late": 8, "cured": 6, "default": 8}),
         ({"arrears_days": None, "arrears_unpaid": 9}, {"cured": 6, "default": 8}),
         (
-            {"arrears_unpaid": 1},
+            {"arrears_days": None, "arrears_unpaid": 1},
             {"thirty": 2, "thirty-one": 3, "late": 8, "cured": 8, "default": 8},
         ),
         ({"as_of": "2020-06"}, {"thirty-one": 3, "cured": 5, "default": 5}),

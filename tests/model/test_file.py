@@ -24,7 +24,7 @@ def load_with(tmp_path, old, new):
         ('"B": 0.006', '"B": 0.006, "B": 0.1', "given twice"),
         ('"mean": 0.25', '"mean": 0.01', "sd is at most"),
         ('"where"', '"wher"', 'Did you mean "where"'),
-        ('"format": 1', '"format": 5', "format 5"),
+        ('"format": 1', '"format": 6', "format 6"),
         ('"p_bad_now": 1.0,', "", "p_bad_now.*required"),
         ('"format": 1,', '"format": 1', "line 3: not valid JSON"),
     ],

@@ -21,15 +21,12 @@ def test_one_move_is_a_product_with_the_matrix():
     assert move.variance(values) == pytest.approx(MATRIX @ values**2 - (MATRIX @ values) ** 2)
 
 
-def test_paths_follow_the_chances_and_a_realised_market_keeps_to_its_path():
+def test_paths_follow_the_chances():
     market = Market.steady(PERSISTENCE, 1.0, 8)
     exact = [np.linalg.matrix_power(MATRIX, h)[0, 0] for h in range(9)]
     assert market.p_bad_ahead() == pytest.approx(exact)
     paths = market.sample_paths(40_000, np.random.default_rng(0))
     assert (paths == BAD).mean(axis=1) == pytest.approx(exact[:8], abs=0.01)
-    many = Market(np.tile(PERSISTENCE[:, None], (8, 1, 50)), np.full(50, 0.5), market.levels)
-    certain = many.realised(np.random.default_rng(1)).p_bad_ahead()[:8]
-    assert np.array_equal(certain, many.sample_paths(50, np.random.default_rng(1)) == BAD)
 
 
 def test_spells_twice_as_long():

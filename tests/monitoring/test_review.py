@@ -2,20 +2,20 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import pytest
 
+from builders import projected
 from exports import read
 from rnpv import Params
 from rnpv.basics.months import parse_month
 from rnpv.monitoring.outturn import outturn_checks
+from rnpv.monitoring.restatements import restatement_checks
 from rnpv.monitoring.review import BREACH, TOO_FEW
-from rnpv.monitoring.snapshot import Snapshot
+from rnpv.monitoring.snapshot import Bridge, Snapshot
 from rnpv.monitoring.stability import stability_checks
-from rnpv.monitoring.walk import walk
+from rnpv.monitoring.walk import walk as walk_over
 from rnpv.synthetic.book import Recipe, simulate
-from rnpv.valuation.book import value_history
 
 QUICK = Params(valuation={"paths": 1000}, scenarios=[])
 BOOK = simulate(Recipe(loans=30_000, months=72, seed=6, surge_months=4))
@@ -29,9 +29,7 @@ def snapshot(month, tape=None, params=QUICK, **changes):
     months = pd.DataFrame(
         {"p_bad": bad * 1.0, "finished": bad.index <= history.last_finished_month}
     )
-    return Snapshot(
-        history, model, params, months, value_history(model, history, params).present_value
-    )
+    return Snapshot(history, model, params, months, projected(model, history, params).present_value)
 
 
 @pytest.fixture(scope="module")
@@ -44,8 +42,16 @@ def now():
     return snapshot("2025-02")
 
 
+def walk(then, now):
+    return walk_over(Bridge(then, now))
+
+
 def breaches(then, now):
-    checks = [*outturn_checks(then, now), *stability_checks(then, now)]
+    checks = [
+        *outturn_checks(then, now),
+        *stability_checks(then, now),
+        *restatement_checks(then, now),
+    ]
     return {check.check for check in checks if check.result == BREACH}
 
 
@@ -103,14 +109,6 @@ def test_a_sound_month_passes_and_thin_segments_say_so(then, now):
 def test_doubled_defaults_show_first_in_arrears_and_then_as_defaults():
     assert "Defaults" in breaches(snapshot("2025-11"), snapshot("2025-12"))
     assert "New arrears" in breaches(snapshot("2025-08"), snapshot("2025-09"))
-
-
-@pytest.mark.slow
-def test_history_that_changes_or_goes_missing_is_noticed(then):
-    tape = BOOK.tape("2025-02")
-    assert "Missing history" in breaches(then, snapshot("2025-02", tape[200:]))
-    restated = tape.assign(term=tape["term"].mask(tape.index % 50 == 0, 60), instalment=np.nan)
-    assert "Restated history" in breaches(then, snapshot("2025-02", restated))
 
 
 @pytest.mark.slow

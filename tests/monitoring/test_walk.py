@@ -5,16 +5,16 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from builders import paper_model
+from builders import paper_model, projected
 from exports import read
 from rnpv import Params
-from rnpv.monitoring.snapshot import Snapshot
-from rnpv.monitoring.walk import STEPS, walk
-from rnpv.valuation.book import value_history
+from rnpv.monitoring.snapshot import Bridge, Snapshot
+from rnpv.monitoring.walk import STEPS
+from rnpv.monitoring.walk import walk as walk_over
 
 DEFAULT, PREPAYMENT, RECOVERY, ROLL, V = 0.1, 0.2, 0.5, 0.4, 0.99
 STAY = 1 - DEFAULT - PREPAYMENT
-WITHOUT_SERIES = [step for step in STEPS if step != "economy"]
+WITHOUT_SERIES = [step for step in STEPS if step not in ("economy", "adjustments")]
 
 
 def worth(months, default=DEFAULT, v=V):
@@ -26,7 +26,7 @@ def worth(months, default=DEFAULT, v=V):
     return v * (leaving + (1 - default - prepayment) * (100 + worth(months - 1, default, v)))
 
 
-def snapshot(month, rows, default=(DEFAULT, DEFAULT), v=V, p_bad=1.0, roll=ROLL):
+def snapshot(month, rows, default=(DEFAULT, DEFAULT), v=V, p_bad=1.0, roll=ROLL, adjustments=()):
     columns = ["loan_id", "origination_date", "status", "event_date", "balance"]
     tape = pd.DataFrame(rows, columns=columns).assign(amount=400, term=4, rate=0)
     segment = {
@@ -37,10 +37,14 @@ def snapshot(month, rows, default=(DEFAULT, DEFAULT), v=V, p_bad=1.0, roll=ROLL)
     }
     model = paper_model(segments=[segment], persistence={"B": 1, "G": 1}, p_bad_now=p_bad)
     settings = {"discount_rate": v**-12 - 1, "late_roll_rates": [roll], "paths": 1000}
-    params = Params(valuation=settings, scenarios=[])
+    params = Params(valuation=settings, scenarios=[], adjustments=adjustments)
     history = read(tape, as_of=month, confirmation_months=1).history
-    value = value_history(model, history, params).present_value
+    value = projected(model, history, params).present_value
     return Snapshot(history, model, params, pd.DataFrame(), value)
+
+
+def walk(then, now):
+    return walk_over(Bridge(then, now))
 
 
 def active(name, made="2020-01", balance=None):
@@ -126,3 +130,15 @@ def test_a_panels_new_estimate_of_its_roll_rates_is_a_change_of_parameters():
     steps = walk(then, estimating(0.9, "2020-02", [("a", "2020-01", "late", "2020-02", None)]))
     assert steps["defaults"] == pytest.approx((DEFAULT - ROLL) * worth(3))
     assert steps["parameters"] == pytest.approx(0.5 * (V * RECOVERY * 400 - worth(3) * 4 / 3))
+
+
+def test_a_new_adjustment_has_a_step_and_one_that_runs_its_course_has_none():
+    judged = [{"default": 2, "until": "2020-04", "reason": "A plant has closed"}]
+    plain = snapshot("2020-01", [active("a")])
+    steps = walk(plain, snapshot("2020-02", [active("a")], adjustments=judged))
+    before_the_last = V * (0.2 * RECOVERY * 200 + PREPAYMENT * 200 + 0.6 * (100 + worth(1)))
+    adjusted = V * (0.2 * RECOVERY * 300 + PREPAYMENT * 300 + 0.6 * (100 + before_the_last))
+    assert steps["adjustments"] == pytest.approx(adjusted - worth(3))
+    assert steps["parameters"] == 0
+    months = (snapshot(m, [active("a")], adjustments=judged) for m in ("2020-01", "2020-02"))
+    assert walk(*months)["adjustments"] == 0

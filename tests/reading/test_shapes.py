@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from builders import ROOT
+from builders import ROOT, value_history
 from exports import read
 from loan_fixtures import SAME, assert_same_loans
 from rnpv import InputError, Params
@@ -13,7 +13,6 @@ from rnpv.contracts.schedules import LevelSchedules
 from rnpv.estimation.calibrate import calibrate
 from rnpv.reading.shapes.names import dates_in
 from rnpv.synthetic.book import Recipe, simulate
-from rnpv.valuation.book import value_history
 from shapes import TERMS, ages, ledger_of, quarterly, wide
 
 

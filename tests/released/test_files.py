@@ -9,11 +9,11 @@ import yaml
 
 import rnpv
 from builders import rnpv as run
+from builders import value_history
 from dvc_projects import call, commit, edit, ingested, repro
 from rnpv.basics.months import parse_month
 from rnpv.histories.store import load_reading
 from rnpv.reading.layouts.layout import load_layout
-from rnpv.valuation.book import value_history
 
 HERE = Path(__file__).parent
 

@@ -10,14 +10,19 @@ import pytest
 
 import interface
 
-RELEASE = Path(__file__).parent / "0.1.0"
-
 
 def recorded(name):
-    return json.loads((RELEASE / f"{name}.json").read_text())
+    """One list, from the first release and from the latest. Each holds those between them."""
+    paths = sorted(Path(__file__).parent.glob(f"0.*/{name}.json"))
+    assert [path.parent.name for path in paths] == ["0.1.0", "0.4.0"]
+    return [json.loads(path.read_text()) for path in paths]
 
 
-def missing(released, current):
+def missing(releases, current):
+    return [item for released in releases for item in lost_since(released, current)]
+
+
+def lost_since(released, current):
     """What each list has lost. A field that was null or empty may since have gained fields."""
     lost = [name for name in released if name not in current]
     for name in released.keys() & current.keys():
@@ -53,7 +58,8 @@ def test_python_names_parameters_and_attributes(outcome):
     current = interface.python_names(outcome)
     broken = [
         f"{owner}.{name}"
-        for owner, members in recorded("python").items()
+        for release in recorded("python")
+        for owner, members in release.items()
         for name, released in members.items()
         if name not in current[owner] or not accepts_the_same_calls(released, current[owner][name])
     ]
@@ -68,8 +74,9 @@ def test_json_fields_csv_columns_and_files(outcome, tmp_path):
 @pytest.mark.slow
 def test_stored_models_give_the_same_means_and_standard_deviations():
     current = interface.values()
-    for name, moments in recorded("values").items():
-        assert current[name] == pytest.approx(moments, rel=1e-6), name
+    for release in recorded("values"):
+        for name, moments in release.items():
+            assert current[name] == pytest.approx(moments, rel=1e-6), name
 
 
 @pytest.mark.slow

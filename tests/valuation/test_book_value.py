@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from builders import PAPER_MODEL, paper_model, rnpv
+from builders import PAPER_MODEL, paper_model, rnpv, value_history
 from rnpv import Loan, Params, price, value_book
-from rnpv.valuation.book import ADDITIVE, value_history
+from rnpv.valuation.book import ADDITIVE
 
 HEADER = "loan_id,origination_date,amount,term,rate,status,event_date,balance,grade\n"
 NEW = "new,2020-06,8500,60,0.12,active,,,A\n"

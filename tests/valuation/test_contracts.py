@@ -9,15 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import by_hand
-from builders import ROOT, rnpv
+from builders import ROOT, projected, rnpv, value_history
 from exports import read
 from rnpv import InputError, Loan, Params, load_model, price, value_book
 from rnpv.basics.months import format_month, parse_month
 from rnpv.histories.store import load_reading, save_reading
 from rnpv.model import Model
-from rnpv.params import ValuationParams
-from rnpv.valuation.book import value_history
-from rnpv.valuation.holdings import find_holdings
 
 CASES, END = ROOT / "tests" / "cases", parse_month("2025-12")
 MODEL = load_model(CASES / "model.json")
@@ -154,13 +151,13 @@ def test_any_contract_at_any_age_equals_a_sum_by_hand(drawn):
             }
         )
     history = read(tape(*rows), as_of="2025-12", term_unit="months", rate_unit="fraction").history
-    held = find_holdings(MODEL, history, ValuationParams())
-    for place, loan in enumerate(held.labels["loan_id"]):
+    held = projected(MODEL, history)
+    for place, loan in enumerate(held.loans["loan_id"]):
         one = held.positions.schedules[[place]]
         flows = [float(one.payment(h)[0]) for h in range(1, int(one.remaining[0]) + 1)]
         found = by_hand.value(float(one.principal[0]), float(one.monthly_rate[0]), flows)
         assert found == pytest.approx(expected[int(loan[1:])], rel=1e-8)
-    assert len(held.labels) == len(rows)
+    assert len(held.loans) == len(rows)
 
 
 def level(owed, rate, months):
@@ -380,8 +377,8 @@ def test_freddie_macs_multifamily_loans(real_data):
     path = real_data / "freddie-multifamily-1994-2016.zip"
     found = valued(path, as_of=None)
     assert (found.loans, round(found.balance, -6), found.tie_out.not_valued) == (2407, 23_593e6, 0)
-    held = find_holdings(MODEL, read(path, as_of="2015-03").history, ValuationParams())
-    ours = pd.Series(held.positions.schedules.balance(12), held.labels["loan_id"])
+    held = projected(MODEL, read(path, as_of="2015-03").history)
+    ours = pd.Series(held.positions.schedules.balance(12), held.loans["loan_id"])
     rows = pd.read_csv(path, sep="|", dtype={"lnno": str}, index_col="lnno")
     stayed = rows.query("quarter == 'y16q1' and mrtg_status == 100 and code_int == 'FIX'")
     both = np.intersect1d(ours.index, stayed.index)

@@ -10,13 +10,11 @@ import pytest
 from scipy import stats
 
 from books import roll_dice
-from builders import paper_model
+from builders import paper_model, projected, value_history
 from exports import read
 from rnpv import Loan, Params, frontier, price
 from rnpv.engine import draws
 from rnpv.valuation import ranges as ranges_module
-from rnpv.valuation.book import value_history
-from rnpv.valuation.holdings import find_holdings
 
 Z = stats.norm.ppf(0.95)
 QUICK = Params(valuation={"paths": 2000}, scenarios=[])
@@ -203,7 +201,7 @@ def test_in_a_certain_market_outcomes_match_plain_dice(history):
     extremes = [value_history(model(both(np.exp(0.5 * z)), **certain), few, QUICK) for z in (-Z, Z)]
     assert value.ranges["sd"][0] == pytest.approx(extremes[0].sd, rel=0.1)
     assert value.ranges["sd"][1] > 1.25 * value.sd
-    loans = find_holdings(model(), few, QUICK.valuation).positions
+    loans = projected(model(), few).positions
     dice = np.concatenate(
         [
             roll_dice(model(both(np.exp(0.5 * z)), **certain), loans, 1.06 ** (-1 / 12), 300, seed)

@@ -10,3 +10,5 @@ Bools = NDArray[np.bool_]
 BAD = 0
 GOOD = 1
 STATES = ("B", "G")
+Z_90 = 1.6448536269514722
+"""How many standard errors a 90% range reaches to either side."""

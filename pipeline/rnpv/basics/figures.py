@@ -162,5 +162,16 @@ VALUE_AND_RISK = declared(
 """The rows of the book's main table, in the terminal and the report."""
 CALENDAR_MONTH = variant("month", unit="month")
 """Where a table holds the month as an index, and not as YYYY-MM."""
+ADJUSTMENTS = (
+    "reason",
+    Figure("scope", "Covers"),
+    Figure("lasts", "Lasts"),
+    Figure("default", "Default ×", "number", 3),
+    Figure("prepayment", "Prepayment ×", "number", 3),
+    Figure("recovery", "Recovery ×", "number", 3),
+    "loans",
+    "balance",
+    variant("change", label="Change in value"),
+)
 ALLOWANCE_BY_SCENARIO = ("name", "weight", "allowance")
 ALLOWANCE_BY_YEAR = ("year", "pd", "lgd", "ead", "discount", "ecl")

@@ -16,7 +16,8 @@ def _month(value: Any) -> str:
     return format_month(parse_month(str(value)))
 
 
-def _listed(value: Any) -> Any:
+def as_list(value: Any) -> Any:
+    """One value as a list of it."""
     return value if value is None or isinstance(value, list | tuple) else [value]
 
 
@@ -38,6 +39,7 @@ Month = Annotated[str, BeforeValidator(_month)]
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Count = Annotated[int, BeforeValidator(_not_boolean)]
 Share = Annotated[Number, Field(ge=0, le=1)]
+Factor = Annotated[Number, Field(ge=0, le=1000)]
 Rate = Annotated[Number, AfterValidator(annual_rate)]
 Code = Annotated[str, AfterValidator(lambda code: code.strip().upper()), Field(min_length=1)]
-OneOrMore = BeforeValidator(_listed)
+OneOrMore = BeforeValidator(as_list)

@@ -14,7 +14,7 @@ from rnpv.cli.flags import DISCOUNTING, ECONOMY, MODEL, READING, Json, LoanFiles
 from rnpv.report.numbers import fixed, percent, rate, show
 
 if TYPE_CHECKING:
-    from rnpv.allowance.result import Allowance
+    from rnpv.impairment.allowance import Allowance
     from rnpv.valuation.book_value import BookValue
 
 
@@ -44,6 +44,7 @@ def book(
     if value.loans:
         _print_value(value)
         _print_parts(value)
+        _print_adjustments(value)
     else:
         what = "can be valued" if len(value.not_valued) else "is outstanding"
         print(f"Nothing {what} at the end of {format_month(value.as_of)}.")
@@ -94,6 +95,15 @@ def _print_parts(value: "BookValue") -> None:
     )
 
 
+def _print_adjustments(value: "BookValue") -> None:
+    from rnpv.report.sections.judgement import with_and_without
+
+    if value.unadjusted:
+        comparison = with_and_without(value)
+        print_figures(value.adjustments.to_dict("records"), figures.ADJUSTMENTS, "Adjustments")
+        print_figures(comparison.frame.to_dict("records"), comparison.columns)
+
+
 def _print_tie_out(value: "BookValue") -> None:
     tie = value.tie_out
     rows = [
@@ -127,7 +137,7 @@ def allowance(
     with progress():
         from rnpv import api
 
-        result = api.find_allowance(inputs, rnpv.load_model(model), params, by_year=out is not None)
+        result = api.allowance(inputs, rnpv.load_model(model), params, by_year=out is not None)
         if out:
             tables = {"allowance.csv": result.per_loan, "allowance_by_year.csv": result.per_period}
             api.write_tables(tables, inputs, out)
@@ -139,12 +149,19 @@ def allowance(
 
 
 def _print_allowance(result: "Allowance") -> None:
-    from rnpv.allowance.result import BASES
+    from rnpv.impairment.allowance import BASES
     from rnpv.report.sections.allowance import by_stage
 
     print(f"At the end of {format_month(result.as_of)}: {BASES[result.basis]}.")
     stages = by_stage(result)
     print_figures(stages.frame.to_dict("records"), stages.columns)
+    if result.unadjusted is not None:
+        print(f"\nWithout the adjustments, the modelled allowance is {fixed(result.unadjusted)}.")
+    if result.expected_recoveries:
+        print(
+            f"\nStage 3 is net of {fixed(result.expected_recoveries)} that loans already written "
+            "off should still recover."
+        )
     print_figures(result.by_scenario.to_dict("records"), figures.ALLOWANCE_BY_SCENARIO)
     print_figures(result.by_period.to_dict("records"), figures.ALLOWANCE_BY_YEAR)
     print("\nThis is a calculation, and no claim that an accounting standard is met.")

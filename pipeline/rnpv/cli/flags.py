@@ -21,6 +21,9 @@ LoanFiles = Annotated[
 WithBacktest = Annotated[bool, Option("--backtest", help="Add the backtest, which takes longer.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 MODEL = Option("--model", metavar="FILE", help="A model.json.")
+GivenModel = Annotated[
+    Path | None, Option("--model", metavar="FILE", help="Use this model.json in place of a fit.")
+]
 
 
 @dataclass(frozen=True)

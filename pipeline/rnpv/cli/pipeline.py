@@ -14,6 +14,7 @@ from rnpv.cli.flags import (
     ECONOMY,
     FITTING,
     READING,
+    GivenModel,
     Json,
     LoanFiles,
     WithBacktest,
@@ -34,10 +35,11 @@ def run(
     params: "rnpv.Params",
     out: Annotated[Path, Option(metavar="DIR", help="Where the results go.")] = Path("out"),
     backtest: WithBacktest = False,
+    model: GivenModel = None,
 ) -> None:
     """Run every stage, from loan files to report.html."""
     with progress():
-        metrics = rnpv.run(inputs, out, params, backtest=backtest)
+        metrics = rnpv.run(inputs, out, params, backtest=backtest, model=model)
     print_verdict(metrics)
     print(f"{metrics['loans']['used']:,} loans as of {metrics['as_of']}: {out / 'report.html'}")
 
@@ -51,12 +53,15 @@ def recalibrate(
         bool, Option("--replace", help="Publish a month again. Its earlier version is kept.")
     ] = False,
     backtest: WithBacktest = False,
+    model: GivenModel = None,
 ) -> None:
     """The monthly job: refit, compare with last month, and publish."""
     from rnpv.params import GRADES
 
     with progress():
-        month = rnpv.recalibrate(inputs, archive, params, replace=replace, backtest=backtest)
+        month = rnpv.recalibrate(
+            inputs, archive, params, replace=replace, backtest=backtest, model=model
+        )
     print_verdict(month.metrics)
     breaches = month.breaches
     limit = params.limits.verdict
@@ -144,6 +149,7 @@ def check(
         from rnpv.histories.summary import describe, summarise
         from rnpv.reading.drafts.draft import UnknownLayout
         from rnpv.runtime.records import rounded, write_csv
+        from rnpv.unapplied import unapplied
 
         try:
             reading = read_listing_rejects(inputs, params.reading, rejected)
@@ -153,6 +159,7 @@ def check(
             else:
                 print(error.draft, end="", flush=True)
             raise
+    print_warnings(unapplied(params, ["reading"]))
     if rejected:
         write_csv(reading.rejected, rejected)
     if json:

@@ -10,7 +10,7 @@ from typer import Option
 import rnpv
 from rnpv.basics.figures import FIGURES, declared, variant
 from rnpv.cli.console import print_json, print_table, print_warnings
-from rnpv.cli.flags import MODEL, Json
+from rnpv.cli.flags import MODEL, Json, takes
 from rnpv.report.numbers import fixed, percent, rate, show
 
 if TYPE_CHECKING:
@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from rnpv.engine.quotes import Quote
 
 
+@takes()
 def price(
+    params: "rnpv.Params",
     model: Annotated[Path, MODEL],
     amount: Annotated[float, Option(help="The amount lent.")],
     term: Annotated[int | None, Option(help="The number of instalments.")] = None,
@@ -41,10 +43,14 @@ def price(
     schedule: Annotated[
         Path | None, Option(metavar="FILE", help="Your own instalments, one on each line.")
     ] = None,
-    prepayment_charge: Annotated[float, Option(help="As a share of the amount prepaid.")] = 0.0,
-    upfront_fee: Annotated[float, Option(help="Money received at the start.")] = 0.0,
+    prepayment_charge: Annotated[
+        float | None, Option(help="As a share of the amount prepaid.")
+    ] = None,
+    upfront_fee: Annotated[float | None, Option(help="Money received at the start.")] = None,
     upfront_cost: Annotated[float, Option(min=0, help="Money paid at the start.")] = 0.0,
-    servicing_cost: Annotated[float, Option(help="Money paid for each month on the book.")] = 0.0,
+    servicing_cost: Annotated[
+        float | None, Option(help="Money paid for each month on the book.")
+    ] = None,
     loss_chance: Annotated[
         float | None, Option(help="Add the frontier for this chance of loss, such as 0.05.")
     ] = None,
@@ -66,13 +72,17 @@ def price(
     ] = 0,
 ) -> None:
     """Value and price a new loan, or a portfolio of loans like it."""
-    from rnpv.engine import pricing
+    from rnpv.unapplied import unapplied
+    from rnpv.valuation import pricing
 
     fitted = rnpv.load_model(model)
-    settings = rnpv.Params().valuation
+    settings = params.valuation
+    fee = settings.upfront_fee_share * amount if upfront_fee is None else upfront_fee
+    charge = settings.prepayment_charge if prepayment_charge is None else prepayment_charge
     costs: dict[str, Any] = {
-        "upfront_fee": upfront_fee - upfront_cost,
-        "servicing_cost": servicing_cost,
+        "upfront_fee": fee - upfront_cost,
+        "servicing_cost": settings.servicing_cost if servicing_cost is None else servicing_cost,
+        "prepayment_charge": charge,
     }
     if schedule:
         flows = _read_schedule(schedule)
@@ -84,7 +94,7 @@ def price(
             )
         if term not in (None, len(flows)):
             raise rnpv.InputError(f"{schedule}: {len(flows)} instalments, but --term is {term}.")
-        loan = rnpv.Loan(amount, flows, prepayment_charge, **costs)
+        loan = rnpv.Loan(amount, flows, **costs)
     elif term is None:
         raise rnpv.InputError("Give --term, or your own instalments with --schedule.")
     else:
@@ -95,7 +105,6 @@ def price(
             rate=rate,
             balloon=balloon,
             interest_only=interest_only,
-            prepayment_charge=prepayment_charge,
             **costs,
             repayment=repayment,
             frequency=frequency,
@@ -106,14 +115,22 @@ def price(
     sizes = loans or settings.portfolio_sizes
     conditions = _conditions(where or [])
     quotes = pricing.price(
-        fitted, loan, discount_rate or settings.discount_rates, sizes, conditions
+        fitted,
+        loan,
+        discount_rate or settings.discount_rates,
+        sizes,
+        conditions,
+        params.adjustments,
     )
     points = []
     if loss_chance is not None:
-        points = pricing.frontier(fitted, loan, sizes, loss_chance, conditions)
-    print_warnings(
-        [*fitted.warnings, *loan.warnings, *pricing.feature_warnings(fitted, loan, conditions)]
-    )
+        points = pricing.frontier(
+            fitted, loan, sizes, loss_chance, conditions, settings.seed, params.adjustments
+        )
+    print_warnings([*fitted.warnings, *loan.warnings])
+    print_warnings(pricing.feature_warnings(fitted, loan, conditions))
+    parts = ["prices", "frontier"] if points else ["prices"]
+    print_warnings(unapplied(params, parts, fitted.fitted_with))
     if json:
         frontier = {
             (p.segment, p.start, p.loans): {"frontier_rate": p.discount_rate, "frontier_se": p.se}

@@ -60,6 +60,10 @@ class Schedules(ABC):
         """The part of `paid(months)` that is interest."""
         return self.paid(months) - (self.principal - self.balance(months))
 
+    def amortised(self, months: ArrayLike) -> Ints:
+        """How many regular instalments fall in the first `months` months, short of the last."""
+        return np.asarray(np.minimum(months, np.maximum(self.remaining - 1, 0)))
+
     def discount(self, months: ArrayLike) -> Floats:
         """What 1 due in `months` months is worth at the start, at each loan's own rate."""
         return discount_factor(self.monthly_rate, months)
@@ -277,6 +281,9 @@ class MixedSchedules(Schedules):
 
     def paid(self, months: ArrayLike) -> Floats:
         return self._merged("paid", months)
+
+    def amortised(self, months: ArrayLike) -> Ints:
+        return self.regular.amortised(months) * ~self.is_listed
 
     def discount(self, months: ArrayLike) -> Floats:
         return self._merged("discount", months)

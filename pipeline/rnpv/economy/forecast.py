@@ -56,7 +56,8 @@ def brought_up_to(
 ) -> tuple[Economy, list[str]]:
     """A fitted economy at a later month, by the series' files or else their forecast; and notes.
 
-    Its scenarios start after that month, with house prices moving as much as before.
+    Its scenarios start after that month, with house prices moving as much as before. One that keeps
+    its dates loses the months that have passed.
     """
     if not economy.series or as_of <= economy.month:
         return economy, []
@@ -82,11 +83,17 @@ def _extended(economy: Economy, name: str, month: int) -> Series:
 
 
 def _rebased(scenario: Scenario, then: Economy, now: Economy) -> Scenario:
-    if HOUSE_PRICES not in scenario.paths or HOUSE_PRICES not in then.series:
-        return scenario
-    rise = float(np.exp(_log_prices(now) - _log_prices(then)))
-    prices = tuple(rise * price for price in scenario.paths[HOUSE_PRICES])
-    return scenario.model_copy(update={"paths": scenario.paths | {HOUSE_PRICES: prices}})
+    passed = now.month - then.month if scenario.keeps_dates else 0
+    paths = {name: path[passed:] for name, path in scenario.paths.items()}
+    if paths.get(HOUSE_PRICES):
+        own = [np.exp(_log_prices(then)), *scenario.paths[HOUSE_PRICES]]
+        rise = float(np.exp(_log_prices(now)) / own[passed])
+        paths[HOUSE_PRICES] = tuple(rise * price for price in paths[HOUSE_PRICES])
+    notes = scenario.notes
+    if not all(paths.values()):
+        notes += ("Its dates have passed, so the model's own projection stands for it.",)
+    later = {"paths": paths, "short_rate": scenario.short_rate[passed:], "notes": notes}
+    return scenario.model_copy(update=later)
 
 
 def _log_prices(economy: Economy) -> float:

@@ -1,6 +1,6 @@
 """Files of paths, such as the Federal Reserve's, as scenarios that start after the valuation."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,13 +15,14 @@ from rnpv.errors import InputError
 from rnpv.model import Model
 from rnpv.model.economy import HOUSE_PRICES, MARKET_RATE, UNEMPLOYMENT, Economy, Scenario, Series
 from rnpv.model.economy_paths import EconomyPaths
-from rnpv.params import ROLES, ScenarioFile
+from rnpv.params import ROLES, ScenarioSetting
 from rnpv.reading.layouts.layout import key
 
 OWN_PROJECTION = "Own projection"
 SHORT_RATE = "short_rate"
 _HOLDS_HISTORY = 60  # months before the valuation
-_AGREES = 0.03  # a relative gap from the series, as is the next
+_OPENING_MONTHS = 12
+_COPIED = 0.015  # a mean relative gap from the series, which rounding and revisions explain
 _JUMP = 0.15
 
 
@@ -30,14 +31,22 @@ class _Table:
     """One scenario as its file has it."""
 
     name: str
-    given: ScenarioFile
+    given: ScenarioSetting
     paths: dict[str, Observed]
     actual_prices: float | None = None
     """The index of house prices in the last row that is marked as actual."""
 
 
-def with_scenarios(model: Model, files: Sequence[ScenarioFile], as_of: int) -> Model:
-    """The model with these scenarios in place of any that it has. `as_of` is that of the loans."""
+def with_scenarios(
+    model: Model,
+    files: Sequence[ScenarioSetting],
+    as_of: int,
+    dated: Mapping[str, bool] | None = None,
+) -> Model:
+    """The model with these scenarios in place of any that it has. `as_of` is that of the loans.
+
+    `dated` says, by name, whether a scenario kept its dates when its file was last read.
+    """
     if not files:
         return model
     economy = model.economy
@@ -48,11 +57,11 @@ def with_scenarios(model: Model, files: Sequence[ScenarioFile], as_of: int) -> M
     for name in names:
         if names.count(name) > 1:
             raise InputError(f'Two scenarios are named "{name}". Give each a "name" of its own.')
-    scenarios = tuple(_scenario(table, tables, economy) for table in tables)
+    scenarios = tuple(_scenario(table, tables, economy, dated or {}) for table in tables)
     return model.in_economy(economy.model_copy(update={"scenarios": scenarios}))
 
 
-def _read(given: ScenarioFile, economy: Economy) -> list[_Table]:
+def _read(given: ScenarioSetting, economy: Economy) -> list[_Table]:
     if given.file is None:
         return [_Table(given.name or OWN_PROJECTION, given, {})]
     grid = read_grid(given.file)
@@ -131,19 +140,21 @@ def _paths(grid: Grid, columns: dict[str, int]) -> dict[str, Observed]:
     return paths
 
 
-def _scenario(table: _Table, others: Sequence[_Table], economy: Economy) -> Scenario:
+def _scenario(
+    table: _Table, others: Sequence[_Table], economy: Economy, dated: Mapping[str, bool]
+) -> Scenario:
     if not table.paths:
-        return Scenario(name=table.name, weight=table.given.weight)
+        return Scenario(name=table.name, weight=table.given.weight, **table.given.shocks)
     as_of = economy.month
     notes = []
     monthly = {name: each.by_month() for name, each in table.paths.items()}
     start = min(int(path.index[0]) for path in monthly.values())
-    keeps_dates = table.given.keep_dates or _holds_the_past(monthly, economy)
+    keeps_dates = table.given.keep_dates or dated.get(table.name, _holds_the_past(monthly, economy))
     moved = 0 if keeps_dates else as_of + 1 - start
     if abs(moved) > 2:
         notes.append(
             f"It starts in {format_month(start)}, and was moved to start in "
-            f"{format_month(as_of + 1)}."
+            f'{format_month(as_of + 1)}. Set "keep_dates" to leave it where it is.'
         )
     paths = {}
     for role, path in monthly.items():
@@ -177,6 +188,8 @@ def _scenario(table: _Table, others: Sequence[_Table], economy: Economy) -> Scen
         short_rate=short_rate,
         weight=table.given.weight,
         notes=tuple(notes),
+        keeps_dates=keeps_dates,
+        **table.given.shocks,
     )
 
 
@@ -186,19 +199,26 @@ def _level(economy: Economy, name: str, month: int) -> float:
 
 
 def _holds_the_past(paths: dict[str, pd.Series], economy: Economy) -> bool:
-    """Whether the file runs through the valuation, and its earlier months are what happened."""
-    as_of = economy.month
-    first = next(iter(paths.values()))
-    if not first.index[0] <= as_of - 2 < first.index[-1] - 2:
+    """Whether the file opens with what really happened, and goes on to what may.
+
+    The answer must not change while the file does not. So it rests on the file's first year, and
+    not on the months that have passed since: a forecast that comes true for a while is still one.
+    """
+    months = next(iter(paths.values())).index
+
+    def is_copied(months: pd.Index) -> bool:
+        gaps = [
+            np.mean([abs(value / _level(economy, name, month) - 1) for month, value in theirs])
+            for name, path in paths.items()
+            if name != SHORT_RATE and (theirs := list(path[path.index.isin(months)].items()))
+        ]
+        return bool(gaps) and min(gaps) < _COPIED
+
+    if months[0] + _OPENING_MONTHS > economy.month + 1:
         return False
-    gaps = [
-        np.mean(
-            [abs(value / _level(economy, name, m) - 1) for m, value in path.loc[:as_of].items()]
-        )
-        for name, path in paths.items()
-        if name not in (HOUSE_PRICES, SHORT_RATE)
-    ]
-    return bool(first.index[0] <= as_of - _HOLDS_HISTORY or (gaps and max(gaps) < _AGREES))
+    if months[-1] <= economy.month:  # a replay of the past, unless its forecast has run out
+        return is_copied(months[:_OPENING_MONTHS]) and not is_copied(months)
+    return months[0] <= economy.month - _HOLDS_HISTORY or is_copied(months[:_OPENING_MONTHS])
 
 
 def _in_unit(name: str, path: pd.Series, series: Series, place: str) -> pd.Series:

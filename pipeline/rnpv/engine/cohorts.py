@@ -1,33 +1,46 @@
 """Loans pooled by risk profile, with their schedules summed: all that a sum over loans needs."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rnpv.basics.arrays import Floats
 from rnpv.contracts.schedules import ListedSchedules
-from rnpv.contracts.shapes import ShapedSchedules
 from rnpv.engine.model_points import ModelPoints, Part
 from rnpv.engine.outlook import Outlook
-from rnpv.engine.positions import Costs, Positions, RiskProfiles
-from rnpv.engine.projection import ProjectedMonth
+from rnpv.engine.positions import Costs, RiskProfiles
 from rnpv.model.segments import Risks
 
 _LATE_WEIGHT = 5.0  # in a sample of cohorts, since late loans hold much of the loss
 
 
 @dataclass(frozen=True)
+class Owed:
+    """What some loans stand to pay in one month, if they start it on the book."""
+
+    payment: Floats
+    exposure: Floats
+    """The payment and the balance after it: the EAD."""
+    opening: Floats
+    """The principal at the month's start."""
+    overpayment: Floats | float
+    """The part of the payment that is more than is due."""
+    charge: Floats
+    """For prepaying, as a share of the exposure."""
+    servicing: Floats | float
+
+
+@dataclass(frozen=True)
 class Cohorts:
-    """The last axis of each array runs over cohorts, longest remaining first."""
+    """Tables by month ahead and cohort. The cohorts with the longest remaining come first."""
 
     profiles: RiskProfiles
     costs: Costs
     payment: Floats
-    """What is paid in month 1, 2, …, shape (months, cohorts)."""
     balance: Floats
-    """Scheduled principal after 0, 1, … months, shape (months + 1, cohorts)."""
+    """Scheduled principal after 0, 1, … months, so it has one more row than the others."""
     discounted_exposure: Floats
-    """The EAD in each month, each loan's discounted at its own rate: (months, cohorts)."""
+    """The EAD, each loan's discounted at its own rate."""
     discounted_claim: Floats
     """The same, were it recovered in full but with the usual delay."""
     servicing: Floats
@@ -35,68 +48,63 @@ class Cohorts:
     """The part of `payment` that is more than is due."""
 
     @classmethod
-    def of(cls, loans: Positions | ModelPoints) -> "Cohorts":
+    def of(cls, points: ModelPoints) -> "Cohorts":
         """Sum the loans' schedules."""
-        points = ModelPoints.of(loans) if isinstance(loans, Positions) else loans
-        costs, extra = points.positions.costs, points.positions.overpayment
-        months, count = int(points.profiles.remaining[0]), len(points.profiles)
-
-        def table(needed: object = True, rows: int = months) -> Floats:
-            return np.zeros((rows, count)) if needed else np.broadcast_to(0.0, (rows, count))
-
-        discounted = table()
+        loans = points.positions
+        shape = (loans.months, len(points.profiles))
+        nothing = np.broadcast_to(0.0, shape)  # takes no memory
+        discounted = np.zeros(shape)
         cohorts = cls(
             points.profiles,
-            costs,
-            payment=table(),
-            balance=table(rows=months + 1),
+            loans.costs,
+            payment=np.zeros(shape),
+            balance=np.zeros((loans.months + 1, len(points.profiles))),
             discounted_exposure=discounted,
-            discounted_claim=table() if costs.recovery_delay.longest else discounted,
-            servicing=table(costs.servicing),
-            overpayment=table(extra is not None),
+            discounted_claim=np.zeros(shape) if loans.costs.recovery_delay.longest else discounted,
+            servicing=np.zeros(shape) if loans.costs.servicing else nothing,
+            overpayment=nothing if loans.overpayment is None else np.zeros(shape),
         )
         for part in points.parts:
             cohorts._add_schedules(part)
-            cohorts._add_by_count(part, extra)
+            cohorts._add_by_count(part, loans.overpayment)
         return cohorts
 
+    def _sum(self, part: Part, by_cell: np.ndarray) -> Floats:
+        return np.asarray(np.bincount(part.cohort, by_cell.ravel(), len(self)), float)
+
     def _add_schedules(self, part: Part) -> None:
-        schedules, delay = part.schedules, self.costs.recovery_delay
+        schedules = part.schedules
+        waiting = self.costs.recovery_delay.worth_at(schedules.monthly_rate)
         weights = part.pool(part.sizes)
         discounted = weights * schedules.discount(schedules.remaining.max())
-        opening, floats = weights * schedules.step(1), isinstance(schedules, ListedSchedules)
-        waiting = delay.worth_at(schedules.monthly_rate)
+        opening = weights * schedules.step(1)
 
         def total(figures: Floats, weights: Floats) -> Floats:
-            cells = np.einsum("spc,spc->c", weights, np.broadcast_to(figures, weights.shape))
-            return np.asarray(np.bincount(part.cohort, cells, len(self)), float)
+            figures = np.broadcast_to(figures, weights.shape)
+            return self._sum(part, np.einsum("spc,spc->c", weights, figures))
 
-        for month, due, exposure in schedules.backwards():
-            self.payment[month - 1] += total(due, weights)
-            self.balance[month - 1] += total(
-                exposure, weights * schedules.step(month) if floats else opening
-            )
+        for month, payment, exposure in schedules.backwards():
+            if isinstance(schedules, ListedSchedules):  # its rate may change every month
+                opening = weights * schedules.step(month)
+            self.payment[month - 1] += total(payment, weights)
+            self.balance[month - 1] += total(exposure, opening)
             self.discounted_exposure[month - 1] += total(exposure, discounted)
-            if delay.longest:
+            if self.costs.recovery_delay.longest:
                 self.discounted_claim[month - 1] += total(exposure * waiting, discounted)
             discounted = discounted / schedules.step(month)
 
     def _add_by_count(self, part: Part, overpayment: Floats | None) -> None:
         """The figures that do not depend on a loan's rate."""
-        schedules, cost = part.schedules, self.costs.servicing
-
-        def total(cells: np.ndarray) -> Floats:
-            return np.asarray(np.bincount(part.cohort, cells.ravel(), len(self)), float)
-
-        if cost:
-            members = np.bincount(part.cell)
+        schedules = part.schedules
+        if self.costs.servicing:
+            cost = self.costs.servicing * np.bincount(part.cell)
             for ahead in range(self.months):
-                self.servicing[ahead] += total(cost * members * (schedules.remaining > ahead))
-        if overpayment is not None and isinstance(schedules, ShapedSchedules):
+                self.servicing[ahead] += self._sum(part, cost * (schedules.remaining > ahead))
+        if overpayment is not None:
             extra = np.bincount(part.cell, overpayment[part.loans])
             for ahead in range(self.months):
                 made = schedules.amortised(ahead + 1) - schedules.amortised(ahead)
-                self.overpayment[ahead] += total(extra * made)
+                self.overpayment[ahead] += self._sum(part, extra * made)
 
     def __len__(self) -> int:
         return len(self.profiles)
@@ -106,56 +114,46 @@ class Cohorts:
         """Until the last instalment of all."""
         return len(self.payment)
 
-    def live(self, ahead: int) -> slice:
-        """The cohorts that are still within their term in month `ahead` + 1."""
-        return slice(0, int(np.count_nonzero(self.profiles.remaining > ahead)))
-
     def risks(self, outlook: Outlook, ahead: int) -> Risks:
-        """Those of the live cohorts in month `ahead` + 1, shape (2, …, live)."""
-        return outlook.month(ahead, self.profiles[self.live(ahead)])
+        """Those of the cohorts still in their term in month `ahead` + 1: (2, …, live)."""
+        return outlook.month(ahead, self.profiles[self.profiles.live(ahead)])
 
-    def exposure(self, ahead: int) -> Floats:
-        """The EAD of the live cohorts in month `ahead` + 1."""
-        live = self.live(ahead)
-        return np.asarray(self.payment[ahead, live] + self.balance[ahead + 1, live])
-
-    def charge(self, ahead: int) -> Floats:
-        """The live cohorts' prepayment charge in month `ahead` + 1, as a share of the exposure."""
-        return self.costs.charge(self.profiles.age[self.live(ahead)] + ahead)
-
-    def cash(self, risks: Risks, ahead: int, waiting: float) -> Floats:
-        """The month's expected net cash from each whole cohort, by state.
-
-        A recovery counts in the month of default, at the share `waiting` that it is worth then.
-        """
-        live, payoff = self.live(ahead), risks.prepayment * (1 + self.charge(ahead))
-        leaving = (risks.default * risks.recovery_mean * waiting + payoff) * self.exposure(ahead)
-        return leaving + risks.survival * self.payment[ahead, live] - self.servicing[ahead, live]
-
-    def credit_loss(self, month: ProjectedMonth, ahead: int) -> Floats:
-        """That of the live cohorts in month `ahead` + 1, discounted at the loans' own rates."""
-        live = self.live(ahead)
-        return month.credit_loss(
-            self.discounted_exposure[ahead, live], self.discounted_claim[ahead, live]
+    def owed(self, ahead: int) -> Owed:
+        """By the cohorts still in their term in month `ahead` + 1."""
+        live = self.profiles.live(ahead)
+        return Owed(
+            payment=self.payment[ahead, live],
+            exposure=self.payment[ahead, live] + self.balance[ahead + 1, live],
+            opening=self.balance[ahead, live],
+            overpayment=self.overpayment[ahead, live],
+            charge=self.costs.charge(self.profiles.age[live] + ahead),
+            servicing=self.servicing[ahead, live],
         )
 
     def thinned(self, most: int) -> "Cohorts":
         """At most `most` cohorts, evenly picked and scaled up to stand for all.
 
         For the spread of a figure around its exact value, never for the figure itself.
+
+        References
+        ----------
+        Madow (1949), On the theory of systematic sampling, II: sampling in proportion to size.
         """
         of = self.profiles
         size = self.balance[0] * np.where(of.unpaid > 0, _LATE_WEIGHT, 1.0)
         if len(self) <= most or not size.any():
             return self
-        order = np.lexsort((of.default_band, of.age, of.age + of.remaining, of.segment, of.unpaid))
+        term = of.age + of.remaining
+        order = np.lexsort((of.default_band, of.age, term, of.segment, of.group, of.unpaid))
         step = size.sum() / most
         hits = np.searchsorted(np.cumsum(size[order]), step * (np.arange(most) + 0.5))
         kept, times = np.unique(order[hits], return_counts=True)
-        scale, months = times * step / size[kept], int(of.remaining[kept[0]])
+        scale = times * step / size[kept]
+        months_dropped = self.months - int(of.remaining[kept[0]])
         tables = {
-            name: getattr(self, name)[: months + (name == "balance"), kept] * scale
-            for name in (field.name for field in fields(self)[2:])
+            name: table[: len(table) - months_dropped, kept] * scale
+            for name, table in vars(self).items()
+            if isinstance(table, np.ndarray)
         }
         return replace(self, profiles=of[kept], **tables)
 

@@ -1,8 +1,14 @@
-"""Models that the history could equally have come from, and the futures that each may meet."""
+"""Models that the history could equally have come from, and the futures that each may meet.
+
+References
+----------
+McKay, Beckman and Conover (1979), A comparison of three methods for selecting values of input
+variables in the analysis of output from a computer code: Latin hypercube sampling.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache
+from functools import cache
 from statistics import NormalDist
 
 import numpy as np
@@ -11,17 +17,20 @@ from rnpv.basics.arrays import Floats, Ints
 from rnpv.engine.outlook import Outlook
 from rnpv.model.economy_paths import EconomyPaths
 from rnpv.model.market import Market, Transition
-from rnpv.model.segments import Risks
+from rnpv.model.segments import Multipliers, Risks
 from rnpv.model.uncertainty import HazardError, Uncertainty
 
 COUNT = 400
 COVERAGE = 0.9
-_VALUES_AT_ONCE, _PATHS_AT_ONCE = 2_000_000, 10_000
+_VALUES_AT_ONCE = 2_000_000
+_PATHS_AT_ONCE = 10_000
+_LARGEST_LOG = 50  # keeps an exponential finite
 
 
-def central_range(values: Floats) -> Floats:
-    """The ends of the middle 90% along the last axis, which becomes the first."""
-    return np.asarray(np.quantile(values, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2], axis=-1))
+def central_range(values: Floats) -> tuple[float, float]:
+    """The ends of the middle 90% of some draws."""
+    low, high = np.quantile(values, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]).tolist()
+    return low, high
 
 
 @dataclass(frozen=True)
@@ -38,11 +47,12 @@ class Futures:
 
     def of_new_loan(self, term: int) -> Risks:
         """The first segment's risks over a new loan's life, on every path: (term, all paths)."""
-        by_state, month = self.outlook.for_new_loan(term)[..., 0], np.arange(term)[:, None, None]
-        risks = by_state[month, self.states[:term], np.arange(self.states.shape[1])[:, None]]
+        month = np.arange(term)[:, None, None]
+        variant = np.arange(self.states.shape[1])[:, None]
+        risks = self.outlook.for_new_loan(term)[month, self.states[:term], variant]
         if self.levels is not None:
-            risks = risks.scaled(self.levels[:term, 0], self.levels[:term, 1])
-        return Risks(*(table.reshape(term, -1) for table in vars(risks).values()))
+            risks = risks.scaled(Multipliers(*self.levels[:term].swapaxes(0, 1)))
+        return risks.map(lambda table: table.reshape(term, -1))
 
 
 @dataclass(frozen=True)
@@ -53,20 +63,22 @@ class Draws:
     """
 
     outlook: Outlook
-    known: Uncertainty | None
+    uncertainty: Uncertainty | None
     """None for a model that does not know its errors. It has only itself as a variant."""
     segments: Sequence[str]
     """The names of the outlook's."""
     seed: int
     p_bad: float | None = None
     """A chance that the first month is Bad, to use in place of the model's own."""
+    bad_months: int = 0
+    """So many months are Bad for certain in every draw."""
 
     def variants(self) -> Iterator[Outlook]:
         """In batches of bounded size, each variant with one path of its slow level and shocks."""
-        if self.known is None:
+        if self.uncertainty is None:
             return
-        rng, months = np.random.default_rng([self.seed, 1]), self.outlook.market.months
-        noise = _even_normals((COUNT, 2, months, 2, 1), rng)
+        rng = np.random.default_rng([self.seed, 1])
+        noise = _even_normals((COUNT, 2, self.outlook.market.months, 2, 1), rng)
         for part, batch in self._batches(COUNT):
             levels = batch.market.levels * self._levels(part, np.moveaxis(noise[part], 0, 3))
             yield batch.in_market(replace(batch.market, levels=levels))
@@ -75,70 +87,73 @@ class Draws:
         self, paths: int, rng: np.random.Generator, most_variants: int = COUNT, whole: bool = False
     ) -> Iterator[Futures]:
         """At least `paths` futures, in batches of bounded size unless they are wanted `whole`."""
-        if self.known is None:
-            outlook, step = (
-                self.outlook.from_each([self._start]),
-                paths if whole else _PATHS_AT_ONCE,
-            )
+        if self.uncertainty is None:
+            start = float(self.outlook.market.p_bad) if self.p_bad is None else self.p_bad
+            outlook = self.outlook.from_each([start])
+            step = paths if whole else _PATHS_AT_ONCE
             for first in range(0, paths, step):
                 states = outlook.market.sample_paths(min(step, paths - first), rng)
                 yield Futures(outlook, states[:, None])
             return
         each = -(-paths // COUNT)
         for part, batch in self._batches(min(most_variants, max(_PATHS_AT_ONCE // each, 1))):
-            shape = (batch.market.months, len(batch.market.p_bad), each)
-            states = batch.market.repeated(each).sample_paths(shape[1] * each, rng).reshape(shape)
-            noise = rng.standard_normal((2, shape[0], 2, *shape[1:]))
-            yield Futures(batch, states, self._levels(part, noise))
+            months = batch.market.months
+            variants = len(batch.market.p_bad)
+            states = batch.market.repeated(each).sample_paths(variants * each, rng)
+            noise = rng.standard_normal((2, months, 2, variants, each))
+            yield Futures(batch, states.reshape(months, variants, each), self._levels(part, noise))
 
     @property
-    def _start(self) -> float:
-        return float(self.outlook.market.p_bad) if self.p_bad is None else self.p_bad
-
-    @cached_property
     def _errors(self) -> "_Errors":
-        assert self.known is not None
-        return _errors_of(_ByIdentity(self.known), self.seed)
+        """Kept, since each of a model's many segments would draw those of all the others again."""
+        assert self.uncertainty is not None
+        kept = _LAST_ERRORS.get(self.seed)
+        if kept is None or kept.uncertainty is not self.uncertainty:
+            kept = _Errors.draw(self.uncertainty, np.random.default_rng(self.seed))
+            _LAST_ERRORS.clear()
+            _LAST_ERRORS[self.seed] = kept
+        return kept
 
     def _batches(self, most: int) -> Iterator[tuple[slice, Outlook]]:
-        errors, base, market = self._errors, self.outlook.risks[:, None], self.outlook.market
-        step = min(max(_VALUES_AT_ONCE // base.default.size, 1), most)
-        for part in (slice(first, first + step) for first in range(0, COUNT, step)):
-            default, prepayment = (
-                np.exp(hazard.of_curves(part, self.segments, base.default.shape[-1]))
-                for hazard in errors.hazards
-            )
-            mean = np.clip(base.recovery_mean + errors.recovery[:, part, None, None], 0, 1)
-            sd = np.broadcast_to(base.recovery_sd, mean.shape)
-            p_bad = errors.p_bad[part, None]
-            vintages = np.broadcast_arrays(*(hazard.of_vintages(part) for hazard in errors.hazards))
-            yield (
-                part,
-                replace(
-                    self.outlook,
-                    risks=Risks(base.default, base.prepayment, mean, sd).scaled(
-                        default, prepayment
-                    ),
-                    market=Market(
-                        persistence=np.repeat(
-                            errors.persistence[None, :, part, None], market.months, 0
-                        ),
-                        p_bad=p_bad if self.p_bad is None else np.full_like(p_bad, self.p_bad),
-                        levels=market.levels[..., None, None],
-                    ),
-                    vintages=self.outlook.vintages[:, None] * np.exp(vintages),
-                ),
-            )
+        step = min(max(_VALUES_AT_ONCE // self.outlook.risks.default.size, 1), most)
+        for first in range(0, COUNT, step):
+            part = slice(first, first + step)
+            yield part, self._batch(part)
+
+    def _batch(self, part: slice) -> Outlook:
+        errors = self._errors
+        fitted = self.outlook.risks[:, None]
+        ages = fitted.default.shape[-1]
+        mean = np.clip(fitted.recovery_mean + errors.recovery[:, part, None, None], 0, 1)
+        sd = np.broadcast_to(fitted.recovery_sd, mean.shape)
+        curves = (np.exp(hazard.of_curves(part, self.segments, ages)) for hazard in errors.hazards)
+        vintages = np.broadcast_arrays(*(hazard.of_vintages(part) for hazard in errors.hazards))
+        usual = self.outlook.market
+        market = Market(
+            persistence=np.repeat(errors.persistence[None, :, part, None], usual.months, axis=0),
+            p_bad=errors.p_bad[part, None],
+            levels=usual.levels[..., None, None],
+        )
+        if self.p_bad is not None:
+            market = market.starting(self.p_bad)
+        return replace(
+            self.outlook,
+            risks=Risks(fitted.default, fitted.prepayment, mean, sd).scaled(Multipliers(*curves)),
+            market=market.forced_bad(self.bad_months),
+            vintages=self.outlook.vintages[:, None] * np.exp(vintages),
+        )
 
     def _levels(self, part: slice, noise: Floats) -> Floats:
         """From standard normals of shape (2 hazards, months, 2, variants, paths)."""
         pairs = zip(self._errors.hazards, noise, strict=True)
         levels = np.stack([hazard.of_levels(part, own) for hazard, own in pairs], axis=1)
-        if (economy := self.outlook.drivers.economy).series:
-            rng = np.random.default_rng([self.seed, 2, part.start])
-            drawn = EconomyPaths.of(economy).departures(len(levels), levels[0, 0].size, rng)
-            levels = levels * drawn.reshape(levels.shape)
-        return levels
+        economy = self.outlook.drivers.economy
+        if not economy.series:
+            return levels
+        months, _, variants, paths = levels.shape
+        rng = np.random.default_rng([self.seed, 2, part.start])
+        departures = EconomyPaths.of(economy).departures(months, variants * paths, rng)
+        return levels * departures.reshape(levels.shape)
 
 
 @dataclass(frozen=True)
@@ -151,46 +166,52 @@ class _HazardDraws:
 
     def of_curves(self, part: slice, segments: Sequence[str], ages: int) -> Floats:
         """Of the log hazard, shape (2, draws, segments, ages)."""
-        common, place, good = (
-            self.common[part],
-            {n: i for i, n in enumerate(self.error.segments)},
-            [],
-        )
+        common = self.common[part]
+        place = {name: column for column, name in enumerate(self.error.segments)}
+        by_segment = []
         for name in segments:
             error = self.error.segments[name]
-            unit = np.eye(len(error.ages))
-            between = np.array([np.interp(np.arange(1, ages + 1), error.ages, row) for row in unit])
+            units = np.eye(len(error.ages))
+            between = [np.interp(np.arange(1, ages + 1), error.ages, unit) for unit in units]
             shared = common @ np.array(error.loadings).T @ between
-            good.append(shared + error.own * self.own[part, [place[name]]])
-        errors = np.stack(good, axis=1)
-        return np.stack([errors + (common @ self.error.state)[:, None, None], errors])
+            by_segment.append(shared + error.own * self.own[part, [place[name]]])
+        good = np.stack(by_segment, axis=1)
+        bad = good + (common @ self.error.state)[:, None, None]
+        return np.stack([bad, good])
 
     def of_vintages(self, part: slice) -> Floats:
         """Of their logs, shape (draws, vintages), or (draws, 1) if they have none."""
-        return (
-            self.common[part] @ np.array(self.error.vintages or [[0.0] * len(self.error.state)]).T
-        )
+        loadings = self.error.vintages or [[0.0] * len(self.error.state)]
+        return self.common[part] @ np.array(loadings).T
 
     def of_levels(self, part: slice, noise: Floats) -> Floats:
         """The slow level times the shocks, over their mean: (months, draws, paths)."""
-        every = np.array(self.error.drift)
-        memory, step, level = every[np.arange(COUNT) % len(every)][part].T[..., None]
+        drifts = np.array(self.error.drift)
+        memory, step, level = drifts[np.arange(COUNT) % len(drifts)][part].T[..., None]
         if self.error.level:
             level = level + (self.common[part] @ self.error.level)[:, None]
-        logs, shock = np.empty(noise[:, 0].shape), self.error.monthly_shock
-        for month, (fresh, passing) in enumerate(noise):
-            level = memory * level + step * fresh
-            logs[month] = level + shock * passing - shock**2 / 2
-        left = every[:, 0] ** np.arange(len(noise) + 1)[:, None]
-        variance = np.cumsum((every[:, 1] * left[:-1]) ** 2, axis=0)
-        mean = np.exp(np.minimum(every[:, 2] * left[1:] + variance / 2, 50)).mean(axis=1)
-        return np.asarray(np.exp(np.minimum(logs, 50)) / mean[:, None, None])
+        shock = self.error.monthly_shock
+        logs = []
+        for lasting, passing in noise:
+            level = memory * level + step * lasting
+            logs.append(level + shock * passing - shock**2 / 2)
+        mean = _mean_level(drifts, len(noise))
+        return np.asarray(np.exp(np.minimum(logs, _LARGEST_LOG)) / mean[:, None, None])
+
+
+def _mean_level(drifts: Floats, months: int) -> Floats:
+    """The slow level's mean multiplier in each month ahead, over all its draws."""
+    memory, step, today = drifts.T
+    left = memory ** np.arange(months + 1)[:, None]
+    variance = np.cumsum((step * left[:-1]) ** 2, axis=0)
+    return np.exp(np.minimum(today * left[1:] + variance / 2, _LARGEST_LOG)).mean(axis=1)
 
 
 @dataclass(frozen=True)
 class _Errors:
     """COUNT draws of the parameters, and of today's state."""
 
+    uncertainty: Uncertainty
     persistence: Floats
     p_bad: Floats
     recovery: Floats
@@ -199,39 +220,26 @@ class _Errors:
 
     @classmethod
     def draw(cls, known: Uncertainty, rng: np.random.Generator) -> "_Errors":
-        chain = np.array(known.chain)[np.arange(COUNT) % len(known.chain)]
-        was_bad = (rng.permutation(COUNT) + 0.5) / COUNT < chain[:, 2]
+        *persistence, p_was_bad = np.array(known.chain)[np.arange(COUNT) % len(known.chain)].T
+        was_bad = (rng.permutation(COUNT) + 0.5) / COUNT < p_was_bad
         noise = _even_normals((COUNT, 1 if known.recovery.pooled else 2), rng)
         return cls(
-            persistence=chain[:, :2].T,
-            p_bad=Transition.of(chain[:, :2].T).roll(was_bad),
+            known,
+            persistence=np.array(persistence),
+            p_bad=Transition.of(np.array(persistence)).roll(was_bad),
             recovery=(noise * [known.recovery.B, known.recovery.G]).T,
             hazards=[
                 _HazardDraws(
                     error,
-                    _even_normals((COUNT, len(error.state)), rng),
-                    _even_normals((COUNT, len(error.segments)), rng),
+                    common=_even_normals((COUNT, len(error.state)), rng),
+                    own=_even_normals((COUNT, len(error.segments)), rng),
                 )
                 for error in (known.default, known.prepayment)
             ],
         )
 
 
-@dataclass(frozen=True, eq=False)
-class _ByIdentity:
-    known: Uncertainty
-
-    def __hash__(self) -> int:
-        return id(self.known)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _ByIdentity) and other.known is self.known
-
-
-@lru_cache(maxsize=1)
-def _errors_of(model: _ByIdentity, seed: int) -> _Errors:
-    """Kept, since each of a model's many segments would draw those of all the others again."""
-    return _Errors.draw(model.known, np.random.default_rng(seed))
+_LAST_ERRORS: dict[int, _Errors] = {}
 
 
 def _even_normals(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
@@ -239,8 +247,9 @@ def _even_normals(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
 
     The second half mirrors the first, which centres the ranges.
     """
-    half = (shape[0] // 2, *shape[1:])
-    sizes = _half_normal_points(half[0]).reshape(-1, *[1] * (len(half) - 1))
+    count, *rest = shape
+    half = (count // 2, *rest)
+    sizes = _half_normal_points(count // 2).reshape(-1, *[1] * len(rest))
     draws = rng.permuted(np.broadcast_to(sizes, half), axis=0) * rng.choice([-1.0, 1.0], half)
     return np.concatenate([draws, -draws])
 

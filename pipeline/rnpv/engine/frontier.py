@@ -1,6 +1,6 @@
 """The frontier in the plane of discount rate and portfolio size, for a chosen chance of loss."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,16 +8,16 @@ import numpy as np
 from rnpv.basics.arrays import Floats
 from rnpv.contracts.discounting import discount_factor
 from rnpv.contracts.loan import Loan
-from rnpv.engine.draws import Draws
-from rnpv.engine.outlook import Outlook
+from rnpv.engine.quotes import Application
 from rnpv.engine.singles import draw_shares
+from rnpv.engine.tail import quantile
 from rnpv.errors import InputError
-from rnpv.model import Model
-from rnpv.model.segments import Risks, Segment
+from rnpv.model.segments import Risks
 from rnpv.runtime.threads import single_threaded
 
 _GROWTH = np.append(0, np.geomspace(1e-4, 1, 120))  # log(1 + y) a month
 _PATHS_IN_TAIL = 100
+_FEWEST_PATHS = 2000
 
 
 @dataclass(frozen=True)
@@ -35,15 +35,12 @@ class FrontierPoint:
 
 
 @single_threaded
-def segment_frontier(
-    model: Model,
-    segment: Segment,
-    loan: Loan,
-    starts: dict[str, float],
+def frontier_points(
+    application: Application,
+    starts: Iterable[str],
     portfolio_sizes: Sequence[int],
     loss_chance: float,
     seed: int,
-    features: Mapping[str, object],
 ) -> list[FrontierPoint]:
     """A portfolio loses money when it yields less than the discount rate.
 
@@ -54,54 +51,58 @@ def segment_frontier(
         raise InputError(
             f"The chance of loss is a fraction from 0.001 to 0.5, not {loss_chance:g}."
         )
-    loan = loan.as_expected(model.overpayment.pace, model.workouts.delay)
-    outlook = Outlook.of_borrower(model, segment, loan.term, features)
-    paths, points = max(int(_PATHS_IN_TAIL / loss_chance), 2000), []
-    step = 2 * np.sqrt(loss_chance * (1 - loss_chance) / paths)
-    for start, p_bad in starts.items():
+    loan = application.as_paid
+    paths = max(int(_PATHS_IN_TAIL / loss_chance), _FEWEST_PATHS)
+    points = []
+    for start in starts:
         rng = np.random.default_rng(seed)
-        draws = Draws(
-            outlook, model.uncertainty, [segment.name], seed, None if start == "now" else p_bad
-        )
-        batches = [
-            futures.of_new_loan(loan.term) for futures in draws.futures(paths, rng, whole=True)
-        ]
-        risks = Risks(
-            *map(np.hstack, zip(*(vars(batch).values() for batch in batches), strict=True))
-        )
+        p_bad = None if start == "now" else application.model.starts[start]
+        futures = application.draws(loan.term, seed, p_bad).futures(paths, rng, whole=True)
+        risks = Risks.stack([batch.of_new_loan(loan.term) for batch in futures], np.hstack)
         for size in portfolio_sizes:
-            earned = _yields(_cash(loan, risks, size, rng), loan)
-            low, rate, high = np.quantile(earned, loss_chance + np.array([-step, 0, step]))
-            edge = (float(rate), float(high - max(low, 0)) / 4) if rate >= 0 else (None, None)
-            points.append(FrontierPoint(segment.name, start, size, loss_chance, *edge))
+            edge = quantile(_yields(_cash(loan, risks, size, rng), loan), loss_chance, floor=0.0)
+            exists = edge.value >= 0
+            points.append(
+                FrontierPoint(
+                    application.segment.name,
+                    start,
+                    size,
+                    loss_chance,
+                    discount_rate=edge.value if exists else None,
+                    se=edge.se if exists else None,
+                )
+            )
     return points
 
 
 def _cash(loan: Loan, risks: Risks, size: int, rng: np.random.Generator) -> Floats:
     """Net cash for each loan made, shape (months, paths)."""
-    (cash, recovered), payoff = np.zeros((2, *risks.default.shape)), loan.payoff
-    alive = np.full(len(cash[0]), size)
-    rest = np.minimum(risks.prepayment / np.maximum(1 - risks.default, 1e-300), 1)
-    for h in range(loan.term):
-        failed = rng.binomial(alive, risks.default[h])
-        prepaid = rng.binomial(alive - failed, rest[h])
-        cash[h] = prepaid * payoff[h] - alive * loan.servicing_cost
-        alive = alive - failed - prepaid
-        cash[h] += alive * loan.instalments[h]
+    cash, recovered = np.zeros((2, *risks.default.shape))
+    alive = np.full(cash.shape[1], size)
+    unless_failed = np.minimum(risks.prepayment / np.maximum(1 - risks.default, 1e-300), 1)
+    for ahead, payoff in enumerate(loan.payoff):
+        failed = rng.binomial(alive, risks.default[ahead])
+        prepaid = rng.binomial(alive - failed, unless_failed[ahead])
+        staying = alive - failed - prepaid
+        paid = prepaid * payoff + staying * loan.instalments[ahead]
+        cash[ahead] = paid - alive * loan.servicing_cost
+        alive = staying
         # The mean of several recoveries is drawn as one beta with its moments.
         hit = np.flatnonzero(failed)
-        mean, sd = risks.recovery_mean[h, hit], risks.recovery_sd[h, hit]
-        share = draw_shares(mean, sd**2 / failed[hit], rng)
-        recovered[h, hit] = failed[hit] * loan.exposure[h] * share
+        variance = risks.recovery_sd[ahead, hit] ** 2 / failed[hit]
+        share = draw_shares(risks.recovery_mean[ahead, hit], variance, rng)
+        recovered[ahead, hit] = failed[hit] * loan.exposure[ahead] * share
     return (loan.delay.padded(cash) + loan.delay.spread(recovered)) / size
 
 
 def _yields(cash: Floats, loan: Loan) -> Floats:
     """Each path's effective annual yield; −1 where it does not return the outlay."""
-    months = np.arange(1, len(cash) + 1)
-    surplus = discount_factor(np.expm1(_GROWTH)[:, None], months) @ cash - loan.outlay * (1 - 1e-12)
+    months, paths = cash.shape
+    factors = discount_factor(np.expm1(_GROWTH)[:, None], np.arange(1, months + 1))
+    surplus = factors @ cash - loan.outlay * (1 - 1e-12)
     last = np.clip((surplus >= 0).sum(axis=0) - 1, 0, len(_GROWTH) - 2)
-    above, below = (surplus[last + shift, np.arange(len(last))] for shift in (0, 1))
+    above = surplus[last, np.arange(paths)]
+    below = surplus[last + 1, np.arange(paths)]
     share = np.clip(above / np.maximum(above - below, 1e-300), 0, 1)
     growth = _GROWTH[last] + share * np.diff(_GROWTH)[last]
     return np.where(surplus[0] >= 0, np.expm1(12 * growth), -1.0)

@@ -2,6 +2,11 @@
 
 A book is split into parts, and each part's loans into cells, each within one cohort. A cell has one
 or more model points, and each of its loans' figures is a weighted sum of theirs.
+
+References
+----------
+Trefethen (2013), Approximation Theory and Approximation Practice, chapter 8: the error of
+interpolation in Chebyshev points.
 """
 
 from abc import ABC, abstractmethod
@@ -14,12 +19,12 @@ from numpy.polynomial import chebyshev
 from rnpv.basics.arrays import Floats, Ints
 from rnpv.contracts.schedules import LevelSchedules, MixedSchedules, Schedules
 from rnpv.contracts.shapes import ShapedSchedules
-from rnpv.engine.positions import Positions, RiskProfiles, joint_key, ranks
+from rnpv.engine.positions import Positions, RiskProfiles, joint_key, members, ranks
 
 _RATES_IN_BAND = 12
 _NODES = chebyshev.chebpts1(_RATES_IN_BAND)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _RATES_IN_BAND - 1))
-_BLOCK = 1 << 15
+_LOANS_AT_ONCE = 1 << 15
 
 
 class Part(ABC):
@@ -47,14 +52,22 @@ class Part(ABC):
     def spread(self, values: Floats) -> Floats:
         """Each loan's figure, for a size of 1, from the model points': (points, cells)."""
 
+    def each_loan(self, sizes: Floats, values: Floats) -> Floats:
+        """Each loan's figure, from its sizes of some streams and the model points' of each."""
+        streams = zip(sizes, values, strict=False)
+        return np.asarray(sum(size * self.spread(points) for size, points in streams))
+
 
 class EveryLoan(Part):
     """A cell for each loan, so that any schedule can be valued."""
 
     def __init__(self, loans: Ints, schedules: Schedules, cohort: Ints) -> None:
         order = np.argsort(cohort, kind="stable")
-        self.loans, self.cell, self.cohort = loans[order], np.arange(len(loans)), cohort[order]
-        self.schedules, self.sizes = schedules[order[None]], np.ones((1, len(loans)))
+        self.loans = loans[order]
+        self.cell = np.arange(len(loans))
+        self.cohort = cohort[order]
+        self.schedules = schedules[order[None]]
+        self.sizes = np.ones((1, len(loans)))
 
     def pool(self, sizes: Floats) -> Floats:
         return sizes[:, None]
@@ -71,36 +84,38 @@ class RateGrid(Part):
     interpolation through twelve Chebyshev points reproduces such a sum to about 1e-12.
     """
 
-    def __init__(self, loans: Ints, of: "_Regular", cell: Ints, streams: int) -> None:
-        member = np.empty(cell.max() + 1, np.int64)
-        member[cell] = loans
-        self.loans, self.cell, self.cohort = loans, cell, of.cohort[member]
-        band, typical = np.floor(of.scaled[member]), of.schedules[member]
-        rates = np.expm1((band + (_NODES[:, None] + 1) / 2) / of.reach[member])
-        self._place_in_band = 2 * (of.scaled[loans] - band[cell]) - 1
-        units = np.eye(2)[:, :streams, None, None] * np.ones(len(member))
-        self.sizes = of.schedules.instalment[None, loans]
+    def __init__(self, loans: Ints, book: "_RegularLoans", cell: Ints, streams: int) -> None:
+        member = loans[members(cell)]
+        band = np.floor(book.scaled_rate[member])
+        self.loans = loans
+        self.cell = cell
+        self.cohort = book.cohort[member]
+        self.sizes = np.array([book.schedules.instalment[loans], book.balloon[loans]][:streams])
+        self._place_in_band = 2 * (book.scaled_rate[loans] - band[cell]) - 1
+
+        rates = np.expm1((band + (_NODES[:, None] + 1) / 2) / book.reach[member])
+        instalment, balloon = np.eye(2)[:, :streams, None, None] * np.ones(len(member))
+        typical = book.schedules[member]
         if isinstance(typical, LevelSchedules):
-            self.schedules = LevelSchedules.paying(units[0], rates, typical.remaining)
-            return
-        self.schedules = ShapedSchedules(
-            rates, typical.remaining, units[0], units[1], typical.shape
-        )
-        if streams > 1:
-            self.sizes = np.vstack([self.sizes, of.balloon[loans]])
+            self.schedules = LevelSchedules.paying(instalment, rates, typical.remaining)
+        else:
+            self.schedules = ShapedSchedules(
+                rates, typical.remaining, instalment, balloon, typical.shape
+            )
 
     def pool(self, sizes: Floats) -> Floats:
         cells = len(self.cohort)
         sums = np.zeros((len(sizes), _RATES_IN_BAND, cells))
-        for block, basis in self._blocks(max(_BLOCK, 4 * cells)):
+        for block, basis in self._blocks(max(_LOANS_AT_ONCE, 4 * cells)):
             for totals, size in zip(sums, sizes[:, block], strict=True):
                 for total, column in zip(totals, basis * size, strict=True):
                     total += np.bincount(self.cell[block], column, cells)
         return np.asarray(_TO_SERIES.T @ sums)
 
     def spread(self, values: Floats) -> Floats:
-        series, figures = np.ascontiguousarray((_TO_SERIES @ values).T), np.empty(len(self.cell))
-        for block, basis in self._blocks(_BLOCK // 8):
+        series = np.ascontiguousarray((_TO_SERIES @ values).T)
+        figures = np.empty(len(self.cell))
+        for block, basis in self._blocks(_LOANS_AT_ONCE // 8):
             figures[block] = np.einsum("lp,pl->l", series.take(self.cell[block], axis=0), basis)
         return figures
 
@@ -122,56 +137,54 @@ class ModelPoints:
     @classmethod
     def of(cls, loans: Positions) -> "ModelPoints":
         """A grid of rates for each cell with more loans than that would have points."""
-        cohort = ranks(loans.profiles.cohort_keys())
-        member, everyone = np.empty(cohort.max() + 1, np.int64), np.arange(len(loans))
-        member[cohort] = everyone
-        schedules, parts = loans.schedules, list[Part]()
-        regular, listed = everyone, everyone[:0]
+        if not len(loans):
+            return cls(loans, [], loans.profiles)
+        profiles, cohort = loans.profiles.cohorts()
+        schedules = loans.schedules
+        regular = np.arange(len(loans))
+        parts: list[Part] = []
         if isinstance(schedules, MixedSchedules):
-            regular, listed = everyone[~schedules.is_listed], everyone[schedules.is_listed]
+            listed = regular[schedules.is_listed]
+            regular = regular[~schedules.is_listed]
             if len(listed):
                 parts.append(EveryLoan(listed, schedules.listed, cohort[listed]))
             schedules = schedules.regular
-        if isinstance(schedules, LevelSchedules | ShapedSchedules) and len(regular):
-            reach = loans.profiles.remaining + loans.costs.recovery_delay.longest
-            scaled: np.ndarray = np.log1p(schedules.monthly_rate) * reach
-            parts += _Regular(schedules, cohort, reach, scaled).parts(regular)
+        if not isinstance(schedules, LevelSchedules | ShapedSchedules):
+            parts.append(EveryLoan(regular, schedules, cohort))
         elif len(regular):
-            parts.append(EveryLoan(everyone, schedules, cohort))
-        return cls(loans, parts, loans.profiles[member])
+            reach = loans.profiles.remaining + loans.costs.recovery_delay.longest
+            scaled_rate = np.asarray(np.log1p(schedules.monthly_rate) * reach, float)
+            balloon = getattr(schedules, "balloon", np.zeros(len(loans)))
+            parts += _RegularLoans(schedules, balloon, cohort, reach, scaled_rate).parts(regular)
+        return cls(loans, parts, profiles)
 
 
 @dataclass(frozen=True)
-class _Regular:
+class _RegularLoans:
     """A book's loans, as the grid sorts them."""
 
     schedules: LevelSchedules | ShapedSchedules
+    balloon: Floats
     cohort: Ints
     reach: Ints
     """Months until the last cash, recoveries included."""
-    scaled: Floats
+    scaled_rate: Floats
     """log(1 + x) times that. Its whole part is the loan's band of rates."""
-
-    @property
-    def balloon(self) -> Floats:
-        schedules = self.schedules
-        return schedules.balloon if isinstance(schedules, ShapedSchedules) else 0 * self.scaled
 
     def parts(self, loans: Ints) -> Iterator[Part]:
         """Those without a balloon need one stream and the others two, which is thrice the work."""
-        schedules, has_balloon = self.schedules, self.balloon != 0
-        keys = [self.cohort, np.floor(self.scaled).astype(np.int64), schedules.remaining]
-        if isinstance(schedules, ShapedSchedules):
-            keys += [has_balloon, *vars(schedules.shape).values()]
+        has_balloon = self.balloon != 0
+        keys = [self.cohort, np.floor(self.scaled_rate).astype(np.int64), self.schedules.remaining]
+        if isinstance(self.schedules, ShapedSchedules):
+            keys += [has_balloon, *vars(self.schedules.shape).values()]
         cell = ranks(joint_key(keys)[loans])
-        members = np.bincount(cell)
-        streams = np.zeros(len(members), np.int64)
-        streams[cell] = 1 + has_balloon[loans]
-        streams *= members > _RATES_IN_BAND * (2 * streams - 1)
+        streams = 1 + has_balloon[loans[members(cell)]]
+        worth_a_grid = np.bincount(cell) > _RATES_IN_BAND * (2 * streams - 1)
+        streams = np.where(worth_a_grid, streams, 0)
         for count in np.unique(streams).tolist():
-            chosen = (streams == count)[cell]
+            chosen = streams[cell] == count
             some = loans[chosen]
             if count:
-                yield RateGrid(some, self, (np.cumsum(streams == count) - 1)[cell[chosen]], count)
+                yield RateGrid(some, self, ranks(cell[chosen]), count)
             else:
-                yield EveryLoan(some, schedules[some], self.cohort[some])
+                yield EveryLoan(some, self.schedules[some], self.cohort[some])

@@ -1,4 +1,9 @@
-"""The forward route: the Q recursion, the 3n outcomes of a loan, and the moments they give."""
+"""A new loan by the paper's own route: its 3n outcomes, and the moments that they give.
+
+References
+----------
+Quirini, Vannucci and Quirini (2025), arXiv 2508.07774. docs/engine.md has the errata.
+"""
 
 from dataclasses import dataclass
 

@@ -10,6 +10,10 @@ from rnpv.basics.arrays import Floats, Ints
 from rnpv.contracts.delay import Delay
 from rnpv.contracts.schedules import Schedules
 
+FAILING = 10_000
+"""As instalments unpaid, it marks a loan that defaults for certain."""
+_LARGEST_KEY = 1 << 40  # one more column then still fits in 64 bits
+
 
 @dataclass(frozen=True)
 class Costs:
@@ -41,43 +45,62 @@ class RiskProfiles:
     default_band: Ints
     prepayment_band: Ints
     """The risk bands that the loan's features put it in; 0 is no effect."""
+    group: Ints
+    """The loan's column in the outlook's table of adjustments."""
     ltv_band: Ints | None = None
     paydown_band: Ints | None = None
     rate_band: Ints | None = None
-    """As `loan_drivers` reads them. None for a new loan, or where the model has no such driver."""
+    """As `LoanDrivers` reads them. None for a new loan, or where the model has no such driver."""
 
     @classmethod
     def plain(cls, segment: Ints, age: Ints, remaining: Ints, unpaid: Ints) -> "RiskProfiles":
         """Loans of the latest vintage, whose features have no effect."""
-        return cls(segment, age, remaining, unpaid, 0 * age - 1, 0 * age, 0 * age)
+        zero = np.zeros_like(age)
+        return cls(
+            segment,
+            age,
+            remaining,
+            unpaid,
+            vintage=zero - 1,
+            default_band=zero,
+            prepayment_band=zero,
+            group=zero,
+        )
 
     @classmethod
     def new_loan(cls, term: int) -> "RiskProfiles":
         """One loan of the first segment, made today."""
         zero = np.zeros(1, np.int64)
-        return cls.plain(zero, zero, zero + term, zero)
+        return cls.plain(segment=zero, age=zero, remaining=np.array([term]), unpaid=zero)
 
     def __len__(self) -> int:
         return len(self.age)
 
     def __getitem__(self, chosen: Any) -> "RiskProfiles":
-        columns: list[Any] = [c if c is None else c[chosen] for c in vars(self).values()]
-        return RiskProfiles(*columns)
+        return RiskProfiles(*(_some(column, chosen) for column in vars(self).values()))
 
-    def cohort_keys(self) -> Ints:
-        """A number that loans share if they share a profile, lowest for the longest remaining."""
-        bands = (self.vintage, self.default_band, self.prepayment_band)
-        drivers = (b for b in (self.ltv_band, self.paydown_band, self.rate_band) if b is not None)
-        return joint_key((-self.remaining, self.unpaid, self.segment, self.age, *bands, *drivers))
+    def live(self, ahead: int) -> slice:
+        """Those still within their term in month `ahead` + 1, if the longest come first."""
+        return slice(0, int(np.count_nonzero(self.remaining > ahead)))
+
+    def cohorts(self) -> tuple["RiskProfiles", Ints]:
+        """The distinct profiles, longest remaining first, and each loan's place among them."""
+        columns = [column for column in vars(self).values() if column is not None]
+        cohort = ranks(joint_key([-self.remaining, self.unpaid, *columns]))
+        return self[members(cohort)], cohort
+
+
+def _some(column: Any, chosen: Any) -> Any:
+    return None if column is None else column[chosen]
 
 
 def joint_key(columns: Iterable[Any]) -> Ints:
     """One whole number for each row, which sorts as the columns do, the first foremost."""
     key: Any = np.zeros((), np.int64)
     for column in columns:
-        lowest = int(column.min())
-        key = key * (int(column.max()) - lowest + 1) + (column - np.int64(lowest))
-        if key.max() > 1 << 40:
+        lowest = np.int64(column.min())
+        key = key * (column.max() - lowest + 1) + (column - lowest)
+        if key.max() > _LARGEST_KEY:
             key = ranks(key)
     return np.asarray(key)
 
@@ -87,6 +110,13 @@ def ranks(keys: Ints) -> Ints:
     if keys.max() > 4 * len(keys):
         return np.unique(keys, return_inverse=True)[1]
     return np.asarray((np.cumsum(np.bincount(keys) > 0) - 1)[keys])
+
+
+def members(rank: Ints) -> Ints:
+    """For each of some `ranks`, one row that has it."""
+    member = np.empty(rank.max() + 1, np.int64)
+    member[rank] = np.arange(len(rank))
+    return member
 
 
 @dataclass(frozen=True)
@@ -106,10 +136,13 @@ class Positions:
         return len(self.profiles)
 
     def __getitem__(self, chosen: Any) -> "Positions":
-        extra, booked = (
-            None if part is None else part[chosen] for part in (self.overpayment, self.on_the_books)
+        return Positions(
+            self.profiles[chosen],
+            self.schedules[chosen],
+            self.costs,
+            _some(self.overpayment, chosen),
+            _some(self.on_the_books, chosen),
         )
-        return Positions(self.profiles[chosen], self.schedules[chosen], self.costs, extra, booked)
 
     @property
     def balance(self) -> Floats:
@@ -119,11 +152,25 @@ class Positions:
     @property
     def ages(self) -> int:
         """The greatest age that any loan will reach."""
-        return int((self.profiles.age + self.profiles.remaining).max())
+        return int((self.profiles.age + self.profiles.remaining).max(initial=1))
+
+    @property
+    def months(self) -> int:
+        """Until the last maturity of all."""
+        return int(self.profiles.remaining.max(initial=0))
+
+    def overpaid(self, months: Any) -> Floats:
+        """What each loan pays beyond what is due in its first `months` months."""
+        if self.overpayment is None:
+            return np.zeros(len(self))
+        return np.asarray(self.overpayment * self.schedules.amortised(months))
 
     def after(self, months: Any) -> "Positions":
         """The loans once they have paid on time for `months` months: one number, or one each."""
-        now = self.profiles
-        remaining = np.maximum(now.remaining - months, 0)
-        later = replace(now, age=now.age + months, remaining=remaining, unpaid=0 * now.unpaid)
-        return Positions(later, self.schedules.after(months), self.costs, self.overpayment)
+        profiles = replace(
+            self.profiles,
+            age=self.profiles.age + months,
+            remaining=np.maximum(self.profiles.remaining - months, 0),
+            unpaid=np.zeros_like(self.profiles.unpaid),
+        )
+        return Positions(profiles, self.schedules.after(months), self.costs, self.overpayment)

@@ -2,22 +2,29 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from rnpv.basics.arrays import STATES, Floats
+from rnpv.adjustments import Adjustment
+from rnpv.basics.arrays import Floats
 from rnpv.contracts.discounting import DiscountCurve
 from rnpv.contracts.loan import Loan
-from rnpv.engine.break_even import Expectation
+from rnpv.contracts.rates import effective_rate, find_roots, internal_rate
+from rnpv.contracts.schedules import ListedSchedules
 from rnpv.engine.draws import Draws, central_range
+from rnpv.engine.forward import month_by_month
 from rnpv.engine.moments import backward_moments, portfolio_variance
-from rnpv.engine.outcomes import ForwardMoments, forward_moments, outcome_probabilities
+from rnpv.engine.outcomes import forward_moments, outcome_probabilities
 from rnpv.engine.outlook import Outlook
+from rnpv.engine.positions import RiskProfiles
 from rnpv.model import Model
+from rnpv.model.market import blend
 from rnpv.model.segments import Segment
+
+_LOWEST_RATE = -0.5
+_RATES_TO_TRY = np.array([0, 0.125, 0.25, 0.5, 1, 2, 4, 10])  # annual and nominal
+_NUDGE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -53,121 +60,167 @@ class Quote:
     """The ends of the 90% ranges. None for a model that does not know its errors."""
 
 
-def starts(model: Model) -> dict[str, float]:
-    """Each start's name, and the chance that its first month is Bad."""
-    return {"B": 1.0, "G": 0.0, "now": model.p_bad_now}
+@dataclass(frozen=True)
+class Application:
+    """A new loan, with all that sets its risk."""
+
+    model: Model
+    segment: Segment
+    contract: Loan
+    features: Mapping[str, object] = field(default_factory=dict)
+    adjustments: Sequence[Adjustment] = ()
+    """Those that cover it."""
+
+    @property
+    def as_paid(self) -> Loan:
+        """The contract as the model expects it to be paid."""
+        return self.contract.as_expected(self.model.overpayment.pace, self.model.workouts.delay)
+
+    def draws(self, term: int, seed: int, p_bad: float | None = None) -> Draws:
+        """Its outlook over `term` months, with the model's errors."""
+        outlook = Outlook.of_borrower(
+            self.model, self.segment, term, self.features, self.adjustments
+        )
+        return Draws(outlook, self.model.uncertainty, [self.segment.name], seed, p_bad)
 
 
-def price_segment(
-    model: Model,
-    segment: Segment,
-    contract: Loan,
+@dataclass(frozen=True)
+class _Expectation:
+    """What turns a new loan's schedule into expected cash."""
+
+    loan: Loan
+    chances: Floats
+    """Of paying the instalment, of prepaying, of a default times its recovery, and of being on the
+    book, each of shape (term, cases)."""
+
+    @classmethod
+    def of(cls, loan: Loan, outlook: Outlook) -> "_Expectation":
+        """With a case for each variant of the outlook's market."""
+        months = month_by_month(RiskProfiles.new_loan(loan.term), outlook)
+        rows = [(month.staying, month.prepaid, month.recovered, month.on_book) for month in months]
+        return cls(loan, np.array(rows).reshape(loan.term, 4, -1).swapaxes(0, 1))
+
+    def cash(self, rates: Floats | None = None) -> Floats:
+        """Expected net cash, at the loan's own rate or at an annual nominal one for each case."""
+        loan = self.loan
+        if rates is None:
+            instalments = loan.instalments[:, None]
+            owed = loan.exposure[:, None]
+        else:
+            instalments = loan.instalments_at(rates / 12)
+            owed = ListedSchedules.of(instalments, rates / 12).exposures
+        staying, prepaid, recovered, on_book = self.chances
+        payoff = (1 + loan.prepayment_charge[:, None]) * owed
+        at_once = staying * instalments + prepaid * payoff - on_book * loan.servicing_cost
+        return loan.delay.padded(at_once) + loan.delay.spread(recovered * owed)
+
+    def mean(self, curve: DiscountCurve, rates: Floats | None = None) -> Floats:
+        """E[V] of each case."""
+        return curve.present_value(self.cash(rates)) - self.loan.outlay
+
+    def break_even(self, curve: DiscountCurve) -> Floats:
+        """The annual nominal rate at which E[V] is 0, with the hazards held; NaN if none is."""
+        rates = find_roots(lambda rates: self.mean(curve, rates), _LOWEST_RATE, _RATES_TO_TRY)
+        return np.where(self.mean(curve, np.array([_LOWEST_RATE])) <= 0, rates, np.nan)
+
+    def break_even_near(self, curve: DiscountCurve, rate: float) -> Floats:
+        """The same where `rate` is close already, by taking E[V] as a straight line there."""
+        here = self.mean(curve, np.array([rate]))
+        there = self.mean(curve, np.array([rate + _NUDGE]))
+        return np.asarray(rate - _NUDGE * here / np.maximum(there - here, 1e-300))
+
+
+def _drawn(loan: Loan, draws: Draws) -> dict[str, _Expectation]:
+    """From each start, with a case for each draw of the model. Nothing if it has no errors."""
+    by_batch = []
+    for batch in draws.variants():
+        bad = _Expectation.of(loan, batch.starting(1.0)).chances
+        good = _Expectation.of(loan, batch.starting(0.0)).chances
+        by_batch.append({"B": bad, "G": good, "now": blend(batch.market.p_bad[:, 0], (bad, good))})
+    return {
+        start: _Expectation(loan, np.concatenate([batch[start] for batch in by_batch], axis=-1))
+        for start in (by_batch[0] if by_batch else ())
+    }
+
+
+def quote(
+    application: Application,
     discount_rates: Sequence[float],
     portfolio_sizes: Sequence[int],
     seed: int,
-    features: Mapping[str, object],
     in_full: Collection[float] | None = None,
 ) -> list[Quote]:
-    """One segment's quotes, for each discount rate, start and portfolio size.
+    """A quote for each discount rate, start and portfolio size.
 
-    `features` fix the borrower's risk, which stays as it is while the break-even rate is sought.
-    That and the ranges take most of the time. If `in_full` names some rates, only those have them.
+    The borrower's risk stays as it is while the break-even rate is sought. That and the ranges take
+    most of the time. If `in_full` names some rates, only those have them.
     """
-    loan = contract.as_expected(model.overpayment.pace, model.workouts.delay)
-    outlook = Outlook.of_borrower(model, segment, loan.term, features)
-    risks, p_bads = outlook.for_new_loan(loan.term)[..., 0], starts(model)
-    usual = Expectation.of(loan, outlook.from_each([*p_bads.values()]))
-    batches, yields = (
-        list(Draws(outlook, model.uncertainty, [segment.name], seed).variants()),
-        usual.yields(),
-    )
-    drawn = {s: [Expectation.of(loan, b.starting(p_bads[s])) for b in batches] for s in STATES}
-    pairs = zip(batches, *drawn.values(), strict=True)
-    drawn["now"] = [bad.mixed_with(good, batch.market.p_bad[:, 0]) for batch, bad, good in pairs]
+    loan = application.as_paid
+    draws = application.draws(loan.term, seed)
+    market = draws.outlook.market
+    risks = draws.outlook.for_new_loan(loan.term)
+    starts = application.model.starts
+    usual = _Expectation.of(loan, draws.outlook.from_each([*starts.values()]))
+    yields = effective_rate(internal_rate(loan.outlay, usual.cash()))
+    drawn = _drawn(loan, draws)
     outcomes = {
-        s: outcome_probabilities(risks, outlook.market.starting(p)) for s, p in p_bads.items()
+        start: outcome_probabilities(risks, market.starting(p_bad))
+        for start, p_bad in starts.items()
     }
     quotes = []
     for rate in discount_rates:
         curve = DiscountCurve.flat(rate)
-        backward = backward_moments(loan, risks, outlook.market, curve)
+        by_state = backward_moments(loan, risks, market, curve)
+        contractual = application.contract.contractual_npv(rate)
+        overpaid = contractual - loan.contractual_npv(rate)
+        scale = loan.amount + abs(contractual)
         is_full = in_full is None or rate in in_full
-        break_even = usual.break_even(curve) if is_full else np.full(len(p_bads), np.nan)
-        for case, (start, p_bad) in enumerate(p_bads.items()):
+        break_even = usual.break_even(curve) if is_full else np.full(len(starts), np.nan)
+        for case, (start, p_bad) in enumerate(starts.items()):
             forward = forward_moments(loan, risks, outcomes[start], curve)
-            one = _OneLoan(contract, loan, rate, forward, *map(float, backward.blend(p_bad)))
-            means, break_evens = _ranges(drawn[start] if is_full else [], curve, break_even[case])
-            quotes += [
-                Quote(
-                    segment=segment.name,
-                    discount_rate=rate,
-                    start=start,
-                    **one.portfolio(size),
-                    break_even_rate=_known(break_even[case]),
-                    expected_yield=_known(yields[case]),
-                    mean_low=_known(size * means[0]),
-                    mean_high=_known(size * means[1]),
-                    break_even_low=_known(break_evens[0]),
-                    break_even_high=_known(break_evens[1]),
+            value, variance, covariance = map(float, vars(by_state.blend(p_bad)).values())
+            mean = value - loan.outlay
+            _require_agreement(forward.mean, mean, scale)
+            _require_agreement(forward.variance, variance, scale**2)
+            gains = mean > 1e-12 * scale
+            varies = variance > (1e-12 * scale) ** 2
+            mean_low = mean_high = rate_low = rate_high = math.nan
+            if drawn and is_full:
+                mean_low, mean_high = central_range(drawn[start].mean(curve))
+                rates = drawn[start].break_even_near(curve, break_even[case])
+                rate_low, rate_high = central_range(rates)
+            for size in portfolio_sizes:
+                sd = math.sqrt(portfolio_variance(variance, covariance, size))
+                quotes.append(
+                    Quote(
+                        segment=application.segment.name,
+                        discount_rate=rate,
+                        start=start,
+                        loans=size,
+                        contractual_npv=size * contractual,
+                        mean=size * mean,
+                        sd=sd,
+                        cv=sd / (size * mean) if gains else None,
+                        covariance=covariance,
+                        correlation=covariance / variance if varies else None,
+                        cv_limit=math.sqrt(covariance) / mean if gains else None,
+                        default_loss=size * forward.default_loss,
+                        prepayment_loss=size * (forward.prepayment_loss + overpaid),
+                        break_even_rate=_if_finite(break_even[case]),
+                        expected_yield=_if_finite(yields[case]),
+                        mean_low=_if_finite(size * mean_low),
+                        mean_high=_if_finite(size * mean_high),
+                        break_even_low=_if_finite(rate_low),
+                        break_even_high=_if_finite(rate_high),
+                    )
                 )
-                for size in portfolio_sizes
-            ]
     return quotes
 
 
-@dataclass(frozen=True)
-class _OneLoan:
-    """One loan's exact figures by both routes, which must agree."""
-
-    contract: Loan
-    loan: Loan
-    """The same, as the model expects it to be paid."""
-    discount_rate: float
-    forward: ForwardMoments
-    present_value: float
-    variance: float
-    covariance: float
-
-    @cached_property
-    def _by_contract(self) -> tuple[float, float]:
-        """The contractual value, and the part of it that overpayments take away."""
-        whole = self.contract.contractual_npv(self.discount_rate)
-        return whole, whole - self.loan.contractual_npv(self.discount_rate)
-
-    def portfolio(self, size: int) -> dict[str, Any]:
-        """The fields of `Quote` that the moments give, for `size` such loans."""
-        contractual, overpaid = self._by_contract
-        mean, scale = self.present_value - self.loan.outlay, self.loan.amount + abs(contractual)
-        _agree(self.forward.mean, mean, scale)
-        _agree(self.forward.variance, self.variance, scale**2)
-        gains, varies = mean > 1e-12 * scale, self.variance > (1e-12 * scale) ** 2
-        sd = math.sqrt(portfolio_variance(self.variance, self.covariance, size))
-        return {
-            "loans": size,
-            "contractual_npv": size * contractual,
-            "mean": size * mean,
-            "sd": sd,
-            "cv": sd / (size * mean) if gains else None,
-            "covariance": self.covariance,
-            "correlation": self.covariance / self.variance if varies else None,
-            "cv_limit": math.sqrt(self.covariance) / mean if gains else None,
-            "default_loss": size * self.forward.default_loss,
-            "prepayment_loss": size * (self.forward.prepayment_loss + overpaid),
-        }
-
-
-def _ranges(drawn: list[Expectation], curve: DiscountCurve, break_even: float) -> Floats:
-    """The ends of the range of the mean, then those of the break-even rate: shape (2, 2)."""
-    if not drawn:
-        return np.full((2, 2), np.nan)
-    draws = np.hstack([[e.mean(curve), e.break_even_near(curve, break_even)] for e in drawn])
-    return central_range(draws).T
-
-
-def _known(value: Floats) -> float | None:
+def _if_finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _agree(forward: float, backward: float, scale: float) -> None:
+def _require_agreement(forward: float, backward: float, scale: float) -> None:
     if not abs(forward - backward) <= 1e-9 * scale:
         raise ArithmeticError(f"The two routes disagree: {forward!r} against {backward!r}.")

@@ -1,17 +1,25 @@
-"""Loans simulated one by one along given market paths."""
+"""Loans simulated one by one along given market paths.
 
+References
+----------
+Lewis and Shedler (1979), Simulation of nonhomogeneous Poisson processes by thinning.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rnpv.basics.arrays import BAD, GOOD, Floats, Ints
-from rnpv.contracts.discounting import DiscountCurve
+from rnpv.engine.cohorts import Owed
 from rnpv.engine.draws import Futures
+from rnpv.engine.moments import Due, Measure
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Positions
-from rnpv.model.segments import Risks
+from rnpv.model.segments import Multipliers, Risks
 
-_PAIRS_AT_ONCE, _LOANS_FOR_ERRORS = 1 << 18, 200
+_PAIRS_AT_ONCE = 1 << 18  # of a loan and a path
+_LOANS_FOR_ERRORS = 200
 _CERTAIN = 40.0  # a cumulative hazard that no exponential draw survives
 
 
@@ -25,100 +33,125 @@ def draw_shares(mean: Floats, variance: Floats, rng: np.random.Generator) -> Flo
 class Singles:
     """Some loans, with what it means for each to leave the book in each month.
 
-    Tables have a row for each loan and month: loan × months + month. Money is discounted to today.
+    Tables have a row for each loan and month: loan × months + month. Those of money have a first
+    axis of measures.
     """
 
-    def __init__(self, loans: Positions, outlook: Outlook, curve: DiscountCurve) -> None:
-        profiles, schedules = loans.profiles, loans.schedules
-        ahead = np.arange(profiles.remaining.max())
-        monthly = Risks.stack([outlook.month(h, profiles) for h in ahead])
-        in_term = ahead < profiles.remaining[:, None]
-        factors = curve.factors(len(ahead)) * in_term
-        payments, exposures = (
-            factors * np.stack([figure(h + 1) for h in ahead], axis=1)
-            for figure in (schedules.payment, schedules.exposure)
-        )
-        cost = factors * loans.costs.servicing * (ahead < schedules.remaining[:, None])
-        self._waiting = loans.costs.recovery_delay.worth(curve, len(ahead))
-        still_due = np.cumsum((payments - cost)[:, ::-1], axis=1)[:, ::-1]
-        self._months, self._exposure = len(ahead), exposures.ravel()
-        self._risks = Risks(*(np.moveaxis(t, 0, -1).reshape(2, -1) for t in vars(monthly).values()))
-        self._rolling = (outlook.roll_rate(profiles)[:, None] * (ahead == 0)).ravel()
-        self._contractual, self._forgone = still_due[:, 0].sum(), (still_due + cost).ravel()
-        self._payoff = 1 + loans.costs.charge(profiles.age[:, None] + ahead).ravel()
-        worst = (self._risks.default + self._risks.prepayment).max(axis=0) * in_term.ravel()
+    def __init__(self, loans: Positions, outlook: Outlook, measures: Sequence[Measure]) -> None:
+        self._months = loans.months
+        ahead = np.arange(loans.months)
+        owed = _owed(loans)
+        self._tabulate_money([measure.due(ahead, owed) for measure in measures], owed.payment.shape)
+
+        monthly = Risks.stack([outlook.month(month, loans.profiles) for month in ahead.tolist()])
+        self._risks = monthly.map(lambda table: np.moveaxis(table, 0, -1).reshape(2, -1))
+        self._rolling = (outlook.roll_rate(loans.profiles)[:, None] * (ahead == 0)).ravel()
+        in_term = (ahead < loans.profiles.remaining[:, None]).ravel()
+        worst = (self._risks.default + self._risks.prepayment).max(axis=0) * in_term
         self._tick = -np.log(np.maximum(1 - worst, np.exp(-_CERTAIN)))
         self._clock = np.append(0, np.cumsum(self._tick))
+
         largest = np.argsort(-loans.balance, kind="stable")[:_LOANS_FOR_ERRORS]
-        self._guides = replace(profiles[largest], unpaid=0 * largest)
-        self._usual = self._weighed(outlook.from_each([0.0]), exposures[largest])
-        self._guide_exposures = exposures[largest]
+        self._guides = replace(loans.profiles[largest], unpaid=np.zeros_like(largest))
+        self._guide_exposures = owed.exposure[largest]
+        self._usual = self._weighed(outlook.from_each([0.0]))
+
+    def _tabulate_money(self, dues: Sequence[Due], shape: tuple[int, ...]) -> None:
+        def table(name: str) -> Floats:
+            return np.array([np.broadcast_to(getattr(due, name), shape) for due in dues])
+
+        paying = table("instalment") - table("servicing")
+        still_due = np.cumsum(paying[..., ::-1], axis=-1)[..., ::-1]
+        forgone = still_due + table("servicing")
+        self._contractual = paying.sum(axis=(1, 2))[:, None]
+        self._on_prepayment = (table("payoff") - forgone).reshape(len(dues), -1)
+        self._on_default = (table("on_default") - forgone).reshape(len(dues), -1)
+        self._claim = table("claim").reshape(len(dues), -1)
 
     def simulate(self, futures: Futures, rng: np.random.Generator) -> Floats:
-        """The present value of all the loans, on every path of the futures."""
+        """Each measure of all the loans, on every path of the futures: (measures, paths)."""
         states = futures.states[: self._months].reshape(self._months, -1)
-        multiples, step = (
-            self._multiples(futures),
-            max(_PAIRS_AT_ONCE * self._months // len(self._tick), 1),
-        )
+        multipliers = self._multipliers(futures)
+        step = max(_PAIRS_AT_ONCE * self._months // len(self._tick), 1)
         blocks = (slice(first, first + step) for first in range(0, states.shape[1], step))
-        changes = [self._changes(states[:, part], multiples[..., part], rng) for part in blocks]
-        return np.asarray(self._contractual + np.concatenate(changes))
+        changes = [self._changes(states[:, block], multipliers[:, block], rng) for block in blocks]
+        return np.asarray(self._contractual + np.hstack(changes))
 
-    def _weighed(self, outlook: Outlook, exposures: Floats) -> Floats:
-        """The two hazards and the recovery, times exposure: (3, months, states, variants)."""
-        months = (outlook.month(h, self._guides) for h in range(self._months))
-        figures = [
-            np.array([risks.default, risks.prepayment, risks.recovery_mean]) @ weight
-            for risks, weight in zip(months, exposures.T, strict=True)
-        ]
-        return np.stack(figures, axis=1)
+    def _weighed(self, outlook: Outlook) -> Floats:
+        """The guides' fields of `Multipliers`, times exposure: (3, months, states, variants)."""
+        by_month = []
+        for ahead, exposure in enumerate(self._guide_exposures.T):
+            risks = outlook.month(ahead, self._guides)
+            means = np.array([risks.default, risks.prepayment, risks.recovery_mean])
+            by_month.append(means @ exposure)
+        return np.stack(by_month, axis=1)
 
-    def _multiples(self, futures: Futures) -> Floats:
-        """What each path multiplies the two hazards and the recovery by: (3, months, paths).
+    def _multipliers(self, futures: Futures) -> Multipliers:
+        """What each path multiplies the risks by, shape (months, paths).
 
         A variant's errors differ by segment and age. Here all the loans share their average.
         """
         states = futures.states[: self._months]
         if futures.levels is None:
-            return np.ones((3, self._months, states[0].size))
-        drawn = self._weighed(futures.outlook, self._guide_exposures)
+            return Multipliers(*np.ones((3, self._months, states[0].size)))
+        drawn = self._weighed(futures.outlook)
         errors = np.divide(drawn, self._usual, out=np.ones_like(drawn), where=self._usual > 0)
-        multiples = np.where(states == BAD, errors[:, :, BAD, :, None], errors[:, :, GOOD, :, None])
-        multiples[:2] *= futures.levels[: self._months].swapaxes(0, 1)
-        return multiples.reshape(3, self._months, -1)
+        on_path = np.where(states == BAD, errors[:, :, BAD, :, None], errors[:, :, GOOD, :, None])
+        levels = futures.levels[: self._months].swapaxes(0, 1)
+        by_error = Multipliers(*on_path.reshape(3, self._months, -1))
+        return by_error * Multipliers(*levels.reshape(2, self._months, -1))
 
-    def _changes(self, states: Ints, multiples: Floats, rng: np.random.Generator) -> Floats:
-        """What defaults and prepayments add to the contractual value, on each path.
+    def _changes(self, states: Ints, multipliers: Multipliers, rng: np.random.Generator) -> Floats:
+        """What defaults and prepayments add to each contractual sum: (measures, paths).
 
         Rather than roll dice every month, each loan jumps to the next month in which it would leave
         under the path's highest hazard, and leaves there with the chance that the month really has.
         """
-        clock, paths = self._clock, states.shape[1]
-        # A little faster than the highest multiple, since a chance is less than its hazard's log.
-        speed = np.maximum(multiples[:2].max(axis=(0, 1)), 1.0) ** 1.1
+        paths = states.shape[1]
+        highest = np.maximum(multipliers.default, multipliers.prepayment).max(axis=0)
+        speed = np.maximum(highest, 1.0) ** 1.1  # a chance is less than its hazard's log
         firsts = np.arange(0, len(self._tick), self._months)
-        path, row = np.tile(np.arange(paths), len(firsts)), np.repeat(firsts, paths)
-        end, changes = row + self._months, np.zeros(paths)
+        path = np.tile(np.arange(paths), len(firsts))
+        row = np.repeat(firsts, paths)
+        end = row + self._months
+        changes = np.zeros((len(self._claim), paths))
         while len(row):
-            time = clock[row] + rng.standard_exponential(len(row)) / speed[path]
-            inside = np.flatnonzero(time < clock[end])
-            path, end = path[inside], end[inside]
-            row = np.searchsorted(clock, time[inside], side="right") - 1
-            month, rolling = row % self._months, self._rolling[row]
-            state, (on_default, on_prepayment) = states[month, path], multiples[:2, month, path]
+            time = self._clock[row] + rng.standard_exponential(len(row)) / speed[path]
+            inside = np.flatnonzero(time < self._clock[end])
+            path = path[inside]
+            end = end[inside]
+            row = np.searchsorted(self._clock, time[inside], side="right") - 1
+
+            month = row % self._months
+            risks = self._risks[states[month, path], row]
+            times = multipliers[month, path]
+            default = self._rolling[row] + (risks.default - self._rolling[row]) * times.default
             dice = rng.random(len(row)) * -np.expm1(-speed[path] * self._tick[row])
-            default = rolling + (self._risks.default[state, row] - rolling) * on_default
-            failed, left = (
-                dice < default,
-                dice < default + self._risks.prepayment[state, row] * on_prepayment,
+            failed = dice < default
+            stayed = dice >= default + risks.prepayment * times.prepayment
+
+            mean = np.minimum(risks.recovery_mean[failed] * times.recovery[failed], 1)
+            share = draw_shares(mean, risks.recovery_sd[failed] ** 2, rng)
+            change = self._on_prepayment[:, row] * ~stayed
+            change[:, failed] = (
+                self._on_default[:, row[failed]] + share * self._claim[:, row[failed]]
             )
-            share, where = self._payoff[row], (state[failed], row[failed])
-            mean = self._risks.recovery_mean[where] * multiples[2, month[failed], path[failed]]
-            share[failed] = self._waiting[month[failed]] * draw_shares(
-                np.minimum(mean, 1), self._risks.recovery_sd[where] ** 2, rng
-            )
-            change = (share * self._exposure[row] - self._forgone[row]) * left
-            changes += np.bincount(path, change, paths)
-            path, row, end = path[~left], row[~left] + 1, end[~left]
+            changes += [np.bincount(path, of_measure, paths) for of_measure in change]
+            path = path[stayed]
+            row = row[stayed] + 1
+            end = end[stayed]
         return changes
+
+
+def _owed(loans: Positions) -> Owed:
+    """By loan and month, shape (loans, months)."""
+    schedules = loans.schedules
+    ahead = np.arange(loans.months)
+    return Owed(
+        payment=np.column_stack([schedules.payment(month) for month in ahead + 1]),
+        exposure=np.column_stack([schedules.exposure(month) for month in ahead + 1]),
+        opening=np.column_stack([schedules.balance(months) for months in ahead]),
+        overpayment=np.diff(np.column_stack([loans.overpaid(m) for m in range(loans.months + 1)])),
+        charge=loans.costs.charge(loans.profiles.age[:, None] + ahead),
+        servicing=np.where(ahead < schedules.remaining[:, None], loans.costs.servicing, 0.0),
+    )

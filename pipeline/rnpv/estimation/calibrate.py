@@ -15,6 +15,7 @@ from rnpv.estimation.cycle import Cycle, choose_cycle
 from rnpv.estimation.economy import EconomyFit, fit_economy
 from rnpv.estimation.experience import CAUSES, Experience
 from rnpv.estimation.features import FeatureFit, fit_features
+from rnpv.estimation.formula import SLOW_MEMORY
 from rnpv.estimation.hazards import Hazards, fit_hazards
 from rnpv.estimation.recovery import Recoveries, fit_collateral, fit_recoveries
 from rnpv.estimation.regimes import Regimes, fit_regimes, one_state
@@ -23,7 +24,8 @@ from rnpv.histories.delinquency import roll_rates
 from rnpv.histories.history import History
 from rnpv.histories.overpayments import Overpayments
 from rnpv.histories.scores import risk_bands
-from rnpv.model.file import FORMAT, FORMAT_WITHOUT_ECONOMY, Model
+from rnpv.model.file import FORMAT, Model
+from rnpv.model.market import Transition
 from rnpv.params import Params
 
 MIN_MONTHS = 12
@@ -135,7 +137,7 @@ class Calibrator:
         ]
         return Model.model_validate(
             {
-                "format": FORMAT if secured.economy.series else FORMAT_WITHOUT_ECONOMY,
+                "format": FORMAT,
                 "as_of": format_month(regimes.months["month"].iloc[-1]),
                 "persistence": dict(zip(STATES, regimes.persistence.tolist(), strict=True)),
                 "p_bad_now": regimes.p_bad_now,
@@ -150,6 +152,7 @@ class Calibrator:
                 "workouts": recoveries.development.workouts,
                 "overpayment": Overpayments.of(self.history).fit,
                 "economy": secured.economy,
+                "past": _past(regimes, hazards),
                 "diagnostics": {
                     "regimes_supported": regimes.supported,
                     "states": regimes.source,
@@ -240,6 +243,16 @@ def _require_history(counts: Counts, assumed: bool) -> None:
         "--recovery 0.3, with your own figures, or in params.yaml:\n"
         "  default:\n    assumption: 0.01\n  recovery:\n    assumption: {mean: 0.3, sd: 0.2}"
     )
+
+
+def _past(regimes: Regimes, hazards: Hazards) -> dict[str, Any]:
+    following = Transition.of(regimes.persistence).roll(regimes.months["p_bad_filtered"])
+    return {
+        "was_bad": regimes.months["p_bad"].round(6).tolist(),
+        "p_bad": following.round(6).clip(0, 1).tolist(),
+        "level": hazards.past["default"].round(6).clip(1e-6).tolist() if len(hazards.past) else (),
+        "memory": SLOW_MEMORY,
+    }
 
 
 def _by_amount(curves: pd.DataFrame, ratios: dict[str, float]) -> dict[str, dict[str, Floats]]:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rnpv.basics.arrays import BAD, GOOD, STATES, Floats
+from rnpv.basics.arrays import BAD, GOOD, STATES, Z_90, Floats
 from rnpv.basics.cautions import Warnings
 from rnpv.basics.months import format_month
 from rnpv.estimation.cloglog import probability
@@ -34,7 +34,6 @@ from rnpv.runtime.records import Frame
 from rnpv.runtime.threads import single_threaded
 
 _SIZE_EFFECT_SD = 0.1
-_Z_90 = 1.6448536269514722
 
 
 def annual(hazard: Any) -> Any:
@@ -44,7 +43,7 @@ def annual(hazard: Any) -> Any:
 
 def confidence_interval(estimate: Any, log_error: Any, top: float = 1.0) -> tuple[Any, Any]:
     """The ends of the 90% interval of a positive estimate."""
-    spread = np.exp(_Z_90 * log_error)
+    spread = np.exp(Z_90 * log_error)
     return estimate / spread, np.minimum(estimate * spread, top)
 
 

@@ -2,34 +2,35 @@
 
 import logging
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from rnpv.basics.months import format_month, parse_month
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.economy.forecast import true_future
-from rnpv.engine.cash import expected_cash
-from rnpv.engine.cohorts import Cohorts
-from rnpv.engine.outlook import Outlook
+from rnpv.engine.draws import central_range
+from rnpv.engine.moments import Measure
 from rnpv.errors import InputError
 from rnpv.estimation.calibrate import MIN_MONTHS, Calibration, calibrate
-from rnpv.evaluation.actuals import Sequel
+from rnpv.evaluation.actuals import MEASURES, Sequel, totals
 from rnpv.evaluation.baselines import FORECASTERS
-from rnpv.evaluation.measures import MEASURES, forecast_ranges, totals
 from rnpv.evaluation.track_record import LIFE, THREE_YEARS, YEAR, Backtest
 from rnpv.histories.history import History
 from rnpv.histories.quality import Reading
 from rnpv.histories.read import read_history
 from rnpv.histories.rewind import rewind
-from rnpv.params import Params
+from rnpv.model import Model
+from rnpv.params import BacktestParams, Params
 from rnpv.reading.inputs import Inputs
 from rnpv.runtime.threads import on_every_core, single_threaded
-from rnpv.valuation.holdings import PERFORMING, find_holdings
+from rnpv.valuation.assumptions import UNDISCOUNTED, Assumptions
+from rnpv.valuation.portfolio import PERFORMING, Portfolio
+from rnpv.valuation.projection import Projection, project
 
 log = logging.getLogger("rnpv")
-_SEED = 1
+_PATHS = 2000
 _TAPE_NOTE = (
     "A tape leaks some hindsight. Its recoveries have no dates, so each fit sees the final "
     "recovery of the defaults that it uses, and seldom finds their delay, which is then not "
@@ -67,7 +68,8 @@ def run_backtest(reading: Reading, inputs: Inputs, params: Params) -> Backtest:
     params
         `backtest` chooses the dates, and the rest applies to each fit.
     """
-    foresight, later = params.backtest.known_economy, reading.history
+    foresight = params.backtest.known_economy
+    later = reading.history
     if foresight and not params.economy.series:
         raise InputError("A backtest with a known economy needs a series. Name one with --series.")
     anywhere = params.with_files(os.path.abspath)  # a worker may have started in another folder
@@ -76,7 +78,8 @@ def run_backtest(reading: Reading, inputs: Inputs, params: Params) -> Backtest:
         jobs = ((_history_at(reading, inputs, params, cut), later, anywhere, cut) for cut in cuts)
         return list(on_every_core(_from_one_date, jobs, len(cuts)))
 
-    dates, possible = choose_dates(later, params), possible_dates(later)
+    dates = choose_dates(later, params.backtest)
+    possible = possible_dates(later)
     tried = attempt(dates)
     failed = all(isinstance(each, str) for each in tried)
     if failed and not params.backtest.dates and possible and possible[-1] not in dates:
@@ -109,9 +112,10 @@ def possible_dates(history: History) -> range:
     return range(first + MIN_MONTHS + history.confirmation_months, history.known_through - 11)
 
 
-def choose_dates(history: History, params: Params) -> list[int]:
+def choose_dates(history: History, settings: BacktestParams) -> list[int]:
     """Those in the settings, or the Decembers at which the open loans had lent most."""
-    settings, possible, loans = params.backtest, possible_dates(history), history.loans
+    possible = possible_dates(history)
+    loans = history.loans
     if settings.dates:
         dates = sorted(set(map(parse_month, settings.dates)))
         if dates[-1] >= possible.stop:
@@ -152,7 +156,8 @@ def _from_one_date(
     """Or why there are none. This runs in a process of its own."""
     if isinstance(history, str):
         return history
-    then, foresight = params.known_at(cut), params.backtest.known_economy
+    then = params.known_at(cut)
+    foresight = params.backtest.known_economy
     try:
         known = calibrate(history, then, foresight)
         if foresight:
@@ -170,44 +175,60 @@ def _no_forecast(cut: int, error: InputError) -> str:
     return f"No forecast from {format_month(cut)}. {reason}."
 
 
+def _performing(model: Model, portfolio: Portfolio, params: Params) -> Projection:
+    whole = project(portfolio, Assumptions.of(model, portfolio.history, params, UNDISCOUNTED))
+    return whole.only(whole.loans["status"] == PERFORMING)
+
+
 def _forecast_from(known: Calibration, later: History, params: Params) -> _Forecasts:
-    models = {name: forecaster(known, params) for name, forecaster in FORECASTERS.items()}
-    held = {name: find_holdings(m, known.history, params.valuation) for name, m in models.items()}
-    labels, cut = held["forecast"].labels, known.history.as_of
-    chosen = (labels["status"] == PERFORMING).to_numpy()
-    loans = held["forecast"].positions[chosen]
+    portfolio = Portfolio.of(known.history)
+    projections = {
+        method: _performing(forecaster(known, params), portfolio, params)
+        for method, forecaster in FORECASTERS.items()
+    }
+    ours = projections["forecast"]
+    loans = ours.positions
     if not loans.balance.any():
         raise InputError("No loan was performing then.")
-    cohorts = {name: Cohorts.of(each.positions[chosen]) for name, each in held.items()}
-    outlooks = {name: Outlook.of(model, loans.ages) for name, model in models.items()}
-    cash = {name: expected_cash(cohorts[name], outlooks[name]) for name in models}
-
-    life = int(loans.profiles.remaining.max()) + loans.costs.recovery_delay.longest
-    seen = later.known_through - cut
-    horizons = {YEAR: 12, THREE_YEARS: 36, LIFE: min(life, seen)}
+    sequel = Sequel(ours, later)
+    seen = later.known_through - sequel.cut
+    horizons = {YEAR: 12, THREE_YEARS: 36, LIFE: min(len(ours.cash.net), seen)}
     horizons = {name: months for name, months in horizons.items() if months <= seen}
-    low, high = forecast_ranges(
-        known.model, loans, cohorts["forecast"], [*horizons.values()], _SEED
-    )
-    ids, then = labels["loan_id"][chosen], known.history.loans
-    reported = ids.isin(then["loan_id"][then["balance"].notna()]).to_numpy()
-    sequel = Sequel(loans, cut, later, pd.Index(later.loans["loan_id"]).get_indexer(ids), reported)
-    rows, workout_months = [], params.recovery.workout_months
-    for index, (horizon, months) in enumerate(horizons.items()):
-        actual = sequel.actuals(months, known.model, outlooks["forecast"], workout_months)
-        figures = {name: totals(flows, months) for name, flows in cash.items()}
-        figures |= {"actual": actual.totals, "low": low[index], "high": high[index]}
-        common = {
-            "date": format_month(cut),
-            "horizon": horizon,
-            "months": months,
-            "complete": horizon != LIFE or months >= loans.profiles.remaining.max(),
-            "states": 1 + known.regimes.two_states,
-            "loans": len(loans),
-            "balance": float(np.sum(loans.balance)),
-        }
-        rows += [
-            common | {"measure": measure} | {k: float(v[m]) for k, v in figures.items()}
-            for m, measure in enumerate(MEASURES)
-        ]
+    ranges = forecast_ranges(ours, set(horizons.values()))
+    rows = []
+    for horizon, months in horizons.items():
+        actual = sequel.actuals(months)
+        forecasts = {method: totals(each, months) for method, each in projections.items()}
+        for measure in MEASURES:
+            low, high = ranges[months, measure]
+            rows.append(
+                {
+                    "date": format_month(sequel.cut),
+                    "horizon": horizon,
+                    "months": months,
+                    "complete": horizon != LIFE or months >= loans.months,
+                    "states": 1 + known.regimes.two_states,
+                    "loans": len(loans),
+                    "balance": ours.balance,
+                    "measure": measure,
+                    **{method: figures[measure] for method, figures in forecasts.items()},
+                    "actual": actual.totals[measure],
+                    "low": max(low, 0.0),
+                    "high": max(high, 0.0),
+                }
+            )
     return _Forecasts(rows, actual.modelled)
+
+
+def forecast_ranges(
+    forecast: Projection, horizons: Iterable[int]
+) -> dict[tuple[int, str], tuple[float, float]]:
+    """By horizon and measure, the 90% band of what will happen, drawn as the report's band is."""
+    curve = forecast.assumptions.rates.discount
+    measures = {
+        (months, name): Measure.of(forecast.positions, curve, flow, months)
+        for months in sorted(horizons)
+        for name, flow in MEASURES.items()
+    }
+    simulation = forecast.simulate(list(measures.values()), _PATHS)
+    return dict(zip(measures, map(central_range, simulation.values), strict=True))

@@ -8,7 +8,9 @@ import pandas as pd
 
 from rnpv.runtime.records import Frame, rows_of
 
-YEAR, THREE_YEARS, LIFE = "12 months", "36 months", "life"
+YEAR = "12 months"
+THREE_YEARS = "36 months"
+LIFE = "life"
 METHODS = {
     "forecast": "Model",
     "one_state": "One state",
@@ -40,6 +42,10 @@ class Backtest:
 
         Errors and the score are shares of the balance. The score is the range's width plus twenty
         times any miss, so it punishes both false precision and mere widening.
+
+        References
+        ----------
+        Gneiting and Raftery (2007), Strictly proper scoring rules, prediction, and estimation.
         """
         table = self.forecasts
         if table.empty:
@@ -83,8 +89,8 @@ class Backtest:
         """The summary, keyed for `dvc metrics`."""
         keyed: dict[str, Any] = {}
         for row in rows_of(self.summary):
-            horizon, measure = row.pop("horizon"), row.pop("measure")
-            keyed.setdefault(horizon, {})[measure] = row
+            by_measure = keyed.setdefault(row.pop("horizon"), {})
+            by_measure[row.pop("measure")] = row
         return {"backtest": keyed}
 
     def to_dict(self) -> dict[str, Any]:

@@ -7,24 +7,25 @@ import pandas as pd
 
 from rnpv.basics.arrays import Bools, Floats, Ints
 from rnpv.basics.months import format_month
-from rnpv.engine.positions import ranks
-from rnpv.engine.projection import project
 from rnpv.errors import InputError
 from rnpv.estimation.calibrate import MIN_MONTHS, calibrate
 from rnpv.estimation.cloglog import concordance
-from rnpv.estimation.experience import CAUSES
 from rnpv.evaluation.validation_tests import Validation, against_expected, ranking_test
 from rnpv.histories.counts import last_age_at_risk
 from rnpv.histories.history import History
 from rnpv.histories.overpayments import Overpayments
 from rnpv.histories.rewind import rewind
-from rnpv.model import Model
+from rnpv.model.segments import Multipliers
 from rnpv.params import Params, RecoveryAssumption, RecoveryParams
 from rnpv.runtime.threads import single_threaded
-from rnpv.valuation.holdings import Holdings, find_holdings
+from rnpv.valuation.assumptions import UNDISCOUNTED, Assumptions
+from rnpv.valuation.portfolio import Portfolio
+from rnpv.valuation.projection import Projection, project
 
 WINDOW = 12
-_MOST_LOANS, _MOST_RANKED, _DECILES = 200_000, 20_000, 10
+_MOST_LOANS = 200_000
+_MOST_RANKED = 20_000
+_DECILES = 10
 _AGE_BANDS = np.array([0, 6, 12, 24, 36, 60, 120, 240])
 # Only the hazards are tested, and an earlier date may have too few recoveries for a fit.
 _ANY_RECOVERY = RecoveryParams(assumption=RecoveryAssumption(mean=0.5))
@@ -38,53 +39,59 @@ def validate(whole: History, params: Params) -> Validation:
     """
     step = 1 + len(whole.loans) // _MOST_LOANS
     history = Overpayments.of(whole.only(np.arange(0, len(whole.loans), step))).without_early_ends
-    params, (first, cut) = params.model_copy(update={"recovery": _ANY_RECOVERY}), _span(history)
+    params = params.model_copy(update={"recovery": _ANY_RECOVERY})
+    first, cut = _span(history)
+    out_of_time = True
     try:
-        model, out_of_time = calibrate(_events_to(history, cut), params.known_at(cut)).model, True
+        model = calibrate(_events_to(history, cut), params.known_at(cut)).model
     except (InputError, ArithmeticError):
-        cut, out_of_time = max(cut, first + 1), False
+        cut = max(cut, first + 1)
+        out_of_time = False
         model = calibrate(whole, params).model
     months = min(WINDOW, history.known_through - cut)
-    held = find_holdings(model, _events_to(history, cut), params.valuation) if months > 0 else None
-    if held is None or not len(held.positions):
+    if months <= 0:
+        return Validation(cut, 0, out_of_time)
+    then = _events_to(history, cut)
+    assumptions = Assumptions.of(model, then, params.known_at(cut), UNDISCOUNTED)
+    forecast = project(Portfolio.of(then), assumptions)
+    loans = forecast.loans
+    if loans.empty:
         return Validation(cut, 0, out_of_time)
 
-    rows = pd.Index(history.loans["loan_id"]).get_indexer(held.labels["loan_id"])
-    fate, ahead = history.loans.iloc[rows], np.arange(1, months + 1)[:, None]
+    fate = history.loans.set_index("loan_id").loc[loans["loan_id"]]
+    ahead = np.arange(1, months + 1)[:, None]
     lasted = last_age_at_risk(fate, cut + months) - (cut - fate["origination"].to_numpy())
     at_risk = ahead <= lasted
-    hazards, chances = _forecast(model.in_season_of(cut), held, months)
-    age, tables, tests = held.positions.profiles.age, [], []
     groupings = {
-        "vintage": held.labels["vintage"].to_numpy(),
-        "age": _AGE_BANDS[np.searchsorted(_AGE_BANDS, age, "right") - 1],
-        "segment": held.labels["segment"].to_numpy(object),
+        "vintage": loans["vintage"].to_numpy(),
+        "age": _AGE_BANDS[np.searchsorted(_AGE_BANDS, loans["age"], "right") - 1],
+        "segment": loans["segment"].to_numpy(object),
     }
-    has_the_year = held.positions.profiles.remaining > months
-    outcomes = zip(CAUSES, ("default", "prepaid"), hazards, chances, strict=True)
-    for cause, status, hazard, chance in outcomes:
+    # A loan that was sold within the year has no outcome, but it has a time on the book.
+    known = (lasted > 0) & ~((fate["status"] == "sold").to_numpy() & (lasted < months))
+    has_the_year = loans["remaining"].to_numpy() > months
+    if has_the_year.mean() > 0.5:  # one that matures is safer for that alone, which takes no skill
+        known &= has_the_year
+    timed = np.flatnonzero(lasted > 0)[:: 1 + len(loans) // _MOST_RANKED]
+    on_book, chances = _chances(forecast, months)
+    tables = []
+    tests = []
+    for cause, status in {"default": "default", "prepayment": "prepaid"}.items():
+        hazard = chances[cause] / np.maximum(on_book, 1e-300)
         ended = ((fate["status"] == status) & (fate["event"] <= cut + months)).to_numpy()
         ended = ended & (lasted > 0)
-        actual, deciles = ended & (ahead == lasted), {"decile": _deciles(chance)}
-        table = _grouped(at_risk, hazard * at_risk, actual, deciles | groupings, cut)
-        # A loan that was sold within the year has no outcome, but it has a time on the book.
-        known = (lasted > 0) & ~((fate["status"] == "sold").to_numpy() & (lasted < months))
-        # One that matures within it is safer for that alone, which it takes no skill to see.
-        known &= has_the_year if has_the_year.mean() > 0.5 else True
-        timed = np.flatnonzero(lasted > 0)[:: 1 + len(rows) // _MOST_RANKED]
+        deciles = {"decile": _deciles(chances[cause].sum(axis=0))}
+        table = _grouped(
+            at_risk, hazard * at_risk, ended & (ahead == lasted), deciles | groupings, cut
+        )
         usual = hazard.sum(axis=0) / np.maximum((hazard > 0).sum(axis=0), 1)
         in_order = concordance(lasted[timed], usual[timed], ended[timed])
         tests += [ranking_test(cause, usual[known], ended[known], in_order)]
         tests += against_expected(cause, table)
         tables.append(table.assign(cause=cause))
+    groups = pd.concat(tables, ignore_index=True)
     return Validation(
-        cut,
-        months,
-        out_of_time,
-        len(rows),
-        step,
-        pd.DataFrame(map(vars, tests)),
-        pd.concat(tables, ignore_index=True),
+        cut, months, out_of_time, len(loans), step, pd.DataFrame(map(vars, tests)), groups
     )
 
 
@@ -110,18 +117,16 @@ def _events_to(history: History, cut: int) -> History:
     return then.only((then.loans["origination"] + then.loans["entry_age"] <= cut).to_numpy())
 
 
-def _forecast(model: Model, held: Holdings, months: int) -> tuple[Floats, Floats]:
-    """By count: each month's hazards (2, months, loans), and the chance of each event in any."""
-    profiles = held.positions.profiles
-    cohort = ranks(profiles.cohort_keys())
-    member = np.unique(cohort, return_index=True)[1]
-    outlook = held.outlook(model).scaled(model.by_count.default, model.by_count.prepayment)
-    hazards, chances = np.zeros((2, months, len(member))), np.zeros((2, len(member)))
-    for ahead, month in zip(range(months), project(profiles[member], outlook), strict=False):
-        leaving = np.array([month.pd, month.prepaid])
-        hazards[:, ahead, : len(month.pd)] = leaving / np.maximum(month.on_book, 1e-300)
-        chances[:, : len(month.pd)] += leaving
-    return hazards[..., cohort], chances[:, cohort]
+def _chances(forecast: Projection, months: int) -> tuple[Floats, dict[str, Floats]]:
+    """By count, those of being on the book and of each event, shape (months, loans)."""
+    by_count = Multipliers(**dict(forecast.assumptions.model.by_count))
+    counted = forecast.in_outlook(forecast.outlook.scaled(by_count))
+    on_book, default, prepayment = np.zeros((3, months, len(forecast.loans)))
+    for ahead, (live, month) in enumerate(counted.loan_months(months)):
+        on_book[ahead, live] = month.on_book
+        default[ahead, live] = month.pd
+        prepayment[ahead, live] = month.prepaid
+    return on_book, {"default": default, "prepayment": prepayment}
 
 
 def _deciles(chance: Floats) -> Ints:
@@ -134,9 +139,8 @@ def _grouped(
 ) -> pd.DataFrame:
     """Tables of shape (months, loans), summed by each grouping of the loans, and by month."""
     cells = {"loans": at_risk, "expected": expected, "actual": actual}
-    by_month, by_loan = (
-        pd.DataFrame({name: cell.sum(axis=axis) for name, cell in cells.items()}) for axis in (1, 0)
-    )
+    by_month = pd.DataFrame({name: cell.sum(axis=1) for name, cell in cells.items()})
+    by_loan = pd.DataFrame({name: cell.sum(axis=0) for name, cell in cells.items()})
     by_loan["loans"] = by_loan["loans"].clip(upper=1)
     parts = {name: by_loan.groupby(keys).sum() for name, keys in groupings.items()}
     parts["month"] = by_month.rename(lambda row: format_month(cut + 1 + row))

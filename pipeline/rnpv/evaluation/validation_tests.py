@@ -13,11 +13,16 @@ from rnpv.basics.phrases import count_of, listing, quoted
 from rnpv.estimation.hazards import Hazards
 from rnpv.runtime.records import Frame, rows_of
 
-PASSED, FAILED, TOO_FEW = "passed", "failed", "too few events"
-FEWEST_TO_RANK, FEWEST_EXPECTED = 30, 10
+PASSED = "passed"
+FAILED = "failed"
+TOO_FEW = "too few events"
+FEWEST_TO_RANK = 30
+FEWEST_EXPECTED = 10
 LEAST_AUC = {"default": 0.6, "prepayment": 0.55}
-RATIO, FALSE_ALARM = 1.25, 0.05
-INCIDENCE_GAP, FEWEST_AT_RISK = 0.1, 30
+RATIO = 1.25
+FALSE_ALARM = 0.05
+INCIDENCE_GAP = 0.1
+FEWEST_AT_RISK = 30
 
 
 @dataclass(frozen=True)
@@ -72,17 +77,24 @@ class Validation:
 
 
 def ranking_test(cause: str, chance: Floats, happened: Bools, concordance: float) -> Test:
-    """The area under the ROC curve, with Hanley and McNeil's standard error."""
-    events, others = int(happened.sum()), int((~happened).sum())
-    name, threshold = "Ranking power", f"AUC of at least {LEAST_AUC[cause]:g}"
+    """The area under the ROC curve, with its standard error.
+
+    References
+    ----------
+    Hanley and McNeil (1982), The meaning and use of the area under a receiver operating
+    characteristic (ROC) curve.
+    """
+    events = int(happened.sum())
+    others = len(happened) - events
+    name = "Ranking power"
+    threshold = f"AUC of at least {LEAST_AUC[cause]:g}"
     if min(events, others) < FEWEST_TO_RANK:
         found = f"{count_of(events, 'event')} among {events + others:,} loans"
         return Test(cause, name, found, f"{threshold}, on {FEWEST_TO_RANK} events", TOO_FEW)
     auc = float(pd.Series(chance).rank()[happened].mean() - (events + 1) / 2) / others
-    pairs = (events - 1) * (auc / (2 - auc) - auc**2) + (others - 1) * (
-        2 * auc**2 / (1 + auc) - auc**2
-    )
-    error = np.sqrt((auc * (1 - auc) + pairs) / events / others)
+    two_events = (events - 1) * (auc / (2 - auc) - auc**2)
+    two_others = (others - 1) * (2 * auc**2 / (1 + auc) - auc**2)
+    error = np.sqrt((auc * (1 - auc) + two_events + two_others) / events / others)
     found = f"AUC {auc:.2f} (standard error {error:.2f}); concordance {concordance:.2f}"
     result = PASSED if auc >= LEAST_AUC[cause] else FAILED
     return Test(cause, name, found, threshold, result, auc, concordance)
@@ -94,8 +106,10 @@ def against_expected(cause: str, groups: pd.DataFrame) -> list[Test]:
     All loans share one market, so a year that was worse than expected would fail every group.
     """
     total = groups[groups["by"] == "month"][["expected", "actual"]].sum()
-    expected, actual = float(total["expected"]), int(total["actual"])
-    level, near = actual / max(expected, 1e-300), f"within a factor of {RATIO:g}, or within chance"
+    expected = float(total["expected"])
+    actual = int(total["actual"])
+    level = actual / max(expected, 1e-300)
+    near = f"within a factor of {RATIO:g}, or within chance"
     missed = _missed(np.array([actual]), np.array([expected]))
     findings = [
         Test(
@@ -131,18 +145,21 @@ def _result(is_enough: bool, failed: bool) -> str:
 
 def _missed(actual: np.ndarray, expected: Floats) -> Bools:
     """By a two-sided Poisson test, with FALSE_ALARM shared among the groups."""
-    at_most, at_least = (
-        gammaincc(actual + 1, expected),
-        gammainc(np.maximum(actual, 1e-9), expected),
-    )
+    at_most = gammaincc(actual + 1, expected)
+    at_least = gammainc(np.maximum(actual, 1e-9), expected)
     unlikely = 2 * np.minimum(at_most, at_least) * len(actual) < FALSE_ALARM
     return np.asarray(unlikely & ((actual > RATIO * expected) | (actual * RATIO < expected)))
 
 
 def cumulative_incidence(hazards: Hazards) -> pd.DataFrame:
-    """The share of new loans that have defaulted, or prepaid, by each age: Aalen and Johansen's.
+    """The share of new loans that have defaulted, or prepaid, by each age.
 
     For the commonest term over the whole history: cause, term, age, events, observed and fitted.
+
+    References
+    ----------
+    Aalen and Johansen (1978), An empirical transition matrix for non-homogeneous Markov chains
+    based on censored observations.
     """
     table = hazards.by_term
     table = table[table["term"] == table.groupby("term")["at_risk"].sum().idxmax()]
@@ -152,13 +169,13 @@ def cumulative_incidence(hazards: Hazards) -> pd.DataFrame:
     )
     sums = table.assign(**steps).groupby(["age", "cause"]).sum(numeric_only=True).unstack("cause")
     sums = sums[sums["at_risk", "default"] >= FEWEST_AT_RISK]
-    columns = {"events": sums["events"].cumsum()} if len(sums) else {}
-    for name, figure in (("observed", "nelson_aalen"), ("fitted", "cumulative")) if columns else ():
+    if sums.empty:
+        return pd.DataFrame(columns=["cause", "term", "age", "events", "observed", "fitted"])
+    columns = {"events": sums["events"].cumsum()}
+    for name, figure in {"observed": "nelson_aalen", "fitted": "cumulative"}.items():
         rates = sums[figure] / sums["at_risk"].clip(lower=1e-9)
         on_book = (1 - rates.sum(axis=1)).clip(lower=0).cumprod().shift(fill_value=1.0)
         columns[name] = rates.mul(on_book, axis=0).cumsum()
-    if not columns:
-        return pd.DataFrame(columns=["cause", "term", "age", "events", "observed", "fitted"])
     long = pd.DataFrame({name: wide.unstack() for name, wide in columns.items()})
     return long.reset_index().assign(term=table["term"].iloc[0])
 
@@ -169,7 +186,8 @@ def incidence_tests(incidence: pd.DataFrame) -> list[Test]:
     for cause, curve in incidence.groupby("cause"):
         events, final = curve[["events", "observed"]].iloc[-1]
         gap = float((curve["fitted"] - curve["observed"]).abs().max() / max(final, 1e-300))
-        allowed, is_enough = max(INCIDENCE_GAP, 2 / max(events, 1) ** 0.5), events >= FEWEST_TO_RANK
+        allowed = max(INCIDENCE_GAP, 2 / max(events, 1) ** 0.5)
+        is_enough = events >= FEWEST_TO_RANK
         findings.append(
             Test(
                 str(cause),

@@ -10,10 +10,11 @@ from rnpv.basics.arrays import Floats
 from rnpv.basics.checked import Checked
 from rnpv.basics.months import parse_month
 from rnpv.basics.values import Month, Share
-from rnpv.params import ROLES
+from rnpv.params import ROLES, Shocks
 
 UNEMPLOYMENT, HOUSE_PRICES, MARKET_RATE, CREDIT_CYCLE = ROLES
-MOMENTUM_MONTHS, CHANGE_MONTHS = 6, 12
+MOMENTUM_MONTHS = 6
+CHANGE_MONTHS = 12
 Kind = Literal["change", "gap", "ltv", "incentive"]
 _Log = Annotated[float, Field(ge=-20, le=20)]
 
@@ -89,9 +90,8 @@ class Driver(Checked):
     def _aligned(self) -> "Driver":
         if any(later <= earlier for earlier, later in pairwise(self.knots)):
             raise ValueError('"knots" must rise.')
-        if {len(self.default), len(self.prepayment), len(self.recovery or self.knots)} != {
-            len(self.knots)
-        }:
+        effects = (self.default, self.prepayment, self.recovery or self.knots)
+        if any(len(effect) != len(self.knots) for effect in effects):
             raise ValueError("each effect needs one value for every knot.")
         return self
 
@@ -105,20 +105,26 @@ class Driver(Checked):
         return np.array([np.interp(values, self.knots, e) for e in (self.default, self.prepayment)])
 
 
-class Scenario(Checked):
-    """Some series' values in each month after `as_of`. Beyond those they are projected."""
+class Scenario(Shocks):
+    """A future other than the model's own: shocks to its risks, paths of its series, or both."""
 
     name: str
     paths: dict[str, tuple[float, ...]] = Field({})
+    """Some series' values in each month after `as_of`. Beyond those they are projected."""
     short_rate: tuple[float, ...] = ()
     """What floating loans follow: effective annual rates, by month."""
     weight: Share | None = None
     notes: tuple[str, ...] = ()
+    keeps_dates: bool = False
+    """Whether its paths stay with their calendar months. If not, they follow each valuation."""
 
     @property
     def moves(self) -> bool:
         """Whether it is other than the model's own projection."""
-        return bool(self.paths or self.short_rate)
+        return bool(self.paths or self.short_rate or self.shocks)
+
+
+AS_MODELLED = Scenario(name="As modelled")
 
 
 class Economy(Checked):
@@ -169,6 +175,10 @@ class Economy(Checked):
         """The first of a kind."""
         return next((driver for driver in self.drivers if driver.kind == kind), None)
 
+    def typical(self, driver: Driver) -> Floats:
+        """A few open loans' values of a driver that differs by loan."""
+        return np.log(self.typical_ltv) if driver.kind == "ltv" else np.array(self.typical_rates)
+
     def after(self, months: int) -> "Economy":
         """What is expected `months` later, with nothing new seen."""
         return self.model_copy(update={"elapsed": self.elapsed + months}) if self.series else self
@@ -179,7 +189,7 @@ class Economy(Checked):
 
     def updated(self, later: "Economy") -> "Economy":
         """The same effects, on the series and scenarios of a later month."""
-        if not self.series or later.series.keys() != self.series.keys():
+        if later.series.keys() != self.series.keys():
             return self
         # Effects are measured from the normal level, so that stays with them.
         series = {

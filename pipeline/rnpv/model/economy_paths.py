@@ -1,6 +1,10 @@
 """The economy's possible futures, and the mean effect of them all on the hazards.
 
 The exact engine takes that mean. The tail draws paths around it.
+
+References
+----------
+Hammersley and Morton (1956), A new Monte Carlo technique: antithetic variates.
 """
 
 from dataclasses import dataclass
@@ -13,10 +17,13 @@ from rnpv.model.economy import CHANGE_MONTHS, MOMENTUM_MONTHS, Driver, Economy, 
 
 HORIZON = 360
 """Months. After that, each effect stays as it is."""
-LTV_STEP, RATE_STEP = 0.08, 0.25
-"""The bands that loans are put in: of the log of their LTV, and of their rate in points."""
+LTV_STEP = 0.08
+"""The width of the bands that loans are put in by the log of their LTV."""
+RATE_STEP = 0.25
+"""The same by their rate, in points."""
 GRIDS = {"ltv": np.arange(-3, 2.01, 0.04), "incentive": np.arange(-10, 30.01, 0.125)}
-_PATHS, _NODES = 1000, 15
+_PATHS = 1000
+_NODES = 15
 
 
 def simulate(economy: Economy, months: int, noise: Floats) -> dict[str, Floats]:
@@ -26,30 +33,33 @@ def simulate(economy: Economy, months: int, noise: Floats) -> dict[str, Floats]:
     """
     if economy.correlation:
         noise = np.tensordot(np.linalg.cholesky(np.array(economy.correlation)), noise, 1)
-    return {
-        name: _path(series, economy.month, economy.given.get(name, ()), steps)
-        for (name, series), steps in zip(economy.series.items(), noise, strict=True)
-    }
+    paths = {}
+    for (name, series), steps in zip(economy.series.items(), noise, strict=True):
+        known = series.scaled(series.values[-CHANGE_MONTHS:])[:, None]
+        given = economy.given.get(name, ())
+        paths[name] = _path(series, known, economy.month - series.end, given, steps)
+    return paths
 
 
-def _path(series: Series, as_of: int, given: tuple[float, ...], noise: Floats) -> Floats:
-    """Months that are past but not yet published follow the rule without its steps."""
-    unknown, known = as_of - series.end, series.scaled(series.values[-CHANGE_MONTHS:])
+def _path(
+    series: Series, known: Floats, unpublished: int, given: tuple[float, ...], noise: Floats
+) -> Floats:
+    """From a `known` year on. Past months not yet published follow the rule, without steps."""
     forced = series.scaled(given)
-    path = np.empty((unknown + len(noise), noise.shape[1]))
-    path[:CHANGE_MONTHS] = known[:, None]
+    path = np.empty((unpublished + len(noise), noise.shape[1]))
+    path[:CHANGE_MONTHS] = known
     for row in range(CHANGE_MONTHS, len(path)):
-        ahead, last = row - CHANGE_MONTHS - unknown, path[row - 1]
+        ahead = row - CHANGE_MONTHS - unpublished
         if 0 <= ahead < len(forced):
             path[row] = forced[ahead]
             continue
+        last = path[row - 1]
         trend = (last - path[row - 1 - MOMENTUM_MONTHS]) / MOMENTUM_MONTHS - series.drift
-        path[row] = (
-            last + series.drift + series.momentum * trend + series.pull * (series.normal - last)
-        )
+        pull = series.pull * (series.normal - last)
+        path[row] = last + series.drift + series.momentum * trend + pull
         if ahead >= 0:
-            path[row] += series.step * noise[row - unknown]
-    return path[unknown:]
+            path[row] += series.step * noise[row - unpublished]
+    return path[unpublished:]
 
 
 def driver_values(driver: Driver, series: Series, path: Floats) -> Floats:
@@ -91,6 +101,17 @@ class EconomyPaths:
             ahead = self.paths[name][known:].mean(axis=1)
             lines[name] = np.concatenate([series.scaled(series.values), ahead])
         return lines
+
+    def as_forecast(self, months_ago: Ints, months: int) -> dict[str, Floats]:
+        """As `simulate` gives them, but with one central forecast from each of some past months."""
+        rows = np.arange(CHANGE_MONTHS + months)[:, None]
+        no_steps = np.zeros((len(rows) + months_ago.max(), len(months_ago)))
+        paths = {}
+        for name, series in self.economy.series.items():
+            known = self.central(name, series.end - months_ago + rows[:CHANGE_MONTHS] - 11)
+            forecast = _path(series, known, self.economy.month - series.end, (), no_steps)
+            paths[name] = np.take_along_axis(forecast, months_ago + rows, axis=0)
+        return paths
 
     def shift(self, driver: Driver, paths: dict[str, Floats]) -> Floats:
         """What each path adds to a loan's driver: (months, paths)."""
@@ -138,9 +159,10 @@ class EconomyPaths:
 
     def whole_book(self, paths: dict[str, Floats], errors: Floats | None = None) -> Floats:
         """The log multipliers of all the drivers, for the typical loans: (2, months, paths)."""
-        total, economy = self.shared(paths, errors), self.economy
+        total = self.shared(paths, errors)
+        economy = self.economy
         for driver in (driver for driver in economy.drivers if driver.by_loan):
-            typical = np.log(economy.typical_ltv) if driver.kind == "ltv" else economy.typical_rates
+            typical = economy.typical(driver)
             if len(typical):
                 shifts = np.linspace(*((-3, 3) if driver.kind == "ltv" else (-25, 5)), 241)
                 by_shift = np.exp(driver.effects(shifts[:, None] + typical)).mean(axis=-1)
@@ -155,7 +177,8 @@ class EconomyPaths:
 
     def departures(self, months: int, count: int, rng: np.random.Generator) -> Floats:
         """Fresh paths' multipliers of the two hazards, over their mean: (months, 2, count)."""
-        economy, rows = self.economy, months_ahead(self.economy, months)
+        economy = self.economy
+        rows = months_ahead(economy, months)
         length = int(rows[-1]) + 1
         noise = rng.standard_normal((len(economy.series), CHANGE_MONTHS + length, count))
         errors = rng.standard_normal((len(economy.drivers), 2, count))

@@ -100,6 +100,12 @@ class Feature(Checked):
             raise ValueError('the values in "numbers" must rise.')
         return self
 
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The lowest and the highest of `numbers`."""
+        values = [value for value, _ in self.numbers]
+        return values[0], values[-1]
+
     def of_numbers(self, values: Floats) -> Floats:
         """The effects of some values, NaN for missing: shape (2, values)."""
         knots, effects = zip(*self.numbers, strict=True)

@@ -6,10 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import (
-    Field,
-    model_validator,
-)
+from pydantic import Field, model_validator
 
 from rnpv.basics.arrays import Floats
 from rnpv.basics.checked import Checked, OpenRecord, read_json, validate
@@ -17,17 +14,16 @@ from rnpv.basics.months import parse_month
 from rnpv.basics.values import Month, OneOrMore, Share
 from rnpv.errors import InputError
 from rnpv.model.cash import Overpayment, Workouts
-from rnpv.model.curves import ByState, stretch
 from rnpv.model.economy import Economy
 from rnpv.model.economy_paths import EconomyPaths, months_ahead
 from rnpv.model.effects import HazardEffects
 from rnpv.model.market import Market
-from rnpv.model.segments import Segment
+from rnpv.model.segments import ByState, Segment, stretch
 from rnpv.model.uncertainty import Uncertainty
 
-FORMAT, FORMAT_WITHOUT_ECONOMY = 4, 3
-"""Format 2 adds `hazard_effects` and their errors, 3 `workouts` and `overpayment`, and 4 `economy`.
-A model is written in the earliest of the last two that holds it."""
+FORMAT = 5
+"""Format 2 adds `hazard_effects` and their errors, 3 `workouts` and `overpayment`, 4 `economy`, and
+5 `past` and the scenarios' shocks and dating."""
 
 
 class ByCount(Checked):
@@ -51,6 +47,19 @@ class Levels(Checked):
         return stretch([self.default, self.prepayment], months)
 
 
+class Past(Checked):
+    """How the market looked in each month of the history, up to `as_of`."""
+
+    was_bad: tuple[Share, ...] = ()
+    """The chance that the month was Bad, from the whole history."""
+    p_bad: tuple[Share, ...] = ()
+    """The chance that the following month would be Bad, from what had been seen by then."""
+    level: tuple[Annotated[float, Field(gt=0)], ...] = ()
+    """The slow level's multiplier of the default hazard."""
+    memory: Share = 0.97
+    """The share of the slow level that is left a month later."""
+
+
 class Model(OpenRecord):
     """The credit market's chain, and each segment's hazards and recoveries in its two states."""
 
@@ -65,6 +74,7 @@ class Model(OpenRecord):
     workouts: Workouts = Workouts()
     overpayment: Overpayment = Overpayment()
     economy: Economy = Economy()
+    past: Past = Past()
     diagnostics: dict[str, Any] = Field({})
     provenance: dict[str, Any] = Field({})
     uncertainty: Uncertainty | None = None
@@ -106,13 +116,33 @@ class Model(OpenRecord):
         listed = self.diagnostics.get("warnings")
         return [str(warning) for warning in listed] if isinstance(listed, list) else []
 
+    @property
+    def starts(self) -> dict[str, float]:
+        """Each start's name, and the chance that its first month is Bad."""
+        return {"B": 1.0, "G": 0.0, "now": self.p_bad_now}
+
+    @property
+    def segment_columns(self) -> list[str]:
+        """Those that its segments are chosen by, besides the term."""
+        columns = (column for segment in self.segments for column in segment.where)
+        return [column for column in dict.fromkeys(columns) if column != "term"]
+
+    @property
+    def fitted_with(self) -> dict[str, Any]:
+        """The settings of its fit that were not at their defaults, as far as it shows them."""
+        recorded = self.provenance.get("settings")
+        return {
+            "data.segments": self.segment_columns,
+            "data.features": list(self.hazard_effects.features.columns),
+            "default.assumption": self.diagnostics.get("default_assumed"),
+            **(recorded if isinstance(recorded, dict) else {}),
+        }
+
     def market(self, months: int) -> Market:
         """The market over the next `months` months."""
         levels = self.levels.table(months) * self.hazard_effects.season.table(np.arange(months))
         if self.economy.series:
-            levels = (
-                levels * EconomyPaths.of(self.economy).levels[months_ahead(self.economy, months)]
-            )
+            levels *= EconomyPaths.of(self.economy).levels[months_ahead(self.economy, months)]
         return Market(self.persistence.table(months), np.array(self.p_bad_now), levels)
 
     def rolled(self, months: int) -> "Model":

@@ -3,6 +3,12 @@
 The market is Bad or Good in each month, and stays so with probability b or g: its persistence. An
 array "by state" has the two states along its first axis. Further axes broadcast, so the same code
 serves one market, or many variants of it at once.
+
+References
+----------
+Hamilton (1989), A new approach to the economic analysis of nonstationary time series and the
+business cycle: the filter. Chib (1996), Calculating posterior distributions and modal estimates in
+Markov mixture models: sampling the past.
 """
 
 from dataclasses import dataclass, replace
@@ -125,28 +131,19 @@ class Market:
 
     def repeated(self, times: int) -> "Market":
         """Each variant's chain `times` over, so that several paths can be drawn for it."""
-        persistence, p_bad = (
-            np.repeat(self.persistence, times, -1),
-            np.repeat(self.p_bad, times, -1),
-        )
-        return replace(self, persistence=persistence, p_bad=p_bad)
+        persistence = np.repeat(self.persistence, times, -1)
+        return replace(self, persistence=persistence, p_bad=np.repeat(self.p_bad, times, -1))
 
     def sample_paths(self, count: int, rng: np.random.Generator) -> Ints:
         """Each month's state, shape (months, count). With variants, one path for each."""
-        states, p_bad = np.empty((self.months, count), np.int64), self.p_bad.ravel()
+        states = np.empty((self.months, count), np.int64)
+        p_bad = self.p_bad.ravel()
         for ahead in range(self.months):
             is_bad = rng.random(count) < p_bad
             states[ahead] = np.where(is_bad, BAD, GOOD)
             after_bad, after_good = self.transition(ahead).to_bad.reshape(2, -1)
             p_bad = np.where(is_bad, after_bad, after_good)
         return states
-
-    def realised(self, rng: np.random.Generator) -> "Market":
-        """Each variant with its path of states drawn, and then certain."""
-        bad = (self.sample_paths(self.p_bad.size, rng) == BAD).astype(float)
-        bad = bad.reshape(self.months, *self.p_bad.shape)
-        following = np.roll(bad, -1, axis=0)
-        return replace(self, p_bad=bad[0], persistence=np.stack([following, 1 - following], axis=1))
 
 
 def filter_states(evidence: Floats, transition: Transition, first: Any) -> Floats:
@@ -165,7 +162,8 @@ def filter_states(evidence: Floats, transition: Transition, first: Any) -> Float
     -------
     Shape (months, …), with the variants' axes last.
     """
-    filtered, prior = np.empty((len(evidence), *transition.to_bad.shape[1:])), first
+    filtered = np.empty((len(evidence), *transition.to_bad.shape[1:]))
+    prior = first
     for month, odds in enumerate(np.exp(np.clip(state_gap(evidence.swapaxes(0, 1)), -600, 600))):
         filtered[month] = prior * odds / (prior * odds + (1 - prior))
         prior = transition.roll(filtered[month])
@@ -174,7 +172,8 @@ def filter_states(evidence: Floats, transition: Transition, first: Any) -> Float
 
 def sample_past(filtered: Floats, transition: Transition, rng: np.random.Generator) -> Bools:
     """Whether each past month was Bad: a draw given all the evidence, shaped as `filtered`."""
-    dice, (to_bad, to_good) = rng.random(filtered.shape), transition.chances
+    dice = rng.random(filtered.shape)
+    to_bad, to_good = transition.chances
     bad = dice < filtered
     for month in range(len(bad) - 2, -1, -1):
         weights = np.where(bad[month + 1], to_bad, to_good) * state_weights(filtered[month])

@@ -112,7 +112,8 @@ class Archive:
         self.draft.publish([month])
 
     def _keep(self, month: str) -> None:
-        earlier, current = self.superseded(month), self.root / month
+        earlier = self.superseded(month)
+        current = self.root / month
         if earlier and load_manifest(earlier[-1]) == load_manifest(current):
             return  # kept by a job that then died
         copy = shutil.copytree(current, self.scratch / "copy")
@@ -123,7 +124,8 @@ class Archive:
 
     def write(self, name: str, text: str) -> None:
         """Replace a file beside the months in one step, unless it already says this."""
-        target, content = self.root / name, text.encode()
+        target = self.root / name
+        content = text.encode()
         if not target.is_file() or target.read_bytes() != content:
             (self.draft.new / name).write_bytes(content)
             self.draft.publish([name])

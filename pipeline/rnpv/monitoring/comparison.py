@@ -1,47 +1,102 @@
 """Two months' snapshots to the review of what changed between them."""
 
+import logging
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 
-from rnpv.allowance.measure import measure_allowance
-from rnpv.allowance.roll_forward import roll_forward
+from rnpv.errors import InputError
+from rnpv.estimation.calibrate import calibrate
+from rnpv.histories.contracts.stated import number
+from rnpv.histories.history import History
+from rnpv.histories.truncation import truncate
+from rnpv.impairment.allowance import ExpectedLosses, measure_allowance
+from rnpv.impairment.roll_forward import roll_forward
+from rnpv.impairment.staging import arrears_rules
+from rnpv.impairment.write_offs import movements
 from rnpv.monitoring.outturn import outturn_checks
+from rnpv.monitoring.restatements import restatement_checks
 from rnpv.monitoring.review import Review
-from rnpv.monitoring.snapshot import Snapshot
+from rnpv.monitoring.snapshot import Bridge, Snapshot
 from rnpv.monitoring.stability import stability_checks
-from rnpv.monitoring.upgrade import by_todays_method
 from rnpv.monitoring.walk import walk
+from rnpv.params import AllowanceParams
+from rnpv.valuation.portfolio import Portfolio
 
+log = logging.getLogger("rnpv")
 _ARREARS_MONTHS = 5
+_TODAYS_METHOD = 3  # the first format of model that it wrote
 
 
 def compare_months(then: Snapshot, now: Snapshot) -> Review:
-    """The walk from one present value to the other, and every drift check."""
+    """The walk from one present value to the other, the roll-forward, and every drift check."""
     then = by_todays_method(then)
-    checks = [*outturn_checks(then, now), *stability_checks(then, now)]
+    bridge = Bridge(then, now)
+    checks = [
+        check
+        for family in (outturn_checks, stability_checks, restatement_checks)
+        for check in family(then, now)
+    ]
     arrears = (*then.earlier_arrears, then.new_arrears)[-_ARREARS_MONTHS:]
     return Review(
         previous=then.history.as_of,
         opening=then.present_value,
         closing=now.present_value,
-        walk=walk(then, now),
+        walk=walk(bridge),
         checks=pd.DataFrame(map(vars, checks)),
         earlier_arrears=arrears if then.arrears_like(now) else (),
-        allowance=_roll_allowance(then, now) if now.params.allowance.basis else pd.DataFrame(),
+        allowance=roll_allowance(bridge) if now.params.allowance.basis else pd.DataFrame(),
     )
 
 
-def _roll_allowance(then: Snapshot, now: Snapshot) -> pd.DataFrame:
+def by_todays_method(then: Snapshot) -> Snapshot:
+    """The same loans and settings, refitted if an earlier method fitted their model.
+
+    The published value stays. So the whole change of method lands in the walk's first step, and the
+    drift checks compare like with like.
+    """
+    if then.model.format >= _TODAYS_METHOD or "given_model" in then.published:
+        return then
+    log.info("Refitting the month before, which an earlier method published")
+    history, _ = truncate(then.history)
+    try:
+        fits = calibrate(history, then.params)
+    except InputError as error:
+        log.warning(
+            "The month before cannot be refitted, so it is compared as published. %s", error
+        )
+        return then
+    months = fits.regimes.months.set_index("month")
+    return replace(then, history=history, model=fits.model, months=months)
+
+
+def roll_allowance(bridge: Bridge) -> pd.DataFrame:
     """A month that published no allowance opens with the one that it would have had."""
+    then = bridge.then
+    now = bridge.now
     rules = now.params.allowance.model_copy(update={"overlays": ()})
-    settings = then.params.model_copy(update={"allowance": rules})
-    months, loans = now.history.as_of - then.history.as_of, now.segmented_as(then)
-    rolled, rates = then.model.rolled(months), then.rates.after(months)
-    before = measure_allowance(then.model, then.history, settings, then.rates)
-    aged = informed = measure_allowance(rolled, loans, settings, rates)
-    if rolled.economy.series:
-        news = rolled.in_economy(rolled.economy.updated(now.model.economy))
-        informed = measure_allowance(news, loans, settings, rates)
-    opening = then.published.get("allowance") or before.headline() | {"overlay": 0.0}
+    before = measure_allowance(then.projection.portfolio, then.assumptions, rules)
+    today = measure_allowance(now.projection.portfolio, now.assumptions, now.params.allowance)
+    opening = then.published.get("allowance") or before.headline()
     published = [*(stage["allowance"] for stage in opening["stages"].values()), opening["overlay"]]
-    today = measure_allowance(now.model, now.history, now.params, now.rates)
-    return roll_forward(published, before, aged, informed, today, now.history)
+    steps = {
+        "ageing": ExpectedLosses(bridge.old_segments, bridge.aged, rules),
+        "economy": ExpectedLosses(bridge.old_segments, bridge.in_new_economy, rules),
+        "refit": ExpectedLosses(bridge.new_segments, bridge.refitted, rules),
+    }
+    balances = then.projection.portfolio.loans.set_index("loan_id")["balance"]
+    moved = movements(then.history, now.history, balances, now.assumptions.workout_months)
+    return roll_forward(published, before, steps, today, moved)
+
+
+def with_arrears_remembered(history: History, before: History, params: AllowanceParams) -> History:
+    """A tape, with the month in which each loan was last in arrears, as the archive knows it."""
+    if "last_in_arrears" in history.loans:
+        return history
+    loans = Portfolio.of(before).loans
+    behind = loans["loan_id"][pd.DataFrame(arrears_rules(loans, params, 2)).any(axis=1)]
+    was_behind = before.loans["loan_id"].isin(behind) | (before.loans["status"] == "default")
+    months = np.where(was_behind, before.as_of, number(before.loans, "last_in_arrears"))
+    remembered = history.loans["loan_id"].map(pd.Series(months, before.loans["loan_id"]))
+    return replace(history, loans=history.loans.assign(last_in_arrears=remembered))

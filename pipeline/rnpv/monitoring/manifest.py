@@ -13,11 +13,13 @@ from rnpv import __version__
 from rnpv.basics.checked import Checked, read_json, validate
 from rnpv.basics.values import Month
 from rnpv.errors import InputError
+from rnpv.model import Model, load_model
 from rnpv.params import Params, split_column
 from rnpv.reading.sources.files import find_files
 from rnpv.runtime.dvc import git
 
 NAME = "manifest.json"
+_RECORDS_DATING = 5  # the first format of model that does
 _PACKAGES = ("duckdb", "hmmlearn", "lifelines", "numpy", "pandas", "scipy", "matplotlib")
 
 
@@ -38,7 +40,7 @@ class Manifest(Checked):
     """The month that the walk and the checks start from."""
     created: str
     inputs: tuple[FileHash, ...]
-    """The loan files, and any mapping, series, scenarios and curve."""
+    """The loan files, and any mapping, series, scenarios, curve and given model."""
     outputs: tuple[FileHash, ...]
     params: Params
     backtest: bool
@@ -74,18 +76,27 @@ class InputFiles:
     given: tuple[str | Path, ...]
     states: dict[Path, tuple[int, FileHash]]
     """Each file's time of modification and contents."""
+    model: Model | None = None
+    """One that was given in place of a fit."""
 
     @classmethod
-    def of(cls, inputs: Sequence[str | Path], params: Params) -> "InputFiles":
+    def of(
+        cls, inputs: Sequence[str | Path], params: Params, model: Model | None = None
+    ) -> "InputFiles":
         """The loan files, and any mapping, series, scenarios and curve."""
         given = (*inputs, params.data.layout) if params.data.layout else tuple(inputs)
         given += tuple(params.outside_files.values())
-        return cls(given, _states(given))
+        return cls(given, _states(given), model)
 
     @property
     def hashes(self) -> list[FileHash]:
         """As the manifest records them."""
-        return [contents for _, contents in self.states.values()]
+        hashes = [contents for _, contents in self.states.values()]
+        if self.model:
+            text = self.model.to_json().encode()
+            digest = hashlib.sha256(text).hexdigest()
+            hashes.append(FileHash(name="given model", bytes=len(text), sha256=digest))
+        return hashes
 
     def require_unchanged(self) -> None:
         """Refuse to go on if a file has since been written, added or removed."""
@@ -134,3 +145,21 @@ def write_manifest(
 def load_manifest(folder: Path) -> Manifest:
     """That of a published month."""
     return validate(Manifest, read_json(folder / NAME), folder / NAME)
+
+
+def unchanged_scenarios(folder: Path | None, params: Params) -> dict[str, bool]:
+    """By name, whether each of a published month's scenarios kept its dates.
+
+    Nothing, unless the settings and files of the scenarios are still the same.
+    """
+    if folder is None:
+        return {}
+    manifest = load_manifest(folder)
+    files = [Path(each.file) for each in params.economy.scenarios if each.file]
+    published = {file.sha256 for file in manifest.inputs}
+    is_same = all(hash_file(file, "").sha256 in published for file in files)
+    was_told = any(each.keep_dates for each in manifest.params.economy.scenarios)
+    model = load_model(folder / "model.json")
+    if was_told or not is_same or model.format < _RECORDS_DATING:
+        return {}
+    return {scenario.name: scenario.keeps_dates for scenario in model.economy.scenarios}

@@ -12,7 +12,6 @@ from scipy import stats
 
 from rnpv.basics.arrays import BAD, GOOD, Floats
 from rnpv.engine.outlook import Outlook
-from rnpv.engine.positions import RiskProfiles
 from rnpv.histories.counts import last_age_at_risk
 from rnpv.histories.drivers import PastDrivers
 from rnpv.histories.overpayments import Overpayments
@@ -20,35 +19,42 @@ from rnpv.model.market import blend
 from rnpv.monitoring.review import BREACH, OK, TOO_FEW, WHOLE_BOOK, Check
 from rnpv.monitoring.snapshot import Snapshot
 from rnpv.params import LimitParams
-from rnpv.valuation.matching import UNMATCHED, match_segments, own_risks
+from rnpv.valuation.placement import UNMATCHED, risk_profiles
 
 PLAUSIBLE = 0.2
 """A state at least this likely is one that the forecast allowed for."""
 # Shares of the false alarm rate for each of the four kinds of check. They sum to under 1.
-_BOOK, _SEGMENTS, _TOO_FEW = 1 / 6, 1 / 36, 1 / 8
-_USUAL_SHOCK, _NEARLY_ALL = 0.1, 0.9
+_BOOK = 1 / 6
+_SEGMENTS = 1 / 36
+_TOO_FEW = 1 / 8
+_USUAL_SHOCK = 0.1
+_NEARLY_ALL = 0.9
 
 
 def outturn_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
-    """Defaults are checked in the months newly finished, which last month's fit had not seen."""
-    as_then = now.segmented_as(then)
-    segment = match_segments(then.model, as_then)
-    zero = 0 * segment
-    profiles = RiskProfiles(segment, zero, zero, zero, *own_risks(then.model, as_then, segment))
-    own = dict(zip(("default", "prepayment"), then.outlook.own(profiles), strict=True))
+    """Defaults are checked in the months newly finished, which last month's fit had not seen.
+
+    The checks are of the model, so they leave out any adjustments.
+    """
+    zero = np.zeros(len(now.history.loans), np.int64)
+    profiles = risk_profiles(then.model, now.segmented_as(then), zero, zero, zero)
+    own = then.outlook.own(profiles)
     overpaid = Overpayments.of(now.history)
-    counted = overpaid.without_early_ends.loans.assign(owed=overpaid.exposure_at_default)
-    loans = counted.assign(segment=segment, **own)[segment != UNMATCHED]
+    loans = overpaid.without_early_ends.loans.assign(
+        owed=overpaid.exposure_at_default,
+        segment=profiles.segment,
+        default=own.default,
+        prepayment=own.prepayment,
+    )[profiles.segment != UNMATCHED]
     was = then.history.loans.set_index("loan_id")["status"].reindex(loans["loan_id"]).to_numpy()
-    finished = then.history.last_finished_month, now.history.last_finished_month
-    as_of = then.history.as_of, now.history.as_of
-    for cause, status, (after, through) in (
-        ("default", "default", finished),
-        ("prepayment", "prepaid", as_of),
-    ):
-        seen = pd.notna(was) | (loans["event"] > after)
+    windows = {
+        "default": range(then.history.last_finished_month + 1, now.history.last_finished_month + 1),
+        "prepayment": range(then.history.as_of + 1, now.history.as_of + 1),
+    }
+    for cause, status in {"default": "default", "prepayment": "prepaid"}.items():
+        seen = pd.notna(was) | (loans["event"] >= windows[cause].start)
         actual = (loans["status"] == status) & (was != status) & seen
-        yield from _events(cause, then, now, loans, actual, range(after + 1, through + 1))
+        yield from _events(cause, then, now, loans, actual, windows[cause])
     yield _new_arrears(then, now)
     yield from _recoveries(then, now, loans)
 
@@ -59,16 +65,17 @@ def _subjects(
     """The whole book and each segment: a name, its sums, and the chance of its main tail."""
     allowed = now.params.limits.false_alarm
     yield WHOLE_BOOK, table.sum(), allowed * _BOOK
-    sums = table.groupby("segment").sum()
-    for position, row in sums.iterrows() if len(then.model.segments) > 1 else ():
-        yield then.model.segments[position].name, row, allowed * _SEGMENTS / len(sums)
+    if len(then.model.segments) > 1:
+        sums = table.groupby("segment").sum()
+        for position, row in sums.iterrows():
+            yield then.model.segments[position].name, row, allowed * _SEGMENTS / len(sums)
 
 
 def _p_bad(then: Snapshot, month: int) -> float:
     ahead = month - then.history.as_of
     if ahead > 0:
         return then.model.rolled(ahead - 1).p_bad_now
-    return float(then.months["p_bad"].get(month, 0.0))
+    return float(then.months["p_bad"].fillna(then.model.p_bad_now).get(month, 0.0))
 
 
 def _shock(then: Snapshot, cause: str) -> float:
@@ -79,14 +86,15 @@ def _shock(then: Snapshot, cause: str) -> float:
 def _events(
     cause: str, then: Snapshot, now: Snapshot, loans: pd.DataFrame, actual: pd.Series, window: range
 ) -> Iterator[Check]:
-    hazards = getattr(Outlook.of(then.model, int(now.history.loans["term"].max())).risks, cause)
-    levels, season = (
-        getattr(then.model.levels, cause),
-        getattr(then.model.hazard_effects.season, cause),
-    )
-    last, chances = last_age_at_risk(loans, now.history.as_of), [_p_bad(then, m) for m in window]
-    economy = PastDrivers(then.model.economy.updated(now.model.economy), now.history)
-    by_state, expected = np.zeros((2, len(loans))), np.zeros(len(loans))
+    model = then.assumptions.model
+    hazards = getattr(Outlook.of(model, int(now.history.loans["term"].max())).risks, cause)
+    levels = getattr(model.levels, cause)
+    season = getattr(model.hazard_effects.season, cause)
+    last = last_age_at_risk(loans, now.history.as_of)
+    chances = [_p_bad(then, month) for month in window]
+    economy = PastDrivers(model.economy.updated(now.model.economy), now.history)
+    by_state = np.zeros((2, len(loans)))
+    expected = np.zeros(len(loans))
     for month, p_bad in zip(window, chances, strict=True):
         age = (month - loans["origination"]).to_numpy()
         exposed = (loans["entry_age"].to_numpy() < age) & (age <= last)
@@ -107,7 +115,8 @@ def _events(
     odds = {"expected": 1.0, "bad": p_bad, "good": 1 - p_bad}
     allowed = [name for name, chance in odds.items() if chance >= PLAUSIBLE]
     for subject, row, tail in _subjects(then, now, table[(expected > 0) | actual]):
-        means, size = row[allowed].to_numpy(float), _shock(then, cause) ** -2
+        means = row[allowed].to_numpy(float)
+        size = _shock(then, cause) ** -2
         yield _count_check(
             f"{cause}s", subject, int(row["actual"]), means, size, tail, now.params.limits
         )
@@ -123,13 +132,13 @@ def _count_check(
     limits: LimitParams,
 ) -> Check:
     """A negative binomial count, against the lowest and highest of the plausible `means`."""
-    low, high = means.min(), means.max()
     fewest = min(
-        stats.nbinom.ppf(tail * _TOO_FEW, size, size / (size + low)),
-        np.ceil(low / limits.event_ratio),
+        stats.nbinom.ppf(tail * _TOO_FEW, size, size / (size + means.min())),
+        np.ceil(means.min() / limits.event_ratio),
     )
     most = max(
-        stats.nbinom.isf(tail, size, size / (size + high)), np.floor(high * limits.event_ratio)
+        stats.nbinom.isf(tail, size, size / (size + means.max())),
+        np.floor(means.max() * limits.event_ratio),
     )
     result = OK if fewest <= actual <= most else BREACH
     if max(actual, means[0]) < limits.min_events or (result == OK and means[0] < limits.min_events):
@@ -143,9 +152,10 @@ def _new_arrears(then: Snapshot, now: Snapshot) -> Check:
     """The earliest sign of defaults. The model has no arrears, so recent months are the guide."""
     if not then.arrears_like(now):
         finding = "A rewound tape's arrears cannot be compared with a real month's."
-        return Check("New arrears", WHOLE_BOOK, TOO_FEW, None, None, "", finding)
+        return Check.untested("New arrears", WHOLE_BOOK, finding)
     counts, held = np.array([*then.earlier_arrears, then.new_arrears], float).T
-    (actual, holding), limits = now.new_arrears, now.params.limits
+    actual, holding = now.new_arrears
+    limits = now.params.limits
     rates = np.array([counts.sum() + 0.5, counts[-1] + 0.5]) / np.maximum([held.sum(), held[-1]], 1)
     size = 1 / (1 / (counts.sum() + 0.5) + (1 + 1 / len(counts)) * _shock(then, "default") ** 2)
     tail = limits.false_alarm * _BOOK
@@ -154,37 +164,35 @@ def _new_arrears(then: Snapshot, now: Snapshot) -> Check:
 
 def _recoveries(then: Snapshot, now: Snapshot, loans: pd.DataFrame) -> Iterator[Check]:
     """Defaults are checked at a set age, open or not, since the first to close are the best."""
-    delay, limits = then.model.workouts.delay, now.params.limits
+    delay = then.model.workouts.delay
+    limits = now.params.limits
     done = int(np.argmax(delay.arrived(np.arange(delay.longest + 1)) >= _NEARLY_ALL))
 
     def ripe(snapshot: Snapshot) -> pd.Series:
-        history, months = snapshot.history, max(now.params.recovery.workout_months, done)
-        theirs = history.loans[history.loans["status"] == "default"]
-        awaited = theirs["workout_open"]
-        known = (
-            (theirs["recovery"].notna() | awaited)
-            if done
-            else theirs["recovery"].notna() & ~awaited
-        )
-        return theirs["loan_id"][known & (history.as_of - theirs["event"] >= months)]
+        theirs = snapshot.history.loans.query("status == 'default'")
+        stated = theirs["recovery"].notna()
+        known = stated | theirs["workout_open"] if done else stated & ~theirs["workout_open"]
+        age = snapshot.history.as_of - theirs["event"]
+        return theirs["loan_id"][known & (age >= max(now.params.recovery.workout_months, done))]
 
     fresh = loans[loans["loan_id"].isin(ripe(now)) & ~loans["loan_id"].isin(ripe(then))]
-    owed, due = fresh["owed"].to_numpy(), delay.arrived(now.history.as_of - fresh["event"])
+    owed = fresh["owed"].to_numpy()
+    due = delay.arrived(now.history.as_of - fresh["event"])
     p_bad = np.array([_p_bad(then, month) for month in fresh["event"]])
     risks = then.outlook.risks[:, fresh["segment"].to_numpy(), 0]
-    mean, sd = blend(p_bad, risks.recovery_mean), blend(p_bad, risks.recovery_sd)
     table = fresh[["segment"]].assign(
         workouts=1,
         owed=owed,
         actual=np.clip(fresh["recovery"].fillna(0), 0, owed),
-        expected=mean * owed * due,
-        variance=(sd * owed) ** 2,
+        expected=blend(p_bad, risks.recovery_mean) * owed * due,
+        variance=(blend(p_bad, risks.recovery_sd) * owed) ** 2,
     )
     for subject, row, tail in _subjects(then, now, table):
         count = int(row["workouts"])
         if count < limits.min_events:
-            finding = f"{subject}: workouts newly closed: {count}."
-            yield Check("Recoveries", subject, TOO_FEW, None, None, "", finding)
+            yield Check.untested(
+                "Recoveries", subject, f"{subject}: workouts newly closed: {count}."
+            )
             continue
         actual, expected = (float(row[name] / row["owed"]) for name in ("actual", "expected"))
         chance = stats.t.isf(tail / 2, max(count - 1, 1)) * row["variance"] ** 0.5 / row["owed"]

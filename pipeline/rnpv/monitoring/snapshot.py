@@ -10,15 +10,18 @@ import pandas as pd
 from rnpv.contracts.discounting import DiscountCurve
 from rnpv.economy.curves import Rates
 from rnpv.engine.outlook import Outlook
-from rnpv.histories.history import SEGMENT_PREFIX, History
+from rnpv.histories.delinquency import roll_rates
+from rnpv.histories.history import LABEL_PREFIX, SEGMENT_PREFIX, History
 from rnpv.model import Model
 from rnpv.params import Params
-from rnpv.valuation.holdings import Holdings, find_holdings
+from rnpv.valuation.assumptions import Assumptions
+from rnpv.valuation.portfolio import Portfolio
+from rnpv.valuation.projection import Projection, project
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """The loans, the model fitted to them, and the value that was published."""
+    """The loans, their model, and the value that was published."""
 
     history: History
     model: Model
@@ -31,50 +34,116 @@ class Snapshot:
     published: Mapping[str, Any] = field(default_factory=dict)
     """Its metrics, which hold any curve and allowance."""
 
-    @property
-    def new_arrears(self) -> tuple[int, int]:
-        """The loans with just one instalment unpaid, and all those outstanding."""
-        unpaid = self.holdings.positions.profiles.unpaid
-        return int((unpaid == 1).sum()), len(unpaid)
+    @cached_property
+    def assumptions(self) -> Assumptions:
+        """Those by which the month was valued. The curve's file may have changed since."""
+        settings = self.params.valuation
+        rates = Rates(None, DiscountCurve.flat(settings.discount_rate))
+        if "curve" in self.published:
+            index = DiscountCurve(tuple(self.published["curve"]["forward_rates"]))
+            rates = Rates(index, index.shifted(settings.spread))
+        return Assumptions.of(self.model, self.history, self.params, rates)
 
-    def arrears_like(self, other: "Snapshot") -> bool:
-        """Whether two months count arrears alike. A rewound tape hides those that were cured."""
-        return (self.history.rewound_from is None) == (other.history.rewound_from is None)
+    @cached_property
+    def projection(self) -> Projection:
+        """Of the loans outstanding."""
+        return project(Portfolio.of(self.history), self.assumptions)
 
-    def segmented_as(self, then: "Snapshot") -> History:
-        """The history, with each loan in the segment that it had then."""
-        loans, before = self.history.loans, then.history.loans.set_index("loan_id")
-        columns = {}
-        for name in (SEGMENT_PREFIX + column for column in then.history.segment_columns):
-            known = loans["loan_id"].map(before[name])
-            columns[name] = known.where(known.notna(), loans.get(name, ""))
-        names = then.history.segment_columns
-        return replace(self.history, loans=loans.assign(**columns), segment_columns=names)
+    @cached_property
+    def outlook(self) -> Outlook:
+        """The model's own, for loans of any term in the history."""
+        return Outlook.of(self.assumptions.model, int(self.history.loans["term"].max()))
 
     @property
     def has_own_states(self) -> bool:
         """Whether the model has two states that do not come from the cycle's prior alone."""
         return self.outlook.two_states and self.model.diagnostics.get("states") != "prior"
 
-    @cached_property
-    def rates(self) -> Rates:
-        """Those at which the month was valued. The curve's file may have changed since."""
-        if "curve" not in self.published:
-            return Rates(None, DiscountCurve.flat(self.params.valuation.discount_rate))
-        index = DiscountCurve(tuple(self.published["curve"]["forward_rates"]))
-        return Rates(index, index.shifted(self.params.valuation.spread))
+    @property
+    def new_arrears(self) -> tuple[int, int]:
+        """The loans with just one instalment unpaid, and all those outstanding."""
+        unpaid = self.projection.loans["unpaid"]
+        return int((unpaid == 1).sum()), len(unpaid)
+
+    def arrears_like(self, other: "Snapshot") -> bool:
+        """Whether two months count arrears alike. A rewound tape hides those that were cured."""
+        return (self.history.rewound_from is None) == (other.history.rewound_from is None)
+
+    def labelled_as(self, then: "Snapshot") -> History:
+        """The history, with any columns that only the adjustments of `then` selected by."""
+        dropped = set(then.history.label_columns) - set(self.history.label_columns)
+        return self._with_columns(then, [LABEL_PREFIX + name for name in dropped], None)
+
+    def segmented_as(self, then: "Snapshot") -> History:
+        """That, with each loan in the segment that it had then."""
+        names = then.history.segment_columns
+        labelled = replace(self, history=self.labelled_as(then))
+        history = labelled._with_columns(then, [SEGMENT_PREFIX + name for name in names], "")
+        return replace(history, segment_columns=names)
+
+    def _with_columns(self, then: "Snapshot", names: list[str], blank: str | None) -> History:
+        """A loan that was not there then keeps today's value, if it has one."""
+        loans = self.history.loans
+        before = then.history.loans.set_index("loan_id")[names].reindex(loans["loan_id"])
+        columns = {
+            name: known.where(known.notna(), loans.get(name, blank))
+            for name, known in before.set_axis(loans.index).items()
+        }
+        return replace(self.history, loans=loans.assign(**columns))
+
+
+@dataclass(frozen=True)
+class Bridge:
+    """From last month's assumptions to today's, one part at a time.
+
+    The walk and the allowance's roll-forward are the differences between these.
+    """
+
+    then: Snapshot
+    now: Snapshot
 
     @property
-    def curve(self) -> DiscountCurve:
-        """What the month was discounted by."""
-        return self.rates.discount
+    def months(self) -> int:
+        """From one to the other."""
+        return self.now.history.as_of - self.then.history.as_of
 
     @cached_property
-    def holdings(self) -> Holdings:
-        """The loans outstanding."""
-        return find_holdings(self.model, self.history, self.params.valuation, self.rates.index)
+    def old_segments(self) -> Portfolio:
+        """Today's loans, as last month's model and adjustments know them."""
+        return Portfolio.of(self.now.segmented_as(self.then))
 
     @cached_property
-    def outlook(self) -> Outlook:
-        """For loans of any term in the history."""
-        return Outlook.of(self.model, int(self.history.loans["term"].max()))
+    def new_segments(self) -> Portfolio:
+        """The same, as today's model and either month's adjustments know them."""
+        return Portfolio.of(self.now.labelled_as(self.then))
+
+    @cached_property
+    def aged(self) -> Assumptions:
+        """Last month's, rolled forward. Roll rates from another source describe other arrears."""
+        aged = self.then.assumptions.after(self.months)
+        stated = self.then.params.valuation.late_roll_rates
+        today = roll_rates(self.now.history, stated)
+        return aged if today.source == aged.roll_rates.source else replace(aged, roll_rates=today)
+
+    @cached_property
+    def in_new_state(self) -> Assumptions:
+        """With today's chance of a Bad market. A model that was not refitted brings its levels."""
+        today = self.now.model
+        state: dict[str, Any] = {}
+        if self.then.outlook.two_states and self.now.outlook.two_states:
+            state["p_bad_now"] = today.p_bad_now
+        if today.as_of == self.then.model.as_of and today.levels == self.then.model.levels:
+            state["levels"] = today.levels
+        return replace(self.aged, model=self.aged.model.model_copy(update=state))
+
+    @cached_property
+    def in_new_economy(self) -> Assumptions:
+        """With today's series and scenarios too."""
+        model = self.in_new_state.model
+        economy = model.economy.updated(self.now.model.economy)
+        return replace(self.aged, model=model.model_copy(update={"economy": economy}))
+
+    @property
+    def refitted(self) -> Assumptions:
+        """Today's, but for the adjustments."""
+        return replace(self.now.assumptions, adjustments=self.aged.adjustments)

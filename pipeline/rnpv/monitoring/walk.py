@@ -5,19 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from rnpv.basics.arrays import Floats
-from rnpv.contracts.discounting import DiscountCurve
-from rnpv.engine.book import Book
-from rnpv.engine.cash import expected_cash
-from rnpv.engine.cohorts import Cohorts
-from rnpv.engine.outlook import Outlook
-from rnpv.engine.positions import Positions
-from rnpv.engine.projection import ProjectedMonth
-from rnpv.model import Model
 from rnpv.model.market import blend
-from rnpv.monitoring.snapshot import Snapshot
+from rnpv.monitoring.snapshot import Bridge
 from rnpv.runtime.threads import single_threaded
-from rnpv.valuation.holdings import LATE, Holdings, find_holdings
+from rnpv.valuation.portfolio import LATE
+from rnpv.valuation.projection import Projection, project
 
 STEPS = {
     "method": "A change of method",
@@ -30,143 +22,117 @@ STEPS = {
     "state": "State of the market",
     "economy": "The economy",
     "parameters": "Parameters",
+    "adjustments": "Adjustments",
     "discount_rate": "Discount rate",
 }
-_DUST = 1e-7
+_STORED_DUST = 1e-7
 """A share of the value that is only the rounding of the stored figures."""
+_DUST = 1e-9
 
 
 @single_threaded
-def walk(then: Snapshot, now: Snapshot) -> dict[str, float]:
+def walk(bridge: Bridge) -> dict[str, float]:
     """Change one thing at a time, in the order of STEPS.
 
-    Up to `new_loans` everything is valued with last month's model, rolled forward. No step is a
-    remainder: each is worked out on its own, and together they must reach today's published value.
+    Up to `new_loans` everything is valued with last month's assumptions, rolled forward. No step is
+    a remainder: each is worked out on its own, and together they must reach today's value.
     """
-    months = now.history.as_of - then.history.as_of
-    curve, rolled = then.curve.after(months), then.model.rolled(months)
-    net = _net_cash(then.holdings, then.model)
-    still_held = _net_cash(then.holdings, then.model, defaults_after=months)[months:]
-    opening = float(then.curve.present_value(net))
-    grown = opening / then.curve.factors(months)[-1]
+    then = bridge.then
+    now = bridge.now
+    opening = then.projection.present_value
+    grown = opening / then.assumptions.rates.discount.factors(bridge.months)[-1]
+    aged = project(bridge.old_segments, bridge.aged)
+    values = pd.Series(aged.shares.present_value, aged.loans["loan_id"])
+    surprises = _surprises(bridge, aged, values)
 
-    index = then.rates.after(months).index
-
-    def holdings(model: Model) -> Holdings:
-        found = find_holdings(model, now.segmented_as(then), then.params.valuation, index)
-        if found.roll_source != then.holdings.roll_source:
-            return found
-        return replace(found, roll_rates=then.holdings.roll_rates)  # a new one is a parameter
-
-    held = holdings(rolled)
-    values = pd.Series(_loan_values(held, rolled, curve), held.labels["loan_id"])
-    surprises = _surprises(then, now, held, values)
-
-    state = rolled
-    if then.outlook.two_states and now.outlook.two_states:
-        state = rolled.model_copy(update={"p_bad_now": now.model.p_bad_now})
-    in_new_state = curve.present_value(_net_cash(held, state))
-    net_now = _net_cash(now.holdings, now.model)
-    informed = in_new_state
-    if then.model.economy.series:
-        state = state.in_economy(state.economy.updated(now.model.economy))
-        informed = curve.present_value(_net_cash(holdings(state), state))
-    refitted = curve.present_value(net_now)
-    if now.holdings.floats.any():  # their coupons move with the curve, in the last step
-        before = find_holdings(now.model, now.history, now.params.valuation, index)
-        refitted = curve.present_value(_net_cash(before, now.model))
+    in_new_state = project(bridge.old_segments, bridge.in_new_state).present_value
+    informed = project(bridge.old_segments, bridge.in_new_economy).present_value
+    # Floating loans' coupons move with the curve, in the last step.
+    old_rates = bridge.aged.rates
+    refitted = project(bridge.new_segments, replace(bridge.refitted, rates=old_rates)).present_value
+    adjusted = project(bridge.new_segments, replace(now.assumptions, rates=old_rates)).present_value
     steps = {
         "method": opening - then.present_value,
         "time": grown - opening,
-        "run_off": curve.present_value(still_held) + surprises.awaited - grown,
+        "run_off": _still_expected(bridge) + surprises.awaited - grown,
         "defaults": surprises.defaults,
         "prepayments": surprises.prepayments,
         "other": surprises.other,
-        "new_loans": values[~values.index.isin(then.holdings.labels["loan_id"])].sum(),
+        "new_loans": values[~values.index.isin(then.projection.loans["loan_id"])].sum(),
         "state": in_new_state - values.sum(),
-        **({"economy": informed - in_new_state} if then.model.economy.series else {}),
+        "economy": informed - in_new_state,
         "parameters": refitted - informed,
-        "discount_rate": now.curve.present_value(net_now) - refitted,
+        "adjustments": adjusted - refitted,
+        "discount_rate": now.projection.present_value - adjusted,
     }
+    if not then.model.economy.series:
+        del steps["economy"]
+    if not (then.params.adjustments or now.params.adjustments):
+        del steps["adjustments"]
     size = max(abs(then.present_value), abs(now.present_value))
     miss = then.present_value + sum(steps.values()) - now.present_value
-    if not abs(miss) <= _DUST * size:
+    if not abs(miss) <= _STORED_DUST * size:
         raise ArithmeticError(f"The walk misses the published value by {miss:,.2f}.")
-    dust = {name: _DUST if name == "method" else 1e-9 for name in steps}
-    return {
-        name: float(step) if abs(step) > dust[name] * size else 0.0 for name, step in steps.items()
-    }
+    dust = dict.fromkeys(steps, _DUST * size) | {"method": _STORED_DUST * size}
+    return {name: float(step) if abs(step) > dust[name] else 0.0 for name, step in steps.items()}
 
 
-def _net_cash(held: Holdings, model: Model, defaults_after: int = 0) -> Floats:
-    """Without the recoveries of earlier defaults, which have left the book that is walked."""
-    if not len(held.positions):
-        return np.zeros(0)
-    cash = expected_cash(Cohorts.of(held.positions), held.outlook(model))
-    gone = held.positions.costs.recovery_delay.spread(cash.recoverable[:defaults_after])
-    return cash.net - np.pad(gone, (0, len(cash.net)))[: len(cash.net)]
-
-
-def _loan_values(held: Holdings, model: Model, curve: DiscountCurve) -> Floats:
-    if not len(held.positions):
-        return np.zeros(0)
-    return Book(held.positions, held.outlook(model), curve).shares(model.p_bad_now).present_value
+def _still_expected(bridge: Bridge) -> float:
+    """What last month's loans should be worth by now. Their defaults since have left the book."""
+    forecast = bridge.then.projection
+    net = forecast.cash.net
+    recoveries = forecast.positions.costs.recovery_delay.spread(
+        forecast.cash.recoverable[: bridge.months]
+    )
+    left = net - np.pad(recoveries, (0, len(net)))[: len(net)]
+    return float(bridge.aged.rates.discount.present_value(left[bridge.months :]))
 
 
 @dataclass(frozen=True)
 class _Surprises:
     """How last month's loans did against its forecast, as changes in what is left on the book."""
 
-    defaults: float
-    prepayments: float
-    other: float
-    awaited: float
+    defaults: float = 0.0
+    prepayments: float = 0.0
+    other: float = 0.0
+    awaited: float = 0.0
     """The recovery that late loans still carry, which the forecast had as cash already received."""
 
 
-def _surprises(then: Snapshot, now: Snapshot, held: Holdings, values: pd.Series) -> _Surprises:
+def _surprises(bridge: Bridge, aged: Projection, values: pd.Series) -> _Surprises:
     """Each loan counts at what it would be worth had it gone on paying.
 
-    A late one counts as a default with its chance of rolling.
+    A late one counts as a default with its chance of rolling. `values` are those of `aged`.
     """
-    old, months = then.holdings, now.history.as_of - then.history.as_of
-    lasting = old.positions.profiles.remaining > months
-    loans, ids = old.positions[lasting], old.labels["loan_id"][lasting]
-    past_term = float(values.reindex(old.labels["loan_id"][~lasting]).sum())
-    if not len(loans):
-        return _Surprises(0.0, 0.0, past_term, 0.0)
-    rolled = then.model.rolled(months)
-    paying = Book(loans.after(months), old.outlook(rolled), then.curve.after(months))
-    worth_by_state = np.array([paying.shares(p_bad).present_value for p_bad in (1.0, 0.0)])
-    worth = blend(rolled.p_bad_now, worth_by_state)
-    failing, prepaying, staying = _chances(loans, old.outlook(then.model), months)
+    whole = bridge.then.projection
+    lasting = whole.loans["remaining"] > bridge.months
+    past_term = float(values.reindex(whole.loans["loan_id"][~lasting]).sum())
+    if not lasting.any():
+        return _Surprises(other=past_term)
+    forecast = whole.only(lasting)
+    ids = forecast.loans["loan_id"]
+    placement = forecast.once_paid(bridge.months).placement
+    paying = Projection(whole.portfolio, bridge.aged, placement, bridge.aged.outlook(placement))
+    worth_by_state = np.array([paying.moments.shares(p_bad).present_value for p_bad in (1.0, 0.0)])
+    worth = blend(bridge.aged.p_bad, worth_by_state)
+    *passed, today = (month for _, month in forecast.loan_months(bridge.months + 1))
+    failing = sum(month.pd for month in passed)
+    prepaying = sum(month.prepaid for month in passed)
 
-    status = now.history.loans.set_index("loan_id")["status"].reindex(ids).to_numpy()
-    chance = np.take([0.0, *held.roll_rates], held.positions.profiles.unpaid, mode="clip")
-    rolling = pd.Series(chance, values.index).reindex(ids).to_numpy()
-    failed = np.where(np.isnan(rolling), status == "default", rolling)
+    status = bridge.now.history.loans.set_index("loan_id")["status"].reindex(ids).to_numpy()
+    rolling = pd.Series(aged.outlook.roll_rate(aged.positions.profiles), values.index).reindex(ids)
+    failed = np.where(rolling.isna(), status == "default", rolling)
     # What became of a loan that was sold or went missing is no surprise either way.
     failed = np.where((status == "sold") | pd.isna(status), failing, failed)
     prepaid = status == "prepaid"
 
-    late = ids.isin(held.labels["loan_id"][held.labels["status"] == LATE]).to_numpy()
+    late = ids.isin(aged.loans["loan_id"][aged.loans["status"] == LATE]).to_numpy()
     unexplained = values.reindex(ids, fill_value=0.0).to_numpy() - (1 - failed - prepaid) * worth
     # Loans last better in the state in which they are worth more, which `worth` alone leaves out.
-    selection = (1 - failing - prepaying) @ worth - np.sum(staying * worth_by_state)
+    selection = today.on_book @ worth - np.sum(today.by_state * worth_by_state)
     return _Surprises(
         defaults=float((failing - failed) @ worth),
         prepayments=float((prepaying - prepaid) @ worth),
         other=float(unexplained[~late].sum() + past_term + selection),
         awaited=float(unexplained[late].sum()),
     )
-
-
-def _chances(loans: Positions, outlook: Outlook, months: int) -> tuple[Floats, Floats, Floats]:
-    """Those of default and of prepayment within `months`, and by state of lasting beyond them."""
-    mass, (failing, prepaying) = outlook.market.start((len(loans),)), np.zeros((2, len(loans)))
-    for ahead in range(months):
-        risks = outlook.month(ahead, loans.profiles)
-        month = ProjectedMonth.of(mass, risks)
-        failing, prepaying = failing + month.pd, prepaying + month.prepaid
-        mass = outlook.market.transition(ahead).forward(mass * risks.survival)
-    return failing, prepaying, mass

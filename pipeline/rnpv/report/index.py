@@ -105,13 +105,14 @@ def _row(entry: Entry) -> dict[str, Any]:
     metrics = entry.metrics
     book = metrics["book"]
     month = metrics["as_of"]
-    band = book["ranges"].get("outcome", {})
+    outcome = book["ranges"].get("outcome", {})  # all that an earlier release gave
+    band = book.get("band") or {end: book["balance"] + rnpv for end, rnpv in outcome.items()}
     return {
         "month": parse_month(month),
         "report": Link.to(f"{month}/report.html", month),
         "verdict": metrics.get("verdict"),
         **{key: book[key] for key in ("loans", "balance", "present_value", "ecl_lifetime")},
-        **{end: book["balance"] + band.get(end, math.nan) for end in ("low", "high")},
+        **{end: band.get(end, math.nan) for end in ("low", "high")},
         "p_bad": math.nan if metrics["states"] == "one state" else metrics["p_bad_now"],
         "checks": _checks(month, metrics.get("breaches")),
         "earlier": _version_link(entry.superseded[-1]) if entry.superseded else "",

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from rnpv.allowance.result import Allowance
 from rnpv.basics.arrays import STATES
 from rnpv.basics.months import format_month
 from rnpv.economy.curves import Rates
@@ -12,6 +11,7 @@ from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries
 from rnpv.estimation.regimes import Regimes
 from rnpv.evaluation.reconciliation import Reconciliation
+from rnpv.impairment.allowance import Allowance
 from rnpv.model import Model
 from rnpv.runtime.records import rows_of
 from rnpv.valuation.book_value import BookValue
@@ -99,6 +99,46 @@ def of_model(model: Model, check: Reconciliation) -> Metrics:
     }
 
 
+def of_evidence(
+    regimes: Regimes, hazards: Hazards, recoveries: Recoveries, check: Reconciliation
+) -> Metrics:
+    """What the verdict asks of a fit. The model keeps it, for reports that make no fit."""
+    months = regimes.months
+    seen = months[months["finished"] & (months["at_risk"] > 0)]
+    can_prepay = any(group.term > 1 for group in hazards.groups)
+    is_stated = regimes.source == "supplied"
+    gaps = {
+        "the PD is assumed": hazards.assumed_default is not None,
+        "the recovery is assumed": recoveries.assumed,
+        "no prepayment was ever seen": can_prepay and not months["prepayments"].any(),
+        "the data does not bear out the stated Bad months": is_stated and not regimes.supported,
+    }
+    return {
+        "months": len(seen),
+        "defaults": float(seen["defaults"].sum()) if hazards.assumed_default is None else None,
+        "gaps": [gap for gap, applies in gaps.items() if applies],
+        "reconciliation": check.miss,
+    }
+
+
+def of_given_model(model: Model, warnings: list[str]) -> Metrics:
+    """Those figures of the fit's stages that the model itself holds."""
+    alike = (
+        (each.default.B, each.prepayment.B, each.recovery.B)
+        == (each.default.G, each.prepayment.G, each.recovery.G)
+        for each in model.segments
+    )
+    return {
+        "given_model": {"as_of": model.as_of, "provenance": model.provenance},
+        "regimes_supported": model.diagnostics.get("regimes_supported"),
+        "states": "one state" if all(alike) else model.diagnostics.get("states", "supplied"),
+        "p_bad_now": model.p_bad_now,
+        "segment_count": len(model.segments),
+        "overpayment": model.overpayment.model_dump(),
+        "warnings": warnings,
+    }
+
+
 def of_valuation(
     book: BookValue, new_loans: NewLoans, allowance: Allowance | None, rates: Rates
 ) -> Metrics:
@@ -128,6 +168,7 @@ def of_valuation(
         "warnings": [
             *book.warnings,
             *book.stress.warnings,
+            *new_loans.warnings,
             *(allowance.warnings if allowance else ()),
         ],
     }

@@ -28,6 +28,7 @@ from rnpv.report.sections import (
     breakdown,
     evaluation,
     hazards,
+    judgement,
     monthly,
     pricing,
     provenance,
@@ -49,6 +50,7 @@ OF_THE_VALUE = (
     monthly.walk,
     monthly.checks,
     value.section,
+    judgement.adjustments,
     value.defaulted,
     breakdown.cash_flows,
     breakdown.contributions,
@@ -58,13 +60,6 @@ OF_THE_VALUE = (
     pricing.section,
 )
 OF_THE_FIT = (regimes.section, hazards.section, hazards.effects, recoveries.section)
-OF_THE_TRUST = (
-    evaluation.backtest,
-    evaluation.reconciliation,
-    provenance.data,
-    provenance.method,
-    evaluation.validation,
-)
 
 
 def write_report(results: Results, out: Path, copies: Sequence[Path]) -> None:
@@ -74,16 +69,21 @@ def write_report(results: Results, out: Path, copies: Sequence[Path]) -> None:
     verdict = judge(results)
     in_order = [
         summary.section(results, verdict),
-        *(make(results) for make in (*OF_THE_VALUE, *OF_THE_FIT)),
+        *(make(results) for make in OF_THE_VALUE),
+        *(make(results.fit) for make in OF_THE_FIT if results.fit),
+        judgement.given_model(results),
         summary.rules(verdict),
-        *(make(results) for make in OF_THE_TRUST),
+        evaluation.backtest(results),
+        evaluation.reconciliation(results.fit) if results.fit else None,
+        provenance.data(results),
+        provenance.method(results),
+        evaluation.validation(results),
     ]
     sections = [section for section in in_order if section]
     page = render("report.html", title=title, as_of=month_name(results.as_of), sections=sections)
     (out / "report.html").write_text(page, encoding="utf-8", newline="\n")
     (out / "tables.xlsx").write_bytes(_workbook(title, results.as_of, sections))
-    months = results.regimes.months
-    dated = months.assign(month=months["month"].map(format_month))
+    dated = results.months.assign(month=results.months["month"].map(format_month))
     write_csv(dated, out / "regimes.csv", decimals=6)
     write_json(results.metrics | verdict.metrics(), out / "metrics.json")
     for path in copies:

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from rnpv.allowance.result import Allowance
+import pandas as pd
+
 from rnpv.estimation.features import FeatureFit
 from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries
@@ -12,6 +13,7 @@ from rnpv.evaluation.reconciliation import Reconciliation
 from rnpv.evaluation.track_record import Backtest
 from rnpv.evaluation.validation_tests import Validation
 from rnpv.histories.quality import Quality
+from rnpv.impairment.allowance import Allowance
 from rnpv.model import Model
 from rnpv.monitoring.review import Review
 from rnpv.params import Params
@@ -52,17 +54,40 @@ class FitResults:
 
 
 @dataclass(frozen=True)
-class Results(FitResults):
+class Results:
     """Those of every stage."""
 
+    params: Params
+    metrics: dict[str, Any]
+    quality: Quality
+    model: Model
+    months: pd.DataFrame
+    """The table of regimes.csv."""
+    fit: FitResults | None
+    """None where the model was given."""
     book: BookValue
     new_loans: NewLoans
     backtest: Backtest | None
     validation: Validation | None
-    """None only in a DVC project of an earlier release."""
+    """None with a given model, and in a DVC project of an earlier release."""
     allowance: Allowance | None
     review: Review | None
     """Only in the monthly job, from its second month."""
+
+    @property
+    def numbers(self) -> Numbers:
+        """Formats in the report's currency."""
+        return Numbers(self.params.report.currency)
+
+    @property
+    def as_of(self) -> int:
+        """The valuation month."""
+        return self.book.as_of
+
+    @property
+    def two_states(self) -> bool:
+        """Whether the model tells Bad months from Good ones."""
+        return bool(self.metrics["states"] != "one state")
 
     @property
     def scale(self) -> Scale:

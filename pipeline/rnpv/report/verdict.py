@@ -6,10 +6,12 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from rnpv.basics.cautions import Caution, Subject
+from rnpv.basics.months import parse_month
 from rnpv.basics.phrases import count_of, listing
 from rnpv.evaluation.reconciliation import TOLERANCE
 from rnpv.evaluation.track_record import LIFE, METHODS, YEAR, Backtest
 from rnpv.params import GRADES
+from rnpv.report.metrics import Metrics, of_evidence
 from rnpv.report.numbers import percent
 from rnpv.report.results import Results
 
@@ -94,31 +96,38 @@ def judge(results: Results) -> Verdict:
         return [Finding(str(c), c.advice, min(c.share * sizes[c.on], 1.0)) for c in cautions]
 
     of_data = rank(results.quality.warnings, "book")
-    months, defaults = _history_rules(results)
+    evidence = _evidence(results)
+    months, defaults = _history_rules(evidence)
     rules = [
         *_data_rules(results, of_data),
         months,
         defaults,
-        *_assumption_rules(results),
-        _reconciliation_rule(results),
+        *_assumption_rules(results, evidence),
+        _reconciliation_rule(evidence),
         *_backtest_rules(results.backtest),
     ]
-    stress = "Try a worse downturn as a scenario, and check the settings under regimes."
+    fit = results.fit
     held_back = results.validation.warnings if results.validation else []
     findings = [
         *rank(backtest_cautions(results.backtest), "book"),
-        *rank(results.reconciliation.warnings, "book"),
+        *rank(fit.reconciliation.warnings if fit else (), "book"),
         *rank(_thin_history(months, defaults), "book"),
         *of_data,
         *rank(results.book.warnings, "book"),
         *rank(held_back, "losses", "See the validation annex, and ask what changed in that year."),
-        *rank(results.hazards.warnings, "losses"),
-        *rank(results.regimes.warnings, "losses", stress),
-        *rank(results.features.warnings, "nothing"),
-        *rank(results.economy_warnings, "nothing"),
-        *rank(results.recoveries.warnings, "recoveries", "Try lower recoveries as a scenario."),
-        *rank(results.metrics["warnings"], "nothing"),
     ]
+    if fit:
+        stress = "Try a worse downturn as a scenario, and check the settings under regimes."
+        findings += [
+            *rank(fit.hazards.warnings, "losses"),
+            *rank(fit.regimes.warnings, "losses", stress),
+            *rank(fit.features.warnings, "nothing"),
+            *rank(fit.economy_warnings, "nothing"),
+            *rank(fit.recoveries.warnings, "recoveries", "Try lower recoveries as a scenario."),
+        ]
+    else:
+        findings += rank(results.model.warnings, "losses")
+    findings += rank(results.metrics["warnings"], "nothing")
     distinct: dict[str, Finding] = {}
     for finding in findings:
         distinct.setdefault(finding.text, finding)
@@ -129,9 +138,11 @@ def judge(results: Results) -> Verdict:
 def _sizes(results: Results) -> dict[Subject, float]:
     """Each subject's size against the value; for a book that has run off, against what it lent."""
     book = results.book
-    past = results.reconciliation
-    losses = recoveries = past.actual["losses"] / past.lent
-    prepayments = past.actual["prepayments"] / results.quality.loans.used
+    losses = recoveries = prepayments = 0.0
+    if results.fit:
+        past = results.fit.reconciliation
+        losses = recoveries = past.actual["losses"] / past.lent
+        prepayments = past.actual["prepayments"] / results.quality.loans.used
     if book.loans and book.present_value > 0:
         flows = book.cash_flows
         worth = (flows["discounted"] / flows["net"]).fillna(0) / book.present_value
@@ -174,15 +185,21 @@ def _data_rules(results: Results, findings: list[Finding]) -> list[Rule]:
     ]
 
 
-def _history_rules(results: Results) -> list[Rule]:
-    months = results.regimes.months
-    seen = months[months["finished"] & (months["at_risk"] > 0)]
-    defaults = float(seen["defaults"].sum()) if results.hazards.assumed_default is None else None
+def _evidence(results: Results) -> Metrics:
+    """That of this run's fit, or as a given model records it."""
+    if fit := results.fit:
+        return of_evidence(fit.regimes, fit.hazards, fit.recoveries, fit.reconciliation)
+    unknown = dict.fromkeys(("months", "defaults", "reconciliation"))
+    unknown |= {"gaps": ["the model does not record the evidence for it"]}
+    return unknown | dict(results.model.diagnostics.get("evidence", {}))
+
+
+def _history_rules(evidence: Metrics) -> list[Rule]:
     return [
         Rule(
             "Evidence",
             "Months of history whose defaults are confirmed",
-            len(seen),
+            evidence["months"],
             care=36,
             unreliable=18,
             reason="the history is short",
@@ -192,7 +209,7 @@ def _history_rules(results: Results) -> list[Rule]:
         Rule(
             "Evidence",
             "Defaults in those months",
-            defaults,
+            evidence["defaults"],
             care=100,
             unreliable=20,
             reason="few defaults were seen",
@@ -202,20 +219,20 @@ def _history_rules(results: Results) -> list[Rule]:
     ]
 
 
-def _assumption_rules(results: Results) -> list[Rule]:
-    months = results.regimes.months
-    can_prepay = any(group.term > 1 for group in results.hazards.groups)
-    is_stated = results.regimes.source == "supplied"
-    gaps = {
-        "the PD is assumed": results.hazards.assumed_default is not None,
-        "the recovery is assumed": results.recoveries.assumed,
-        "no prepayment was ever seen": not months["prepayments"].any() and can_prepay,
-        "the data does not bear out the stated Bad months": is_stated
-        and not results.regimes.supported,
-    }
-    assumed = [gap for gap, applies in gaps.items() if applies]
+def _assumption_rules(results: Results, evidence: Metrics) -> list[Rule]:
     unseen = results.book.at_unseen_ages if results.book.loans else None
+    dated = results.model.as_of
+    age = Rule(
+        "Evidence",
+        "Months between the model's fit and the loans",
+        abs(results.as_of - parse_month(dated)) if dated else None,
+        care=12,
+        unreliable=None,
+        reason="the model was fitted over a year from this date",
+        is_share=False,
+    )
     return [
+        *([] if results.fit else [age]),
         Rule(
             "Evidence",
             "Balance that will reach ages never seen",
@@ -227,10 +244,10 @@ def _assumption_rules(results: Results) -> list[Rule]:
         Rule(
             "Evidence",
             "Inputs that are assumed, never seen or not borne out",
-            len(assumed),
+            len(evidence["gaps"]),
             care=0,
             unreliable=None,
-            reason="; ".join(assumed),
+            reason="; ".join(evidence["gaps"]),
             is_share=False,
         ),
     ]
@@ -238,8 +255,8 @@ def _assumption_rules(results: Results) -> list[Rule]:
 
 def _thin_history(months: Rule, defaults: Rule) -> list[Caution]:
     short = (
-        f"The history has only {months.value:.0f} finished months, too few to tell a usual level "
-        "of defaults from a passing one."
+        f"The history has only {months.value or 0:.0f} finished months, too few to tell a usual "
+        "level of defaults from a passing one."
     )
     cautions = [Caution(short, advice=_MORE_HISTORY)] if months.grade else []
     count = int(defaults.value or 0)
@@ -255,11 +272,11 @@ def _thin_history(months: Rule, defaults: Rule) -> list[Caution]:
     return cautions
 
 
-def _reconciliation_rule(results: Results) -> Rule:
+def _reconciliation_rule(evidence: Metrics) -> Rule:
     return Rule(
         "Reconciliation",
         "Gap in past profit, over that profit or a fifth of the losses if that is more",
-        results.reconciliation.miss,
+        evidence["reconciliation"],
         care=TOLERANCE,
         unreliable=0.5,
         reason="the model misses its own history",

@@ -37,6 +37,11 @@ class Workspace:
     """The loan files or DataFrames."""
     previous: Path | None = None
     """In the monthly job, the published month that this one is compared with."""
+    is_monthly: bool = False
+    given_model: Any = None
+    """A Model to use in place of a fit."""
+    remarks: tuple[str, ...] = ()
+    """Warnings about the command itself, for the report."""
 
     sources = _in_stages("sources")
     outside = _in_stages("outside")

@@ -67,9 +67,9 @@ def upgrade_warnings(params: Params) -> list[str]:
         if params.valuation.late_roll_rates:
             missed.append('"valuation.late_roll_rates" when it fits the hazards')
     if "stage outside" not in text and (
-        params.outside_files or params.allowance != AllowanceParams()
+        params.outside_files or params.adjustments or params.allowance != AllowanceParams()
     ):
-        missed.append("the series, scenarios, curve and allowance")
+        missed.append("the series, scenarios, curve, adjustments and allowance")
     warnings = [
         f"DVC will not notice changes to {what}, since dvc.yaml is an older one. "
         "Run `rnpv init` on an empty folder, and copy its dvc.yaml over this one."

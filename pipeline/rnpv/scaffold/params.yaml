@@ -51,14 +51,23 @@ scenarios:
   - {name: Recoveries halve, recovery_haircut: 0.5}
   - {name: Discount rate up 2 points, discount_shift: 0.02}
 
+adjustments: []            # your own judgement, such as:
+#  - where: {segment: subprime}
+#    default: 1.3           # likewise prepayment and recovery
+#    until: 2027-06         # or months: 12; without either, for life
+#    reason: Arrears are rising faster than the history shows
+
 economy:
   series: {}               # such as {unemployment: data/economy/UNRATE.csv}
   scenarios: []            # such as [{file: baseline.csv, weight: 0.7}, {file: severe.csv, weight: 0.3}]
 
 allowance:
   basis: null              # cecl or ifrs9; null for no allowance
-  stage_2_unpaid: 2        # instalments
+  stage_2_days: 30         # a loan enters the stage once it is more days past due than this
+  stage_3_days: 90
+  stage_2_unpaid: 2        # instalments, where the file has no days
   stage_3_unpaid: 4
+  probation_months: 6      # in stage 2 after a cure
   pd_ratio: 2              # a significant rise in lifetime PD: this many times as high,
   pd_rise: 0.005           # and higher by this much a year
   overlays: []             # such as [{amount: 50000, reason: Floods in the north}]

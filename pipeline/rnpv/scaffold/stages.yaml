@@ -73,6 +73,7 @@ stages:
       - ${work}/hazards
       - ${work}/recovery
       - rnpv-version.txt
+    params: [data, regimes, default, recovery]
     outs: ["${work}/model"]
     metrics: ["${work}/model.json": {cache: false}]
 
@@ -84,7 +85,7 @@ stages:
       - ${work}/ingest
       - ${work}/model
       - rnpv-version.txt
-    params: [valuation, scenarios]
+    params: [recovery, valuation, scenarios]
     outs: ["${work}/value"]
     metrics: ["${work}/value.json": {cache: false}]
 

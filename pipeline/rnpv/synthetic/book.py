@@ -12,7 +12,7 @@ from rnpv.basics.months import format_month, parse_month
 from rnpv.contracts.rates import level_instalment
 from rnpv.contracts.schedules import LevelSchedules
 from rnpv.errors import InputError
-from rnpv.model.file import FORMAT_WITHOUT_ECONOMY, Model
+from rnpv.model.file import Model
 from rnpv.model.market import Market, Transition
 
 SEGMENTS = ("prime", "near-prime", "subprime")
@@ -278,7 +278,7 @@ def _truth(recipe: Recipe, bad_at_end: bool) -> Model:
     arrived = _collected(pd.Series(range(WORKOUT_MONTHS + 1)))
     return Model.model_validate(
         {
-            "format": FORMAT_WITHOUT_ECONOMY,
+            "format": 3,  # the earliest that holds it, so that earlier releases read it too
             "as_of": recipe.end,
             "persistence": dict(zip("BG", PERSISTENCE, strict=True)),
             "p_bad_now": round(Transition.of(np.array(PERSISTENCE)).roll(bad_at_end), 12),

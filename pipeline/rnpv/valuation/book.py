@@ -1,197 +1,194 @@
-"""The value of the loans outstanding, and everything that is said about it."""
+"""The value of the loans outstanding: the view of a projection that `rnpv book` prints."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.arrays import Floats
 from rnpv.basics.months import format_month
-from rnpv.basics.phrases import count_of, quoted
-from rnpv.contracts.discounting import DiscountCurve
-from rnpv.contracts.rates import effective_rate, internal_rate
-from rnpv.economy.curves import Rates, rates_of
-from rnpv.engine import distribution
-from rnpv.engine.book import Book, Shares
-from rnpv.engine.cash import CashFlows
-from rnpv.engine.draws import Draws
-from rnpv.engine.projection import project
-from rnpv.engine.quotes import starts
-from rnpv.errors import InputError
+from rnpv.engine import tail
+from rnpv.engine.draws import central_range
+from rnpv.engine.forward import month_by_month
 from rnpv.histories.history import History
+from rnpv.histories.scores import changed_features
 from rnpv.model import Model
-from rnpv.params import Params, ValuationParams
+from rnpv.params import Params, ScenarioSetting
 from rnpv.runtime.threads import single_threaded
+from rnpv.valuation.assumptions import Assumptions
+from rnpv.valuation.balances import doubts, tie_out
 from rnpv.valuation.book_value import BookValue
-from rnpv.valuation.defaulted import value_defaulted
-from rnpv.valuation.figures import LOSS_MARGIN, Figures
-from rnpv.valuation.holdings import Holdings, find_holdings
-from rnpv.valuation.ranges import ends, find_ranges
-from rnpv.valuation.repricing import Repricing
-from rnpv.valuation.scenarios import run_scenarios, run_sensitivities
-from rnpv.valuation.stress import run_stress
-from rnpv.valuation.tie_out import tie_out
+from rnpv.valuation.placement import check_adjustments
+from rnpv.valuation.portfolio import Portfolio
+from rnpv.valuation.projection import Projection, project
+from rnpv.valuation.ranges import find_ranges
+from rnpv.valuation.scenarios import rate_risk, run_scenarios, run_sensitivities, run_stress
 
 ADDITIVE = ["balance", "present_value", "mean", "sd_contribution", "ecl_12_months", "ecl_lifetime"]
-_FLOWS = (
-    "interest", "principal", "prepayments", "charges", "recoveries", "servicing", "net",
-    "defaults", "losses", "balance",
-)  # fmt: skip
+_LOSS_MARGIN = 1e-9  # a shortfall under this share of the balance is rounding, and no loss
 _BINS = 60
 _NO_RANGES = "No ranges are given: the model does not say how uncertain its parameters are."
 
 
+def project_history(
+    model: Model, history: History, params: Params, start: str = "now"
+) -> Projection:
+    """The loans outstanding at `history.as_of`, under the model and the settings."""
+    assumptions = replace(Assumptions.of(model, history, params), start=start)
+    warnings = check_adjustments(assumptions.adjustments, model, history)
+    return replace(project(Portfolio.of(history), assumptions), warnings=tuple(warnings))
+
+
+def projection_warnings(projection: Projection) -> list[str]:
+    """All that is in doubt about the loans, and about the model's fitness for them."""
+    model = projection.assumptions.model
+    held = projection.portfolio.held
+    warnings = [*doubts(projection), *changed_features(model.hazard_effects.features, held)]
+    as_of = format_month(held.as_of)
+    if model.as_of not in (None, as_of):
+        hindsight = " and its hazards hold hindsight" if str(model.as_of) > as_of else ""
+        warnings.append(
+            f"The model is as of {model.as_of} and the loans as of {as_of}, so its state of the "
+            f"market is that of another month{hindsight}."
+        )
+    return [*projection.warnings, *warnings]
+
+
 @single_threaded
-def value_history(
-    model: Model, history: History, params: Params, start: str = "now", warnings: Sequence[str] = ()
-) -> BookValue:
-    """Value the loans outstanding at `history.as_of`.
-
-    Parameters
-    ----------
-    model, history, params
-        The model, the loans and the settings.
-    start
-        The state of the next month: B, G, or now for as likely Bad as the model says.
-    warnings
-        To stand before the valuation's own.
-    """
-    if start not in starts(model):
-        raise InputError(f'The start is B, G or now, not "{start}".')
-    settings, p_bad = params.valuation, starts(model)[start]
-    rates = rates_for(history, settings)
-    held = find_holdings(model, history, settings, rates.index)
-    apart = held.apart.groupby("reason")["balance"].agg(loans="size", balance="sum")
-    curve = rates.discount
-    failed = value_defaulted(model, history, curve, params.recovery.workout_months)
-    warnings = (*warnings, *held.warnings, *failed.warnings)
-    basis: dict[str, Any] = {
-        "as_of": history.as_of,
-        "discount_rate": settings.discount_rate,
-        "curve": rates.described,
-        "start": start,
-        "not_valued": apart.reset_index(),
-        "roll_rates": held.roll_rates,
-        "roll_source": held.roll_source,
-        "defaulted": {"loans": len(failed.loans)}
-        | {name: float(failed.loans[name].sum()) for name in failed.loans.columns[1:]},
-        "defaulted_cash": pd.DataFrame(
-            {"month": _months(history.as_of, len(failed.cash)), "recoveries": failed.cash}
-        ),
-        "per_default": failed.loans,
-        "tie_out": tie_out(history, held, failed),
-    }
-    if not held.positions.balance.any():
-        loans = held.labels.reindex(columns=[*held.labels, *ADDITIVE])
-        return BookValue(**basis, warnings=warnings, per_loan=_with_apart(loans, held))
-
-    book = Book(
-        held.positions, held.outlook(model.in_season_of(history.as_of)).starting(p_bad), curve
+def value_of(projection: Projection, scenarios: Sequence[ScenarioSetting]) -> BookValue:
+    """Everything that is said about a book's value."""
+    assumptions = projection.assumptions
+    as_of = projection.portfolio.history.as_of
+    failed = projection.defaulted
+    months = [format_month(as_of + 1 + ahead) for ahead in range(len(failed.cash))]
+    by_reason = projection.not_valued.groupby("reason")["balance"].agg(loans="size", balance="sum")
+    book = BookValue(
+        as_of=as_of,
+        discount_rate=assumptions.settings.discount_rate,
+        curve=assumptions.rates.described,
+        start=assumptions.start,
+        not_valued=by_reason.reset_index(),
+        roll_rates=assumptions.roll_rates.rates,
+        roll_source=assumptions.roll_rates.source,
+        defaulted={"loans": len(failed.loans), **failed.loans.drop(columns="loan_id").sum()},
+        defaulted_cash=pd.DataFrame({"month": months, "recoveries": failed.cash}),
+        per_default=failed.loans,
+        tie_out=tie_out(projection),
+        warnings=(*projection_warnings(projection), *failed.warnings),
     )
-    exact, shares = Figures.of(book), book.shares(p_bad)
-    loans = _per_loan(held, book, shares, p_bad)
-    names, fixed = [segment.name for segment in model.segments], None if start == "now" else p_bad
-    draws = Draws(book.outlook, model.uncertainty, names, settings.seed, fixed)
-    sample = distribution.simulate_book(book, shares, draws, settings.paths)
-    rnpv = sample.values - exact.balance
-    loss = distribution.chance_below(rnpv, -LOSS_MARGIN * exact.balance)
-    ranges = find_ranges(book, exact, draws)
+    if not projection.positions.balance.any():
+        named = projection.loans[["loan_id", "segment", "vintage", "status"]]
+        loans = named.reindex(columns=[*named, *ADDITIVE])
+        return replace(book, per_loan=_with_not_valued(loans, projection))
+
+    loans = projection.per_loan
+    (outcomes,) = projection.simulation.values - projection.balance
+    loss = tail.chance_below(outcomes, -_LOSS_MARGIN * projection.balance)
+    ranges = find_ranges(projection)
     if ranges:
         low, high = np.clip(loss.interval, 0, 1).tolist()
-        ranges |= {"chance_of_loss": (low, high), "outcome": ends(rnpv)}
-    repricing = Repricing(
-        book, held.floats, lambda index: find_holdings(model, history, settings, index).positions
-    )
-    duration, pv01 = repricing.rate_risk(rates)
-    if rates.index and np.isfinite(
-        same := internal_rate(exact.totals.present_value, exact.cash.net)
-    ):
-        basis["discount_rate"] = round(float(effective_rate(same)), 4)
-    return BookValue(
-        **basis,
-        duration=duration,
-        pv01=pv01,
-        floating_balance=float(held.positions.balance[held.floats].sum()),
-        stress=run_stress(model.in_season_of(history.as_of), book, repricing, rates, history.as_of),
-        at_unseen_ages=_at_unseen_ages(model, book),
+        ranges |= {"chance_of_loss": (low, high), "outcome": central_range(outcomes)}
+    flat_rate = projection.yield_at(projection.present_value) if assumptions.rates.index else None
+    book = replace(
+        book,
+        **rate_risk(projection),  # type: ignore[arg-type]
+        discount_rate=book.discount_rate if flat_rate is None else round(flat_rate, 4),
+        floating_balance=float(projection.positions.balance[projection.floats].sum()),
+        stress=run_stress(projection),
+        at_unseen_ages=_at_unseen_ages(projection),
         loans=len(loans),
-        balance=exact.balance,
-        mean=exact.mean,
-        sd=exact.totals.sd,
-        systematic_sd=exact.totals.systematic**0.5,
-        diversifiable_sd=exact.totals.diversifiable**0.5,
-        total_sd=float(rnpv.std()) if ranges else exact.totals.sd,
-        ecl_12_months=float(exact.cash.ecl_12_months),
-        ecl_lifetime=float(exact.cash.ecl_lifetime),
-        expected_yield=exact.expected_yield,
+        balance=projection.balance,
+        mean=projection.mean,
+        sd=projection.sd,
+        systematic_sd=projection.totals.systematic**0.5,
+        diversifiable_sd=projection.totals.diversifiable**0.5,
+        total_sd=_total_sd(projection),
+        ecl_12_months=projection.ecl_12_months,
+        ecl_lifetime=projection.ecl_lifetime,
+        expected_yield=projection.expected_yield,
         chance_of_loss=loss.value,
         chance_of_loss_se=loss.se,
         ranges=ranges,
-        tail=_tail(rnpv, exact.mean, settings.confidence, with_ends=bool(ranges)),
-        histogram=_histogram(rnpv),
-        paths=len(rnpv),
-        simulated_singly=sample.singly,
-        by_start=_by_start(model, book),
+        band=projection.band,
+        tail=_tail(projection),
+        histogram=_histogram(outcomes),
+        paths=len(outcomes),
+        simulated_singly=projection.simulation.singly,
+        by_start=_by_start(projection),
         by_segment=_contributions(loans, "segment"),
         by_vintage=_contributions(loans, "vintage"),
         by_status=_contributions(loans, "status"),
-        cash_flows=_cash_flows(exact.cash, history.as_of, curve),
-        scenarios=run_scenarios(repricing, rates, params.scenarios),
-        sensitivities=run_sensitivities(repricing, rates),
-        warnings=(*warnings, *([] if ranges else [_NO_RANGES])),
-        per_loan=_with_apart(loans, held),
+        cash_flows=projection.cash_flows,
+        scenarios=run_scenarios(projection, scenarios),
+        sensitivities=run_sensitivities(projection),
+        warnings=book.warnings if ranges else (*book.warnings, _NO_RANGES),
+        per_loan=_with_not_valued(loans, projection),
+    )
+    if not assumptions.adjustments:
+        return book
+    return replace(book, adjustments=_adjustments(projection), unadjusted=_unadjusted(projection))
+
+
+def _adjustments(projection: Projection) -> pd.DataFrame:
+    """Each one's loans, and the change that it makes on top of those before it."""
+    adjustments = projection.assumptions.adjustments
+    covered = projection.placement.applies[:, projection.positions.profiles.group]
+    in_turn = [projection.with_adjustments(count) for count in range(len(adjustments) + 1)]
+    return pd.DataFrame(
+        {
+            **adjustment.model_dump(exclude={"where"}),
+            "scope": adjustment.scope,
+            "lasts": adjustment.lasts,
+            "loans": int(theirs.sum()),
+            "balance": float(projection.positions.balance[theirs].sum()),
+            "change": after.present_value - before.present_value,
+            "ecl_change": after.ecl_lifetime - before.ecl_lifetime,
+        }
+        for adjustment, theirs, before, after in zip(
+            adjustments, covered, in_turn, in_turn[1:], strict=False
+        )
     )
 
 
-def rates_for(history: History, settings: ValuationParams) -> Rates:
-    """The curve or the flat rate. Floating loans need the first."""
-    rates = rates_of(settings, history.as_of)
-    if rates.index is None and "margin" in history.loans:
-        floating = history.outstanding().loans.dropna(subset="margin")["loan_id"]
-        if len(floating):
-            raise InputError(
-                f"The book has {count_of(len(floating), 'floating loan')}, such as "
-                f"{quoted(floating[:1])}, and no curve to project their rates by. Name one with "
-                '--curve or "valuation.curve".'
-            )
-    return rates
+def _unadjusted(projection: Projection) -> dict[str, float]:
+    """The main figures of the model alone."""
+    plain = projection.with_adjustments(0)
+    farthest = _tail(plain).iloc[-1]
+    return {
+        **plain.summary(),
+        "total_sd": _total_sd(plain),
+        "value_at_risk": float(farthest["value_at_risk"]),
+        "expected_shortfall": float(farthest["expected_shortfall"]),
+    }
 
 
-def _at_unseen_ages(model: Model, book: Book) -> float:
-    profiles, owed = book.cohorts.profiles, 0.0
-    ages = (getattr(segment, "observed_age", None) for segment in model.segments)
+def _total_sd(projection: Projection) -> float:
+    if projection.assumptions.model.uncertainty is None:
+        return projection.sd
+    return float(projection.simulation.values.std())
+
+
+def _at_unseen_ages(projection: Projection) -> float:
+    """The share of the balance that should still be owed when the fit's evidence runs out."""
+    cohorts = projection.placement.cohorts
+    profiles = cohorts.profiles
+    ages = (getattr(each, "observed_age", None) for each in projection.assumptions.model.segments)
     seen = np.array([age if isinstance(age, int) else np.inf for age in ages])
     wait = np.maximum(seen[profiles.segment] - profiles.age, 0)
     months = range(int(wait[wait < profiles.remaining].max(initial=-1)) + 1)
-    for ahead, month in zip(months, project(profiles, book.outlook), strict=False):
-        live = slice(len(month.on_book))
-        owed += (month.on_book * (wait[live] == ahead)) @ book.cohorts.balance[ahead, live]
-    return float(owed / book.cohorts.balance[0].sum())
+    owed = 0.0
+    for ahead, month in zip(months, month_by_month(profiles, projection.outlook), strict=False):
+        live = profiles.live(ahead)
+        owed += (month.on_book * (wait[live] == ahead)) @ cohorts.balance[ahead, live]
+    return float(owed / cohorts.balance[0].sum())
 
 
-def _per_loan(held: Holdings, book: Book, shares: Shares, p_bad: float) -> pd.DataFrame:
-    """A loan's `sd_contribution` is its covariance with the book over the book's `sd`."""
-    positions, sd = held.positions, book.totals(p_bad).sd
-    soon, ever = book.credit_losses(p_bad)
-    return held.labels.assign(
-        age=positions.profiles.age,
-        remaining=positions.profiles.remaining,
-        unpaid=positions.profiles.unpaid,
-        rate=12 * positions.schedules.monthly_rate,
-        balance=positions.balance,
-        present_value=shares.present_value,
-        mean=shares.present_value - positions.balance,
-        sd=np.sqrt(shares.variance),
-        sd_contribution=(shares.systematic + shares.diversifiable) / sd if sd else 0.0,
-        ecl_12_months=soon,
-        ecl_lifetime=ever,
-    )
-
-
-def _with_apart(loans: pd.DataFrame, held: Holdings) -> pd.DataFrame:
-    if held.apart.empty:
+def _with_not_valued(loans: pd.DataFrame, projection: Projection) -> pd.DataFrame:
+    apart = projection.not_valued
+    if apart.empty:
         return loans
-    apart = held.apart.assign(status="not valued: " + held.apart["reason"]).drop(columns="reason")
+    apart = apart.assign(status="not valued: " + apart["reason"]).drop(columns="reason")
     whole = [name for name in ("vintage", "age", "remaining", "unpaid") if name in loans]
     return pd.concat([loans.astype(dict.fromkeys(whole, "Int64")), apart], ignore_index=True)
 
@@ -202,55 +199,40 @@ def _contributions(loans: pd.DataFrame, key: str) -> pd.DataFrame:
     return table.reset_index().astype({key: str})
 
 
-def _by_start(model: Model, book: Book) -> pd.DataFrame:
-    totals = {start: book.totals(p_bad) for start, p_bad in starts(model).items()}
+def _by_start(projection: Projection) -> pd.DataFrame:
+    starts = projection.assumptions.model.starts
     return pd.DataFrame(
         {
             "start": start,
-            "mean": total.present_value - book.positions.balance.sum(),
-            "sd": total.sd,
-            "systematic_sd": total.systematic**0.5,
-            "diversifiable_sd": total.diversifiable**0.5,
+            "mean": totals.present_value - projection.balance,
+            "sd": totals.sd,
+            "systematic_sd": totals.systematic**0.5,
+            "diversifiable_sd": totals.diversifiable**0.5,
         }
-        for start, total in totals.items()
+        for start, totals in zip(
+            starts, map(projection.moments.totals, starts.values()), strict=True
+        )
     )
 
 
-def _months(as_of: int, count: int) -> list[str]:
-    return [format_month(as_of + ahead + 1) for ahead in range(count)]
-
-
-def _cash_flows(cash: CashFlows, as_of: int, curve: DiscountCurve) -> pd.DataFrame:
-    months = len(cash.balance)
-    return pd.DataFrame(
-        {
-            "month": _months(as_of, months),
-            **{name: getattr(cash, name) for name in _FLOWS},
-            "discounted": cash.net * curve.factors(months),
-            "partial_prepayments": cash.partial_prepayments,
-            "cpr": cash.cpr,
-        }
-    )
-
-
-def _tail(
-    rnpv: np.ndarray, mean: float, levels: tuple[float, ...], with_ends: bool
-) -> pd.DataFrame:
+def _tail(projection: Projection) -> pd.DataFrame:
+    (values,) = projection.simulation.values
     rows = []
-    for confidence in sorted(set(levels)):
+    for confidence in sorted(set(projection.assumptions.settings.confidence)):
         row = {"confidence": confidence}
-        for measure in (distribution.value_at_risk, distribution.expected_shortfall):
-            name, fall = measure.__name__, measure(rnpv, mean, confidence)
+        for measure in (tail.value_at_risk, tail.expected_shortfall):
+            name = measure.__name__
+            fall = measure(values, projection.present_value, confidence)
             row |= {name: fall.value, f"{name}_se": fall.se}
-            if with_ends:
-                low, high = fall.interval
-                row |= {f"{name}_low": low, f"{name}_high": high}
+            if projection.assumptions.model.uncertainty:
+                row[f"{name}_low"], row[f"{name}_high"] = fall.interval
         rows.append(row)
     return pd.DataFrame(rows)
 
 
-def _histogram(rnpv: np.ndarray) -> pd.DataFrame:
-    low, high = rnpv.min(), rnpv.max()
-    margin = 1e-6 * max(abs(low), abs(high), 1.0)
-    counts, edges = np.histogram(rnpv, _BINS, (low - margin, high + margin))
-    return pd.DataFrame({"low": edges[:-1], "high": edges[1:], "share": counts / len(rnpv)})
+def _histogram(outcomes: Floats) -> pd.DataFrame:
+    margin = 1e-6 * max(np.abs(outcomes).max(), 1.0)
+    counts, edges = np.histogram(
+        outcomes, _BINS, (outcomes.min() - margin, outcomes.max() + margin)
+    )
+    return pd.DataFrame({"low": edges[:-1], "high": edges[1:], "share": counts / len(outcomes)})

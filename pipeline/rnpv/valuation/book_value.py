@@ -10,8 +10,8 @@ from rnpv.basics.cautions import Warnings
 from rnpv.basics.figures import BOOK
 from rnpv.basics.months import format_month
 from rnpv.runtime.records import Frame, rows_of
-from rnpv.valuation.stress_result import Stress
-from rnpv.valuation.tie_out import TieOut
+from rnpv.valuation.balances import TieOut
+from rnpv.valuation.scenarios import Stress
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,12 @@ class BookValue:
     stress: Stress = field(default_factory=Stress)
     at_unseen_ages: float = 0.0
     """The share of the balance that should still be owed at ages past the fit's evidence."""
+    band: tuple[float, float] | None = None
+    """Where the present value of what really happens should fall, nine times in ten."""
+    adjustments: Frame = field(default_factory=pd.DataFrame)
+    """Each one's settings, scope, loans and balance, and its `change` and `ecl_change`."""
+    unadjusted: dict[str, float] = field(default_factory=dict)
+    """The main figures without them, if there are any. The tail is at the highest confidence."""
 
     @property
     def present_value(self) -> float:
@@ -107,6 +113,9 @@ class BookValue:
                 for name in ("default_multiple", "worst", "worst_multiple")
             },
             "tie_out": asdict(self.tie_out) | {"total": self.tie_out.total},
+            "band": self.band and dict(zip(("low", "high"), self.band, strict=True)),
+            "adjustments": rows_of(self.adjustments),
+            "unadjusted": self.unadjusted or None,
         }
 
     def to_dict(self) -> dict[str, Any]:

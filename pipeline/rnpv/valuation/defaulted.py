@@ -1,22 +1,26 @@
-"""Loans that are in default already, valued at what they are still expected to recover."""
+"""Loans that are in default already, and what they are still expected to recover."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from rnpv.basics.arrays import Floats, Ints
+from rnpv.basics.arrays import Bools, Floats, Ints
 from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of
-from rnpv.contracts.discounting import DiscountCurve, discount_factor
+from rnpv.contracts.discounting import discount_factor
+from rnpv.engine.outlook import Outlook, adjustment_table
 from rnpv.histories.history import History
 from rnpv.histories.overpayments import Overpayments
 from rnpv.model import Model
 from rnpv.model.cash import Workouts
 from rnpv.model.market import blend
-from rnpv.valuation.matching import UNMATCHED, match_segments
+from rnpv.valuation.assumptions import Assumptions
+from rnpv.valuation.placement import UNMATCHED, covered_by, match_segments
 
-_BAND = 3  # months of age
+_POOLED_MONTHS = 3  # defaults this near in age share what is due
+_NEARLY_DONE = 0.05
+_DUST = 1e-9
 
 
 @dataclass(frozen=True)
@@ -32,37 +36,59 @@ class Defaulted:
     """What each of `loans` is worth at its contractual rate."""
 
 
-def value_defaulted(
-    model: Model, history: History, curve: DiscountCurve, workout_months: int
-) -> Defaulted:
+def value_defaulted(history: History, assumptions: Assumptions) -> Defaulted:
     """At the mean recovery of today's state. A default that cured is valued with the book."""
+    model = assumptions.model
     chosen = ((history.loans["status"] == "default") & ~history.loans["cured"]).to_numpy()
-    failed, owed = history.only(chosen), Overpayments.of(history).exposure_at_default[chosen]
-    loans, segment = failed.loans, match_segments(model, failed)
-    age = np.clip(loans["event"] - loans["origination"], 1, None).to_numpy()
-    mean = np.zeros(len(loans))
-    for position in np.unique(segment[segment != UNMATCHED]):
-        risks, theirs = model.segments[position].risks(int(age.max())), segment == position
-        mean[theirs] = blend(model.p_bad_now, risks.recovery_mean[age[theirs] - 1].T)
-    expected = owed * still_to_come(model.workouts, failed, mean, owed, workout_months)
-    by_month = _timing_after(model.workouts, (history.as_of - loans["event"]).to_numpy())
+    failed = history.only(chosen)
+    loans = failed.loans
+    owed = Overpayments.of(history).exposure_at_default[chosen]
+    segment = match_segments(model, failed)
+    covered = covered_by(assumptions.adjustments, model, failed)
+    factor = adjustment_table(assumptions.adjustments, covered, months=1)[0] * assumptions.shocks
+    mean = _mean_recovery(model, failed, segment, model.p_bad_now) * (segment != UNMATCHED)
+    mean = np.minimum(mean * factor.recovery, 1.0)
+    expected = owed * still_to_come(model.workouts, failed, mean, owed, assumptions.workout_months)
+
+    timing = _timing_by_age(model.workouts)
+    age = np.clip(history.as_of - loans["event"].to_numpy(), 0, timing.shape[1] - 1)
     table = loans[["loan_id"]].assign(
         balance=loans["balance"].fillna(0),
         expected_recovery=expected,
-        present_value=expected * curve.present_value(by_month.shares)[by_month.column],
+        present_value=expected * assumptions.fixed_rates.discount.present_value(timing)[age],
     )
-    cash = by_month.shares @ np.bincount(by_month.column, expected, by_month.shares.shape[1])
+    cash = timing @ np.bincount(age, expected, timing.shape[1])
+    shown = ((table["balance"] != 0) | (expected > 0)).to_numpy()
+    ahead = np.arange(1, len(timing) + 1)[:, None]
+    factors = discount_factor(loans["monthly_rate"].to_numpy()[shown], ahead)
     unmatched = int(((segment == UNMATCHED) & (table["balance"] > 0)).sum())
     warning = (
         f"No recovery is expected of {count_of(unmatched, 'loan')} in default that no segment of "
         "the model matches."
     )
-    shown = ((table["balance"] != 0) | (expected > 0)).to_numpy()
-    ahead = np.arange(1, len(by_month.shares) + 1)[:, None]
-    factors = discount_factor(loans["monthly_rate"].to_numpy()[shown], ahead)
-    worth = expected[shown] * (by_month.shares[:, by_month.column[shown]] * factors).sum(axis=0)
-    warnings = (Caution(warning, "nothing"),) if unmatched else ()
-    return Defaulted(table[shown].reset_index(drop=True), np.trim_zeros(cash, "b"), warnings, worth)
+    return Defaulted(
+        loans=table[shown].reset_index(drop=True),
+        cash=np.trim_zeros(cash, "b"),
+        warnings=(Caution(warning, "nothing"),) if unmatched else (),
+        at_own_rates=expected[shown] * (timing[:, age[shown]] * factors).sum(axis=0),
+    )
+
+
+def _mean_recovery(model: Model, history: History, segment: Ints, p_bad: Floats | float) -> Floats:
+    """Each loan's, for a default in its `event` month."""
+    loans = history.loans
+    age = np.maximum(loans["event"] - loans["origination"], 1).to_numpy()
+    means = Outlook.of(model, int(age.max(initial=1))).risks.recovery_mean
+    return np.asarray(blend(p_bad, means[:, segment, age - 1]))
+
+
+def _timing_by_age(workouts: Workouts) -> Floats:
+    """When the rest of a recovery comes: (months ahead, ages). One that is overdue comes next."""
+    timing = workouts.delay.shares
+    ahead, age = np.ogrid[1 : max(len(timing), 2), : len(timing)]
+    shares = np.take([*timing, 0.0], ahead + age, mode="clip")
+    shares[0, shares.sum(axis=0) == 0] = 1.0
+    return np.asarray(shares / shares.sum(axis=0))
 
 
 def still_to_come(
@@ -70,48 +96,85 @@ def still_to_come(
 ) -> Floats:
     """The share of its exposure `owed` that each loan would yet recover, were it a default."""
     loans = history.loans
-    months, recovered = (history.as_of - loans["event"]).to_numpy(), loans["recovery"]
+    age = (history.as_of - loans["event"]).to_numpy()
+    recovered = loans["recovery"]
     so_far = np.clip(recovered.fillna(0).to_numpy() / np.maximum(owed, 1e-300), 0, 1)
     if history.rewound_from:  # its recoveries hold later cash, so they do not show what was to come
-        so_far = 0 * so_far
+        so_far = np.zeros_like(so_far)
     if "closed" in loans and (workouts.open or workouts.closed):
-        return workouts.by_status(mean, so_far, months, loans["closed"].isna().to_numpy())
-    failed = ((loans["status"] == "default") & ~loans["cured"]).to_numpy()
-    young, held = months < workout_months, loans["balance"] > 0
+        return workouts.by_status(mean, so_far, age, loans["closed"].isna().to_numpy())
+    young = age < workout_months
+    held = loans["balance"] > 0
     nothing_yet = loans["workout_open"] | (held & ~(recovered > 0)) | (young & recovered.isna())
     if not workouts.delay.longest:
         return np.clip(mean - so_far, 0, 1) * np.asarray(nothing_yet | (held & young))
-    due = failed * mean * np.maximum(1 - workouts.delay.arrived(np.maximum(months, 0)), 0)
-    band = np.maximum(months, 0) // _BAND
-    first = _shared_out(due * owed, failed * np.asarray(nothing_yet) * mean * owed, band)
+    failed = ((loans["status"] == "default") & ~loans["cured"]).to_numpy()
+    due = failed * mean * np.maximum(1 - workouts.delay.arrived(np.maximum(age, 0)), 0)
+    pool = np.maximum(age, 0) // _POOLED_MONTHS
+    first = _shared_out(due * owed, failed * np.asarray(nothing_yet) * mean * owed, pool)
     room = failed * np.maximum((1 - so_far) * owed - first, 0)
-    rest = (first + _shared_out(due * owed - first, room * (due > 1e-9), band)) / np.maximum(
-        owed, 1e-300
-    )
-    return np.asarray(rest * (rest > 1e-9))
+    second = _shared_out(due * owed - first, room * (due > _DUST), pool)
+    rest = (first + second) / np.maximum(owed, 1e-300)
+    return np.asarray(rest * (rest > _DUST))
 
 
-def _shared_out(cash: Floats, room: Floats, band: Ints) -> Floats:
+def _shared_out(cash: Floats, room: Floats, pool: Ints) -> Floats:
     """What defaults of one age are due together, among those of them that have room for it.
 
     The timing says what the average default still recovers. One that is over takes none of that,
     and leaves it to the others: first to those that have recovered nothing yet.
     """
-    whole, space = np.bincount(band, cash), np.bincount(band, room)
-    return np.asarray(room * (np.clip(whole, 0, space) / np.maximum(space, 1e-300))[band])
+    space = np.bincount(pool, room)
+    filled = np.clip(np.bincount(pool, cash), 0, space) / np.maximum(space, 1e-300)
+    return np.asarray(room * filled[pool])
 
 
 @dataclass(frozen=True)
-class _Timing:
-    shares: Floats
-    """Shape (months ahead, ages of default)."""
-    column: Ints
+class FinalRecoveries:
+    """What each loan of a history recovers in the end; 0 unless it is in default."""
+
+    amount: Floats
+    estimated: Bools
+    """Whether the amount is partly the model's: the workout is open, or its result is blank."""
 
 
-def _timing_after(workouts: Workouts, months: Ints) -> _Timing:
-    """When the rest of a recovery comes. One that is overdue comes next month."""
-    timing = np.array(workouts.delay.shares)
-    ahead, age = np.ogrid[1 : max(len(timing), 2), : len(timing)]
-    shares = np.take(np.append(timing, 0.0), ahead + age, mode="clip")
-    shares[0, shares.sum(axis=0) == 0] = 1.0
-    return _Timing(shares / shares.sum(axis=0), np.clip(months, 0, len(timing) - 1))
+def final_recoveries(
+    history: History,
+    assumptions: Assumptions,
+    segment: Ints,
+    p_bad: pd.Series,
+    exposure: Floats,
+    is_running: bool,
+) -> FinalRecoveries:
+    """Each default's recovery, with what the model still expects of it.
+
+    A blank counts at the model's mean. So does an open workout, if the model has no timing.
+
+    Parameters
+    ----------
+    history, assumptions, segment
+        The loans, the model, and each loan's segment in it.
+    p_bad
+        The chance that each calendar month was Bad. The first and last values reach further.
+    exposure
+        Each loan's EAD.
+    is_running
+        False once the whole book has run off, when no workout is open.
+    """
+    loans = history.loans
+    workouts = assumptions.model.workouts
+    recovery = loans["recovery"].to_numpy()
+    is_open = history.open_workouts(assumptions.workout_months)
+    in_its_month = np.interp(loans["event"], p_bad.index, p_bad)
+    mean = _mean_recovery(assumptions.model, history, segment, in_its_month)
+    if workouts.delay.longest:
+        share = still_to_come(workouts, history, mean, exposure, assumptions.workout_months)
+        rest = share * exposure
+        missing = np.isnan(recovery) & ~is_open
+        estimated = missing | (rest > _NEARLY_DONE * mean * exposure)
+        amount = np.where(missing, mean * exposure, np.nan_to_num(recovery) + rest)
+    else:
+        estimated = np.isnan(recovery) | (is_open & is_running)
+        amount = np.where(estimated, mean * exposure, recovery)
+    defaulted = (loans["status"] == "default").to_numpy()
+    return FinalRecoveries(np.where(defaulted, amount, 0.0), defaulted & estimated)

@@ -1,18 +1,20 @@
 """The paper's tables for a typical recent loan of each segment."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rnpv.basics.phrases import count_of
+from rnpv.adjustments import Adjustment
+from rnpv.basics.months import format_month
+from rnpv.basics.phrases import count_of, quoted
 from rnpv.contracts.loan import Loan
 from rnpv.contracts.rates import effective_rate, level_instalment
 from rnpv.contracts.terms import PERIODS
-from rnpv.engine.frontier import FrontierPoint, segment_frontier
-from rnpv.engine.quotes import Quote, price_segment
+from rnpv.engine.frontier import FrontierPoint, frontier_points
+from rnpv.engine.quotes import Application, Quote, quote
 from rnpv.errors import InputError
 from rnpv.histories.contracts.columns import regular_schedules
 from rnpv.histories.counts import last_age_at_risk
@@ -21,14 +23,20 @@ from rnpv.model import Model
 from rnpv.params import ValuationParams
 from rnpv.runtime.records import Frame
 from rnpv.runtime.threads import on_every_core, single_threaded
-from rnpv.valuation.matching import UNMATCHED, match_segments
+from rnpv.valuation.assumptions import Assumptions
+from rnpv.valuation.placement import UNMATCHED, match_segments
+from rnpv.valuation.pricing import new_loan_facts
 
 RECENT_MONTHS = 12
 FEWEST_DEFAULTS = 3
 """A segment is priced if it had these, or would have at the whole book's rate."""
-STOPPED, NO_EVIDENCE = "nothing lent in the last 12 months", "too little history of its own"
+STOPPED = "nothing lent in the last 12 months"
+NO_EVIDENCE = "too little history of its own"
 FRONTIERS = 24
 """Each is a simulation, so only the segments that lent most get one."""
+_TYPICAL = (
+    "segment", "loans", "lent", "last_lent", "amount", "term", "rate", "instalment", "contract",
+)  # fmt: skip
 _BATCH = 34  # segments; fewer are not worth starting a process for
 
 
@@ -47,6 +55,7 @@ class NewLoans:
     """The fields of `FrontierPoint`, from today's state."""
     not_priced: dict[str, str] = field(default_factory=dict)
     """The other segments, each with the reason."""
+    warnings: tuple[str, ...] = ()
 
     @property
     def single(self) -> pd.DataFrame:
@@ -69,15 +78,17 @@ def typical_loans(model: Model, history: History) -> pd.DataFrame:
     `shape` holds the arguments of `Loan.level` that make it the commonest kind of contract.
     `evidence` is the segment's defaults, or those at the whole book's rate if that is more.
     """
-    rows, all_loans = [], history.loans
-    months = last_age_at_risk(all_loans, history.as_of) - all_loans["entry_age"]
-    usual = months * (all_loans["status"] == "default").sum() / max(months.sum(), 1)
+    defaulted = history.loans["status"] == "default"
+    months = last_age_at_risk(history.loans, history.as_of) - history.loans["entry_age"]
+    usual = months * defaulted.sum() / max(months.sum(), 1)
+    rows = []
     for position, loans in history.loans.groupby(match_segments(model, history)):
         if position == UNMATCHED:
             continue
         last = loans["origination"].max()
         recent = loans[loans["origination"] > last - RECENT_MONTHS]
-        term, amount = int(recent["term"].mode()[0]), float(recent["amount"].median())
+        term = int(recent["term"].mode()[0])
+        amount = float(recent["amount"].median())
         rate = round(12 * float(np.average(recent["monthly_rate"], weights=recent["amount"])), 6)
         shape = _commonest_shape(recent[recent["term"] == term], amount, rate)
         instalment = float(level_instalment(amount, rate / 12, term))
@@ -95,11 +106,11 @@ def typical_loans(model: Model, history: History) -> pd.DataFrame:
                 "rate": rate,
                 "instalment": instalment,
                 "contract": _in_words(shape, amount),
-                "evidence": max((loans["status"] == "default").sum(), usual[loans.index].sum()),
+                "evidence": max(defaulted[loans.index].sum(), usual[loans.index].sum()),
                 "shape": shape or {"term": term, "instalment": instalment},
             }
         )
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows, columns=[*_TYPICAL, "evidence", "shape"])
 
 
 def _commonest_shape(loans: pd.DataFrame, amount: float, rate: float) -> dict[str, Any]:
@@ -107,22 +118,19 @@ def _commonest_shape(loans: pd.DataFrame, amount: float, rate: float) -> dict[st
     schedules = regular_schedules(loans)
     balloon = schedules.balloon / loans["amount"].to_numpy()
     kinds = pd.DataFrame({**vars(schedules.shape), "has_balloon": balloon > 0})
-    period, count, amortising, equal_principal, has_balloon = commonest = (
-        kinds.value_counts().idxmax()
-    )
+    commonest = kinds.value_counts().idxmax()
+    period, count, amortising, equal_principal, has_balloon = commonest
     term = int(schedules.remaining[0])
     if amortising == term and not (equal_principal or has_balloon):
         return {}
-    share = (
-        np.median(balloon[(kinds == commonest).all(axis=1)]) if has_balloon and amortising else 0
-    )
+    share = np.median(balloon[(kinds == commonest).all(axis=1)]) if amortising else 0
     return {
         "term": int(count),
         "rate": float(effective_rate(rate / 12)) if period > 1 else rate,
         "rate_basis": "effective" if period > 1 else "nominal",
         "frequency": next(name for name, months in PERIODS.items() if months == period),
         "repayment": "equal_principal" if equal_principal else "level",
-        "balloon": float(min(share, 1) * amount),
+        "balloon": float(np.clip(share, 0, 1) * amount),
         "interest_only": int(count - amortising),
         "deferral": max(term - int(count * period), 0),
     }
@@ -142,55 +150,82 @@ def _in_words(shape: dict[str, Any], amount: float) -> str:
     return ", ".join(text for text, applies in words.items() if applies)
 
 
-def value_new_loans(model: Model, history: History, params: ValuationParams) -> NewLoans:
+def value_new_loans(history: History, assumptions: Assumptions, discount_rate: float) -> NewLoans:
     """Quote each typical loan from B, G and today's state, at every rate and portfolio size."""
+    model = assumptions.model
     typical = typical_loans(model, history)
-    thin = (typical["evidence"] < FEWEST_DEFAULTS) & (not model.diagnostics.get("default_assumed"))
+    rests_on_these_loans = model.as_of == format_month(history.as_of) and model.uncertainty
+    is_fitted = bool(rests_on_these_loans) and not model.diagnostics.get("default_assumed")
+    thin = (typical["evidence"] < FEWEST_DEFAULTS) & is_fitted
     stopped = typical["last_lent"] <= history.as_of - RECENT_MONTHS
     reasons = pd.Series(np.where(stopped, STOPPED, NO_EVIDENCE), typical["segment"])
-    not_priced = reasons[(stopped | thin).to_numpy()].to_dict()
     typical = typical[~(stopped | thin)].reset_index(drop=True)
-    marked = typical.assign(large=typical.index.isin(typical["lent"].nlargest(FRONTIERS).index))
-    batches = [marked[first : first + _BATCH] for first in range(0, len(typical), _BATCH)]
-    priced = list(on_every_core(_price, ((model, b, params) for b in batches), len(batches)))
-    return NewLoans(
-        params.discount_rate,
-        typical.drop(columns=["shape", "evidence"]),
-        _table([quote for quotes, _ in priced for quote in quotes]),
-        _table([point for _, points in priced for point in points]),
-        not_priced,
+    applications = [_application(row, assumptions, history.as_of) for row in typical.itertuples()]
+    is_large = typical.index.isin(typical["lent"].astype(float).nlargest(FRONTIERS).index)
+    settings = assumptions.settings.model_copy(update={"discount_rate": discount_rate})
+    batches = [slice(first, first + _BATCH) for first in range(0, len(typical), _BATCH)]
+    jobs = ((applications[batch], is_large[batch], settings) for batch in batches)
+    priced = list(on_every_core(_price, jobs, len(batches)))
+    undecided = [
+        adjustment.reason
+        for adjustment in assumptions.adjustments
+        if any(_covers(adjustment, each, history.as_of) is None for each in applications)
+    ]
+    warning = (
+        f"The prices of new loans leave out the adjustment {quoted(undecided)}, which covers only "
+        "part of a segment. Price such a loan with rnpv price --params --where."
     )
+    return NewLoans(
+        discount_rate,
+        typical[list(_TYPICAL)],
+        _table([each for quotes, _ in priced for each in quotes]),
+        _table([point for _, points in priced for point in points]),
+        not_priced=reasons[(stopped | thin).to_numpy()].to_dict(),
+        warnings=(warning,) if undecided else (),
+    )
+
+
+def _covers(adjustment: Adjustment, application: Application, as_of: int) -> bool | None:
+    facts = new_loan_facts(application.segment, application.contract, as_of)
+    return adjustment.covers(application.segment.name, facts)
+
+
+def _application(typical: Any, assumptions: Assumptions, as_of: int) -> Application:
+    settings = assumptions.settings
+    if settings.servicing_cost >= typical.amount:
+        raise InputError(
+            f'"valuation.servicing_cost" is money for each loan and month, and is more than '
+            f'the typical loan of "{typical.segment}", {typical.amount:,.2f}.'
+        )
+    loan = Loan.level(
+        typical.amount,
+        **typical.shape,
+        prepayment_charge=settings.prepayment_charge,
+        upfront_fee=settings.upfront_fee_share * typical.amount,
+        servicing_cost=settings.servicing_cost,
+    )
+    segment = next(each for each in assumptions.model.segments if each.name == typical.segment)
+    plain = Application(assumptions.model, segment, loan)
+    covering = [each for each in assumptions.adjustments if _covers(each, plain, as_of)]
+    return replace(plain, adjustments=covering)
 
 
 @single_threaded
 def _price(
-    model: Model, typical: pd.DataFrame, params: ValuationParams
+    applications: Sequence[Application], is_large: Sequence[bool], settings: ValuationParams
 ) -> tuple[list[Quote], list[FrontierPoint]]:
-    """Some typical loans' quotes, and the frontiers of the `large` ones."""
-    segments, now = {s.name: s for s in model.segments}, {"now": model.p_bad_now}
-    rates = sorted({params.discount_rate, *params.discount_rates})
-    sizes, quotes, frontier = sorted({1, *params.portfolio_sizes}), [], []
-    for row in typical.itertuples():
-        segment = segments[row.segment]
-        if params.servicing_cost >= row.amount:
-            raise InputError(
-                f'"valuation.servicing_cost" is money for each loan and month, and is more than '
-                f'the typical loan of "{row.segment}", {row.amount:,.2f}.'
+    """Some typical loans' quotes, and the frontiers of the large ones."""
+    rates = sorted({settings.discount_rate, *settings.discount_rates})
+    sizes = sorted({1, *settings.portfolio_sizes})
+    quotes = []
+    points = []
+    for application, large in zip(applications, is_large, strict=True):
+        quotes += quote(application, rates, sizes, settings.seed, in_full=[settings.discount_rate])
+        if large:
+            points += frontier_points(
+                application, ["now"], sizes, settings.loss_chance, settings.seed
             )
-        loan = Loan.level(
-            row.amount,
-            **row.shape,
-            prepayment_charge=params.prepayment_charge,
-            upfront_fee=params.upfront_fee_share * row.amount,
-            servicing_cost=params.servicing_cost,
-        )
-        in_full = [params.discount_rate]
-        quotes += price_segment(model, segment, loan, rates, sizes, params.seed, {}, in_full)
-        if row.large:
-            frontier += segment_frontier(
-                model, segment, loan, now, sizes, params.loss_chance, params.seed, features={}
-            )
-    return quotes, frontier
+    return quotes, points
 
 
 def _table(records: Sequence[object]) -> pd.DataFrame:

@@ -1,80 +1,60 @@
 """Ranges for a book's figures: each is worked out again under every draw of the model."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from rnpv.basics.arrays import Floats
 from rnpv.contracts.rates import effective_rate, internal_rate
-from rnpv.engine.book import Book
-from rnpv.engine.cash import expected_cash
-from rnpv.engine.cohorts import Cohorts
-from rnpv.engine.draws import Draws, central_range
+from rnpv.engine.draws import central_range
+from rnpv.engine.forward import expected_cash
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.systematic import dense_variance
-from rnpv.valuation.figures import Figures
+from rnpv.valuation.projection import Projection
 
-_COHORT_MONTHS, _DENSE_COHORTS = 20_000, 16
-
-
-@dataclass(frozen=True)
-class _Sampled:
-    """Figures on a sample of the cohorts, each with one value for each variant."""
-
-    present_value: Floats
-    ecl_12_months: Floats
-    ecl_lifetime: Floats
-    systematic: Floats
-    growth: Floats
-    """One plus the expected yield."""
-
-    @classmethod
-    def of(cls, book: Book, cohorts: Cohorts, outlooks: list[Outlook]) -> "_Sampled":
-        few, balance = book.cohorts.thinned(_DENSE_COHORTS), cohorts.balance[0].sum()
-        flows = [expected_cash(cohorts, outlook) for outlook in outlooks]
-        return cls(
-            present_value=np.hstack([cash.present_value(book.curve) for cash in flows]),
-            ecl_12_months=np.hstack([cash.ecl_12_months for cash in flows]),
-            ecl_lifetime=np.hstack([cash.ecl_lifetime for cash in flows]),
-            systematic=np.hstack([dense_variance(few, o, book.curve) for o in outlooks]),
-            growth=1 + np.hstack([effective_rate(internal_rate(balance, c.net)) for c in flows]),
-        )
+_COHORT_MONTHS = 20_000
+_DENSE_COHORTS = 16
 
 
-def find_ranges(book: Book, exact: Figures, draws: Draws) -> dict[str, tuple[float, float]]:
+def find_ranges(projection: Projection) -> dict[str, tuple[float, float]]:
     """The 90% ranges by figure; none for a model that does not know its errors.
 
-    A draw's standard deviation scales the exact one: the systematic part as on a sample of the
-    cohorts, and the diversifiable variance with the lifetime loss.
+    Each draw is worked out on a sample of the cohorts, as a change from the exact figure. The
+    diversifiable variance moves with the lifetime loss.
     """
-    if not (batches := list(draws.variants())):
+    sample = projection.placement.cohorts.within(_COHORT_MONTHS)
+    few = projection.placement.cohorts.thinned(_DENSE_COHORTS)
+
+    def figures(outlook: Outlook) -> dict[str, Floats]:
+        cash = expected_cash(sample, outlook)
+        return {
+            "present_value": projection.measure.total(cash),
+            "ecl_12_months": cash.ecl_12_months,
+            "ecl_lifetime": cash.ecl_lifetime,
+            "systematic": dense_variance(few, outlook, projection.measure),
+            "growth": 1 + effective_rate(internal_rate(sample.balance[0].sum(), cash.net)),
+        }
+
+    batches = [figures(batch) for batch in projection.draws.variants()]
+    if not batches:
         return {}
-    cohorts, totals = book.cohorts.within(_COHORT_MONTHS), exact.totals
-    usual, drawn = (_Sampled.of(book, cohorts, each) for each in ([book.outlook], batches))
+    usual = figures(projection.outlook)
+    drawn = {name: np.hstack([batch[name] for batch in batches]) for name in usual}
 
-    mean = exact.mean + drawn.present_value - usual.present_value
-    losses = _ratio(drawn.ecl_lifetime, usual.ecl_lifetime)
-    market = _ratio(drawn.systematic, usual.systematic)
-    sd = np.sqrt(totals.systematic * market + totals.diversifiable * losses)
-    figures = {
-        "present_value": mean + exact.balance,
-        "mean": mean,
-        "sd": sd,
-        "ecl_12_months": exact.cash.ecl_12_months
-        * _ratio(drawn.ecl_12_months, usual.ecl_12_months),
-        "ecl_lifetime": exact.cash.ecl_lifetime * losses,
+    def ratio(name: str) -> Floats:
+        return drawn[name] / usual[name] if usual[name] > 0 else np.ones_like(drawn[name])
+
+    totals = projection.totals
+    change = drawn["present_value"] - usual["present_value"]
+    variance = totals.systematic * ratio("systematic") + totals.diversifiable * ratio(
+        "ecl_lifetime"
+    )
+    draws = {
+        "present_value": projection.present_value + change,
+        "mean": projection.mean + change,
+        "sd": np.sqrt(variance),
+        "ecl_12_months": projection.ecl_12_months * ratio("ecl_12_months"),
+        "ecl_lifetime": projection.ecl_lifetime * ratio("ecl_lifetime"),
     }
-    growth = drawn.growth / usual.growth
-    if exact.expected_yield is not None and np.isfinite(growth).all():
-        figures["expected_yield"] = (1 + exact.expected_yield) * growth - 1
-    return {name: ends(values) for name, values in figures.items()}
-
-
-def _ratio(drawn: Floats, usual: Floats) -> Floats:
-    return drawn / usual if usual > 0 else np.ones_like(drawn)
-
-
-def ends(values: Floats) -> tuple[float, float]:
-    """Those of the middle 90% of some draws."""
-    low, high = central_range(values).tolist()
-    return low, high
+    growth = drawn["growth"] / usual["growth"]
+    if projection.expected_yield is not None and np.isfinite(growth).all():
+        draws["expected_yield"] = (1 + projection.expected_yield) * growth - 1
+    return {name: central_range(values) for name, values in draws.items()}

@@ -163,7 +163,7 @@ def explain(
     days = _days_past_due(spellings["reported_days"], arrears, unpaid, layout)
     in_arrears = np.fmax(unpaid, stated == "late") >= params.arrears_unpaid
     if params.arrears_days is not None:
-        in_arrears |= days > params.arrears_days
+        in_arrears = in_arrears.mask(days.notna(), days > params.arrears_days)
 
     undated = spellings["own_month"].notna() & known.isna()
     says_nothing = _is_blank(arrears) & _is_blank(status) | (month == month_heading)

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from rnpv.allowance.result import BASES, STAGES, Allowance
-from rnpv.allowance.roll_forward import CAUSES
 from rnpv.basics.figures import ALLOWANCE_BY_SCENARIO, ALLOWANCE_BY_YEAR, Figure
+from rnpv.impairment.allowance import BASES, STAGES, Allowance
+from rnpv.impairment.roll_forward import CAUSES, EXPENSE
 from rnpv.params import AllowanceParams
 from rnpv.report.blocks import Block, Cautions, FigureTable, Fold, Section, Text
 from rnpv.report.numbers import percent
@@ -17,7 +17,7 @@ def section(results: Results) -> Section | None:
     if allowance is None:
         return None
     balance = allowance.by_stage["balance"].sum()
-    total = allowance.modelled + allowance.overlay
+    total = allowance.total
     text = f"The allowance is {results.numbers.money(total)}"
     if balance:
         text += f", which is {percent(total / balance, 2)} of the balance"
@@ -27,6 +27,11 @@ def section(results: Results) -> Section | None:
         f". It is the {BASES[allowance.basis]}. Losses are discounted at each loan's own rate. "
         "This is a calculation, and no claim that an accounting standard is met."
     )
+    if allowance.expected_recoveries:
+        text += (
+            f" Stage 3 is net of {results.numbers.money(allowance.expected_recoveries)} that loans "
+            "already written off should still recover."
+        )
     blocks: list[Block] = [Text(text), Cautions(allowance.warnings), by_stage(allowance)]
     if results.review and len(results.review.allowance):
         blocks.append(_roll_forward(results.review.allowance))
@@ -46,7 +51,7 @@ def by_stage(allowance: Allowance) -> FigureTable:
         rows.append(
             {
                 "stage": "Total",
-                "allowance": allowance.modelled + allowance.overlay,
+                "allowance": allowance.total,
                 "balance": sums["balance"],
             }
         )
@@ -71,13 +76,14 @@ def by_stage(allowance: Allowance) -> FigureTable:
 
 
 def _roll_forward(table: pd.DataFrame) -> FigureTable:
-    """A row for each cause that moved the allowance, labelled by CAUSES."""
-    shown = table[
-        table["cause"].isin(["opening", "closing"]) | table.drop(columns="cause").any(axis=1)
-    ]
+    """The causes that moved the allowance, their sum, and then the write-offs and recoveries."""
+    rows = table.set_index("cause")
+    causes = rows[rows.index.isin(EXPENSE) & rows.any(axis=1)]
+    expense = causes.sum().to_frame("Provision expense").T
+    shown = pd.concat([rows.loc[["opening"]], causes, expense, rows.loc["written_off":]])
     return FigureTable(
         "Since the month before",
-        shown.assign(cause=shown["cause"].map(CAUSES)),
+        shown.rename(CAUSES).rename_axis("cause").reset_index(),
         [
             Figure("cause", "Cause"),
             *(Figure(f"stage_{stage}", f"Stage {stage}", "money") for stage in STAGES),
@@ -85,7 +91,8 @@ def _roll_forward(table: pd.DataFrame) -> FigureTable:
             Figure("total", "Total", "money"),
         ],
         "Allowance roll-forward",
-        "Each row is worked out on its own, in this order, and none is a remainder.",
+        "Each cause is worked out on its own, in this order, and none is a remainder. The "
+        "provision expense is the sum of the causes above it.",
         total=True,
     )
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from rnpv.basics.arrays import Z_90
 from rnpv.basics.figures import FIGURES, Figure
 from rnpv.basics.phrases import count_of
 from rnpv.evaluation.track_record import LIFE, METHODS, YEAR
@@ -30,11 +31,10 @@ from rnpv.report.drawing import (
     rows_height,
 )
 from rnpv.report.numbers import Numbers, month_name, percent, rate
-from rnpv.report.results import Results
+from rnpv.report.results import FitResults, Results
 from rnpv.report.verdict import backtest_cautions
 
 _MEASURE = Figure("measure", "Forecast of", "word")
-_Z_90 = 1.645
 _RECONCILED = {
     "defaults": "Defaults, loans",
     "prepayments": "Prepayments, loans",
@@ -48,8 +48,9 @@ def backtest(results: Results) -> Section:
     """The model beside the simpler ones, and how often its ranges held."""
     record = results.backtest
     if record is None:
-        text = "No backtest was run, so these forecasts have no track record here. Add --backtest."
-        return Section("backtest", "Backtest", [Text(text)])
+        text = "No backtest was run, so these forecasts have no track record here."
+        advice = "Add --backtest." if results.fit else "Add --backtest to a run that fits a model."
+        return Section("backtest", "Backtest", [Text(f"{text} {advice}")])
     if record.forecasts.empty:
         return Section("backtest", "Backtest", [Bullets(record.notes)])
     errors = record.errors
@@ -141,7 +142,7 @@ def _forecasts(errors: pd.DataFrame, numbers: Numbers) -> FigureTable:
     )
 
 
-def profit_in_brief(results: Results) -> str:
+def profit_in_brief(results: FitResults) -> str:
     """The two profits and the gap between them."""
     check = results.reconciliation
     money = results.numbers.money
@@ -153,7 +154,7 @@ def profit_in_brief(results: Results) -> str:
     )
 
 
-def reconciliation(results: Results) -> Section:
+def reconciliation(results: FitResults) -> Section:
     """Interest, losses and events, then profit by segment."""
     check = results.reconciliation
     rows = [(label, check.model[name], check.actual[name]) for name, label in _RECONCILED.items()]
@@ -208,10 +209,13 @@ def reconciliation(results: Results) -> Section:
     )
 
 
-def validation(results: Results) -> Section:
+def validation(results: Results) -> Section | None:
     """The tests, the two charts that a reviewer looks at first, and the tables behind them."""
+    if results.fit is None:
+        return None
     tested = results.validation
-    incidence = cumulative_incidence(results.hazards)
+    hazards = results.fit.hazards
+    incidence = cumulative_incidence(hazards)
     in_sample = pd.DataFrame(map(vars, incidence_tests(incidence)))
     tests = pd.concat([tested.tests, in_sample] if tested else [in_sample], ignore_index=True)
     blocks: list[Block] = [Text(_how_tested(tested))]
@@ -227,9 +231,7 @@ def validation(results: Results) -> Section:
         ]
     annex = []
     if len(incidence):
-        blocks.append(
-            _incidence_chart(incidence, results.hazards.loans_of(incidence["term"].iloc[0]))
-        )
+        blocks.append(_incidence_chart(incidence, hazards.loans_of(incidence["term"].iloc[0])))
         annex.append(
             FigureTable(
                 "Cumulative incidence",
@@ -323,7 +325,7 @@ def _groups(by: str, table: pd.DataFrame) -> FigureTable:
 def _decile_chart(tested: Validation) -> Chart:
     table = tested.groups.query("by == 'decile' and cause == 'default' and loans > 0")
     expected, actual = (100 * table[name] / table["loans"] for name in ("expected", "actual"))
-    error = 100 * _Z_90 * np.sqrt(table["expected"]) / table["loans"]
+    error = 100 * Z_90 * np.sqrt(table["expected"]) / table["loans"]
 
     def draw(axes: Axes) -> None:
         top = 1.05 * max(actual.max(), (expected + error).max(), 1e-6)

@@ -25,6 +25,7 @@ _CAUSES = {
     "state": "the state of the market",
     "economy": "news of the economy",
     "parameters": "the refitted parameters",
+    "adjustments": "a change in the adjustments",
     "discount_rate": "the discount rate",
 }
 

@@ -26,13 +26,14 @@ _REJECTED = "Rejected, and listed in rejected.csv"
 def data(results: Results) -> Section:
     """Rows read against rows used, and the definitions in force."""
     quality = results.quality
-    workouts = results.recoveries
-    definitions = [
-        *quality.definitions,
-        f"A workout counts as open for at least {count_of(workouts.workout_months, 'month')}. Of "
-        f"the defaults, {workouts.closed:,} are closed, {workouts.open:,} open, and "
-        f"{workouts.unknown:,} have no known recovery.",
-    ]
+    months = count_of(results.params.recovery.workout_months, "month")
+    definitions = [*quality.definitions, f"A workout counts as open for at least {months}."]
+    if results.fit:
+        workouts = results.fit.recoveries
+        definitions[-1] += (
+            f" Of the defaults, {workouts.closed:,} are closed, {workouts.open:,} open, and "
+            f"{workouts.unknown:,} have no known recovery."
+        )
     statuses = pd.DataFrame(results.metrics["outcomes"].items(), columns=["status", "loans"])
     return Section(
         "data",
@@ -136,7 +137,7 @@ def method(results: Results) -> Section:
                     "Errors in the timing of recoveries, and in the pace of overpayments.",
                     "Links between loans other than the market, such as one borrower or region.",
                     "Errors in what is assumed: late loans' chances of default, and any recovery "
-                    "stated in the settings.",
+                    "or adjustment stated in the settings.",
                 ]
             ),
             Text(

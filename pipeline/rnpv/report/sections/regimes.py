@@ -10,13 +10,13 @@ from rnpv.estimation.regimes import Regimes
 from rnpv.report.blocks import Block, Cautions, Chart, FigureTable, Fold, Section, Text
 from rnpv.report.drawing import GREY, INK, PALE, STATE_COLOURS, calendar_axis, plain_numbers
 from rnpv.report.numbers import chance, fixed, month_name
-from rnpv.report.results import FitResults
+from rnpv.report.results import FitResults, Results
 
 
-def in_brief(results: FitResults) -> str:
+def in_brief(results: Results | FitResults) -> str:
     """The state of the market, and how sure that is."""
-    p_bad = results.regimes.p_bad_now
-    if not results.regimes.two_states:
+    p_bad = results.model.p_bad_now
+    if not results.two_states:
         return "One market state is used, so no month is classed as Bad or Good."
     state = "Bad" if p_bad > 0.5 else "Good"
     lean = abs(p_bad - 0.5)
@@ -25,7 +25,7 @@ def in_brief(results: FitResults) -> str:
         if lean < 0.1
         else f"The credit market is {'very likely' if lean > 0.4 else 'probably'} {state}"
     )
-    if results.regimes.source == "prior":
+    if results.metrics["states"] == "prior":
         opening = (
             "The history shows no cycle of its own, so Bad means clearly worse than its usual "
             "months"

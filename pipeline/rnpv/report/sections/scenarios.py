@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from rnpv.basics.arrays import Z_90
 from rnpv.basics.figures import CALENDAR_MONTH, Figure, variant
 from rnpv.basics.months import parse_month
 from rnpv.basics.phrases import quoted
@@ -23,7 +24,7 @@ from rnpv.report.drawing import (
 )
 from rnpv.report.numbers import fixed, percent
 from rnpv.report.results import Results
-from rnpv.valuation.stress_result import BASE, DOWNTURN_MONTHS, DRIVERS, in_words
+from rnpv.valuation.scenarios import BASE, DOWNTURN_MONTHS, DRIVERS, in_words
 
 _OUTCOMES = ("present_value", "change", "ecl_12_months", "ecl_lifetime")
 _MOST_BARS = 12
@@ -31,7 +32,6 @@ _FEWEST_ROWS = 8  # so that two charts side by side are mostly of one height
 _COLOURS = (INK, GREEN, PURPLE, AMBER, GREY)
 _PAST_MONTHS = 180
 _QUARTERS = 20
-_Z_90 = 1.645
 
 
 def section(results: Results) -> Section | None:
@@ -135,7 +135,7 @@ def economy(results: Results) -> Section | None:
                 "tail. The states, the slow level and the hazard curves elsewhere in this report "
                 "show what the economy leaves."
             ),
-            Cautions(results.economy_warnings),
+            Cautions(results.fit.economy_warnings if results.fit else ()),
             _drivers(fitted),
         ]
     ltv = fitted.driver("ltv")
@@ -209,7 +209,7 @@ def _drivers(fitted: Economy) -> FigureTable:
         ):
             mean, low, high, before = (
                 percent(np.expm1(size * each), 1, signed=True)
-                for each in (slope, slope - _Z_90 * error, slope + _Z_90 * error, prior)
+                for each in (slope, slope - Z_90 * error, slope + Z_90 * error, prior)
             )
             row[cause] = f"{mean} ({low} to {high}); prior {before}" if error else "none"
         rows.append(row)

@@ -22,7 +22,7 @@ from rnpv.report.blocks import (
 from rnpv.report.drawing import GREY, INK, PALE, named_rows, rows_height
 from rnpv.report.numbers import MISSING, chance, fixed, month_name, percent, rate
 from rnpv.report.results import Results
-from rnpv.report.sections import evaluation, monthly, pricing, regimes, value
+from rnpv.report.sections import evaluation, judgement, monthly, pricing, regimes, value
 from rnpv.report.verdict import NOT_TESTED, Finding, Rule, Verdict
 
 _SCENARIOS_CHARTED = 2
@@ -40,17 +40,25 @@ def section(results: Results, verdict: Verdict) -> Section:
         reason=_reason(verdict, has_backtest=results.backtest is not None),
         left=[
             Text(value.in_brief(results)),
-            _chart(results) if results.book.loans else Text(evaluation.profit_in_brief(results)),
+            _chart(results) if results.book.loans else _past_profit(results),
         ],
         findings=[(_touches(f, results), f.text, f.advice) for f in main],
         right=[
             Fold(count_of(len(rest), "lesser finding"), [Bullets(rest)]) if rest else None,
-            Text(" ".join([*_besides(results), regimes.in_brief(results)])),
+            Text(
+                " ".join(
+                    [*judgement.in_brief(results), *_besides(results), regimes.in_brief(results)]
+                )
+            ),
             Text(pricing.in_brief(results)),
             *_since_last_month(results),
         ],
     )
     return Section("summary", "Summary", [screen])
+
+
+def _past_profit(results: Results) -> Text | None:
+    return Text(evaluation.profit_in_brief(results.fit)) if results.fit else None
 
 
 def _reason(verdict: Verdict, has_backtest: bool) -> str:
@@ -113,7 +121,7 @@ def _besides(results: Results) -> list[str]:
     worth = results.book.defaulted.get("present_value", 0)
     sentences = [f"Loans already in default are worth another {money(worth, 2)}."] if worth else []
     if allowance := results.allowance:
-        sentences.append(f"The allowance is {money(allowance.modelled + allowance.overlay)}.")
+        sentences.append(f"The allowance is {money(allowance.total)}.")
     return sentences
 
 
@@ -137,15 +145,15 @@ def _headlines(results: Results) -> list[Headline]:
         return Headline(FIGURES[name].label + suffix, text, detail, f"book.{name}")
 
     def loss(name: str) -> Headline:
-        least, most = book.ranges[name]
+        least, most = book.ranges.get(name, (0.0, getattr(book, name) / 10))
         share = percent(getattr(book, name) / book.balance, 2)
         return amount(name, f"expected: {share} of the balance", most - least)
 
     last = loss("ecl_12_months")
-    if results.regimes.source in ("fitted", "supplied"):
+    if results.metrics["states"] in ("fitted", "supplied"):
         month = f"in {month_name(results.as_of + 1)}"
         last = Headline(
-            "Chance of a Bad market", chance(results.regimes.p_bad_now), month, "p_bad_now"
+            "Chance of a Bad market", chance(results.model.p_bad_now), month, "p_bad_now"
         )
     outcomes = f"9 times in 10, {results.numbers.span(low, high)}"
     return [

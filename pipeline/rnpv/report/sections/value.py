@@ -16,7 +16,9 @@ from rnpv.valuation.book_value import BookValue
 
 def outcome_range(book: BookValue) -> tuple[float, float]:
     """Where the present value of what really happens should fall, nine times in ten."""
-    low, high = book.ranges["outcome"]
+    if book.band:
+        return book.band
+    low, high = book.ranges["outcome"]  # DVC may keep a stage that an earlier release ran
     return book.balance + low, book.balance + high
 
 
@@ -95,11 +97,12 @@ def section(results: Results) -> Section:
 
 def _risk(book: BookValue, numbers: Numbers) -> str:
     low, high = outcome_range(book)
+    band = numbers.span(low - book.balance, high - book.balance)
     return (
         f"The loans' expected cash is worth {numbers.within(book.present_value, high - low)} "
         "today. What they really pay, discounted, less their balance, is the random net present "
         f"value (RNPV). Its mean is {numbers.money(book.mean, 2)}, and nine times in ten it "
-        f"should come out at {numbers.span(*book.ranges['outcome'])}. That band is the one to plan "
+        f"should come out at {band}. That band is the one to plan "
         "by: it carries the market, the errors of the fit and single loans' luck. Below 0, the "
         f"book earns less than {discounting(book)}."
     )

@@ -1,0 +1,117 @@
+"""From one month's allowance to the next, by stage and cause.
+
+References
+----------
+IFRS 7 paragraph 35H, and ASC 326-20-50-13: what a reconciliation of the allowance shows.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from rnpv.basics.arrays import Floats
+from rnpv.impairment.allowance import STAGES, Allowance, ExpectedLosses
+
+CAUSES = {
+    "opening": "Opening allowance",
+    "method": "A change of method or settings",
+    "new_loans": "New loans",
+    "repaid": "Repaid or sold",
+    "transfers": "Transfers between stages",
+    "remeasured": "Remeasured on transfer",
+    "ageing": "Time, repayments and arrears within a stage",
+    "economy": "The economy and its scenarios",
+    "refit": "The refitted model",
+    "adjustments": "Adjustments",
+    "write_off_losses": "Write-offs beyond their allowance",
+    "recovery_gains": "Recoveries beyond those provided for",
+    "overlay": "Overlays",
+    "written_off": "Written off",
+    "recovered": "Recovered after write-off",
+    "closing": "Closing allowance",
+}
+EXPENSE = tuple(CAUSES)[1:-3]
+"""The causes that pass through profit and loss. Together they are the provision expense."""
+COLUMNS = (*(f"stage_{stage}" for stage in STAGES), "overlay")
+_DUST = 1e-7
+
+
+def roll_forward(
+    published: Sequence[float],
+    then: Allowance,
+    steps: Mapping[str, ExpectedLosses],
+    now: Allowance,
+    movements: pd.DataFrame,
+) -> pd.DataFrame:
+    """A row for each of CAUSES. None is a remainder, and together they must reach today's figure.
+
+    Parameters
+    ----------
+    published
+        Last month's COLUMNS, as they were published.
+    then
+        The same loans and model under today's settings.
+    steps
+        Today's loans under last month's assumptions (ageing), and then with one more part of those
+        brought up to date: the economy, and the refit. The adjustments are the last part.
+    now
+        Today's.
+    movements
+        The amounts written off and recovered, for each loan that stands written off.
+    """
+    before = then.per_loan.set_index("loan_id")
+    after = now.per_loan.set_index("loan_id")
+    lost = movements.join(before[["stage", "allowance"]]).fillna({"stage": 3, "allowance": 0.0})
+    lost["closing"] = after["allowance"].reindex(lost.index, fill_value=0.0)
+    is_fresh = lost["written_off"] > 0
+    before = before.drop(lost.index, errors="ignore")
+    after = after.drop(lost.index, errors="ignore")
+    stayed = after.index.intersection(before.index)
+    old = before.loc[stayed]
+    new = after.loc[stayed]
+    moved = old["stage"] != new["stage"]
+
+    changes = {}
+    reached = old["allowance"]
+    for cause, losses in steps.items():
+        # A loan that last month's model cannot value keeps the figure of the step before.
+        provided = losses.provided(new["stage"]).fillna(reached)
+        changes[cause] = provided - reached
+        reached = provided
+
+    def by_stage(amounts: pd.Series, stages: pd.Series | int, overlay: float = 0.0) -> Floats:
+        sums = [(amounts * (stages == stage)).sum() for stage in STAGES]
+        return np.array([*sums, overlay], float)
+
+    def of(loans: pd.DataFrame) -> Floats:
+        return by_stage(loans["allowance"], loans["stage"])
+
+    carried = old["allowance"] * moved
+    shortfall = lost["written_off"] - lost["allowance"]
+    overlay_then = published[-1]
+    rows = {
+        "opening": np.array(published, float),
+        "method": np.array([*then.by_stage["allowance"], overlay_then]) - published,
+        "new_loans": of(after.drop(stayed)),
+        "repaid": -of(before.drop(stayed)),
+        "transfers": by_stage(carried, new["stage"]) - by_stage(carried, old["stage"]),
+        "remeasured": by_stage(changes["ageing"] * moved, new["stage"]),
+        "ageing": by_stage(changes["ageing"] * ~moved, new["stage"]),
+        "economy": by_stage(changes["economy"], new["stage"]),
+        "refit": by_stage(changes["refit"], new["stage"]),
+        "adjustments": by_stage(new["allowance"] - reached, new["stage"]),
+        "write_off_losses": by_stage(shortfall * is_fresh, lost["stage"]),
+        "recovery_gains": by_stage(shortfall * ~is_fresh, lost["stage"])
+        + by_stage(lost["closing"] - lost["recovered"], 3),
+        "overlay": np.array([0, 0, 0, now.overlay - overlay_then]),
+        "written_off": -by_stage(lost["written_off"], lost["stage"]),
+        "recovered": by_stage(lost["recovered"], 3),
+    }
+    closing = np.array([*now.by_stage["allowance"], now.overlay])
+    dust = _DUST * max(np.abs(closing).sum(), np.abs(published).sum(), 1.0)
+    if np.abs(sum(rows.values()) - closing).max() > dust:
+        raise ArithmeticError("The roll-forward misses the published allowance.")
+    table = pd.DataFrame(rows | {"closing": closing}, COLUMNS).T
+    table["total"] = table.sum(axis=1)
+    return table.mask(table.abs() <= dust, 0.0).rename_axis("cause").reset_index()

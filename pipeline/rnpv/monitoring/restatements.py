@@ -1,0 +1,162 @@
+"""Drift checks on the history itself: what last month's file said, and today's no longer does."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from rnpv.basics.phrases import count_of, quoted
+from rnpv.histories.history import SEGMENT_PREFIX
+from rnpv.monitoring.review import WHOLE_BOOK, Check
+from rnpv.monitoring.snapshot import Snapshot
+
+_OPEN = ["active", "late"]
+_TOLERANCE = 0.005  # of a figure
+_TERMS = (
+    "amount", "instalment", "monthly_rate", "balloon", "period", "amortising", "equal_principal",
+    "deferral", "margin", "rate_cap", "rate_floor", "maturity", "current_balloon",
+)  # fmt: skip
+_STANDARD_ERRORS = 3
+
+
+def restatement_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
+    """Loans that went missing or changed, by count, and then recoveries and balances in money."""
+    old = then.history.loans.set_index("loan_id")
+    new = now.history.loans.set_index("loan_id")
+    missing = old.index.difference(new.index)
+    if then.history.observed_from and now.history.observed_from:
+        # A system that purges closed loans drops a few more every month.
+        purged = ~old["status"].isin(_OPEN) & (old["event"] < now.history.observed_from)
+        missing = missing.difference(old.index[purged])
+    common = old.index.intersection(new.index)
+    added = new.drop(common)
+    backdated = added.index[added["origination"] + added["entry_age"] < then.history.as_of - 1]
+    before = old.loc[common]
+    after = new.loc[common]
+    limits = now.params.limits
+    recoveries = _restated_recoveries(then, now, before, after)
+    balances = _restated_balances(then, now, limits.restated_share)
+    changed = _changed_terms(before, after) | _changed_outcomes(before, after, then.history.as_of)
+    changed |= common.isin(recoveries.index) | common.isin(balances.index)
+
+    def by_count(name: str, ids: pd.Index, verb: str, limit: float) -> Check:
+        share = len(ids) / len(old)
+        finding = f"{count_of(len(ids), 'loan')} ({share:.2%}) {verb}{_such_as(ids)}."
+        return Check.at_most(name, WHOLE_BOOK, share, limit, f"{limit:.2%}", finding)
+
+    def by_amount(name: str, changes: pd.Series, whole: float) -> Check:
+        share = changes.abs().sum() / (whole or 1)
+        largest = changes.abs().nlargest(3).index
+        finding = (
+            f"The {name} of {count_of(len(changes), 'loan')} changed by {changes.sum():+,.0f}, "
+            f"touching {share:.2%} of last month's{_such_as(largest)}."
+        )
+        limit = limits.restated_share
+        return Check.at_most(f"Restated {name}", WHOLE_BOOK, share, limit, f"{limit:.2%}", finding)
+
+    yield by_count(
+        "Missing history", missing, "in the last run and not in this one", limits.missing_share
+    )
+    restated = common[changed].append(backdated)
+    yield by_count(
+        "Restated history", restated, "changed or added in the past", limits.restated_share
+    )
+    yield by_amount("recoveries", recoveries, before["recovery"].abs().sum())
+    yield by_amount("balances", balances, then.projection.balance)
+
+
+def _such_as(ids: pd.Index) -> str:
+    return f", such as {quoted(ids[:3])}" if len(ids) else ""
+
+
+def _differs(before: pd.Series, after: pd.Series, tolerance: float = _TOLERANCE) -> pd.Series:
+    return ((before - after).abs() > tolerance * before.abs()) | (before.isna() != after.isna())
+
+
+def _changed_terms(before: pd.DataFrame, after: pd.DataFrame) -> pd.Series:
+    """Those first agreed, and any new maturity or balloon. A rate that has moved may move again."""
+    segments = [name for name in before if name.startswith(SEGMENT_PREFIX) and name in after]
+    exact = ["origination", "term", *segments]
+    changed = (before[exact] != after[exact]).any(axis=1)
+    # A column that no loan needs is left out, so one that comes or goes is a change for few.
+    for name in before.columns.intersection(after.columns).intersection(_TERMS):
+        tolerance = 0.0 if name == "maturity" else _TOLERANCE
+        changed |= _differs(before[name].astype(float), after[name].astype(float), tolerance)
+    is_open = before["status"].isin(_OPEN) & after["status"].isin(_OPEN)
+    was, is_now = (
+        loans.reindex(columns=["current_rate", "maturity", "margin"]) for loans in (before, after)
+    )
+    is_new = was.isna() & is_now.notna()
+    repriced = is_new["current_rate"] & is_now["margin"].isna()
+    return changed | (is_open & (repriced | is_new["maturity"]))
+
+
+def _changed_outcomes(before: pd.DataFrame, after: pd.DataFrame, as_of: int) -> pd.Series:
+    outcome = ["status", "event"]
+    had_ended = ~before["status"].isin(_OPEN)
+    has_ended = ~after["status"].isin(_OPEN)
+    changed = had_ended & (before[outcome] != after[outcome]).any(axis=1)
+    changed |= (before["status"] == "active") & has_ended & (after["event"] < as_of)
+    changed |= after["cash_received"] < (1 - _TOLERANCE) * before["cash_received"]
+    if all({"closed", "exposure"} <= set(loans) for loans in (before, after)):  # a tape's moves on
+        changed |= had_ended & _differs(before["exposure"], after["exposure"])
+    return changed
+
+
+def _restated_recoveries(
+    then: Snapshot, now: Snapshot, before: pd.DataFrame, after: pd.DataFrame
+) -> pd.Series:
+    """By loan, the change in the cash that had been recovered by last month.
+
+    A tape's recoveries have no dates. There a rise counts only once the workout should be over.
+    """
+    # A cure takes the place of a default's cash.
+    in_default = (before["status"] == "default") & (after["status"] == "default")
+    old = then.history.receipts
+    new = now.history.receipts
+    if old is not None and new is not None:
+        was, is_now = (
+            table[table["cash"] & (table["month"] <= then.history.as_of)]
+            .groupby("loan_id")["amount"]
+            .sum()
+            .reindex(before.index, fill_value=0.0)
+            for table in (old, new)
+        )
+        counts = ~after.index.isin(new["loan_id"][~new["cash"]])
+    else:
+        was = before["recovery"].fillna(0)
+        is_now = after["recovery"].fillna(0)
+        months = max(then.assumptions.workout_months, then.model.workouts.delay.longest)
+        is_over = (
+            (was > 0) & ~before["workout_open"] & (then.history.as_of - before["event"] > months)
+        )
+        counts = is_over | (is_now < was)
+    return (is_now - was)[in_default & counts & _differs(was, is_now)]
+
+
+def _restated_balances(then: Snapshot, now: Snapshot, limit: float) -> pd.Series:
+    """By loan, how far a performing loan's balance is from where last month's should have gone.
+
+    A rise beyond the interest always counts. Overpayments come and go, so any other departures
+    count only if together they are too large to be chance, and to pass the `limit`.
+    """
+    months = now.history.as_of - then.history.as_of
+    schedules = then.projection.positions.schedules
+    before = then.projection.loans.assign(
+        expected=schedules.balance(months),
+        highest=schedules.principal / schedules.discount(months),
+    )
+    top_ups = now.history.loans.reindex(columns=["loan_id", "rewritten"])
+    after = now.projection.loans.assign(owed=now.projection.positions.schedules.principal)
+    after = after[
+        ~after["loan_id"].isin(top_ups["loan_id"][top_ups["rewritten"] > then.history.as_of])
+    ]
+    both = before.merge(after, on="loan_id", suffixes=("", "_now")).set_index("loan_id")
+    both = both.query("reported and reported_now")
+    gap = both["owed"] - both["expected"]
+    has_risen = both["owed"] > (1 + _TOLERANCE) * both["highest"]
+    is_off = _differs(both["expected"], both["owed"]) & (both["unpaid"] + both["unpaid_now"] == 0)
+    net = gap[(both["unpaid"] + both["unpaid_now"] == 0) & ~has_risen]
+    chance = _STANDARD_ERRORS * np.sqrt(net @ net)
+    is_general = abs(net.sum()) > max(chance, limit * both["expected"].sum())
+    return gap[has_risen | (is_off & is_general)]

@@ -1,0 +1,72 @@
+"""Last month's history, as today's file tells it again."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from exports import read
+from rnpv import Params
+from rnpv.monitoring.restatements import restatement_checks
+from rnpv.monitoring.review import BREACH
+from rnpv.monitoring.snapshot import Snapshot
+from rnpv.synthetic.book import Recipe, simulate
+
+BOOK = simulate(Recipe(loans=1500, months=60, seed=6))
+
+
+def snapshot(loans, month):
+    return Snapshot(read(loans, as_of=month).history, BOOK.truth, Params(), pd.DataFrame(), 0.0)
+
+
+@pytest.fixture(scope="module", params=["tape", "panel"])
+def breaches(request):
+    """Those of December's file, once some of its columns are changed."""
+    is_tape = request.param == "tape"
+    today = BOOK.tape() if is_tape else BOOK.panel()
+    then = snapshot(BOOK.tape("2025-11") if is_tape else today, "2025-11")
+
+    def after(change):
+        checks = restatement_checks(then, snapshot(change(today), "2025-12"))
+        return {check.check: check.finding for check in checks if check.result == BREACH}
+
+    return after
+
+
+def every_tenth(loans):
+    return loans["loan_id"].str.endswith("0")
+
+
+def test_a_month_that_only_goes_on_is_no_restatement(breaches):
+    assert breaches(lambda loans: loans) == {}
+
+
+def test_missing_loans(breaches):
+    assert "Missing history" in breaches(lambda loans: loans[~every_tenth(loans)])
+
+
+def test_every_past_recovery_cut_by_a_tenth(breaches):
+    found = breaches(lambda loans: loans.assign(recovery=0.9 * loans["recovery"]))
+    assert "changed by -" in found["Restated recoveries"]
+    assert "Restated history" in found
+
+
+@pytest.mark.parametrize("column", ["rate", "term", "amount"])
+def test_restated_terms(breaches, column):
+    def change(loans):
+        restated = loans[column].mask(every_tenth(loans), 2 * loans[column])
+        return loans.assign(**{column: restated}, instalment=np.nan)
+
+    assert "Restated history" in breaches(change)
+
+
+@pytest.mark.parametrize("factor", [0.95, 1.05])
+def test_restated_balances(factor):
+    def with_balances(month, factor):
+        loans = BOOK.tape(month)
+        owed = snapshot(loans, month).projection.loans.set_index("loan_id")["balance"]
+        return snapshot(loans.assign(balance=factor * loans["loan_id"].map(owed)), month)
+
+    then = with_balances("2025-11", 1)
+    for times, result in ((1, False), (factor, True)):
+        checks = {c.check: c for c in restatement_checks(then, with_balances("2025-12", times))}
+        assert (checks["Restated balances"].result == BREACH) == result
