@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV := .venv
 READY := $(VENV)/.installed
+PYTEST := $(VENV)/bin/pytest -n auto --maxprocesses 4 --dist loadfile
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: report test quick lint bench scorecard accuracy install requirements
+.PHONY: report test quick shuffled mutants lint bench scorecard accuracy install requirements
 
 # A ZIP download has no git, and DVC must be told so.
 report: $(READY)
@@ -12,10 +13,18 @@ report: $(READY)
 	@echo "The report is reports/report.html"
 
 test: $(READY)
-	$(VENV)/bin/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) $(OPTIONS)
 
 quick: $(READY)
-	$(VENV)/bin/pytest -n auto --maxprocesses 4 --dist loadfile -m "not slow"
+	$(PYTEST) -m "not slow"
+
+# Twice as many workers as cores, each with any tests in any order. It prints its seed.
+shuffled: $(READY)
+	$(VENV)/bin/pytest -n $$((2 * $$(getconf _NPROCESSORS_ONLN))) --random-order-bucket=global
+
+mutants: $(READY)
+	$(VENV)/bin/python -m pip install --quiet --constraint requirements-extra.txt cosmic-ray
+	$(VENV)/bin/python benchmarks/mutants.py $(OPTIONS)
 
 lint: $(READY)
 	$(VENV)/bin/ruff check .
@@ -32,7 +41,7 @@ scorecard: $(READY)
 
 accuracy: $(READY)
 	$(VENV)/bin/python benchmarks/truth.py
-	$(VENV)/bin/python benchmarks/coverage.py
+	$(VENV)/bin/python benchmarks/ranges.py
 	$(VENV)/bin/python benchmarks/alarms.py
 
 install: $(READY)

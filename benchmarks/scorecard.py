@@ -23,9 +23,6 @@ import pandas as pd
 
 from rnpv import InputError, Params
 from rnpv.basics.months import format_month
-from rnpv.contracts.discounting import DiscountCurve
-from rnpv.engine.cash import expected_cash
-from rnpv.engine.cohorts import Cohorts
 from rnpv.estimation.calibrate import calibrate
 from rnpv.evaluation.backtest import choose_dates, run_backtest
 from rnpv.evaluation.baselines import FORECASTERS
@@ -33,8 +30,7 @@ from rnpv.evaluation.track_record import LIFE, METHODS, Backtest
 from rnpv.histories.quality import Reading
 from rnpv.histories.read import read_history
 from rnpv.runtime.threads import single_threaded
-from rnpv.valuation.book import value_history
-from rnpv.valuation.holdings import find_holdings
+from rnpv.valuation.book import project_history, value_of
 
 REAL = Path(os.environ.get("RNPV_REAL_DATA") or "real-data-is-not-named")
 WORLDS = Path(os.environ.get("RNPV_WORLDS") or REAL.parent / "worlds.py")
@@ -82,7 +78,7 @@ def half_years(name: str) -> list[str]:
     except InputError as error:
         print(f"Not read: {str(error).splitlines()[0][:110]}")
         return []
-    return list(map(format_month, choose_dates(history, Params(backtest={"every": 6}))))
+    return list(map(format_month, choose_dates(history, Params(backtest={"every": 6}).backtest)))
 
 
 def forecast(job: tuple[str, str], series: dict[str, str] | None = None) -> pd.DataFrame:
@@ -105,12 +101,9 @@ def value_world(job: tuple[str, int]) -> dict[str, Any]:
     except InputError:
         return row
     for method, forecaster in FORECASTERS.items():
-        model = forecaster(known, ON_WORLDS)
-        held = find_holdings(model, history, ON_WORLDS.valuation)
-        cash = expected_cash(Cohorts.of(held.positions), held.outlook(model))
-        value = cash.present_value(DiscountCurve.flat(0.06))
+        value = project_history(forecaster(known, ON_WORLDS), history, ON_WORLDS).present_value
         row[method] = float(value - truth["present_value"]) / truth["balance"]
-    book = value_history(known.model, history, ON_WORLDS)
+    book = value_of(project_history(known.model, history, ON_WORLDS), scenarios=())
     outcomes, (low, high) = truth["outcomes"] - book.balance, book.ranges["outcome"]
     fall = book.tail.set_index("confidence")["value_at_risk"][0.99]
     ours = book.per_loan.set_index("loan_id")["present_value"]

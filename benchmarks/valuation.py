@@ -14,7 +14,10 @@ import numpy as np
 from rnpv.contracts.discounting import DiscountCurve
 from rnpv.contracts.schedules import LevelSchedules
 from rnpv.contracts.terms import Terms
-from rnpv.engine.book import Book
+from rnpv.engine.book_moments import BookMoments
+from rnpv.engine.cohorts import Cohorts
+from rnpv.engine.model_points import ModelPoints
+from rnpv.engine.moments import Measure
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Positions, RiskProfiles
 from rnpv.model import Model
@@ -81,8 +84,10 @@ def mixed_contracts(level: Positions) -> Positions:
 
 def with_rnpv(model: Model, loans: Positions) -> float:
     """The mean, with the exact deviation worked out too."""
-    book = Book(loans, Outlook.of(model, loans.ages), DiscountCurve.flat(DISCOUNT_RATE))
-    return book.totals(P_BAD).present_value
+    points = ModelPoints.of(loans)
+    measure = Measure.of(loans, DiscountCurve.flat(DISCOUNT_RATE))
+    moments = BookMoments(points, Outlook.of(model, loans.ages), measure, Cohorts.of(points))
+    return moments.totals(P_BAD).present_value
 
 
 def with_quantlib(model: Model, loans: Positions) -> float:

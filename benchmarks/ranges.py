@@ -13,7 +13,7 @@ from rnpv import Params
 from rnpv.estimation.calibrate import calibrate
 from rnpv.histories.read import read_history
 from rnpv.synthetic.book import Recipe, simulate
-from rnpv.valuation.book import value_history
+from rnpv.valuation.book import project_history, value_of
 
 FIGURES = ("mean", "sd", "ecl_12_months", "ecl_lifetime", "expected_yield")
 SIZES = ((20_000, 180), (60_000, 204), (10_000, 120))
@@ -25,7 +25,8 @@ def trial(seed: int) -> dict[str, float]:
     book, params = simulate(Recipe(loans, months, seed=seed)), Params(valuation={"paths": 1000})
     history = read_history(book.tape(), params.data).history
     fits = calibrate(history, params)
-    found, truth = (value_history(model, history, params) for model in (fits.model, book.truth))
+    found = value_of(project_history(fits.model, history, params), scenarios=())
+    truth = project_history(book.truth, history, params)
     held = {k: found.ranges[k][0] <= getattr(truth, k) <= found.ranges[k][1] for k in FIGURES}
     return held | {
         "loans": loans,
