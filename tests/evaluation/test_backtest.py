@@ -9,7 +9,7 @@ import pytest
 from builders import paper_model, projected, rnpv
 from exports import read
 from rnpv import InputError, Params, backtest
-from rnpv.evaluation.actuals import Sequel
+from rnpv.evaluation.actuals import MEASURES, Sequel
 from rnpv.synthetic.book import Recipe, simulate
 
 CUT = "2023-12"
@@ -71,8 +71,8 @@ def test_what_happened_by_hand():
     )
     then, later = read(tape, as_of="2020-03").history, read(tape).history
     actual = Sequel(projected(paper_model(), then), later).actuals(6)
-    assert [*actual.totals.values()] == pytest.approx([700, 700, 600 + 1000 + 390])
-    assert actual.modelled == 0
+    assert [actual[name] for name in MEASURES] == pytest.approx([700, 700, 600 + 1000 + 390])
+    assert actual["modelled"] == 0
 
 
 def test_what_happened_in_a_panel_with_overpayments_and_late_cash():
@@ -87,7 +87,7 @@ def test_what_happened_in_a_panel_with_overpayments_and_late_cash():
     model = paper_model(overpayment={"pace": 0.1}, workouts={"timing": [0, 0, 1]})
     then, later = read(panel, as_of="2020-03").history, read(panel).history
     actual = Sequel(projected(model, then), later).actuals(3)
-    assert [*actual.totals.values()] == pytest.approx([1000, 3 * 50, 3 * 150 + 70])
+    assert [actual[name] for name in MEASURES] == pytest.approx([1000, 3 * 50, 3 * 150 + 70])
 
 
 def test_what_follows_a_sale_counts_as_the_model_expects():
@@ -96,8 +96,10 @@ def test_what_follows_a_sale_counts_as_the_model_expects():
     then, later = read(tape, as_of="2020-03").history, read(tape).history
     actual = Sequel(projected(paper_model(), then), later).actuals(3)
     third_month = (0.006 * 0.25 + 0.008) * 800 + 0.986 * 100
-    assert [*actual.totals.values()] == pytest.approx([0.006 * 800, 0.008 * 700, 200 + third_month])
-    assert actual.modelled == 1
+    assert [actual[name] for name in MEASURES] == pytest.approx(
+        [0.006 * 800, 0.008 * 700, 200 + third_month]
+    )
+    assert actual["modelled"] == 1
 
 
 def test_a_date_without_a_year_after_it_is_refused(young_book):

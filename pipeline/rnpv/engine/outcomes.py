@@ -17,7 +17,7 @@ from rnpv.model.segments import Risks
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class Endings:
     """The probabilities of the 3n ways in which a loan can end."""
 
     at_risk: Floats
@@ -30,13 +30,13 @@ class Outcomes:
     """P(E)."""
 
 
-def outcome_probabilities(risks: Risks, market: Market) -> Outcomes:
+def outcome_probabilities(risks: Risks, market: Market) -> Endings:
     """The outcomes of a new loan whose risks have the shape (term, 2)."""
     chances = [market.start()]
     for ahead, survival in enumerate(risks.survival[:-1]):
         chances.append(market.transition(ahead).forward(chances[-1] * survival))
     mass = np.array(chances)
-    return Outcomes(
+    return Endings(
         at_risk=mass,
         default=mass * risks.default,
         prepayment=(mass * risks.prepayment).sum(axis=1)[:-1],
@@ -55,7 +55,7 @@ class ForwardMoments:
 
 
 def forward_moments(
-    loan: Loan, risks: Risks, outcomes: Outcomes, curve: DiscountCurve
+    loan: Loan, risks: Risks, outcomes: Endings, curve: DiscountCurve
 ) -> ForwardMoments:
     """Weigh the value of each outcome by its probability."""
     factors = curve.factors(loan.term)

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import Bools, Floats, Ints
-from rnpv.model.cash import Workouts
 from rnpv.model.market import state_weights
+from rnpv.model.timing import Workouts
 
 _FEWEST_OLDER = 20
 """No curve goes beyond the age that this many defaults have reached, or a quarter of them."""

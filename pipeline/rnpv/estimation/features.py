@@ -22,7 +22,7 @@ from rnpv.estimation.feature_columns import BinnedFeature, bin_feature, screen
 from rnpv.estimation.formula import Formula, free_levels
 from rnpv.histories.history import FEATURE_PREFIX
 from rnpv.histories.scores import BORROWED_LOANS, feature_effects, relative_rates, unlisted_share
-from rnpv.model.effects import RATE, Feature, Features, UsualRates
+from rnpv.model.effects import RATE, Feature, FeatureEffects, UsualRates
 from rnpv.runtime.records import Frame
 from rnpv.runtime.threads import single_threaded
 
@@ -40,7 +40,7 @@ _LEAST_SPREAD = 5e-4  # a year; less is the rounding of one rate
 class FeatureFit:
     """What the features do, and which could not be used."""
 
-    features: Features = field(default_factory=Features)
+    features: FeatureEffects = field(default_factory=FeatureEffects)
     table: Frame = field(default_factory=pd.DataFrame)
     """feature, value (in words), loans, and the multiplier of each hazard: default, prepayment."""
     warnings: tuple[str, ...] = ()
@@ -54,7 +54,7 @@ def fit_features(experience: Experience, by_rate: bool, assumed: bool) -> Featur
     """
     history = experience.history
     group = experience.counts.group
-    rates = Features(usual_rates=_usual_rates(experience) if by_rate else {})
+    rates = FeatureEffects(usual_rates=_usual_rates(experience) if by_rate else {})
     values = {name: history.loans[FEATURE_PREFIX + name] for name in history.feature_columns}
     if experience.economy.driver("ltv"):  # which has its effect already
         values.pop("ltv", None)
@@ -70,7 +70,7 @@ def fit_features(experience: Experience, by_rate: bool, assumed: bool) -> Featur
     if not columns:
         return FeatureFit(warnings=warnings)
 
-    def fit_against(expected: Floats) -> Features:
+    def fit_against(expected: Floats) -> FeatureEffects:
         effects = _regress(experience, columns, events, expected, assumed)
         return rates.model_copy(update={"effects": effects})
 
@@ -122,7 +122,7 @@ def _regress(
     return {column.name: column.feature(fits) for column in columns}
 
 
-def _completed(features: Features, experience: Experience) -> Features:
+def _completed(features: FeatureEffects, experience: Experience) -> FeatureEffects:
     """With each segment's typical effects, and the width of the risk bands."""
     loans = experience.history.loans
     group = experience.counts.group
@@ -144,7 +144,7 @@ def _completed(features: Features, experience: Experience) -> Features:
             )
         update = {"typical": typical, "unlisted_share": round(unlisted, 4)}
         completed[name] = feature.model_copy(update=update)
-    return Features(
+    return FeatureEffects(
         effects=completed,
         usual_rates=features.usual_rates if RATE in features.effects else {},
         step=_band_step(experience, sum(effects.values(), np.zeros(1))),

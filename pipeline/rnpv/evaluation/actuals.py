@@ -27,16 +27,6 @@ def totals(projection: Projection, months: int) -> dict[str, float]:
 
 
 @dataclass(frozen=True)
-class Actuals:
-    """What happened over some months."""
-
-    totals: dict[str, float]
-    """The MEASURES."""
-    modelled: int
-    """How many loans' outcomes are partly the model's."""
-
-
-@dataclass(frozen=True)
 class Sequel:
     """A forecast of some loans, beside their later history."""
 
@@ -58,8 +48,8 @@ class Sequel:
     def _fate(self) -> History:
         return self.later.only(self._rows)
 
-    def actuals(self, months: int) -> Actuals:
-        """What the loans did in the `months` after the cut.
+    def actuals(self, months: int) -> dict[str, float]:
+        """The MEASURES over the `months` after the cut, and how many loans are partly `modelled`.
 
         Loans are taken to pay their schedule until they leave, unless the file has the cash of
         their whole life. What follows a sale, and a recovery that is not known yet, count as
@@ -101,7 +91,7 @@ class Sequel:
         }
         unseen = self._after_sales(sold & (paid < schedules.remaining), month, months)
         whole = {name: float(seen[name] + sum(sale[name] for sale in unseen)) for name in seen}
-        return Actuals(whole, int((sold | estimated).sum()))
+        return whole | {"modelled": (sold | estimated).sum()}
 
     @cached_property
     def _as_paid(self) -> Positions:

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import pandas as pd
 
@@ -48,15 +48,6 @@ _KNOWN_ECONOMY = (
 )
 
 
-@dataclass(frozen=True)
-class _Forecasts:
-    """Those from one date."""
-
-    rows: list[dict[str, object]]
-    modelled: int
-    """How many loans' outcomes are partly the model's."""
-
-
 def run_backtest(reading: Reading, inputs: Inputs, params: Params) -> Backtest:
     """Forecast the loans that were performing at each date. Nothing is discounted.
 
@@ -74,7 +65,7 @@ def run_backtest(reading: Reading, inputs: Inputs, params: Params) -> Backtest:
         raise InputError("A backtest with a known economy needs a series. Name one with --series.")
     anywhere = params.with_files(os.path.abspath)  # a worker may have started in another folder
 
-    def attempt(cuts: list[int]) -> list[_Forecasts | str]:
+    def attempt(cuts: list[int]) -> list[pd.DataFrame | str]:
         jobs = ((_history_at(reading, inputs, params, cut), later, anywhere, cut) for cut in cuts)
         return list(on_every_core(_from_one_date, jobs, len(cuts)))
 
@@ -95,12 +86,12 @@ def run_backtest(reading: Reading, inputs: Inputs, params: Params) -> Backtest:
         notes.append(_TAPE_NOTE)
     if made and params.economy.series:
         notes.append(_KNOWN_ECONOMY if foresight else _SERIES_NOTE)
-    if modelled := max((each.modelled for each in made), default=0):
+    if modelled := max((each.pop("modelled").max() for each in made), default=0):
         notes.append(
             f"For up to {count_of(modelled, 'loan')} at a date, part of the outcome is not known "
             "and counts as the model expects: what followed a sale, or an unfinished recovery."
         )
-    return Backtest(pd.DataFrame([row for each in made for row in each.rows]), tuple(notes))
+    return Backtest(pd.concat(made or [pd.DataFrame()], ignore_index=True), tuple(notes))
 
 
 def possible_dates(history: History) -> range:
@@ -152,8 +143,8 @@ def _history_at(reading: Reading, inputs: Inputs, params: Params, month: int) ->
 @single_threaded
 def _from_one_date(
     history: History | str, later: History, params: Params, cut: int
-) -> _Forecasts | str:
-    """Or why there are none. This runs in a process of its own."""
+) -> pd.DataFrame | str:
+    """The forecasts, or why there are none. This runs in a process of its own."""
     if isinstance(history, str):
         return history
     then = params.known_at(cut)
@@ -180,7 +171,7 @@ def _performing(model: Model, portfolio: Portfolio, params: Params) -> Projectio
     return whole.only(whole.loans["status"] == PERFORMING)
 
 
-def _forecast_from(known: Calibration, later: History, params: Params) -> _Forecasts:
+def _forecast_from(known: Calibration, later: History, params: Params) -> pd.DataFrame:
     portfolio = Portfolio.of(known.history)
     projections = {
         method: _performing(forecaster(known, params), portfolio, params)
@@ -212,12 +203,13 @@ def _forecast_from(known: Calibration, later: History, params: Params) -> _Forec
                     "balance": ours.balance,
                     "measure": measure,
                     **{method: figures[measure] for method, figures in forecasts.items()},
-                    "actual": actual.totals[measure],
+                    "actual": actual[measure],
+                    "modelled": actual["modelled"],
                     "low": max(low, 0.0),
                     "high": max(high, 0.0),
                 }
             )
-    return _Forecasts(rows, actual.modelled)
+    return pd.DataFrame(rows)
 
 
 def forecast_ranges(

@@ -44,7 +44,8 @@ def recent_model(known: Calibration, params: Params) -> Model:
 def chain_ladder_model(known: Calibration, params: Params) -> Model:
     """Each year's lending follows its term's average curve by age, scaled to its record so far."""
     counts = known.experience.counts
-    cells, terms = counts.finished, counts.groups["term"].to_numpy()
+    cells = counts.finished
+    terms = counts.groups["term"].to_numpy()
     year = (cells["month"] - cells["age"]).to_numpy() // 12
     bands, band = np.unique(terms, return_inverse=True)
     place = (band[cells["group"]], cells["age"].to_numpy() - 1, year - year.min())
@@ -54,11 +55,11 @@ def chain_ladder_model(known: Calibration, params: Params) -> Model:
         flat = np.ravel_multi_index(place, shape)
         return np.bincount(flat, cells[column], int(np.prod(shape))).reshape(shape).astype(float)
 
-    ladders = {cause: _chain_ladder(triangle(f"{cause}s"), triangle("at_risk")) for cause in CAUSES}
-    default = ladders["default"][0]
-    prepayment = np.minimum(ladders["prepayment"][0], 1 - default)
+    default, on_default = _chain_ladder(triangle("defaults"), triangle("at_risk"))
+    prepayment, on_prepayment = _chain_ladder(triangle("prepayments"), triangle("at_risk"))
+    prepayment = np.minimum(prepayment, 1 - default)
     starts = [format_month(12 * y) for y in range(year.min(), year.max() + 1)]
-    vintages = {"starts": starts, **{str(cause): ladders[cause][1].tolist() for cause in CAUSES}}
+    vintages = {"starts": starts, "default": [*on_default], "prepayment": [*on_prepayment]}
     curves = [{"default": default[b], "prepayment": prepayment[b]} for b in band]
     return _without_states(known, curves, {"vintages": vintages})
 
@@ -69,6 +70,10 @@ def _chain_ladder(events: Floats, at_risk: Floats) -> tuple[Floats, Floats]:
     That is what chain ladder solves. Here it is done on the loans still at risk, so that sales and
     late entry do not distort it. Past the last age with enough loans, a curve stays at the average
     of its last twelve.
+
+    References
+    ----------
+    Renshaw and Verrall (1998), A stochastic model underlying the chain-ladder technique.
     """
     factors = np.ones(events.shape[2])
     for _ in range(_ROUNDS):
@@ -77,7 +82,8 @@ def _chain_ladder(events: Floats, at_risk: Floats) -> tuple[Floats, Floats]:
         ratios = events.sum(axis=(0, 1)) / np.maximum(expected, 1e-9)
         factors = np.where(expected >= _FEWEST_EVENTS, np.maximum(ratios, 1e-3), 1.0)
         factors /= np.average(factors, weights=expected) if expected.any() else 1.0
-    scaled, overall = at_risk @ factors, events.sum() / at_risk.sum()
+    scaled = at_risk @ factors
+    overall = events.sum() / at_risk.sum()
     for curve, seen, exposed in zip(curves, events.sum(axis=2), scaled, strict=True):
         ages: Ints = np.flatnonzero(exposed >= _FEWEST_LOANS)
         tail = ages[-_TAIL_AGES:]

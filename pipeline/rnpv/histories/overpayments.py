@@ -12,7 +12,7 @@ from rnpv.basics.arrays import Floats, Ints
 from rnpv.histories.counts import last_age_at_risk
 from rnpv.histories.history import History
 from rnpv.histories.outstanding import Standing
-from rnpv.model.cash import FASTEST_PACE, Overpayment
+from rnpv.model.timing import FASTEST_PACE, Overpayment
 
 _FEWEST_LOANS, _FEWEST_AHEAD, _SLOWEST_PACE = 30, 5, 0.005
 _EXACTLY, _MOST_NOISE = 0.01, 2.0  # instalments

@@ -6,7 +6,7 @@ import pandas as pd
 from rnpv.basics.arrays import Floats, Ints
 from rnpv.basics.cautions import Caution
 from rnpv.histories.history import FEATURE_PREFIX, History
-from rnpv.model.effects import RATE, Feature, Features, category
+from rnpv.model.effects import RATE, Feature, FeatureEffects, category
 
 _CHANGED = 0.2
 BORROWED_LOANS = 3
@@ -14,7 +14,7 @@ BORROWED_LOANS = 3
 
 
 def feature_effects(
-    features: Features, history: History, names: list[str], segment: Ints
+    features: FeatureEffects, history: History, names: list[str], segment: Ints
 ) -> dict[str, Floats]:
     """By feature, what it adds to each loan's two log hazards: shape (2, loans).
 
@@ -32,13 +32,15 @@ def feature_effects(
     return effects
 
 
-def risk_bands(features: Features, history: History, names: list[str], segment: Ints) -> Ints:
+def risk_bands(features: FeatureEffects, history: History, names: list[str], segment: Ints) -> Ints:
     """Each loan's band for default and for prepayment, shape (2, loans)."""
     effects = feature_effects(features, history, names, segment).values()
     return features.bands(sum(effects, np.zeros((2, len(segment)))))
 
 
-def relative_rates(features: Features, history: History, names: list[str], segment: Ints) -> Floats:
+def relative_rates(
+    features: FeatureEffects, history: History, names: list[str], segment: Ints
+) -> Floats:
     """How many standard deviations each loan's rate is above its segment's and quarter's, or NaN.
 
     For quarters after the fit, the usual rates move as these loans' own did on average. A general
@@ -78,7 +80,7 @@ def unlisted_share(feature: Feature, column: pd.Series) -> float:
     )
 
 
-def changed_features(features: Features, history: History) -> list[str]:
+def changed_features(features: FeatureEffects, history: History) -> list[str]:
     """A warning for each column whose values are not like those that the model was fitted on."""
     warnings = []
     for name in set(features.columns) & set(history.feature_columns) if len(history.loans) else ():

@@ -136,7 +136,7 @@ class UsualRates(Checked):
         return (origination - parse_month(self.first_quarter)) // 3
 
 
-class Features(Checked):
+class FeatureEffects(Checked):
     """The effects of the loans' own columns."""
 
     effects: dict[str, Feature] = Field({})
@@ -146,7 +146,7 @@ class Features(Checked):
     """A loan's summed effects are rounded to a multiple of this, which puts it in a risk band."""
 
     @model_validator(mode="after")
-    def _rate_is_measurable(self) -> "Features":
+    def _rate_is_measurable(self) -> "FeatureEffects":
         if RATE in self.effects and not (self.usual_rates and self.effects[RATE].numbers):
             raise ValueError(
                 'the feature "rate" needs "numbers", and "usual_rates" to be measured against.'
@@ -184,4 +184,4 @@ class HazardEffects(Checked):
 
     season: Season = Season()
     vintages: Vintages = Vintages()
-    features: Features = Features()
+    features: FeatureEffects = FeatureEffects()

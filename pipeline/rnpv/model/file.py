@@ -13,12 +13,12 @@ from rnpv.basics.checked import Checked, OpenRecord, read_json, validate
 from rnpv.basics.months import parse_month
 from rnpv.basics.values import Month, OneOrMore, Share
 from rnpv.errors import InputError
-from rnpv.model.cash import Overpayment, Workouts
 from rnpv.model.economy import Economy
 from rnpv.model.economy_paths import EconomyPaths, months_ahead
 from rnpv.model.effects import HazardEffects
 from rnpv.model.market import Market
 from rnpv.model.segments import ByState, Segment, stretch
+from rnpv.model.timing import Overpayment, Workouts
 from rnpv.model.uncertainty import Uncertainty
 
 FORMAT = 5

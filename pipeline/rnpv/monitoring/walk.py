@@ -1,6 +1,6 @@
 """The walk from one month's present value to the next, by cause."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -44,6 +44,7 @@ def walk(bridge: Bridge) -> dict[str, float]:
     aged = project(bridge.old_segments, bridge.aged)
     values = pd.Series(aged.shares.present_value, aged.loans["loan_id"])
     surprises = _surprises(bridge, aged, values)
+    surprises["run_off"] += _still_expected(bridge) - grown
 
     in_new_state = project(bridge.old_segments, bridge.in_new_state).present_value
     informed = project(bridge.old_segments, bridge.in_new_economy).present_value
@@ -54,10 +55,7 @@ def walk(bridge: Bridge) -> dict[str, float]:
     steps = {
         "method": opening - then.present_value,
         "time": grown - opening,
-        "run_off": _still_expected(bridge) + surprises.awaited - grown,
-        "defaults": surprises.defaults,
-        "prepayments": surprises.prepayments,
-        "other": surprises.other,
+        **surprises,
         "new_loans": values[~values.index.isin(then.projection.loans["loan_id"])].sum(),
         "state": in_new_state - values.sum(),
         "economy": informed - in_new_state,
@@ -88,27 +86,18 @@ def _still_expected(bridge: Bridge) -> float:
     return float(bridge.aged.rates.discount.present_value(left[bridge.months :]))
 
 
-@dataclass(frozen=True)
-class _Surprises:
-    """How last month's loans did against its forecast, as changes in what is left on the book."""
+def _surprises(bridge: Bridge, aged: Projection, values: pd.Series) -> dict[str, float]:
+    """How last month's loans did against its forecast, by step. `values` are those of `aged`.
 
-    defaults: float = 0.0
-    prepayments: float = 0.0
-    other: float = 0.0
-    awaited: float = 0.0
-    """The recovery that late loans still carry, which the forecast had as cash already received."""
-
-
-def _surprises(bridge: Bridge, aged: Projection, values: pd.Series) -> _Surprises:
-    """Each loan counts at what it would be worth had it gone on paying.
-
-    A late one counts as a default with its chance of rolling. `values` are those of `aged`.
+    Each loan counts at what it would be worth had it gone on paying. A late one counts as a default
+    with its chance of rolling. The recovery that it still carries was forecast as cash received by
+    now, so that belongs to the run-off.
     """
     whole = bridge.then.projection
     lasting = whole.loans["remaining"] > bridge.months
     past_term = float(values.reindex(whole.loans["loan_id"][~lasting]).sum())
     if not lasting.any():
-        return _Surprises(other=past_term)
+        return {"run_off": 0.0, "defaults": 0.0, "prepayments": 0.0, "other": past_term}
     forecast = whole.only(lasting)
     ids = forecast.loans["loan_id"]
     placement = forecast.once_paid(bridge.months).placement
@@ -130,9 +119,9 @@ def _surprises(bridge: Bridge, aged: Projection, values: pd.Series) -> _Surprise
     unexplained = values.reindex(ids, fill_value=0.0).to_numpy() - (1 - failed - prepaid) * worth
     # Loans last better in the state in which they are worth more, which `worth` alone leaves out.
     selection = today.on_book @ worth - np.sum(today.by_state * worth_by_state)
-    return _Surprises(
-        defaults=float((failing - failed) @ worth),
-        prepayments=float((prepaying - prepaid) @ worth),
-        other=float(unexplained[~late].sum() + past_term + selection),
-        awaited=float(unexplained[late].sum()),
-    )
+    return {
+        "run_off": unexplained[late].sum(),
+        "defaults": (failing - failed) @ worth,
+        "prepayments": (prepaying - prepaid) @ worth,
+        "other": unexplained[~late].sum() + past_term + selection,
+    }

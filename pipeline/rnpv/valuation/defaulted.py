@@ -13,8 +13,8 @@ from rnpv.engine.outlook import Outlook, adjustment_table
 from rnpv.histories.history import History
 from rnpv.histories.overpayments import Overpayments
 from rnpv.model import Model
-from rnpv.model.cash import Workouts
 from rnpv.model.market import blend
+from rnpv.model.timing import Workouts
 from rnpv.valuation.assumptions import Assumptions
 from rnpv.valuation.placement import UNMATCHED, covered_by, match_segments
 

@@ -22,7 +22,7 @@ _MANY_BLANKS = 0.25
 
 
 @dataclass(frozen=True)
-class Workouts:
+class PanelDefaults:
     """A panel's loans, with their status, event and reported `exposure`, and what followed."""
 
     loans: pd.DataFrame
@@ -39,7 +39,7 @@ class Workouts:
 
 
 @dataclass(frozen=True)
-class Recoveries:
+class PanelRecoveries:
     """What each default has recovered, and whether more is to come."""
 
     amount: pd.Series
@@ -52,8 +52,8 @@ class Recoveries:
 
 
 def settle_recoveries(
-    workouts: Workouts, months: PanelMonths, layout: Layout, params: DataParams, notes: Notes
-) -> Recoveries:
+    workouts: PanelDefaults, months: PanelMonths, layout: Layout, params: DataParams, notes: Notes
+) -> PanelRecoveries:
     """A cure recovers its exposure at default (EAD), and any other default its cash.
 
     A loan that cured and defaulted again also recovers what it paid down in between.
@@ -88,7 +88,7 @@ def settle_recoveries(
         lost & (exits.written_off | sold_short)
     )
     if flows is None:
-        return Recoveries(amount, is_open, closed, written_off, None)
+        return PanelRecoveries(amount, is_open, closed, written_off, None)
     credits = [(caught_up, exposure), (cures.redefault_month.where(again), -exposed_again)]
     parts = [flows.assign(amount=flows["recovery"], cash=True)] + [
         pd.DataFrame({"loan": loans.index, "month": month, "amount": sum_, "cash": False}).dropna()
@@ -97,10 +97,12 @@ def settle_recoveries(
     receipts = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
     receipts = receipts.assign(loan_id=loans["loan_id"].to_numpy()[receipts["loan"]])
     receipts = receipts[receipts["amount"] != 0][["loan_id", "month", "amount", "cash"]]
-    return Recoveries(amount, is_open, closed, written_off, receipts.astype({"month": "int64"}))
+    return PanelRecoveries(
+        amount, is_open, closed, written_off, receipts.astype({"month": "int64"})
+    )
 
 
-def _month_of_write_off(workouts: Workouts, facts: pd.DataFrame) -> pd.Series:
+def _month_of_write_off(workouts: PanelDefaults, facts: pd.DataFrame) -> pd.Series:
     """By the monthly statuses, or else by the sale, the payoff, the balance or the rows' end."""
     exits = workouts.exits
     by_status = facts["write_off_began"].fillna(facts["written_off"])

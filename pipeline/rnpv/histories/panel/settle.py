@@ -23,7 +23,7 @@ from rnpv.histories.panel.exits import (
     last_report,
 )
 from rnpv.histories.panel.observation import Observation, observe
-from rnpv.histories.panel.recoveries import Workouts, settle_recoveries
+from rnpv.histories.panel.recoveries import PanelDefaults, settle_recoveries
 from rnpv.params import DataParams
 from rnpv.reading.faults import Faults
 from rnpv.reading.fields import STATUSES
@@ -80,7 +80,7 @@ def settle_panel(
     loans = rows.assign(origination_date=seen.origination, status=status, event=event)
     owed = rows.get("balance_at_default", np.nan) * (1 + rows["monthly_rate"])
     loans = loans.assign(exposure=owed.where((owed > 0) & delinquency.defaulted))
-    workouts = Workouts(loans, contracts.schedules, cures, exits, last)
+    workouts = PanelDefaults(loans, contracts.schedules, cures, exits, last)
     recoveries = settle_recoveries(workouts, months, layout, params, notes)
     cured_on_book = cures.cured & exits.on_book
     reported_now = exits.on_book & (months.facts["last_month"] == months.end)

@@ -21,7 +21,7 @@ _ROWS_FITTED = 200
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Clue:
     """`holds` is None where the values say nothing."""
 
     holds: bool | None = None
@@ -52,11 +52,11 @@ class Evidence:
     def __init__(self, sample: Sample, chosen: Chosen, status_words: Mapping[str, str]) -> None:
         self._sample, self._chosen, self._status_words = sample, chosen, status_words
 
-    def judge(self, field: str, position: int) -> Verdict:
+    def judge(self, field: str, position: int) -> Clue:
         """What the values say of a column as a field."""
         if field == "status":
             known = self._statuses(position).notna().mean() > _MOST
-            return Verdict(True, "its words are statuses") if known else Verdict()
+            return Clue(True, "its words are statuses") if known else Clue()
         if field in ("months_past_due", "days_past_due"):
             return self._arrears(position, in_days=field == "days_past_due")
         tests = {
@@ -64,7 +64,7 @@ class Evidence:
             "event_date": self._event,
             "amount": self._amount,
         }
-        return tests[field](position) if field in tests else Verdict()
+        return tests[field](position) if field in tests else Clue()
 
     def _statuses(self, position: int | None = None) -> pd.Series:
         if position is None and "status" not in self._chosen:
@@ -72,63 +72,63 @@ class Evidence:
         words = self._sample.words(self._chosen["status"][0] if position is None else position)
         return words.map({word: status_of(word, self._status_words) for word in words.unique()})
 
-    def _origination(self, position: int) -> Verdict:
+    def _origination(self, position: int) -> Clue:
         made, today = self._sample.months(position), datetime.date.today()
         if made.notna().mean() < _MOST or (made > 12 * today.year + today.month).mean() > 0.5:
-            return Verdict(False, "most of its dates are missing, or in the future")
+            return Clue(False, "most of its dates are missing, or in the future")
         fields = ("first_payment_date", "event_date", "month", "maturity_date")
         others = [self._sample.months(i) for f in fields for i in self._chosen.get(f, ())]
         gaps = [(later - made).dropna() for later in others if (later - made).notna().any()]
         if any((gap >= 0).mean() < _NEARLY_ALL for gap in gaps):
-            return Verdict(False, "it comes after the loans' other dates")
+            return Clue(False, "it comes after the loans' other dates")
         if any((gap > 0).mean() > _MOST for gap in gaps):
-            return Verdict(True, "it comes before the loans' other dates")
-        return Verdict(False, "it is the same as another date") if gaps else Verdict()
+            return Clue(True, "it comes before the loans' other dates")
+        return Clue(False, "it is the same as another date") if gaps else Clue()
 
-    def _event(self, position: int) -> Verdict:
+    def _event(self, position: int) -> Clue:
         months, status = self._sample.months(position), self._statuses()
         is_open, ended = status == "active", status.isin(["default", "prepaid", "sold"])
         today = datetime.date.today()
         if not (is_open.any() and ended.any()):
-            return Verdict()
+            return Clue()
         if months[is_open].notna().mean() < 0.5:
             return (
-                Verdict(True, "loans that are still open have none")
+                Clue(True, "loans that are still open have none")
                 if months.notna().any()
-                else Verdict()
+                else Clue()
             )
         for i in self._chosen.get("maturity_date", ()):
             if (months == self._sample.months(i))[ended].mean() > _MOST:
-                return Verdict(False, "it is the maturity")
+                return Clue(False, "it is the maturity")
         if (months[ended] > 12 * today.year + today.month).mean() > 0.1:
-            return Verdict(False, "closed loans have dates in the future")
-        return Verdict()
+            return Clue(False, "closed loans have dates in the future")
+        return Clue()
 
-    def _amount(self, position: int) -> Verdict:
+    def _amount(self, position: int) -> Clue:
         amount = self._sample.numbers(position)
         if (amount > 0).mean() < _MOST:
-            return Verdict(False, "it is 0 or blank for many loans")
+            return Clue(False, "it is 0 or blank for many loans")
         for i in self._chosen.get("balance", ()):
             if (self._sample.numbers(i) > 1.5 * amount).mean() > 0.25:
-                return Verdict(False, "many balances are far above it")
-        return Verdict()
+                return Clue(False, "many balances are far above it")
+        return Clue()
 
-    def _arrears(self, position: int, in_days: bool) -> Verdict:
+    def _arrears(self, position: int, in_days: bool) -> Clue:
         count, status = self._sample.numbers(position).fillna(0), self._statuses()
         behind = count[count > 0]
         if (behind % 1 > 0).mean() > 0.1 or behind.median() > (3000 if in_days else 24):
-            return Verdict(False, "its values are too large, or not whole numbers")
+            return Clue(False, "its values are too large, or not whole numbers")
         is_open, is_late = status == "active", status == "late"
         if not is_open.any():
-            return Verdict()
+            return Clue()
         words = self._sample.words(self._chosen["status"][0])[is_open].map(key)
         # A word such as "open" may well cover loans in arrears.
         strict = is_late.any() or words.isin(["current", "uptodate"]).all()
         if (count[is_open] > (30 if in_days else 0)).mean() > (0.1 if strict else 0.4):
-            return Verdict(False, "loans marked as current would be late")
+            return Clue(False, "loans marked as current would be late")
         if is_late.any() and (count[is_late] > 0).mean() < 0.5:
-            return Verdict(False, "loans marked as late would have no arrears")
-        return Verdict(True, "it agrees with the status")
+            return Clue(False, "loans marked as late would have no arrears")
+        return Clue(True, "it agrees with the status")
 
 
 def best_fit(sample: Sample, candidates: Mapping[str, Sequence[int]]) -> Fit | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rnpv.basics.checked import read_yaml
-from rnpv.reading.drafts.evidence import NEAR, Evidence, Verdict, best_fit
+from rnpv.reading.drafts.evidence import NEAR, Clue, Evidence, best_fit
 from rnpv.reading.drafts.sample import Sample
 from rnpv.reading.fields import SHAPE_FIELDS, WORDS
 from rnpv.reading.layouts.layout import key
@@ -76,7 +76,7 @@ def guess_columns(sample: Sample) -> Guesses:
 
 
 def _choose(name: str, candidates: list[int], evidence: Evidence, guesses: Guesses) -> None:
-    verdicts: dict[int, Verdict] = {i: evidence.judge(name, i) for i in candidates}
+    verdicts: dict[int, Clue] = {i: evidence.judge(name, i) for i in candidates}
     possible = [i for i in candidates if verdicts[i].holds is not False]
     possible.sort(key=lambda i: not verdicts[i].holds)
     if possible:

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 from rnpv.errors import InputError
 from rnpv.reading.fields import LATEST, LOAN_TERMS, REPORTED_DAYS
 from rnpv.reading.layouts.binding import Attributes, Binding, bind, require
-from rnpv.reading.panel.engine import Part
-from rnpv.reading.panel.runs import Shape
+from rnpv.reading.panel.engine import PanelTable
+from rnpv.reading.panel.runs import PanelColumns
 from rnpv.reading.sources.source import Source
 
 _MONTHLY = {
@@ -46,7 +46,7 @@ class TermsFile:
 class PanelColumns:
     """Where each slot is read from. A file of loan terms overrules the monthly tables."""
 
-    parts: Sequence[Part]
+    parts: Sequence[PanelTable]
     terms_files: Sequence[TermsFile]
     monthly_fields: frozenset[str]
     terms: Mapping[Slot, str]
@@ -58,12 +58,12 @@ class PanelColumns:
     """What the user's files call each slot."""
 
     @property
-    def shape(self) -> Shape:
+    def shape(self) -> PanelColumns:
         """The columns that the panel's SQL carries along."""
         has_balance = "balance" in self.monthly_fields
         features = [name for slot, name in self.terms.items() if slot.kind == "feature"]
         terms, recoveries = list(self.terms.values()), list(self.recoveries.values())
-        return Shape(
+        return PanelColumns(
             terms, features, recoveries, has_balance, "remaining_months" in self.monthly_fields
         )
 
@@ -169,7 +169,7 @@ def _is_recovery(slot: Slot) -> bool:
 
 def _part(
     source: Source, binding: Binding, positions: Mapping[Slot, int], sql_names: Mapping[Slot, str]
-) -> Part:
+) -> PanelTable:
     fixed = {name: binding.fields.get(field, ()) for name, field in _MONTHLY.items()}
     header, fallbacks = source.header, source.layout.fallbacks
 
@@ -180,4 +180,4 @@ def _part(
         name: with_fallback(positions[slot]) if slot in positions else ()
         for slot, name in sql_names.items()
     }
-    return Part(source, fixed | carried)
+    return PanelTable(source, fixed | carried)

@@ -9,12 +9,12 @@ import pandas as pd
 from rnpv.params import DataParams
 from rnpv.reading.layouts.layout import standard_layout
 from rnpv.reading.notes import Notes
-from rnpv.reading.panel.engine import DuckEngine, Part
+from rnpv.reading.panel.engine import DuckEngine, PanelTable
 from rnpv.reading.panel.facts import FACTS
 from rnpv.reading.panel.gather import PanelMonths
 from rnpv.reading.panel.monthly import Panel
 from rnpv.reading.panel.reduce import reduce_panel
-from rnpv.reading.panel.runs import Shape
+from rnpv.reading.panel.runs import PanelColumns
 from rnpv.reading.sources.columnar import Columnar, store_frame
 from rnpv.reading.sql import connect
 
@@ -35,8 +35,10 @@ def reduce_derived(
         file = store_frame(cells, Path(folder) / "months.parquet")
         source = Columnar("the months", file.header, standard_layout("panel"), True, file)
         positions: dict[str, tuple[int, ...]] = {name: (i,) for i, name in enumerate(_COLUMNS)}
-        parts = [Part(source, positions | {"plan": (), "reported_days": (), "months_left": ()})]
-        shape = Shape((), (), ("recovered",), has_balance=True, has_months_left=False)
+        parts = [
+            PanelTable(source, positions | {"plan": (), "reported_days": (), "months_left": ()})
+        ]
+        shape = PanelColumns((), (), ("recovered",), has_balance=True, has_months_left=False)
         params = DataParams(arrears_unpaid=arrears_unpaid)
         with closing(DuckEngine(db, parts, Path(folder))) as engine:
             found = reduce_panel(Panel(db, engine, parts), shape, params, confirmation, Notes())

@@ -20,7 +20,7 @@ _MEMORY_PER_RUN = 700  # bytes: what a group-by by loan takes, with room left fo
 
 
 @dataclass(frozen=True)
-class Part:
+class PanelTable:
     """One table of a panel, and the positions of the columns that make each column of `panel`."""
 
     source: Source
@@ -74,7 +74,9 @@ class DuckEngine:
     knows_lines = True
     trimmed = staticmethod(trimmed)
 
-    def __init__(self, db: duckdb.DuckDBPyConnection, parts: Sequence[Part], scratch: Path) -> None:
+    def __init__(
+        self, db: duckdb.DuckDBPyConnection, parts: Sequence[PanelTable], scratch: Path
+    ) -> None:
         self._db, self._parts = db, parts
         wanted = max(_LEAST_MEMORY, _MEMORY_PER_ROW * sum(p.source.rough_length() for p in parts))
         # DuckDB's own limits respect a container's and Slurm's, so they are only ever lowered.

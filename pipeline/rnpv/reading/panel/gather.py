@@ -16,7 +16,7 @@ from rnpv.reading.fields import LATEST, TODAYS_TERMS
 from rnpv.reading.layouts.binding import Attributes
 from rnpv.reading.notes import Notes
 from rnpv.reading.panel.columns import RECOVERY_FIELDS, PanelColumns, Slot, locate_columns
-from rnpv.reading.panel.engine import DuckEngine, Engine, Part, release_memory
+from rnpv.reading.panel.engine import DuckEngine, Engine, PanelTable, release_memory
 from rnpv.reading.panel.facts import FACTS
 from rnpv.reading.panel.join import join_loans, join_recoveries
 from rnpv.reading.panel.monthly import Panel
@@ -100,7 +100,7 @@ def gather(
 
 
 def _engine(
-    db: duckdb.DuckDBPyConnection, parts: Sequence[Part], params: DataParams, scratch: Path
+    db: duckdb.DuckDBPyConnection, parts: Sequence[PanelTable], params: DataParams, scratch: Path
 ) -> Engine:
     if params.engine == "duckdb" and not any(hasattr(part.source, "frame") for part in parts):
         return DuckEngine(db, parts, scratch)

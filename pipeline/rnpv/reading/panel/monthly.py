@@ -11,7 +11,7 @@ from rnpv.errors import InputError
 from rnpv.reading.layouts.layout import Layout
 from rnpv.reading.notes import at, quote
 from rnpv.reading.panel import meanings, runs
-from rnpv.reading.panel.engine import Engine, Part, fetch
+from rnpv.reading.panel.engine import Engine, PanelTable, fetch
 from rnpv.reading.rejected import rejections
 from rnpv.reading.sources.source import EARLIER
 from rnpv.reading.spellings.statuses import unknown_statuses
@@ -24,7 +24,7 @@ class Panel:
 
     db: duckdb.DuckDBPyConnection
     engine: Engine
-    parts: Sequence[Part]
+    parts: Sequence[PanelTable]
 
     @property
     def name(self) -> str:

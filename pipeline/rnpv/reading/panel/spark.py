@@ -18,7 +18,7 @@ import duckdb
 from rnpv.errors import InputError
 from rnpv.reading.layouts.layout import Layout
 from rnpv.reading.notes import Notes
-from rnpv.reading.panel.engine import Part
+from rnpv.reading.panel.engine import PanelTable
 from rnpv.reading.recognise import best_layout, known
 from rnpv.reading.sources.columnar import Columnar, store_frame
 from rnpv.reading.sources.delimited import Delimited
@@ -124,14 +124,14 @@ class SparkEngine:
 
     knows_lines = False
 
-    def __init__(self, db: duckdb.DuckDBPyConnection, parts: Sequence[Part]) -> None:
+    def __init__(self, db: duckdb.DuckDBPyConnection, parts: Sequence[PanelTable]) -> None:
         frames = [part.source.frame for part in parts if isinstance(part.source, SparkFrame)]
         self._db, self._spark = db, frames[0].sparkSession if frames else spark_session()
         self._prefix, self._kept = f"rnpv_{uuid.uuid4().hex}_", list[Any]()
         self._names: dict[str, Any] = {}
         self._name("panel", reduce(lambda a, b: a.unionAll(b), map(self._read, parts)))
 
-    def _read(self, part: Part) -> Any:
+    def _read(self, part: PanelTable) -> Any:
         from pyspark.sql import functions
 
         source = part.source
