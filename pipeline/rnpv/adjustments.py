@@ -1,8 +1,9 @@
 """Users' own judgement, laid over a model: what an adjustment is, and which loans it covers."""
 
 import datetime
+import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
@@ -22,20 +23,43 @@ _ANSWERS = {
 """YAML reads several of these words as true or false."""
 
 
-def _quantity(value: object) -> float | None:
-    """A number, or a month as its index. None for any other value."""
-    text = str(value)
-    if month := re.fullmatch(r"(\d{4}-\d\d?)(-\d\d?)?", text):
-        return parse_month(month[1])
+def _is_date(value: object) -> bool:
+    return bool(re.fullmatch(r"\d{4}-\d\d(-\d\d)?", str(value)))
+
+
+def is_text(wanted: object) -> bool:
+    """Whether a listed value is to be matched letter by letter."""
+    return isinstance(wanted, str | bool) and not _is_date(wanted)
+
+
+def _number(value: object) -> float:
     try:
-        return float(text)
+        return float(str(value))
     except ValueError:
-        return None
+        return math.nan
+
+
+def _beyond(value: object, mark: object) -> float:
+    """Above 0 if a value lies after a mark, and NaN if they cannot be compared.
+
+    Dates are compared as far as both go, so any day of 2025 is at the mark 2025.
+    """
+    if not _is_date(value):
+        return _number(value) - _number(mark)
+    if not (_is_date(mark) or re.fullmatch(r"\d{4}", str(mark))):
+        return math.nan
+    parts = zip(str(value).split("-"), str(mark).split("-"), strict=False)
+    return next((int(ours) - int(theirs) for ours, theirs in parts if ours != theirs), 0)
+
+
+def is_comparable(value: object) -> bool:
+    """Whether it is a plain number or an ISO date, which a range can place."""
+    return _beyond(value, value) == 0
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, datetime.date):
-        return f"{value:%Y-%m}"
+        return f"{value:%Y-%m-%d}"
     if not isinstance(value, str | int | float):
         raise ValueError(f"expected a value, a list of values or a range, found {value!r:.40}.")
     return value.strip() if isinstance(value, str) else value
@@ -45,8 +69,8 @@ def _condition(given: Any) -> Any:
     if not isinstance(given, dict):
         return [_plain(value) for value in as_list(given) or [None]]
     ends = {end: _plain(value) for end, value in given.items()}
-    if not ends or ends.keys() - {"from", "to"} or None in map(_quantity, ends.values()):
-        raise ValueError('a range has "from", "to" or both, each a number or a month.')
+    if not ends or ends.keys() - {"from", "to"} or not all(map(is_comparable, ends.values())):
+        raise ValueError('a range has "from", "to" or both, each a plain number or YYYY-MM.')
     return ends
 
 
@@ -56,29 +80,21 @@ def _stated(reason: str) -> str:
     return reason.strip()
 
 
-def admits(condition: Any) -> Callable[[object], bool]:
-    """A test of a loan's value against a list of values, or a range that includes its ends.
+def admits(condition: Any, value: object) -> bool:
+    """Whether a loan's value is in a list of values, or in a range with its ends.
 
     Text matches the same text. A number matches however it is written, so 36 matches "36.0".
     """
-    if isinstance(condition, dict):
-        lowest = _quantity(condition.get("from", "-inf"))
-        highest = _quantity(condition.get("to", "inf"))
+    if not isinstance(condition, dict):
+        return any(_equals(value, wanted) for wanted in condition)
+    is_late_enough = "from" not in condition or _beyond(value, condition["from"]) >= 0
+    return is_late_enough and ("to" not in condition or _beyond(value, condition["to"]) <= 0)
 
-        def in_range(value: object) -> bool:
-            number = _quantity(value)
-            return number is not None and lowest <= number <= highest  # type: ignore[operator]
 
-        return in_range
-    texts = {wanted for wanted in condition if isinstance(wanted, str)}
-    numbers = {wanted for wanted in condition if type(wanted) in (int, float)}
-    words = {word for wanted in condition if type(wanted) is bool for word in _ANSWERS[wanted]}
-
-    def in_list(value: object) -> bool:
-        text = str(value)
-        return text in texts or text.lower() in words or _quantity(text) in numbers
-
-    return in_list
+def _equals(value: object, wanted: object) -> bool:
+    if isinstance(wanted, bool):
+        return str(value).lower() in _ANSWERS[wanted]
+    return str(value) == wanted if is_text(wanted) else _beyond(value, wanted) == 0
 
 
 class Adjustment(Checked):
@@ -123,13 +139,22 @@ class Adjustment(Checked):
         The loan is in the model's `segment` of that name, and has one of each column's `facts`.
         """
         verdicts = [
-            set(map(admits(condition), {"segment": [segment], **facts}.get(column, ())))
+            {admits(condition, value) for value in {"segment": [segment], **facts}.get(column, ())}
             for column, condition in self.where.items()
-            if not (column == "segment" and admits(condition)(segment))
+            if not (column == "segment" and admits(condition, segment))
         ]
         if {False} in verdicts:
             return False
         return all(verdict == {True} for verdict in verdicts) or None
+
+    @property
+    def compared(self) -> list[str]:
+        """The columns that it compares with a number or a date."""
+        return [
+            column
+            for column, condition in self.where.items()
+            if isinstance(condition, dict) or not all(map(is_text, condition))
+        ]
 
     @property
     def lasts(self) -> str:

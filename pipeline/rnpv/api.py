@@ -27,7 +27,7 @@ from rnpv.runtime.publishing import open_publication
 from rnpv.runtime.records import write_csv
 from rnpv.runtime.workspace import FAILED_RUN_REJECTS, REPORT_FILES, Workspace, rejects_listing
 from rnpv.unapplied import unapplied
-from rnpv.valuation.book import project_history, projection_warnings, value_of
+from rnpv.valuation.book import fitness_warnings, project_history, projection_warnings, value_of
 from rnpv.valuation.book_value import BookValue
 from rnpv.valuation.given_model import made_ready, reading_for
 from rnpv.valuation.projection import Projection
@@ -207,7 +207,8 @@ def allowance(
     measured = measure_allowance(
         projection.portfolio, projection.assumptions, params.allowance, by_year
     )
-    return replace(measured, warnings=(*projection.warnings, *measured.warnings))
+    warnings = (*projection.warnings, *fitness_warnings(projection), *measured.warnings)
+    return replace(measured, warnings=warnings)
 
 
 def project(

@@ -116,6 +116,8 @@ class DataParams(Checked):
     """Or, where the file has days, one with more than these. `Params.reading` sets both."""
     labels: Annotated[tuple[str, ...], OneOrMore] = ()
     """Further columns to carry as text, to select loans by."""
+    compared: tuple[str, ...] = Field((), exclude=True)
+    """Those of them that are compared with a number or a date. `Params.reading` sets this."""
 
     @model_validator(mode="after")
     def _own_rate_is_one(self) -> "DataParams":
@@ -438,6 +440,7 @@ class Params(Checked):
         needed = {
             "ltv": self.data.ltv or "house_prices" in self.economy.series,
             "labels": tuple(dict.fromkeys([*self.data.labels, *labels])),
+            "compared": tuple(name for each in self.adjustments for name in each.compared),
             "arrears_days": days,
             "arrears_unpaid": unpaid,
         }

@@ -62,7 +62,7 @@ from rnpv.valuation.new_loans import NewLoans, value_new_loans
 
 log = logging.getLogger("rnpv")
 Stage = Callable[[Workspace, Params], None]
-_NEEDED_BY_OTHERS = ("ltv", "labels", "arrears_days", "arrears_unpaid")
+_NEEDED_BY_OTHERS = ("ltv", "labels", "compared", "arrears_days", "arrears_unpaid")
 
 
 def sources(work: Workspace, params: Params) -> None:

@@ -41,7 +41,7 @@ def changed_settings(params: Params, among: tuple[str, ...] = ("",)) -> dict[str
     return {
         name: value
         for name, value in _dotted(params).items()
-        if value != usual[name] and name != "input" and _is_among(name, among)
+        if value not in (usual[name], []) and name != "input" and _is_among(name, among)
     }
 
 

@@ -8,7 +8,8 @@ import rnpv
 from builders import ROOT, paper_model
 from builders import rnpv as run
 from rnpv.basics.months import parse_month
-from rnpv.economy.curves import rates_of
+from rnpv.contracts.discounting import DiscountCurve
+from rnpv.economy.curves import Rates, rates_of
 from rnpv.params import ValuationParams
 
 MODEL = ROOT / "tests/cases/model.json"
@@ -202,3 +203,96 @@ def test_the_treasurys_table_gives_the_curve_of_the_month(tmp_path, real_data):
     book = json.loads(run("book", tmp_path / "loans.csv", *arguments, "--json").stdout)
     assert "the par rates of treasury-month-ends.csv on 2023-12" in book["curve"]
     assert np.isclose(book["discount_rate"], 0.062, atol=0.004)
+
+
+def rates_in(folder, text, **settings):
+    (folder / "curve.csv").write_text(text)
+    return rates_of(ValuationParams(curve=str(folder / "curve.csv"), **settings), NOW)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            "tenor,zero\n1M,2\n1Y,3\n",
+            "zero rates of curve.csv, which run from 2.00% at 1 month to 3.00% at 1 year,",
+        ),
+        ("tenor,rate\n11M,2\n1Y6M,3\n", "2.00% at 11 months to 3.00% at 1.5 years,"),
+        ("tenor,rate\n1Y,2\n13W,3\n", "3.00% at 3 months to 2.00% at 1 year,"),
+        ("days,rate\n73,2\n3650,3\n", "2.00% at 2.4 months to 3.00% at 10 years,"),
+        ("months,rate\n2,2\n1200,3\n", "2.00% at 2 months to 3.00% at 100 years,"),
+        ("Laufzeit;Zins\n2J;2\n3a;3\n", "2.00% at 2 years to 3.00% at 3 years,"),
+        ("tenor,swap\n1Y,2\n2Y,3\n", "the par rates"),
+        ("tenor,zero swap\n1Y,2\n2Y,3\n", "the zero rates"),
+        (
+            "date,DTB3,DGS2\n2025-11-03,0.02,0.03\n",
+            "on 2025-11-03, which run from 0.02% at 3 months",
+        ),
+        ("date,tenor,rate\n2025-12-30,1Y,2\n2025-12-30,2Y,3\n", "curve.csv on 2025-12-30, which"),
+        (
+            "date,1M,1Y,2Y,5Y\n2025-12-29,1,1,1,1\n2025-12-30,2,2,2,\n2025-12-31,3,3,,\n",
+            "on 2025-12-30",
+        ),
+        ("date,1M,1Y\n2025-12-31,2,2\n2026-01-02,3,3\n", "on 2025-12-31"),
+        ("tenor,zero\n1Y,-4.9\n2Y,99\n", "from -4.90% at 1 year to 99.00%"),
+        ("1Y,2Y\n0.95,0.9\n", "from 0.95% at 1 year"),
+        ("1Y,2Y,3Y\n0.9,0.8,0.7\n", "from 0.90% at 1 year"),
+        ("1Y,2Y,3Y\n1.01,0.8,0.7\n", "from 1.01% at 1 year"),
+        ("1Y,2Y,3Y\n0.99,0.8,0.8\n", "from 0.99% at 1 year"),
+        ("tenor,yield\n1Y,0.99\n2Y,0.8\n3Y,0.7\n", "from 0.99% at 1 year"),
+        ("tenor,zero\n1Y,0.24\n2Y,0.25\n", "from 24.00% at 1 year"),
+        ("tenor,zero\n1Y,0.24\n2Y,0.26\n", "from 0.24% at 1 year"),
+        ("tenor,zero\n1Y,0.01\n2Y,0.1\n", "from 1.00% at 1 year"),
+        ("tenor,zero (%)\n1Y,2\n2Y,3\n", "from 2.00% at 1 year"),
+    ],
+)
+def test_a_curve_says_how_it_was_understood(tmp_path, text, words):
+    described = rates_in(tmp_path, text, spread=0.015).described
+    assert words in described
+    assert described.endswith("plus a spread of 1.50%")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("tenor,zero\n1Y,2\n12M,3\n", "each tenor must be given once"),
+        ("tenor,zero\n0M,2\n1Y,3\n", "from a day to 100 years"),
+        ("months,zero\n1,2\n1201,3\n", "from a day to 100 years"),
+        ("tenor,zero\n1Y,-5\n2Y,3\n", "are no curve"),
+        ("tenor,zero\n1Y,2\n2Y,100\n", "are no curve"),
+        ("tenor,factor\n1Y,0.9\n2Y,0\n", "from -100.0%"),
+        ("tenor,forward\n1Y,2\n2Y,3\n", "give zero rates, par rates or discount factors"),
+        ("1Y,2Y,3Y\n1,0.9,0.8\n", "fall from 1 to 0.8 could be rates or discount factors"),
+        ("tenor,a,b\n1Y,2,3\n2Y,2,3\n", "a column of tenors and one of rates"),
+        ("tenor,zero\n1,2\n2,3\n", 'line 2.*"1" is not a tenor'),
+        ("tenor,zero\n1Y,2\n2Y,n/a\n", "line 3.*is not a rate"),
+        ("1Y,2Y\n2,3\n2,3\n", "one row of rates, or a date for each row"),
+        (
+            "date,1Y,2Y\n2025-09-30,2,3\n2025-10-31,2,3\n",
+            "no curve for 2025-12 or the month before",
+        ),
+        ("tenor,par\n1Y,1\n29Y,1\n30Y,20\n", "rise too steeply"),
+    ],
+)
+def test_a_curve_just_past_a_limit_is_refused(tmp_path, text, cause):
+    with pytest.raises(rnpv.InputError, match=cause):
+        rates_in(tmp_path, text)
+
+
+def test_par_yields_by_hand(tmp_path):
+    """A bill compounds half-yearly, and the 9-month yield stands for the one-year bond."""
+    factors = rates_in(tmp_path, "tenor,par\n3M,2\n5M,3\n6M,4\n9M,6\n").index.factors(12)
+    year = (1 - 0.03 / 1.02) / 1.03
+    assert factors[[2, 4, 5, 11]] == pytest.approx([1.01**-0.5, 1.015 ** (-5 / 6), 1 / 1.02, year])
+
+
+def test_rates_later_shifted_and_following_a_scenario():
+    index = DiscountCurve((0.02, 0.03, 0.04))
+    rates = Rates(index, index.shifted(0.01))
+    assert rates.after(1).index.forward_rates == (0.03, 0.04)
+    assert rates.shifted(0.005).index.forward_rates == pytest.approx((0.025, 0.035, 0.045))
+    following = rates.following((0.06, 0.11))
+    path = np.array(following.index.forward_rates)
+    assert path[[0, 1, 25, 49, -1]] == pytest.approx([0.06, 0.11, 0.08, 0.06, 0.04 + 0.08 / 32])
+    assert following.discount.forward_rates == pytest.approx(path + 0.01)
+    assert Rates(None, index).following((0.06,)) == Rates(None, index)

@@ -1,33 +1,16 @@
+"""Series as their files have them, and as they were known at a date."""
+
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
 
-from builders import paper_model
 from rnpv import InputError, Params
 from rnpv.basics.months import parse_month
 from rnpv.economy.forecast import brought_up_to, outside_world
-from rnpv.economy.scenarios import with_scenarios
 from rnpv.economy.series import read_series
 from rnpv.model.economy_paths import EconomyPaths
-from rnpv.params import ScenarioSetting
-
-MONTHS = pd.period_range("2010-01", "2025-12", freq="M")
-VALUES = pd.Series(6 + 2 * np.sin(np.arange(len(MONTHS)) / 15), MONTHS).round(1)
-FIRST, NOW = parse_month("2020-01"), parse_month("2025-12")
-
-
-def written(folder, text, name="series.csv"):
-    (folder / name).write_text(text)
-    return str(folder / name)
-
-
-def fred(folder, values=VALUES):
-    rows = "".join(f"{month}-01,{value}\n" for month, value in values.items())
-    return written(folder, "observation_date,UNRATE\n" + rows)
-
-
-def world(file, as_of=NOW):
-    return outside_world({"unemployment": file}, FIRST, as_of)
+from series_files import FIRST, MONTHS, NOW, PRICES, VALUES, fred, world, written
 
 
 @pytest.mark.parametrize(
@@ -89,64 +72,13 @@ def test_a_bad_series_is_refused_with_the_cause(tmp_path, values, cause):
         world(fred(tmp_path, values))
 
 
-def scenario(folder, values, **settings):
-    rows = "".join(f"2026 Q{n + 1},{value}\n" for n, value in enumerate(values))
-    file = written(folder, "Date,Unemployment rate\n" + rows, "slump.csv")
-    model = paper_model().in_economy(world(fred(folder))[0])
-    return with_scenarios(model, [ScenarioSetting(file=file, **settings)], NOW).economy
-
-
-def test_a_scenario_is_followed_and_then_returns_to_normal(tmp_path):
-    economy = scenario(tmp_path, [7, 8, 9, 10])
-    paths = EconomyPaths.of(economy.under(economy.scenarios[0].paths))
-    path = np.exp(paths.central("unemployment", NOW + np.array([2, 5, 11, 300])))
-    assert path[:3] == pytest.approx([7, 8, 10])
-    assert path[3] == pytest.approx(VALUES.mean(), rel=0.1)
-
-
-def test_a_scenario_in_another_unit_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"slump\.csv.*from 0\.07 to 0\.1.*the same unit"):
-        scenario(tmp_path, [0.07, 0.08, 0.09, 0.1])
-
-
-def test_a_scenario_that_starts_with_what_happened_keeps_its_dates(tmp_path):
-    rows = "".join(f"{month},{value}\n" for month, value in VALUES[-12:].items())
-    file = written(tmp_path, f"date,unemployment\n{rows}2026-01,9\n2026-02,10\n", "slump.csv")
-    model = paper_model().in_economy(world(fred(tmp_path))[0])
-    found = with_scenarios(model, [ScenarioSetting(file=file)], NOW).economy.scenarios[0]
-    assert found.paths == {"unemployment": (9, 10)}
-
-
-def test_one_of_several_likely_columns_or_sheets_is_never_taken_by_chance(tmp_path):
-    text = "date,unemployment_base,unemployment_adverse\n2026 Q1,5,7\n2026 Q2,5,8\n"
-    model = paper_model().in_economy(world(fred(tmp_path))[0])
-    with pytest.raises(InputError, match="could each be"):
-        with_scenarios(model, [ScenarioSetting(file=written(tmp_path, text, "two.csv"))], NOW)
+def test_one_of_several_likely_sheets_is_never_taken_by_chance(tmp_path):
     with pd.ExcelWriter(book := tmp_path / "two.xlsx") as writer:
         for name, values in (("UNRATE", VALUES[:60]), ("MORTGAGE30US", VALUES + 1)):
             values.rename(name).rename(str).rename_axis("date").to_excel(writer, sheet_name=name)
     assert read_series("unemployment", str(book)).values.tolist() == VALUES[:60].tolist()
     with pytest.raises(InputError, match="holds several tables"):
         read_series("rainfall", str(book))
-
-
-def test_a_yearly_scenario_gives_each_years_mean(tmp_path):
-    file = written(tmp_path, "year,unemployment\n2026,7\n2027,10\n", "years.csv")
-    model = paper_model().in_economy(world(fred(tmp_path))[0])
-    path = with_scenarios(model, [ScenarioSetting(file=file)], NOW).economy.scenarios[0].paths
-    assert np.array(path["unemployment"])[[0, 5, 11, 17, 23]] == pytest.approx([7, 7, 8.5, 10, 10])
-
-
-PRICES = pd.Series(200 * 1.004 ** np.arange(len(MONTHS)), MONTHS)
-
-
-@pytest.mark.parametrize("path", [(85, 80, 70), (70, 70, 70), (100, 70, 70), (1, 0.9, 0.7)])
-def test_house_prices_written_by_hand_start_from_100_or_1(tmp_path, path):
-    economy = outside_world({"house_prices": fred(tmp_path, PRICES)}, FIRST, NOW)[0]
-    rows = "".join(f"2026 Q{n},{value}\n" for n, value in enumerate(path, 1))
-    file = ScenarioSetting(file=written(tmp_path, f"date,house_prices\n{rows}", "fall.csv"))
-    found = with_scenarios(paper_model().in_economy(economy), [file], NOW).economy.scenarios[0]
-    assert found.paths["house_prices"][-1] == pytest.approx(0.7 * PRICES.iloc[-1], rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -179,11 +111,6 @@ def test_an_older_model_is_brought_up_to_the_loans_month(tmp_path):
     assert "were projected to 2025-12" in notes[0]
 
 
-def test_weights_must_sum_to_one():
-    with pytest.raises(ValueError, match=r"weights sum to 0\.9"):
-        Params(economy={"scenarios": [{"file": "a", "weight": 0.5}, {"file": "b", "weight": 0.4}]})
-
-
 def test_the_published_files_are_read_untouched(real_data):
     folder = real_data / "economy"
     names = {"unemployment": "UNRATE", "house_prices": "USSTHPI", "market_rate": "MORTGAGE30US"}
@@ -196,42 +123,140 @@ def test_the_published_files_are_read_untouched(real_data):
         assert one == pytest.approx(other, abs=0.3)
 
 
-def peaks(folder, file, months, dated=None):
-    """How many months after each valuation a scenario's path peaks."""
-    ahead = []
-    for as_of in months:
-        model = paper_model().in_economy(world(fred(folder), as_of)[0])
-        found = with_scenarios(model, [ScenarioSetting(file=file)], as_of, dated).economy
-        ahead.append(1 + int(np.argmax(found.scenarios[0].paths["unemployment"])))
-    return ahead
+QUARTERS = VALUES[::3]
+"""Dated by their first month, as FRED has them."""
 
 
 @pytest.mark.parametrize(
-    ("first", "expected"),
-    [("2025-07", [13] * 6), ("2024-01", [13, 12, 11, 10, 9, 8])],
-    ids=["a forecast follows the valuation", "a file that holds the past keeps its dates"],
+    ("role", "values", "known", "with_hindsight"),
+    [
+        ("unemployment", VALUES, "2024-04", "2024-05"),
+        ("market_rate", VALUES, "2024-05", "2024-05"),
+        ("house_prices", PRICES, "2024-03", "2024-05"),
+        ("unemployment", QUARTERS, "2024-03", "2024-05"),
+    ],
 )
-def test_an_unchanged_scenario_keeps_one_dating(tmp_path, first, expected):
-    """For a while what happens is just what the file says, and then it is not."""
-    came_true = VALUES[first:"2025-09"]
-    ahead = pd.Series(
-        [8, 8.5, 9] * 3 + [11, 9, 8], pd.period_range("2025-10", periods=12, freq="M")
-    )
-    rows = "".join(f"{month},{value}\n" for month, value in pd.concat([came_true, ahead]).items())
-    file = written(tmp_path, "date,unemployment\n" + rows, "slump.csv")
-    assert peaks(tmp_path, file, range(NOW - 6, NOW)) == expected
+def test_each_kind_of_series_is_published_after_its_own_delay(
+    tmp_path, role, values, known, with_hindsight
+):
+    series = read_series(role, fred(tmp_path, values))
+    may = parse_month("2024-05")
+    assert series.known(FIRST, may)[0].index[-1] == parse_month(known)
+    assert series.known(FIRST, may, hindsight=True)[0].index[-1] == parse_month(with_hindsight)
 
 
-def test_the_monthly_job_hands_a_scenarios_dating_on(tmp_path):
-    file = written(tmp_path, "date,unemployment\n2025-10,7\n2026-01,9\n2026-04,8\n", "slump.csv")
-    assert peaks(tmp_path, file, [NOW], {"slump": True}) == [2]
-    assert peaks(tmp_path, file, [NOW], {"slump": False}) == [5]
+def test_a_quarter_is_not_known_a_month_after_its_end(tmp_path):
+    series = read_series("unemployment", fred(tmp_path, QUARTERS))
+    april = parse_month("2024-04")
+    assert series.known(FIRST, april)[0].index[-1] == parse_month("2023-12")
+    assert series.known(FIRST, april - 1, hindsight=True)[0].index[-1] == april - 1
 
 
-def test_an_older_models_dated_scenario_loses_the_months_that_have_passed(tmp_path):
-    file = written(tmp_path, "date,unemployment\n2025-10,7\n2025-11,8\n2025-12,9\n", "slump.csv")
-    model = paper_model().in_economy(world(fred(tmp_path), NOW - 3)[0])
-    for keep_dates, path in {True: (9,), False: (7, 8, 9)}.items():
-        setting = ScenarioSetting(file=file, keep_dates=keep_dates)
-        then = with_scenarios(model, [setting], NOW - 3).economy
-        assert brought_up_to(then, {}, NOW - 1)[0].scenarios[0].paths == {"unemployment": path}
+@pytest.mark.parametrize(("rows", "lag"), [(2, 1), (3, 0)])
+def test_a_series_with_over_two_values_a_month_has_no_delay(tmp_path, rows, lag):
+    days = "".join(f"2020-0{month}-1{day},5\n" for month in (1, 2, 3) for day in range(rows))
+    assert read_series("claims", written(tmp_path, "date,claims\n" + days)).lag == lag
+
+
+@pytest.mark.parametrize(("last", "notes"), [("2025-10", 0), ("2025-09", 1), ("2025-04", 1)])
+def test_a_series_that_is_a_little_out_of_date_gets_a_note(tmp_path, last, notes):
+    expected = f"series.csv ends in {last}, and was projected from there. Give a later download."
+    assert world(fred(tmp_path, VALUES[:last]))[1] == [expected] * notes
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        (VALUES[:"2025-03"], "the loans need it up to 2025-12"),
+        (VALUES["2023-01":], "has 35 months up to 2025-12, and needs 36"),
+        (VALUES.drop(MONTHS[119:121]), "no value between 2019-11 and 2020-02"),
+        (VALUES.mask(MONTHS == "2020-01", 0), "is not above 0"),
+        (VALUES.mask(MONTHS == "2020-01", 31 * VALUES["2019-12"]), "line 122.*in another unit"),
+        (VALUES[::4], "at least one for each quarter\\."),
+        (VALUES[::12], "at least one for each quarter\\."),
+        (VALUES[:1], "needs several values"),
+    ],
+)
+def test_a_series_just_past_a_limit_is_refused(tmp_path, values, cause):
+    with pytest.raises(InputError, match=cause):
+        read_series("unemployment", fred(tmp_path, values)).known(FIRST, NOW)
+
+
+@pytest.mark.parametrize(
+    ("values", "first", "notes"),
+    [
+        (VALUES["2022-12":], "2022-12", 0),
+        (VALUES.drop(MONTHS[118:120]), "2020-01", 0),
+        (VALUES.drop(MONTHS[119:120]), "2010-01", 1),
+        (VALUES.drop(MONTHS[118:119]), "2010-01", 0),
+        (VALUES.mask(MONTHS == "2020-01", 0.5), "2010-01", 0),
+    ],
+)
+def test_a_series_just_within_the_limits_is_read_from_its_last_long_gap(
+    tmp_path, values, first, notes
+):
+    known, said = read_series("unemployment", fred(tmp_path, values)).known(FIRST, NOW)
+    assert (known.index[0], len(said)) == (parse_month(first), notes)
+
+
+@pytest.mark.parametrize(("jump", "is_refused"), [(1.29, False), (1.31, True)])
+def test_a_jump_of_three_tenths_in_house_prices_is_a_change_of_base(tmp_path, jump, is_refused):
+    file = fred(tmp_path, pd.Series(100.0, MONTHS).mask(MONTHS >= "2013-01", 100 * jump))
+    if is_refused:
+        with pytest.raises(InputError, match="prices jump from 100 to 131 in 2013-01"):
+            read_series("house_prices", file)
+    else:
+        assert read_series("house_prices", file).values.iloc[-1] == 129
+
+
+TABLE = "date,gdp,value,Unemployment change,unemployment rate\n2020-01,1,2,3,4\n2020-02,1,2,3,4\n"
+
+
+@pytest.mark.parametrize(
+    ("role", "column", "value"),
+    [("unemployment", "", 4), ("gdp", "", 1), ("rainfall", "", 2), ("unemployment", "#GDP", 1)],
+)
+def test_a_column_is_chosen_by_its_name_its_role_or_the_user(tmp_path, role, column, value):
+    assert read_series(role, written(tmp_path, TABLE) + column).values.tolist() == [value] * 2
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "cause"),
+    [
+        (TABLE, "#cpi", 'which column is "cpi".*"gdp", "value"'),
+        ("date,a,b\n2020-01,1,2\n2020-02,1,2\n", "", 'which column is "rainfall"'),
+        ("a,b\n1.5,2\n2.5,3\n", "", "no column of dates"),
+        ("date,a\n2020-01,1\n2020-02,2\n2020-13,3\n", "", 'line 4.*"2020-13" is not a date'),
+        ("date,a\n2020-01,1\n2020-02,2,3\n", "", "line 3: this row has more cells"),
+        ("Nothing, but\nwords, here\n", "", "no table was found"),
+    ],
+)
+def test_a_table_that_holds_no_plain_series_is_refused(tmp_path, text, column, cause):
+    with pytest.raises(InputError, match=cause):
+        read_series("rainfall", written(tmp_path, text) + column)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2020-03,1\n2020-06,2\n",
+        "Rainfall,by quarter\n,in inches\ndate,x\n,\n2020:Q1,1\n2020:Q2,2\nTotal,3\nSource: own,\n",
+        "year,quarter,x\n2020,Q1,1\n2020,Q2,2\n",
+        "period,x\n1Q2020,1\n2Q2020,2\n",
+        "when,x\n2020 Mar,1\n2020 Jun,2\n",
+        "date,x\n2019-12,:\n2020-03,1\n2020-06,2\n2020-09\n",
+        "date,x\n2020-03,1\ndate,x\n2020-06,2\n",
+        "date,x\n2020-03,1\n2020-06,2\n2020 was a year of much rain indeed\n",
+    ],
+)
+def test_titles_notes_and_statisticians_dates_are_understood(tmp_path, text):
+    series = read_series("rainfall", written(tmp_path, text))
+    assert series.values.to_dict() == {parse_month("2020-03"): 1, parse_month("2020-06"): 2}
+
+
+def test_a_parquet_file_is_read_and_a_missing_one_is_named(tmp_path):
+    frame = "select '2020-0' || range as date, range * 1.5 as x from range(1, 4)"
+    duckdb.sql(frame).write_parquet(str(tmp_path / "series.parquet"))
+    assert read_series("x", str(tmp_path / "series.parquet")).values.tolist() == [1.5, 3, 4.5]
+    with pytest.raises(InputError, match="there is no such file"):
+        read_series("x", str(tmp_path / "other.csv"))

@@ -185,3 +185,20 @@ def test_an_overlay_may_release_all_of_the_allowance_and_no_more():
     assert releasing(68).total == pytest.approx(loss(12) - 68)
     with pytest.raises(rnpv.InputError, match="take away more than the modelled allowance of 68"):
         releasing(69)
+
+
+@pytest.mark.parametrize("timing", [[1], [0] * 8 + [1]])
+def test_a_second_default_is_provided_for_as_a_first_one(timing):
+    stories = {"first": [0] * 20 + [1, 2, 3, 4], "second": [1, 2, 3, 4] + [0] * 16 + [1, 2, 3, 4]}
+    loans = panel(stories, "2024-01").assign(origination_date="2023-12", repayment="level")
+    paid = loans.groupby("loan_id").cumcount() + 1 - loans["months_past_due"]
+    loans = loans.assign(amount=3600, balance=3600 - 100 * paid)
+    found = provided(loans, flat_model(workouts={"timing": timing}))
+    assert found.per_loan["allowance"].tolist() == pytest.approx([0.6 * 1600] * 2)
+
+
+def test_an_old_model_is_pointed_out():
+    params = rnpv.Params(data={"as_of": "2025-12"}, scenarios=[{"name": "x", "weight": 1}])
+    warnings = rnpv.allowance(tape(loan("A")), flat_model(as_of="2025-09"), params).warnings
+    assert "The model is as of 2025-09 and the loans as of 2025-12" in warnings[-1]
+    assert "Not applied" not in " ".join(warnings)

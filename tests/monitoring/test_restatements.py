@@ -1,5 +1,7 @@
 """Last month's history, as today's file tells it again."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ from rnpv.monitoring.restatements import restatement_checks
 from rnpv.monitoring.review import BREACH
 from rnpv.monitoring.snapshot import Snapshot
 from rnpv.synthetic.book import Recipe, simulate
+from worked import flat_model, loan, tape
 
 BOOK = simulate(Recipe(loans=1500, months=60, seed=6))
 
@@ -70,3 +73,22 @@ def test_restated_balances(factor):
     for times, result in ((1, False), (factor, True)):
         checks = {c.check: c for c in restatement_checks(then, with_balances("2025-12", times))}
         assert (checks["Restated balances"].result == BREACH) == result
+
+
+@pytest.mark.parametrize(
+    ("today", "changed"),
+    [
+        ({"status": "active", "event_date": None}, 0),
+        ({"status": "prepaid", "event_date": "2025-12", "balance": 0}, 0),
+        ({"status": "prepaid", "event_date": "2025-06", "balance": 0}, 1),
+        ({"event_date": "2025-05"}, 1),
+        ({"balance": 1004}, 0),
+        ({"balance": 1006}, 1),
+    ],
+)
+def test_a_default_may_cure_but_not_move_or_grow(today, changed):
+    failed = loan("failed", "default", event_date="2025-06")
+    then = replace(snapshot(tape(loan("a"), failed), "2025-11"), model=flat_model())
+    now = replace(snapshot(tape(loan("a"), failed | today), "2025-12"), model=flat_model())
+    checks = {check.check: check.finding for check in restatement_checks(then, now)}
+    assert checks["Restated history"].startswith(f"{changed} loan")

@@ -53,9 +53,9 @@ def test_a_failed_backtest_stands_above_a_doubt_about_two_loans(results):
 def test_a_warning_about_the_whole_file_or_a_gap_in_past_profit_asks_for_care(results):
     quality = results.quality.model_copy(update={"warnings": ("The rates look too high.",)})
     assert judge(replace(results, quality=quality)).grade == 1
-    check = results.reconciliation
+    check = results.fit.reconciliation
     off = replace(check, model=check.model | {"profit": 1.34 * check.real_profit})
-    verdict = judge(replace(results, reconciliation=off))
+    verdict = judge(replace(results, fit=replace(results.fit, reconciliation=off)))
     assert verdict.grade == 1 and "by 34%" in verdict.findings[0].text
 
 

@@ -200,3 +200,62 @@ def test_the_command_prints_the_figures_with_and_without(command):
     printed = command("default: 2, reason: A plant has closed").stdout
     assert "A plant has closed" in printed
     assert "The model alone" in printed
+
+
+EUROPEAN = """loan_id;origination_date;amount;term;rate;status;event_date;balance;income;review;share
+008;15.12.2024;1.000,00;36;0,0;active;;1.000,00;45.000;15.01.2025;95%
+010;15.06.2025;1.000,00;36;0,0;active;;1.000,00;1.200,50;20.01.2025;9,5%
+011;15.06.2025;1.000,00;36;0,0;active;;1.000,00;120.000;01.02.2025;unknown
+"""
+
+
+@pytest.mark.parametrize(
+    ("where", "covered", "warning"),
+    [
+        ("loan_id: 010", ["010"], None),
+        ("income: {to: 40000}", ["010"], None),
+        ("income: [120000, 45]", ["011"], 'no loan has "45"'),
+        ("income: '45.000'", ["008"], None),
+        ("review: {from: 2025-01-20}", ["010", "011"], None),
+        ("review: {to: 2025-01}", ["008", "010"], None),
+        ("review: 2025-01-15", ["008"], None),
+        ("origination_date: {from: 2025}", ["010", "011"], None),
+        ("origination_date: {to: 2024}", ["008"], None),
+        ("share: {from: 10}", ["008"], 'passes over 1 loan whose "share" is no number'),
+    ],
+)
+def test_numbers_dates_and_codes_are_compared_as_they_are_meant(tmp_path, where, covered, warning):
+    (tmp_path / "loans.csv").write_text(EUROPEAN)
+    text = f"adjustments: [{{where: {{{where}}}, default: 0, reason: x}}]"
+    (tmp_path / "params.yaml").write_text(text + "\ndata: {as_of: 2025-12}")
+    params = rnpv.load_params(tmp_path / "params.yaml")
+    found = rnpv.project(tmp_path / "loans.csv", flat_model(), params)
+    assert found.per_loan.query("ecl_lifetime == 0")["loan_id"].tolist() == covered
+    about_it = [each for each in found.warnings if "adjustments[0]" in each]
+    assert [warning in each for each in about_it] == [True] * bool(warning)
+
+
+def test_the_effect_on_loans_in_default_is_shown():
+    loans = tape(loan("sound"), loan("failed", "default", event_date="2025-06"))
+    judged = [{"where": {"loan_id": "failed"}, "recovery": 0.5, **WHY}]
+    params = rnpv.Params(adjustments=judged, valuation={"discount_rate": 0})
+    (row,) = rnpv.value_book(loans, flat_model(), params).adjustments.to_dict("records")
+    assert (row["change"], row["defaulted_change"]) == pytest.approx((0, -200))
+
+
+@pytest.mark.parametrize(
+    ("text", "code", "words"),
+    [
+        ("where: {segment: homes}", 0, 'is in the prices of "All homes"'),
+        ("where: {term: 60}", 0, "(term is 60, for life) was not applied"),
+        ("until: 2025-11", 0, "(all loans, until 2025-11) was not applied"),
+        ("where: {segment: hoems}", 2, "covers no segment of the model"),
+    ],
+)
+def test_price_says_what_became_of_each_adjustment(tmp_path, text, code, words):
+    (tmp_path / "m.json").write_text(BY_SEGMENT.model_copy(update={"as_of": "2025-12"}).to_json())
+    (tmp_path / "p.yaml").write_text(f"adjustments: [{{{text}, default: 2, reason: x}}]")
+    files = ("--model", tmp_path / "m.json", "--params", tmp_path / "p.yaml")
+    result = run("price", *files, "--amount=1000", "--term=24", "--rate=0.1")
+    assert result.exit_code == code
+    assert words in result.output

@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import re
 from collections import Counter
 from collections.abc import Hashable
 from pathlib import Path
@@ -67,6 +68,14 @@ class _Loader(yaml.SafeLoader):
                     )
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
+
+    def construct_whole_number(self, node: yaml.ScalarNode) -> int | str:
+        """PyYAML would read the code 010 as 8, and 1:30 as 90. Only plain digits are a number."""
+        is_plain = re.fullmatch(r"[-+]?(0|[1-9][\d_]*)", node.value)
+        return int(node.value.replace("_", "")) if is_plain else str(node.value)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_whole_number)
 
 
 def read_yaml(path: Path, as_text: bool = False) -> Any:

@@ -172,6 +172,7 @@ ADJUSTMENTS = (
     "loans",
     "balance",
     variant("change", label="Change in value"),
+    variant("change", name="defaulted_change", label="In that of defaulted loans"),
 )
 ALLOWANCE_BY_SCENARIO = ("name", "weight", "allowance")
 ALLOWANCE_BY_YEAR = ("year", "pd", "lgd", "ead", "discount", "ecl")

@@ -129,6 +129,7 @@ def price(
         )
     print_warnings([*fitted.warnings, *loan.warnings])
     print_warnings(pricing.feature_warnings(fitted, loan, conditions))
+    print_warnings(pricing.adjustment_notes(fitted, loan, conditions, params.adjustments))
     parts = ["prices", "frontier"] if points else ["prices"]
     print_warnings(unapplied(params, parts, fitted.fitted_with))
     if json:

@@ -160,7 +160,7 @@ def _annual_rates(tenors: Floats, values: Floats, headings: str, grid: Grid) -> 
     if re.search(r"(?i)factor|^df$", headings) or (
         falls_from_one and re.fullmatch(r"(?i)disc(ount)?", headings)
     ):
-        return np.where(values > 0, np.abs(values) ** (-12 / tenors) - 1, -1)
+        return np.where(values > 0, values, np.inf) ** (-12 / tenors) - 1
     unit = " ".join(grid.cells.stack().str.extract(r"(?i)\d ?(%|bp)s?$")[0].dropna().unique())
     if not unit and re.search(r"(?i)gs\d|dtb\d|sveny|\d (mo|yr)\b", headings):
         unit = "%"  # as the Treasury and the Federal Reserve publish them

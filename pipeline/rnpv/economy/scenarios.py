@@ -21,8 +21,9 @@ from rnpv.reading.layouts.layout import key
 OWN_PROJECTION = "Own projection"
 SHORT_RATE = "short_rate"
 _HOLDS_HISTORY = 60  # months before the valuation
-_OPENING_MONTHS = 12
-_COPIED = 0.015  # a mean relative gap from the series, which rounding and revisions explain
+_COPIED = {6: 0.001, 12: 0.015}
+"""By a number of opening months, the mean relative gap from the series that marks them as copied.
+Over a year, rounding and revisions are allowed for."""
 _JUMP = 0.15
 
 
@@ -151,6 +152,8 @@ def _scenario(
     start = min(int(path.index[0]) for path in monthly.values())
     keeps_dates = table.given.keep_dates or dated.get(table.name, _holds_the_past(monthly, economy))
     moved = 0 if keeps_dates else as_of + 1 - start
+    if keeps_dates and not table.given.keep_dates:
+        notes.append("It opens with what really happened, so it keeps its dates.")
     if abs(moved) > 2:
         notes.append(
             f"It starts in {format_month(start)}, and was moved to start in "
@@ -201,24 +204,24 @@ def _level(economy: Economy, name: str, month: int) -> float:
 def _holds_the_past(paths: dict[str, pd.Series], economy: Economy) -> bool:
     """Whether the file opens with what really happened, and goes on to what may.
 
-    The answer must not change while the file does not. So it rests on the file's first year, and
-    not on the months that have passed since: a forecast that comes true for a while is still one.
+    The answer must not change while the file does not. So it rests on the file's opening months,
+    and not on all that have passed: a forecast that comes true for a while is still one.
     """
     months = next(iter(paths.values())).index
 
-    def is_copied(months: pd.Index) -> bool:
+    def gap(months: pd.Index) -> float:
         gaps = [
             np.mean([abs(value / _level(economy, name, month) - 1) for month, value in theirs])
             for name, path in paths.items()
             if name != SHORT_RATE and (theirs := list(path[path.index.isin(months)].items()))
         ]
-        return bool(gaps) and min(gaps) < _COPIED
+        return float(min(gaps, default=np.inf))
 
-    if months[0] + _OPENING_MONTHS > economy.month + 1:
-        return False
-    if months[-1] <= economy.month:  # a replay of the past, unless its forecast has run out
-        return is_copied(months[:_OPENING_MONTHS]) and not is_copied(months)
-    return months[0] <= economy.month - _HOLDS_HISTORY or is_copied(months[:_OPENING_MONTHS])
+    past = months[months <= economy.month]
+    opens_so = any(len(past) >= n and gap(past[:n]) < limit for n, limit in _COPIED.items())
+    if len(past) == len(months):  # a replay of the past, unless its forecast has run out
+        return opens_so and gap(months) >= max(_COPIED.values())
+    return opens_so or len(past) > _HOLDS_HISTORY
 
 
 def _in_unit(name: str, path: pd.Series, series: Series, place: str) -> pd.Series:

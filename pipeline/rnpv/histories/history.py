@@ -15,6 +15,7 @@ from rnpv.reading.fields import STATUSES as STATUSES
 
 FROM_MONTHS = ("closed", "written_off", "last_in_arrears")
 """The columns that only monthly rows can give."""
+SECOND_DEFAULT = {name: f"second_{name}" for name in ("event", "exposure", "recovery")}
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,8 @@ class History:
     forborne       1 for a loan under an assistance plan at `as_of`, and otherwise NaN
     exposure       a default's EAD by its reported balance; NaN if there is none
     days_past_due  the file's own at `as_of`, for a loan on the book; NaN if unknown
+    second_event, second_exposure, second_recovery
+                   of a default that cured and defaulted again; the fit sees only the first
 
     These are there if the input has monthly rows or a ledger, and the history was not rewound:
 
@@ -127,6 +130,17 @@ class History:
         age = np.minimum(self.loans["event"] - self.loans["origination"], self.loans["term"])
         scheduled, reported = self.schedules.exposure(age), self.loans.get("exposure", np.nan)
         return np.where(reported > 0, reported, scheduled)
+
+    @property
+    def as_last_defaulted(self) -> "History":
+        """With a loan's second default in place of its first. That is the one still to recover."""
+        if "second_event" not in self.loans:
+            return self
+        loans = self.loans.reindex(columns=[*dict.fromkeys([*self.loans, *SECOND_DEFAULT])])
+        again = loans["second_event"].notna()
+        for first, second in SECOND_DEFAULT.items():
+            loans[first] = loans[first].mask(again, loans.get(second, np.nan))
+        return replace(self, loans=loans.astype({"event": np.int64}))
 
     def open_workouts(self, workout_months: int) -> Bools:
         """Whether each loan is a default that is recent, or that the file shows as unfinished."""

@@ -12,7 +12,7 @@ from rnpv.histories.contracts.columns import SHAPE
 from rnpv.histories.contracts.current import CURRENT
 from rnpv.histories.contracts.floating import FLOATING
 from rnpv.histories.contracts.settle import Contracts
-from rnpv.histories.history import FROM_MONTHS, FileBalance, History
+from rnpv.histories.history import FROM_MONTHS, SECOND_DEFAULT, FileBalance, History
 from rnpv.histories.outcomes import Outcomes
 from rnpv.params import DataParams
 from rnpv.reading.fields import FEATURE_PREFIX, LABEL_PREFIX, SEGMENT_PREFIX
@@ -33,6 +33,7 @@ _OPTIONAL = (
     "forborne",
     "exposure",
     "days_past_due",
+    *SECOND_DEFAULT.values(),
 )
 
 

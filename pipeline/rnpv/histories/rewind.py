@@ -7,7 +7,7 @@ import numpy as np
 from rnpv.basics.months import format_month
 from rnpv.errors import InputError
 from rnpv.histories.contracts.current import CURRENT
-from rnpv.histories.history import FROM_MONTHS, History
+from rnpv.histories.history import FROM_MONTHS, SECOND_DEFAULT, History
 from rnpv.histories.truncation import check_observed
 
 
@@ -55,7 +55,7 @@ def rewind(history: History, as_of: int) -> History:
         balance=np.nan,
         cash_received=np.nan,
     )
-    only_of_today = [*CURRENT, *FROM_MONTHS, "forborne", "days_past_due"]
+    only_of_today = [*CURRENT, *FROM_MONTHS, *SECOND_DEFAULT.values(), "forborne", "days_past_due"]
     return replace(
         history,
         loans=loans.drop(columns=only_of_today, errors="ignore"),

@@ -30,6 +30,7 @@ def default_accounts(history: History, workout_months: int) -> pd.DataFrame:
     is_loss
         Whether it is written off once it carries nothing. If not, it was repaid or sold.
     """
+    history = history.as_last_defaulted
     chosen = ((history.loans["status"] == "default") & ~history.loans["cured"]).to_numpy()
     failed = history.only(chosen)
     loans = failed.loans
@@ -77,7 +78,7 @@ def movements(
     """
     after = default_accounts(now, workout_months).query("carried == 0 and is_loss")
     before = default_accounts(then, workout_months).reindex(after.index)
-    loans = now.loans.set_index("loan_id").loc[after.index]
+    loans = now.as_last_defaulted.loans.set_index("loan_id").loc[after.index]
     # An old default that is new to the file is a restatement, and no event of the period.
     is_restated = ~after.index.isin(then.loans["loan_id"]) & (loans["event"] <= then.as_of)
     cash = after["cash"] - before["cash"].fillna(0)

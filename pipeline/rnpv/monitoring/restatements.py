@@ -34,8 +34,10 @@ def restatement_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
     before = old.loc[common]
     after = new.loc[common]
     limits = now.params.limits
+    months = now.history.as_of - then.history.as_of
     recoveries = _restated_recoveries(then, now, before, after)
     balances = _restated_balances(then, now, limits.restated_share)
+    balances = balances.add(_risen_defaults(before, after, months), fill_value=0.0)
     changed = _changed_terms(before, after) | _changed_outcomes(before, after, then.history.as_of)
     changed |= common.isin(recoveries.index) | common.isin(balances.index)
 
@@ -95,7 +97,9 @@ def _changed_outcomes(before: pd.DataFrame, after: pd.DataFrame, as_of: int) -> 
     outcome = ["status", "event"]
     had_ended = ~before["status"].isin(_OPEN)
     has_ended = ~after["status"].isin(_OPEN)
-    changed = had_ended & (before[outcome] != after[outcome]).any(axis=1)
+    # A tape shows a cure by taking the default back, and a later end by a later date.
+    has_cured = (before["status"] == "default") & (~has_ended | (after["event"] > as_of))
+    changed = had_ended & ~has_cured & (before[outcome] != after[outcome]).any(axis=1)
     changed |= (before["status"] == "active") & has_ended & (after["event"] < as_of)
     changed |= after["cash_received"] < (1 - _TOLERANCE) * before["cash_received"]
     if all({"closed", "exposure"} <= set(loans) for loans in (before, after)):  # a tape's moves on
@@ -132,6 +136,13 @@ def _restated_recoveries(
         )
         counts = is_over | (is_now < was)
     return (is_now - was)[in_default & counts & _differs(was, is_now)]
+
+
+def _risen_defaults(before: pd.DataFrame, after: pd.DataFrame, months: int) -> pd.Series:
+    """By loan, any rise in a default's balance beyond its interest."""
+    highest = (1 + _TOLERANCE) * before["balance"] * (1 + before["monthly_rate"]) ** months
+    in_default = (before["status"] == "default") & ~before["cured"] & (before["balance"] > 0)
+    return (after["balance"] - before["balance"])[in_default & (after["balance"] > highest)]
 
 
 def _restated_balances(then: Snapshot, now: Snapshot, limit: float) -> pd.Series:

@@ -13,8 +13,8 @@ from rnpv.errors import InputError
 from rnpv.params import DataParams
 from rnpv.reading.drafts.draft import with_advice
 from rnpv.reading.features.choice import choose_features
-from rnpv.reading.features.values import feature_values, label_values
-from rnpv.reading.fields import LABEL_PREFIX
+from rnpv.reading.features.values import as_understood, feature_values, label_values
+from rnpv.reading.fields import LABEL_PREFIX, UNDERSTOOD
 from rnpv.reading.inputs import Inputs, open_sources
 from rnpv.reading.layouts.binding import Attributes, MissingColumns, bind, require
 from rnpv.reading.layouts.layout import Layout, key, standard_layout
@@ -114,6 +114,11 @@ def read_tables(inputs: Inputs, params: DataParams, notes: Notes) -> Iterator[Lo
         for name in labels:
             rows[LABEL_PREFIX + name] = label_values(name, files, sources, params.decimal)
         on_offer = () if labels == wanted.labels else _names_on_offer(sources)
+        for name in [name for name in labels if name in params.compared]:
+            twin = as_understood(rows[LABEL_PREFIX + name], name, files, params)
+            if twin is not None:
+                rows[LABEL_PREFIX + name + UNDERSTOOD] = twin
+                labels += (name + UNDERSTOOD,)
         warn_of_unused(db, sources, notes)
         own = read_own_schedules(db, opened.schedules, params, notes)
         monthly = [source for source in long if source.date or _has_months(source)]

@@ -41,10 +41,15 @@ def project_history(
 
 
 def projection_warnings(projection: Projection) -> list[str]:
-    """All that is in doubt about the loans, and about the model's fitness for them."""
+    """All that is in doubt about the loans and their model."""
+    return [*projection.warnings, *doubts(projection), *fitness_warnings(projection)]
+
+
+def fitness_warnings(projection: Projection) -> list[str]:
+    """Signs that the model was fitted on other loans, or in another month."""
     model = projection.assumptions.model
     held = projection.portfolio.held
-    warnings = [*doubts(projection), *changed_features(model.hazard_effects.features, held)]
+    warnings = changed_features(model.hazard_effects.features, held)
     as_of = format_month(held.as_of)
     if model.as_of not in (None, as_of):
         hindsight = " and its hazards hold hindsight" if str(model.as_of) > as_of else ""
@@ -52,7 +57,7 @@ def projection_warnings(projection: Projection) -> list[str]:
             f"The model is as of {model.as_of} and the loans as of {as_of}, so its state of the "
             f"market is that of another month{hindsight}."
         )
-    return [*projection.warnings, *warnings]
+    return warnings
 
 
 @single_threaded
@@ -144,6 +149,7 @@ def _adjustments(projection: Projection) -> pd.DataFrame:
             "balance": float(projection.positions.balance[theirs].sum()),
             "change": after.present_value - before.present_value,
             "ecl_change": after.ecl_lifetime - before.ecl_lifetime,
+            "defaulted_change": after.defaulted.present_value - before.defaulted.present_value,
         }
         for adjustment, theirs, before, after in zip(
             adjustments, covered, in_turn, in_turn[1:], strict=False

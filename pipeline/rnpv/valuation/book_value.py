@@ -85,7 +85,7 @@ class BookValue:
     band: tuple[float, float] | None = None
     """Where the present value of what really happens should fall, nine times in ten."""
     adjustments: Frame = field(default_factory=pd.DataFrame)
-    """Each one's settings, scope, loans and balance, and its `change` and `ecl_change`."""
+    """Each one's settings, scope, loans, balance, `change`, `ecl_change` and `defaulted_change`."""
     unadjusted: dict[str, float] = field(default_factory=dict)
     """The main figures without them, if there are any. The tail is at the highest confidence."""
 

@@ -35,10 +35,16 @@ class Defaulted:
     at_own_rates: Floats
     """What each of `loans` is worth at its contractual rate."""
 
+    @property
+    def present_value(self) -> float:
+        """Of them all."""
+        return float(self.loans["present_value"].sum())
+
 
 def value_defaulted(history: History, assumptions: Assumptions) -> Defaulted:
     """At the mean recovery of today's state. A default that cured is valued with the book."""
     model = assumptions.model
+    history = history.as_last_defaulted
     chosen = ((history.loans["status"] == "default") & ~history.loans["cured"]).to_numpy()
     failed = history.only(chosen)
     loans = failed.loans
@@ -109,11 +115,16 @@ def still_to_come(
     if not workouts.delay.longest:
         return np.clip(mean - so_far, 0, 1) * np.asarray(nothing_yet | (held & young))
     failed = ((loans["status"] == "default") & ~loans["cured"]).to_numpy()
-    due = failed * mean * np.maximum(1 - workouts.delay.arrived(np.maximum(age, 0)), 0)
+    not_yet_due = failed * mean * np.maximum(1 - workouts.delay.arrived(np.maximum(age, 0)), 0)
     pool = np.maximum(age, 0) // _POOLED_MONTHS
-    first = _shared_out(due * owed, failed * np.asarray(nothing_yet) * mean * owed, pool)
-    room = failed * np.maximum((1 - so_far) * owed - first, 0)
-    second = _shared_out(due * owed - first, room * (due > _DUST), pool)
+    unrecovered = failed * (1 - so_far) * owed
+    due = np.minimum(not_yet_due * owed, unrecovered)
+    # One that is repaid in full leaves its part to the others only while they are below the mean.
+    below_the_mean = failed * (mean - so_far) * owed - due
+    due += _shared_out(below_the_mean, not_yet_due * owed - due, pool)
+    first = _shared_out(due, failed * np.asarray(nothing_yet) * mean * owed, pool)
+    room = np.maximum(unrecovered - first, 0) * (not_yet_due > _DUST)
+    second = _shared_out(due - first, room, pool)
     rest = (first + second) / np.maximum(owed, 1e-300)
     return np.asarray(rest * (rest > _DUST))
 

@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rnpv.adjustments import STANDARD_COLUMNS, Adjustment, admits
+from rnpv.adjustments import STANDARD_COLUMNS, Adjustment, admits, is_comparable, is_text
 from rnpv.basics.arrays import Bools, Floats, Ints
 from rnpv.basics.cautions import Caution
 from rnpv.basics.checked import suggestion
-from rnpv.basics.phrases import quoted
+from rnpv.basics.phrases import count_of, quoted
 from rnpv.contracts.discounting import DiscountCurve
 from rnpv.contracts.floating import floating_schedules
 from rnpv.contracts.schedules import MixedSchedules, Schedules
@@ -23,12 +24,13 @@ from rnpv.errors import InputError
 from rnpv.histories.contracts.floating import resets_of
 from rnpv.histories.counts import group_loans
 from rnpv.histories.drivers import PastDrivers
-from rnpv.histories.history import SEGMENT_PREFIX, History
+from rnpv.histories.history import LABEL_PREFIX, SEGMENT_PREFIX, History
 from rnpv.histories.overpayments import Leads
 from rnpv.histories.scores import risk_bands
 from rnpv.model import Model
 from rnpv.model.economy import HOUSE_PRICES
 from rnpv.model.economy_paths import LTV_STEP, RATE_STEP
+from rnpv.reading.fields import UNDERSTOOD
 from rnpv.valuation.portfolio import Portfolio, column_of
 
 UNMATCHED = -1
@@ -187,11 +189,20 @@ def _values(model: Model, history: History, column: str) -> list[pd.Series]:
     return [each for each in values if each is not None]
 
 
-def _meets(model: Model, history: History, column: str, condition: object) -> Bools:
+def _understood(history: History, column: str, values: pd.Series) -> pd.Series:
+    """With any numbers and dates written plainly."""
+    return history.loans.get(LABEL_PREFIX + column + UNDERSTOOD, values)
+
+
+def _meets(model: Model, history: History, column: str, condition: Any) -> Bools:
+    """Text is compared with the file's own, and a number or date with what was understood."""
+    texts = [] if isinstance(condition, dict) else [*filter(is_text, condition)]
     meets = np.zeros(len(history.loans), bool)
     for values in _values(model, history, column):
-        codes, distinct = values.factorize()
-        meets |= np.array([*map(admits(condition), distinct), False])[codes]  # a blank's code is −1
+        for wanted, cells in ((texts, values), (condition, _understood(history, column, values))):
+            codes, distinct = cells.factorize()
+            admitted = [admits(wanted, value) for value in distinct]
+            meets |= np.array([*admitted, False])[codes]  # a blank's code is −1
     return meets
 
 
@@ -225,7 +236,7 @@ def check_adjustments(
 
 
 def _check_condition(
-    place: str, model: Model, history: History, column: str, condition: object
+    place: str, model: Model, history: History, column: str, condition: Any
 ) -> list[str]:
     values = _values(model, history, column)
     if not values:
@@ -237,7 +248,10 @@ def _check_condition(
     if not _meets(model, history, column, condition).any():
         scope = Adjustment.model_construct(where={column: condition}, reason="").scope
         raise InputError(f"{place}there is no loan whose {scope}. That column has {seen}.")
-    distinct = [value for each in values for value in each.dropna().unique()]
-    listed = condition if isinstance(condition, list) else []
-    unseen = [str(wanted) for wanted in listed if not any(map(admits([wanted]), distinct))]
+    if isinstance(condition, dict):
+        cells = _understood(history, column, values[0]).dropna()
+        odd = cells[~cells.map(is_comparable).astype(bool)]
+        text = f'{place}the range passes over {count_of(len(odd), "loan")} whose "{column}" is no'
+        return [f"{text} number or date, such as {quoted(odd.unique()[:3])}."] if len(odd) else []
+    unseen = [str(each) for each in condition if not _meets(model, history, column, [each]).any()]
     return [f'{place}no loan has {quoted(unseen)} as its "{column}".'] if unseen else []

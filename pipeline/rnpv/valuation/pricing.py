@@ -7,7 +7,7 @@ from rnpv.adjustments import Adjustment
 from rnpv.basics.checked import suggestion, validate
 from rnpv.basics.months import format_month, parse_month
 from rnpv.basics.phrases import quoted
-from rnpv.basics.values import annual_rate
+from rnpv.basics.values import annual_rate, as_list
 from rnpv.contracts.loan import MAX_RATE, Loan
 from rnpv.engine.frontier import FrontierPoint, frontier_points
 from rnpv.engine.quotes import Application, Quote, quote
@@ -98,6 +98,12 @@ def _applications(
     adjustments = validate(Params, {"adjustments": given}, "The arguments").adjustments
     as_of = parse_month(model.as_of) if model.as_of else None
     features = _features(model, loan, where)
+    for adjustment in adjustments:
+        if all(adjustment.covers(each.name, _facts_of(each)) is False for each in model.segments):
+            raise InputError(
+                f'The adjustment "{adjustment.reason}" covers no segment of the model: '
+                f"{adjustment.scope}."
+            )
     applications = []
     for segment in _segments_for(model, loan.term, where, adjustments):
         facts = new_loan_facts(segment, loan, as_of) | {name: [v] for name, v in where.items()}
@@ -112,13 +118,31 @@ def _applications(
     return applications
 
 
+def adjustment_notes(
+    model: Model, loan: Loan, where: Mapping[str, object], adjustments: Sequence[Adjustment]
+) -> list[str]:
+    """For each, a sentence that says which of the prices include it."""
+    applications = _applications(model, loan, where, adjustments)
+    notes = []
+    for adjustment in adjustments:
+        segments = [
+            each.segment.name
+            for each in applications
+            if any(a.reason == adjustment.reason and a.months != 0 for a in each.adjustments)
+        ]
+        effect = f"is in the prices of {quoted(segments)}" if segments else "was not applied"
+        extent = f"{adjustment.scope}, {adjustment.lasts}"
+        notes.append(f'The adjustment "{adjustment.reason}" ({extent}) {effect}.')
+    return notes
+
+
+def _facts_of(segment: Segment) -> dict[str, list[Any]]:
+    return {column: [*as_list(value)] for column, value in segment.where.items()}
+
+
 def new_loan_facts(segment: Segment, loan: Loan, as_of: int | None) -> dict[str, list[Any]]:
     """By column, the values that a loan made in the month after `as_of` may have."""
-    facts = {
-        column: value if isinstance(value, list) else [value]
-        for column, value in segment.where.items()
-    }
-    facts |= {"loan_id": [None], "term": [loan.term], "amount": [loan.amount]}
+    facts = _facts_of(segment) | {"loan_id": [None], "term": [loan.term], "amount": [loan.amount]}
     if as_of is not None:
         facts |= {"origination_date": [format_month(as_of + 1)], "vintage": [(as_of + 1) // 12]}
     return facts

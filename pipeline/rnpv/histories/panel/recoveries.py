@@ -49,6 +49,8 @@ class PanelRecoveries:
     written_off: pd.Series
     receipts: pd.DataFrame | None
     """As in History. None if the recoveries have no dates."""
+    second_defaults: pd.DataFrame
+    """History's columns of SECOND_DEFAULT."""
 
 
 def settle_recoveries(
@@ -66,8 +68,19 @@ def settle_recoveries(
         loans.assign(exposure=exposure), lost, months, layout, params, notes
     )
     again = lost & (cures.redefault_month > event)
-    discount = discount_factor(loans["monthly_rate"], cures.redefault_month - event)
-    exposed_again = exposure * discount * workouts.scheduled(cures.redefault_month) / scheduled
+    rate = loans["monthly_rate"]
+    discount = discount_factor(rate, cures.redefault_month - event)
+    owed_again = exposure * workouts.scheduled(cures.redefault_month) / scheduled
+    exposed_again = discount * owed_again
+    second = {
+        "second_event": cures.redefault_month,
+        "second_exposure": np.fmin(
+            owed_again,  # but no more than a balance that is still reported allows
+            (loans["balance"].where(loans["balance"] > 0) + cash.fillna(0)) * (1 + rate),
+        ),
+        "second_recovery": cash,
+    }
+    second_defaults = pd.DataFrame(second).where(again)
     amount = (cash + (exposure - exposed_again).where(again, 0)).mask(cures.cured, exposure)
     # What the buyer of a defaulted loan recovers is not known.
     amount = amount.where(defaulted & ~(exits.sold & lost & (amount == 0)) & ~cures.unexplained)
@@ -88,7 +101,7 @@ def settle_recoveries(
         lost & (exits.written_off | sold_short)
     )
     if flows is None:
-        return PanelRecoveries(amount, is_open, closed, written_off, None)
+        return PanelRecoveries(amount, is_open, closed, written_off, None, second_defaults)
     credits = [(caught_up, exposure), (cures.redefault_month.where(again), -exposed_again)]
     parts = [flows.assign(amount=flows["recovery"], cash=True)] + [
         pd.DataFrame({"loan": loans.index, "month": month, "amount": sum_, "cash": False}).dropna()
@@ -97,9 +110,8 @@ def settle_recoveries(
     receipts = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
     receipts = receipts.assign(loan_id=loans["loan_id"].to_numpy()[receipts["loan"]])
     receipts = receipts[receipts["amount"] != 0][["loan_id", "month", "amount", "cash"]]
-    return PanelRecoveries(
-        amount, is_open, closed, written_off, receipts.astype({"month": "int64"})
-    )
+    receipts = receipts.astype({"month": "int64"})
+    return PanelRecoveries(amount, is_open, closed, written_off, receipts, second_defaults)
 
 
 def _month_of_write_off(workouts: PanelDefaults, facts: pd.DataFrame) -> pd.Series:

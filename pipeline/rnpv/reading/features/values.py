@@ -1,7 +1,7 @@
 """Each feature as numbers or as categories, decided over all the files, and each label as text."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,8 @@ import pandas as pd
 from rnpv.basics.arrays import Floats, Ints
 from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of, listing
+from rnpv.errors import InputError
+from rnpv.params import DataParams
 from rnpv.reading.features.choice import Features
 from rnpv.reading.fields import FEATURE_PREFIX
 from rnpv.reading.layouts.binding import band_for
@@ -16,9 +18,10 @@ from rnpv.reading.layouts.layout import key
 from rnpv.reading.notes import Notes, quote
 from rnpv.reading.sources.columnar import Columnar
 from rnpv.reading.sources.source import LONG, Source
+from rnpv.reading.spellings.dates import spell_dates
 from rnpv.reading.spellings.numerals import FeatureSpelling, spell_feature
 from rnpv.reading.sql import literal
-from rnpv.reading.typed import BLANKS, DASHES, TypedFile, banded
+from rnpv.reading.typed import BLANKS, DASHES, TypedFile, banded, date_hints
 
 _MOST_STRAYS = 0.02  # of the cells that are given
 _NO_NUMBER = BLANKS + DASHES
@@ -95,6 +98,37 @@ def label_values(
     if band_for(sources[0].layout, name) is None and _holds_decimals(name, sources):
         return labels.str.replace(r"\.0*$|(\.\d*[1-9])0+$", r"\1", regex=True)
     return labels
+
+
+def as_understood(
+    labels: pd.Series, name: str, files: Sequence[TypedFile], params: DataParams
+) -> pd.Series | None:
+    """A label with its numbers and dates written plainly; None if they are so already."""
+    if band_for(files[0].source.layout, name):
+        return None
+    plain = pd.concat([_plain(file, name, params) for file in files], ignore_index=True)
+    as_written = pd.to_numeric(labels, errors="coerce")
+    is_same = (plain == labels) | (pd.to_numeric(plain, errors="coerce") == as_written)
+    return None if (is_same | plain.isna()).all() else plain.fillna(labels)
+
+
+def _plain(file: TypedFile, name: str, params: DataParams) -> pd.Series:
+    """Each cell as a plain number, or else as an ISO date; missing where it is neither."""
+    position = file.binding.labels.get(name)
+    if position is None:
+        return pd.Series([None] * len(file.rows), dtype=object)
+    numbers = pd.Series(_as_numbers(file, position, params.decimal).values)
+    if numbers.notna().any():
+        return numbers.map(repr, na_action="ignore").astype(object)
+    cells = _cells(file, position, _NO_NUMBER)
+    dated = f"SELECT DISTINCT cell FROM {cells} WHERE regexp_matches(cell, '[0-9].*[0-9]')"
+    hints = replace(date_hints(file.source, params), likely_order=file.date_order)
+    try:
+        spelling = spell_dates([cell for (cell,) in file.db.sql(dated).fetchall()], name, hints)
+    except InputError:  # a range on this column then says that it cannot compare them
+        return pd.Series([None] * len(file.rows), dtype=object)
+    query = f"SELECT row, ({spelling.cast('cell')})::DATE::TEXT AS cell FROM {cells}"
+    return pd.Series(_shared_text(file, query), dtype=object)
 
 
 def _label(file: TypedFile, name: str, decimal: str | None) -> pd.Series:

@@ -8,7 +8,7 @@ from rnpv.errors import InputError
 from rnpv.reading.fields import LATEST, LOAN_TERMS, REPORTED_DAYS
 from rnpv.reading.layouts.binding import Attributes, Binding, bind, require
 from rnpv.reading.panel.engine import PanelTable
-from rnpv.reading.panel.runs import PanelColumns
+from rnpv.reading.panel.runs import PanelExtras
 from rnpv.reading.sources.source import Source
 
 _MONTHLY = {
@@ -58,12 +58,12 @@ class PanelColumns:
     """What the user's files call each slot."""
 
     @property
-    def shape(self) -> PanelColumns:
+    def shape(self) -> PanelExtras:
         """The columns that the panel's SQL carries along."""
         has_balance = "balance" in self.monthly_fields
         features = [name for slot, name in self.terms.items() if slot.kind == "feature"]
         terms, recoveries = list(self.terms.values()), list(self.recoveries.values())
-        return PanelColumns(
+        return PanelExtras(
             terms, features, recoveries, has_balance, "remaining_months" in self.monthly_fields
         )
 

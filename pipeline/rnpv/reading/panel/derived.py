@@ -14,7 +14,7 @@ from rnpv.reading.panel.facts import FACTS
 from rnpv.reading.panel.gather import PanelMonths
 from rnpv.reading.panel.monthly import Panel
 from rnpv.reading.panel.reduce import reduce_panel
-from rnpv.reading.panel.runs import PanelColumns
+from rnpv.reading.panel.runs import PanelExtras
 from rnpv.reading.sources.columnar import Columnar, store_frame
 from rnpv.reading.sql import connect
 
@@ -38,7 +38,7 @@ def reduce_derived(
         parts = [
             PanelTable(source, positions | {"plan": (), "reported_days": (), "months_left": ()})
         ]
-        shape = PanelColumns((), (), ("recovered",), has_balance=True, has_months_left=False)
+        shape = PanelExtras((), (), ("recovered",), has_balance=True, has_months_left=False)
         params = DataParams(arrears_unpaid=arrears_unpaid)
         with closing(DuckEngine(db, parts, Path(folder))) as engine:
             found = reduce_panel(Panel(db, engine, parts), shape, params, confirmation, Notes())

@@ -1,7 +1,7 @@
 """From a panel's runs to one row per loan, in SQL that DuckDB and Spark read alike."""
 
 from rnpv.reading.panel.packing import items
-from rnpv.reading.panel.runs import BITS, STAMPS, PanelColumns
+from rnpv.reading.panel.runs import BITS, STAMPS, PanelExtras
 from rnpv.reading.sql import named
 
 OPEN, DEFAULT, PREPAID, MATURED, SOLD = range(5)
@@ -60,7 +60,7 @@ def _last_given(column: str, condition: str) -> str:
     return f"substr(max(CASE WHEN {condition} THEN {stamped} END), 7)"
 
 
-def marks(shape: PanelColumns, final_status: bool, chosen: str) -> str:
+def marks(shape: PanelExtras, final_status: bool, chosen: str) -> str:
     """Each loan's terms, if they never change, and the months at which things happened to it."""
     by_balance = _BY_BALANCE if shape.has_balance else _WITHOUT_BALANCE
     status = {"status": _first_given("status")} if final_status else {}
@@ -96,7 +96,7 @@ def marks(shape: PanelColumns, final_status: bool, chosen: str) -> str:
         FROM explained WHERE fault = 0 AND {chosen} GROUP BY loan"""
 
 
-def first_terms(shape: PanelColumns, chosen: str) -> str:
+def first_terms(shape: PanelExtras, chosen: str) -> str:
     """Where a loan's rows differ in its terms, each as first and last given, and if it changes."""
     # A feature that is filled in only later may tell what became of the loan, so its blanks count.
     cells = {c: f"coalesce({c}, '')" if c in shape.features else c for c in shape.terms}
@@ -121,7 +121,7 @@ CLOSINGS = """
     FROM marks"""
 
 
-def spells(shape: PanelColumns, lag: int) -> str:
+def spells(shape: PanelExtras, lag: int) -> str:
     """For each default, its first unpaid instalment, and that of a second default after a cure.
 
     A default dates from the delinquency spell that ended in it. One that was booked without any
@@ -177,7 +177,7 @@ COVERAGE = """
         GROUP BY loan"""
 
 
-def loans(shape: PanelColumns, final_status: bool) -> str:
+def loans(shape: PanelExtras, final_status: bool) -> str:
     """All that is known of each loan, in one row."""
     cells = items("cells", shape.terms)
     terms = {c: f"CASE WHEN unsteady THEN first_{c} ELSE {cell} END" for c, cell in cells.items()}
@@ -198,7 +198,7 @@ REPEATS = """
     FROM coverage JOIN marks USING (loan) WHERE months_found < rows_seen"""
 
 
-def recoveries(shape: PanelColumns) -> str:
+def recoveries(shape: PanelExtras) -> str:
     """The months in which a loan has a recovery, still as text."""
     blank = shape.packing.cell_mark * (len(shape.recoveries) - 1)
     return f"""

@@ -44,7 +44,7 @@ class Reduction:
 
 
 def reduce_panel(
-    panel: Panel, shape: runs.PanelColumns, params: DataParams, confirmation: int, notes: Notes
+    panel: Panel, shape: runs.PanelExtras, params: DataParams, confirmation: int, notes: Notes
 ) -> Reduction:
     """One pass over the panel where its months are plainly spelt and never repeat."""
     usual = meanings.usual_months(_sample_of_months(panel), panel.layout)
@@ -112,8 +112,8 @@ def _sample_of_months(panel: Panel) -> list[str]:
 
 
 def _collapse(
-    panel: Panel, usual: runs.PanelColumns, calendar: meanings.Calendar, as_of: int
-) -> tuple[runs.PanelColumns, pd.DataFrame]:
+    panel: Panel, usual: runs.PanelExtras, calendar: meanings.Calendar, as_of: int
+) -> tuple[runs.PanelExtras, pd.DataFrame]:
     """Make `runs`. Gives the shape that they have, and their distinct spellings."""
     panel.put("calendar", meanings.calendar_of(calendar))
     for shape in (usual, replace(usual, packing=Packing.unique())):
@@ -139,7 +139,7 @@ def _interpret(
 
 
 def _define_explained(
-    panel: Panel, shape: runs.PanelColumns, meant: pd.DataFrame, as_of: int
+    panel: Panel, shape: runs.PanelExtras, meant: pd.DataFrame, as_of: int
 ) -> None:
     panel.put("meanings", meant)
     panel.engine.define("explained", runs.explained(shape, as_of))
@@ -186,7 +186,7 @@ def _latest_month(spellings: pd.DataFrame, meant: pd.DataFrame, as_of: int, name
     return latest
 
 
-def _mark_loans(panel: Panel, shape: runs.PanelColumns, meant: pd.DataFrame, as_of: int) -> bool:
+def _mark_loans(panel: Panel, shape: runs.PanelExtras, meant: pd.DataFrame, as_of: int) -> bool:
     """Make `marks`. Gives whether every row of a loan carries the status that it ended with."""
     panel.engine.by_loan("marks", partial(facts.marks, shape, False))
     [(seen_to_close, always_closed)] = panel.fetch("closings", facts.CLOSINGS).to_numpy()
@@ -199,7 +199,7 @@ def _mark_loans(panel: Panel, shape: runs.PanelColumns, meant: pd.DataFrame, as_
     return True
 
 
-def _hand_over_loans(panel: Panel, shape: runs.PanelColumns, status_is_final: bool) -> None:
+def _hand_over_loans(panel: Panel, shape: runs.PanelExtras, status_is_final: bool) -> None:
     engine = panel.engine
     engine.by_loan("first_terms", partial(facts.first_terms, shape))
     engine.define("spells", facts.spells(shape, panel.layout.default_lag_months))

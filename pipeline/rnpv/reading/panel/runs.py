@@ -27,7 +27,7 @@ STAMPS = 1 << 20
 
 
 @dataclass(frozen=True)
-class PanelColumns:
+class PanelExtras:
     """The columns of `panel` beyond loan_id, period, arrears, status, plan, reported_days, balance,
     months_left and flaw."""
 
@@ -68,7 +68,7 @@ def _positive(column: str) -> str:
     return f"({column} <> '0' AND ({column} >= '1' AND {column} < ':' OR {other}))"
 
 
-def _balances(shape: PanelColumns) -> dict[str, str]:
+def _balances(shape: PanelExtras) -> dict[str, str]:
     """What changes every month, so that a run keeps only its last value."""
     number = "coalesce(CAST(try_cast(balance AS DOUBLE) AS STRING), balance)"
     stamp = f"CAST(hash({number if shape.repeats_months else 'balance'}) & {STAMPS - 1} AS BIGINT)"
@@ -83,7 +83,7 @@ def _balances(shape: PanelColumns) -> dict[str, str]:
     return (balances if shape.has_balance else {}) | (left if shape.has_months_left else {})
 
 
-def _rows(shape: PanelColumns) -> str:
+def _rows(shape: PanelExtras) -> str:
     """The panel beside its calendar. Of a loan's snapshots in one month, the last day's counts."""
     rows = "panel LEFT JOIN calendar ON period = spelling"
     if not shape.repeats_months:
@@ -105,11 +105,11 @@ def _rows(shape: PanelColumns) -> str:
         FROM {rows}) ranked"""
 
 
-def _balance_columns(shape: PanelColumns) -> str:
+def _balance_columns(shape: PanelExtras) -> str:
     return "".join(f", {name}" for name in _balances(shape))
 
 
-def collapse(shape: PanelColumns, dialect: Dialect, as_of: int) -> str:
+def collapse(shape: PanelExtras, dialect: Dialect, as_of: int) -> str:
     """`runs`, from `panel` and from `calendar`, which knows some spellings of months.
 
     This is the one step whose cost grows with the rows, so it groups by and keeps all it must and
@@ -145,7 +145,7 @@ def collapse(shape: PanelColumns, dialect: Dialect, as_of: int) -> str:
                     GROUP BY ALL) grouped) listed) unpacked"""
 
 
-def spellings(shape: PanelColumns) -> str:
+def spellings(shape: PanelExtras) -> str:
     """Each distinct spelling of a month's performance, with its cells, its count and its months."""
     cells = items(shape.packing.cells("performance"), PERFORMANCE)
     cells["own_month"] = f"coalesce({cells['own_month']}, CASE WHEN undated THEN '' END)"
@@ -157,7 +157,7 @@ def spellings(shape: PanelColumns) -> str:
             FROM runs GROUP BY ALL) counted"""
 
 
-def explained(shape: PanelColumns, as_of: int) -> str:
+def explained(shape: PanelExtras, as_of: int) -> str:
     """Each run beside its meaning."""
     same = " AND ".join(f"r.{key} = m.{key}" for key in KEYS)
     return f"""
