@@ -1,8 +1,8 @@
 """How many random faults in the code that moves money do the tests catch?
 
 The faults are those of Cosmic Ray. Each place in the code is equally likely, and then each fault
-that fits it. A mutant meets the tests that reach its line, the quickest first, and survives if none
-has failed when its time is up. No mutant is set aside as harmless, so the share is a floor.
+that fits it. A mutant meets the quick tests that reach its line, the quickest first. It survives if
+none has failed when its time is up. None is set aside as harmless, so the share is a floor.
 """
 
 import argparse
@@ -27,10 +27,7 @@ from cosmic_ray.mutating import mutate_code
 
 ROOT = Path(__file__).parents[1].resolve()
 PACKAGES = ("engine", "valuation", "impairment", "economy")
-TESTS = (
-    *("engine", "valuation", "impairment", "economy", "evaluation", "estimation/test_cash.py"),
-    *("monitoring/test_walk.py", "report/test_outputs.py", "test_api.py", "test_given_model.py"),
-)
+TESTS = (*PACKAGES, "evaluation", "estimation/test_cash.py", "monitoring/test_walk.py")
 TARGET = 0.9
 DURATIONS = "--durations=0", "--durations-min=0", "-vv"
 
@@ -91,7 +88,7 @@ def survey(folder: Path) -> tuple[coverage.CoverageData, dict[str, float]]:
         tests = [f"tests/{name}" for name in TESTS]
         options = ["-n=auto", "--dist=loadfile", "--cov", "--cov-context=test", "--cov-report="]
         environment = os.environ | {"COVERAGE_FILE": str(folder / "coverage")}
-        command = [sys.executable, "-m", "pytest", *options, *DURATIONS, *tests]
+        command = [sys.executable, "-m", "pytest", *options, *DURATIONS, "-m=not slow", *tests]
         result = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
         if result.returncode:
             sys.exit(f"{result.stdout[-3000:]}\nThe tests must pass without any mutant.")

@@ -21,6 +21,18 @@ TERMS = {
 }
 SLOPE = 0.3
 """What a point of unemployment above 5 adds to the log of the default hazard."""
+_NO_ERROR = {
+    "state": [0],
+    "segments": {"all": {"ages": [1], "loadings": [[0]], "own": 0}},
+    "monthly_shock": 0,
+    "drift": [(1, 0, 0)],
+}
+CERTAIN_FIT = {
+    "chain": [(0.92, 0.96, 1)],
+    "default": _NO_ERROR,
+    "prepayment": _NO_ERROR,
+    "recovery": {"B": 0, "G": 0, "pooled": True},
+}
 
 
 def flat_segment(default=0.01, prepayment=0.0, recovery=0.4, name="all", **where):

@@ -3,22 +3,10 @@
 import numpy as np
 import pytest
 
-from worked import SLOPE, economy, flat_model, loan, projection, tape
+from worked import CERTAIN_FIT, SLOPE, economy, flat_model, loan, projection, tape
 
 STEP = 0.4
 MONTHS = 24
-NO_ERROR = {
-    "state": [0],
-    "segments": {"all": {"ages": [1], "loadings": [[0]], "own": 0}},
-    "monthly_shock": 0,
-    "drift": [(1, 0, 0)],
-}
-CERTAIN_FIT = {
-    "chain": [(0.92, 0.96, 1)],
-    "default": NO_ERROR,
-    "prepayment": NO_ERROR,
-    "recovery": {"B": 0, "G": 0, "pooled": True},
-}
 
 
 def projected(loans, slope_error=0.0, step=STEP):

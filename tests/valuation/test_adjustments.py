@@ -202,7 +202,8 @@ def test_the_command_prints_the_figures_with_and_without(command):
     assert "The model alone" in printed
 
 
-EUROPEAN = """loan_id;origination_date;amount;term;rate;status;event_date;balance;income;review;share
+EUROPEAN = """\
+loan_id;origination_date;amount;term;rate;status;event_date;balance;income;review;share
 008;15.12.2024;1.000,00;36;0,0;active;;1.000,00;45.000;15.01.2025;95%
 010;15.06.2025;1.000,00;36;0,0;active;;1.000,00;1.200,50;20.01.2025;9,5%
 011;15.06.2025;1.000,00;36;0,0;active;;1.000,00;120.000;01.02.2025;unknown

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import rnpv
+from rnpv.params import ScenarioSetting
 from rnpv.valuation import projection as projection_module
-from worked import SLOPE, economy, flat_model, loan, loss, pd_of, projection, tape
+from rnpv.valuation.book import value_of
+from worked import SLOPE, economy, flat_model, flat_segment, loan, loss, pd_of, projection, tape
 
 LOANS = tape(
     loan("a", region="North"),
@@ -61,3 +63,79 @@ def test_a_scenario_by_name_or_by_its_shocks():
     assert found.under({"recovery_haircut": 0.5}).ecl_lifetime == pytest.approx(loss(24) * 8 / 6)
     with pytest.raises(rnpv.InputError, match='Did you mean "slump"'):
         found.under("slum")
+
+
+def test_every_flow_of_a_month_by_hand():
+    """It owes 2,000 at 1% a month, and pays 1,000 of principal in each of two months."""
+    model = flat_model(segments=[flat_segment(0.1, 0.2)], workouts={"timing": [0.25, 0.75]})
+    terms = {"repayment": "equal principal", "rate": 0.12, "amount": 14_000, "term": 14}
+    costs = {"servicing_cost": 3, "prepayment_charge": 0.05, "discount_rate": 0.1}
+    flows = projection(tape(loan("a", balance=2000, **terms)), model, valuation=costs).cash_flows
+    net = 18 + 900 + 200 + 20.2 + 20.2 - 3
+    assert flows.iloc[0].drop("month").to_dict() == pytest.approx(
+        {
+            "interest": 0.9 * 20,
+            "principal": 0.9 * 1000,
+            "prepayments": 0.2 * 1000,
+            "charges": 0.2 * 0.05 * 2020,
+            "recoveries": 0.25 * 0.1 * 0.4 * 2020,
+            "servicing": 3,
+            "net": net,
+            "defaults": 200,
+            "losses": 200 - 0.1 * 0.4 * 2020,
+            "balance": 700,
+            "discounted": net / 1.1 ** (1 / 12),
+            "partial_prepayments": 0,
+            "cpr": 1 - (700 / 900) ** 12,
+        }
+    )
+    assert flows["month"].tolist() == ["2026-01", "2026-02", "2026-03"]
+    assert flows["cpr"].tolist()[1:] == [0, 0]
+
+
+def test_the_tables_of_one_loans_value():
+    """It is lost with a chance of 11% if the market is Bad, and never if it is Good."""
+    states = {"persistence": {"B": 1, "G": 1}, "p_bad_now": 0.5}
+    settings = {"discount_rate": 0, "confidence": [0.99, 0.9], "paths": 20_000}
+    own = projection(tape(loan("a", term=24)), flat_model((0.01, 0), **states), valuation=settings)
+    book = value_of(own, [])
+    bad = pd_of([0.01] * 12)
+    chance = bad / 2
+    assert book.by_start["mean"].tolist() == pytest.approx([-600 * bad, 0, -600 * chance])
+    parts = 600 * np.sqrt([[0, bad * (1 - bad)], [0, 0], [chance**2, bad * (1 - bad) / 2]])
+    assert book.by_start[["systematic_sd", "diversifiable_sd"]].to_numpy() == pytest.approx(parts)
+    assert (book.systematic_sd, book.diversifiable_sd) == pytest.approx(parts[2])
+    assert book.total_sd == book.sd == pytest.approx(book.per_loan["sd"][0])
+    assert book.chance_of_loss == pytest.approx(chance, abs=3 * book.chance_of_loss_se)
+    assert book.tail["value_at_risk"].tolist() == pytest.approx([-600 * chance, 600 * (1 - chance)])
+    assert list(book.headline()["tail"]) == ["90%", "99%"]
+    assert len(book.histogram) == 60
+    ends = book.histogram.iloc[[0, -1]].to_numpy()
+    expected = [[-600, -590, book.chance_of_loss], [-10, 0, 1 - book.chance_of_loss]]
+    assert ends == pytest.approx(np.array(expected), abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("observed_age", "share"), [(None, 0), (36, 0), (35, 0.99**23), (13, 0.99), (12, 1), (3, 1)]
+)
+def test_the_share_that_will_reach_ages_never_seen(observed_age, share):
+    model = flat_model(segments=[flat_segment() | {"observed_age": observed_age}])
+    book = value_of(projection(tape(loan("a")), model), [])
+    assert book.at_unseen_ages == pytest.approx(share)
+
+
+def test_a_scenarios_short_rate_discounts_only_the_floating_loans(tmp_path):
+    (tmp_path / "curve.csv").write_text("tenor,zero\n1Y,3\n")
+    model = flat_model(0, economy={"scenarios": [{"name": "up", "short_rate": [0.09] * 24}]})
+    loans = tape(loan("fixed"), loan("floating", rate=0.03, term=24, index="SOFR", margin=0))
+    own = projection(loans, model, valuation={"curve": str(tmp_path / "curve.csv")})
+    higher = own.under("up")
+    value = 1000 / 1.03**2 + 1000
+    assert higher.present_value == pytest.approx(value) == higher.cash_flows["discounted"].sum()
+    assert higher.cash.interest[0] == pytest.approx(1000 * (1.09 ** (1 / 12) - 1))
+    with pytest.raises(rnpv.InputError, match="discounted at different rates"):
+        _ = higher.sd
+    book = value_of(own, [ScenarioSetting(name="x", discount_shift=0.01)])
+    assert (book.floating_balance, book.discount_rate) == (1000, 0.03)
+    assert book.per_loan["rate"].tolist() == pytest.approx([0, 12 * (1.03 ** (1 / 12) - 1)])
+    assert "the whole curve moves" in book.scenarios["settings"][1]

@@ -139,7 +139,7 @@ class History:
         loans = self.loans.reindex(columns=[*dict.fromkeys([*self.loans, *SECOND_DEFAULT])])
         again = loans["second_event"].notna()
         for first, second in SECOND_DEFAULT.items():
-            loans[first] = loans[first].mask(again, loans.get(second, np.nan))
+            loans[first] = np.where(again, loans.get(second, np.nan), loans[first])
         return replace(self, loans=loans.astype({"event": np.int64}))
 
     def open_workouts(self, workout_months: int) -> Bools:
