@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 READY := $(VENV)/.installed
-PYTEST := $(VENV)/bin/pytest -n auto --maxprocesses 4 --dist loadfile
+PYTEST := $(VENV)/bin/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
 .PHONY: report test quick shuffled mutants lint bench scorecard accuracy install requirements

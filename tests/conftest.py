@@ -10,10 +10,13 @@ from rnpv.synthetic.book import Recipe, simulate
 os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")  # the tests themselves fill the cores
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+LONGEST = ("test_dvc.py", "test_archive.py", "test_files.py", "test_spark.py", "test_truth.py")
+"""These files go first, so that no worker is left with one of them at the end."""
 
 
 def pytest_collection_modifyitems(items):
     """A test is slow if it needs a whole run, or real data."""
+    items.sort(key=lambda item: item.path.name not in LONGEST)
     for item in items:
         if {"example_run", "awkward_run", "real_data"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)

@@ -74,6 +74,31 @@ def test_model_format_4():
     assert found == pytest.approx(json.loads((folder / "value.json").read_text()), rel=1e-6)
 
 
+def test_model_format_5():
+    """With the past's states and levels, and a weighted scenario of shocks."""
+    path = HERE / "format-5" / "model.json"
+    model = rnpv.load_model(path)
+    assert_holds(model.model_dump(mode="json"), json.loads(path.read_text()))
+    book = rnpv.project(HERE / "2025-12.csv", model)
+    allowance = rnpv.allowance(HERE / "2025-12.csv", model, {"allowance": {"basis": "ifrs9"}})
+    found = {"mean": book.mean, "sd": book.sd, "allowance": allowance.total}
+    found["pd_as_originated"] = allowance.per_loan["pd_as_originated"].mean()
+    assert found == pytest.approx(json.loads(path.with_name("value.json").read_text()), rel=1e-6)
+
+
+@pytest.mark.slow
+def test_an_archive_of_release_0_4_0_takes_another_month(tmp_path):
+    """Its value stands. A change in its allowance is shown as one of method."""
+    archive = shutil.copytree(HERE / "archive-4", tmp_path / "archive")
+    published = json.loads((archive / "2025-11/metrics.json").read_text())
+    params = rnpv.Params(allowance={"basis": "ifrs9"})
+    metrics = rnpv.recalibrate(HERE / "2025-12.csv", archive, params).metrics
+    assert metrics["walk"]["opening"] == published["book"]["present_value"]
+    assert metrics["walk"]["steps"]["method"] == 0
+    opening = metrics["allowance_roll_forward"]["opening"]["total"]
+    assert opening == pytest.approx(published["allowance"]["total"])
+
+
 def test_history_format_5():
     """With days past due, months in arrears, a write-off, a label, and one that was not found."""
     history = load_reading(HERE / "format-5" / "history").history
@@ -98,13 +123,14 @@ def test_mapping_format_1():
 
 
 @pytest.fixture
-def project(tmp_path):
-    """As the release's `rnpv init` wrote it. DVC and git would act on the samples' true names."""
+def project(request, tmp_path):
+    """As a release's `rnpv init` wrote it. DVC and git would act on the samples' true names."""
     folder = tmp_path / "project"
+    release = getattr(request, "param", "project-1")
     for sample, name in {
-        "project-1/dvc.yaml.sample": "dvc.yaml",
-        "project-1/params.yaml": "params.yaml",
-        "project-1/rnpv-version.txt": "rnpv-version.txt",
+        f"{release}/dvc.yaml.sample": "dvc.yaml",
+        f"{release}/params.yaml": "params.yaml",
+        f"{release}/rnpv-version.txt": "rnpv-version.txt",
         "project-1/gitignore.sample": ".gitignore",
         "project-1/config.sample": ".dvc/config",
         "project-1/dvc-gitignore.sample": ".dvc/.gitignore",
@@ -117,6 +143,7 @@ def project(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("project", ["project-1", "project-4"], indirect=True)
 def test_a_dvc_project_still_runs(project):
     assert repro(project) == list(yaml.safe_load((project / "dvc.yaml").read_text())["stages"])
     assert json.loads((project / "reports/metrics.json").read_text())["loans"]["read"] == 400
