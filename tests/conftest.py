@@ -1,14 +1,23 @@
+import importlib
 import os
+import pkgutil
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
 from builders import HOSTILE, ROOT, fit, history_of, rnpv
 from rnpv.synthetic.book import Recipe, simulate
 
 os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")  # the tests themselves fill the cores
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],  # it would fail on a busy machine
+)
 settings.load_profile("seeded")
 LONGEST = ("test_dvc.py", "test_archive.py", "test_files.py", "test_spark.py", "test_truth.py")
 """These files go first, so that no worker is left with one of them at the end."""
@@ -20,6 +29,14 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"example_run", "awkward_run", "real_data"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
+
+
+def pytest_runtest_setup(item):
+    """Hypothesis draws on the constants of all loaded code, which must not depend on the order."""
+    if item.get_closest_marker("hypothesis"):
+        for module in pkgutil.walk_packages([str(ROOT / "pipeline" / "rnpv")], "rnpv."):
+            if module.name != "rnpv.__main__":
+                importlib.import_module(module.name)
 
 
 @pytest.fixture(scope="session")

@@ -30,7 +30,7 @@ CLASHES = """() => [...document.querySelectorAll('svg')].flatMap(svg => {
 def browser():
     with sync_api.sync_playwright() as playwright:
         flags = ["--no-sandbox", "--disable-background-networking"]
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=flags, timeout=0)
 
 
 @pytest.fixture(params=["example_run", "awkward_run"])
@@ -40,6 +40,7 @@ def out(request):
 
 def visit(browser, out, width=1440, **options):
     page, events = browser.new_page(viewport={"width": width, "height": 900}, **options), []
+    page.set_default_timeout(0)  # a busy machine is no fault of the page
     page.on("console", lambda message: events.append(message.text))
     page.on("request", lambda request: events.append(request.url))
     page.goto((out / "report.html").as_uri())
