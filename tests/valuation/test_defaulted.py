@@ -67,13 +67,10 @@ def test_what_is_not_yet_due_arrives_on_the_rest_of_the_timing():
     [
         ([failed("b", 3, recovery=100)], {"a": 400 + 80 * 600 / 1500, "b": 80 * 900 / 1500}),
         ([failed("b", 2, recovery=100)], {"a": 240, "b": 280}),
-        ([failed("b", 3, recovery=1000)], {"a": 240}),
-        (
-            [failed("b", 3, recovery=900), *(failed(n, 5) for n in "cd")],
-            {"a": 160, "c": 160, "d": 160},
-        ),
+        ([failed("b", 3, recovery=1000)], {"a": 400}),
+        ([failed("b", 3, recovery=1000), failed("c", 5)], {"a": 240, "c": 240}),
     ],
-    ids=["one age", "another age", "repaid in full", "nearly repaid, beside others that lag"],
+    ids=["one age", "another age", "repaid in full", "repaid in full, beside two that are open"],
 )
 def test_defaults_of_about_one_age_share_what_is_due(others, shares):
     """Each of age 3 has 240 to come. Those that have recovered nothing take it first, up to 400."""

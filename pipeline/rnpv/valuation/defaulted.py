@@ -115,16 +115,14 @@ def still_to_come(
     if not workouts.delay.longest:
         return np.clip(mean - so_far, 0, 1) * np.asarray(nothing_yet | (held & young))
     failed = ((loans["status"] == "default") & ~loans["cured"]).to_numpy()
-    not_yet_due = failed * mean * np.maximum(1 - workouts.delay.arrived(np.maximum(age, 0)), 0)
+    share_due = failed * mean * np.maximum(1 - workouts.delay.arrived(np.maximum(age, 0)), 0)
+    due = share_due * owed
     pool = np.maximum(age, 0) // _POOLED_MONTHS
-    unrecovered = failed * (1 - so_far) * owed
-    due = np.minimum(not_yet_due * owed, unrecovered)
-    # One that is repaid in full leaves its part to the others only while they are below the mean.
-    below_the_mean = failed * (mean - so_far) * owed - due
-    due += _shared_out(below_the_mean, not_yet_due * owed - due, pool)
     first = _shared_out(due, failed * np.asarray(nothing_yet) * mean * owed, pool)
-    room = np.maximum(unrecovered - first, 0) * (not_yet_due > _DUST)
-    second = _shared_out(due - first, room, pool)
+    unrecovered = failed * (1 - so_far) * owed
+    room = np.maximum(unrecovered - first, 0) * (share_due > _DUST)
+    # What is due of one that was repaid in full lifts no other above the mean.
+    second = _shared_out(np.minimum(due, unrecovered) - first, room, pool)
     rest = (first + second) / np.maximum(owed, 1e-300)
     return np.asarray(rest * (rest > _DUST))
 
