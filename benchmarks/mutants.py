@@ -133,12 +133,12 @@ class InOrder:
         items[:] = [by_name[test] for test in self.tests if test in by_name]
 
 
-def run_tests(mutant: Mutant, tests: list[str]) -> None:
+def run_tests(mutant: Mutant | None, tests: list[str]) -> None:
     """In a process of its own, which imports the mutant in place of its file."""
     sound = importlib.machinery.SourceFileLoader.get_code
 
     def get_code(loader, name):
-        is_mutated = Path(loader.path) == mutant.path
+        is_mutated = mutant and Path(loader.path) == mutant.path
         return compile(mutant.source, loader.path, "exec") if is_mutated else sound(loader, name)
 
     importlib.machinery.SourceFileLoader.get_code = get_code
@@ -147,12 +147,12 @@ def run_tests(mutant: Mutant, tests: list[str]) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     files = {test.partition("::")[0] for test in tests}
     with tempfile.TemporaryDirectory() as scratch:
-        options = ["-x", "--tb=no", "-p=no:cacheprovider", f"--basetemp={scratch}/tests"]
+        options = ["-x", "--tb=no", "-pno:cacheprovider", f"--basetemp={scratch}/tests"]
         failed = pytest.main([*options, *files], [InOrder(tests)])
     os._exit(bool(failed))
 
 
-def dies(mutant: Mutant, tests: list[str], seconds: float) -> bool:
+def dies(mutant: Mutant | None, tests: list[str], seconds: float) -> bool:
     """Whether a test fails in time."""
     if not tests:
         return False
@@ -163,7 +163,7 @@ def dies(mutant: Mutant, tests: list[str], seconds: float) -> bool:
     process.join(seconds)
     has_failed = bool(process.exitcode)
     process.kill()
-    if not has_failed:
+    if mutant and not has_failed:
         print(f"Survived: {mutant}", flush=True)
     return has_failed
 
@@ -182,6 +182,8 @@ def main() -> None:
         reach, seconds = survey(options.keep or Path(scratch))
         mutants = draw(options.count, options.seed)
         tests = [tests_for(mutant, reach, seconds) for mutant in mutants]
+        if dies(None, max(tests, key=len)[:20], options.seconds):
+            sys.exit("The tests fail without any mutant, so no death would mean anything.")
         dead = sum(pool.map(dies, mutants, tests, [options.seconds] * len(mutants)))
     print(f"{dead} of {len(mutants)} mutants died, with seed {options.seed}.")
     sys.exit(dead < TARGET * len(mutants))
