@@ -18,9 +18,10 @@ test: $(READY)
 quick: $(READY)
 	$(PYTEST) -m "not slow"
 
-# Twice as many workers as cores, each with any tests in any order. It prints its seed.
+# Twice as many workers as cores, with the files and their tests in any order. It prints its seed.
 shuffled: $(READY)
-	$(VENV)/bin/pytest -n $$((2 * $$(getconf _NPROCESSORS_ONLN))) --random-order-bucket=global
+	$(VENV)/bin/pytest -n $$((2 * $$(getconf _NPROCESSORS_ONLN))) --dist loadfile \
+		--no-loadscope-reorder --random-order $(OPTIONS)
 
 mutants: $(READY)
 	$(VENV)/bin/python -m pip install --quiet --constraint requirements-extra.txt cosmic-ray

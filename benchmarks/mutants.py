@@ -1,7 +1,9 @@
 """How many random faults in the code that moves money do the tests catch?
 
-The faults are those of Cosmic Ray. Each place in the code is equally likely, and then each fault
-that fits it. A mutant meets the quick tests that reach its line, the quickest first. It survives if
+The faults are those of Cosmic Ray, and each is equally likely. Most replace an operator, so
+--by-place is a harder test: it gives every constant and comparison as much weight as an operator.
+
+A mutant meets the quick tests that reach its line, the quickest first. It survives if
 none has failed when its time is up. None is set aside as harmless, so the share is a floor.
 """
 
@@ -63,8 +65,8 @@ def is_annotation(node) -> bool:
     return False
 
 
-def draw(count: int, seed: int) -> list[Mutant]:
-    """At most one for each place."""
+def mutants_by_place() -> list[list[Mutant]]:
+    """All that there are."""
     operators = {name: plugins.get_operator(name) for name in sorted(plugins.operator_names())}
     by_place = defaultdict(list)
     for package in PACKAGES:
@@ -77,8 +79,16 @@ def draw(count: int, seed: int) -> list[Mutant]:
                 for occurrence, (node, at) in enumerate(places):
                     if not is_annotation(node):
                         by_place[path, at].append(Mutant(path, at[0], name, occurrence))
+    return list(by_place.values())
+
+
+def draw(count: int, seed: int, by_place: bool) -> list[Mutant]:
+    """At random, and none twice."""
     rng = random.Random(seed)
-    return [rng.choice(faults) for faults in rng.sample(list(by_place.values()), count)]
+    places = mutants_by_place()
+    if by_place:
+        return [rng.choice(faults) for faults in rng.sample(places, count)]
+    return rng.sample([mutant for faults in places for mutant in faults], count)
 
 
 def survey(folder: Path) -> tuple[coverage.CoverageData, dict[str, float]]:
@@ -112,13 +122,16 @@ def tests_for(mutant: Mutant, reach: coverage.CoverageData, seconds: dict[str, f
         contexts = set().union(*by_line.values())
     tests = {context.rpartition("|")[0] for context in contexts} & seconds.keys()
 
-    # Tests of one function are much alike, so every function has a turn before any has a second.
+    # Neighbouring tests are much alike, so each costs more for those that went before it.
     turns: dict[str, int] = defaultdict(int)
     cost = {}
     for test in sorted(tests, key=lambda test: (seconds[test], test)):
         function = test.partition("[")[0]
+        file = test.partition("::")[0]
         turns[function] += 1
-        cost[test] = (seconds[test] + 0.05) * turns[function]
+        turns[file] += 1
+        distance = 1 if mutant.path.parent.name in file else 3
+        cost[test] = (seconds[test] + 0.1) * turns[function] * turns[file] * distance
     return sorted(cost, key=cost.__getitem__)
 
 
@@ -155,6 +168,7 @@ def run_tests(mutant: Mutant | None, tests: list[str]) -> None:
 def dies(mutant: Mutant | None, tests: list[str], seconds: float) -> bool:
     """Whether a test fails in time."""
     if not tests:
+        print(f"Not reached: {mutant}", flush=True)
         return False
     process = multiprocessing.get_context("forkserver").Process(
         None, run_tests, args=(mutant, tests)
@@ -162,9 +176,9 @@ def dies(mutant: Mutant | None, tests: list[str], seconds: float) -> bool:
     process.start()
     process.join(seconds)
     has_failed = bool(process.exitcode)
-    process.kill()
     if mutant and not has_failed:
-        print(f"Survived: {mutant}", flush=True)
+        print(f"{'Out of time' if process.is_alive() else 'Survived'}: {mutant}", flush=True)
+    process.kill()
     return has_failed
 
 
@@ -174,13 +188,14 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=150)
     parser.add_argument("--seed", type=int, default=random.randrange(10**6))
     parser.add_argument("--seconds", type=float, default=60, help="For each mutant.")
+    parser.add_argument("--by-place", action="store_true", help="Weigh each place alike.")
     parser.add_argument("--keep", type=Path, help="A folder in which to keep the survey.")
     options = parser.parse_args()
     libraries = ["pandas", "scipy.stats", "duckdb", "hypothesis", "lifelines", "hmmlearn.hmm"]
     multiprocessing.set_forkserver_preload(["__main__", *libraries])
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(os.cpu_count()) as pool:
         reach, seconds = survey(options.keep or Path(scratch))
-        mutants = draw(options.count, options.seed)
+        mutants = draw(options.count, options.seed, options.by_place)
         tests = [tests_for(mutant, reach, seconds) for mutant in mutants]
         if dies(None, max(tests, key=len)[:20], options.seconds):
             sys.exit("The tests fail without any mutant, so no death would mean anything.")

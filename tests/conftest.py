@@ -23,9 +23,10 @@ LONGEST = ("test_dvc.py", "test_archive.py", "test_files.py", "test_spark.py", "
 """These files go first, so that no worker is left with one of them at the end."""
 
 
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """A test is slow if it needs a whole run, or real data."""
-    items.sort(key=lambda item: item.path.name not in LONGEST)
+    if not config.getoption("--random-order"):
+        items.sort(key=lambda item: item.path.name not in LONGEST)
     for item in items:
         if {"example_run", "awkward_run", "real_data"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)

@@ -154,7 +154,7 @@ def test_a_quarter_is_not_known_a_month_after_its_end(tmp_path):
 
 @pytest.mark.parametrize(("rows", "lag"), [(2, 1), (3, 0)])
 def test_a_series_with_over_two_values_a_month_has_no_delay(tmp_path, rows, lag):
-    days = "".join(f"2020-0{month}-1{day},5\n" for month in (1, 2, 3) for day in range(rows))
+    days = "".join(f"2020-0{month}-1{day},5\n" for month in range(1, 6) for day in range(rows))
     assert read_series("claims", written(tmp_path, "date,claims\n" + days)).lag == lag
 
 

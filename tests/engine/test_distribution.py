@@ -21,6 +21,7 @@ from rnpv.engine import tail
 from rnpv.engine.draws import Draws
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.simulation import simulate_book
+from rnpv.engine.singles import draw_shares
 
 PATHS = 20_000
 
@@ -97,3 +98,32 @@ def test_tail_measures_and_their_errors_on_normal_draws(measure, truth):
     values, errors = np.array([[f.value, f.se] for f in found]).T
     assert values.mean() == pytest.approx(truth, rel=0.005)
     assert errors.mean() == pytest.approx(values.std(), rel=0.15)
+
+
+@pytest.mark.parametrize("loans", [3, 2500])
+def test_every_path_that_was_asked_for_is_drawn(loans):
+    zero = np.zeros(loans, int)
+    book = level_loans(zero, zero, zero + 2, zero, zero + 100.0, zero + 0.01)
+    _, drawn = sample(paper_model(), book, Outlook.of(paper_model(), 2), paths=10_007)
+    assert drawn.values.shape == (10_007,)
+
+
+def test_the_errors_of_tail_measures_by_hand():
+    values = np.arange(10_001.0)
+    reach = 2 * np.sqrt(0.05 * 0.95 / 10_001)
+    assert vars(tail.quantile(values, 0.05)) == pytest.approx({"value": 500, "se": 5000 * reach})
+    assert tail.quantile(values, 0.05, floor=500).se == pytest.approx(2500 * reach)
+    assert tail.value_at_risk(values, 5000, 0.95).value == pytest.approx(4500)
+    shortfall = tail.expected_shortfall(values, 5000, 0.95).value
+    assert shortfall == pytest.approx(4500 + sum(range(501)) / 0.05 / 10_001)
+    none_below = tail.chance_below(values[:8], 0)
+    assert vars(none_below) == pytest.approx({"value": 0, "se": np.sqrt(0.1 * 0.9 / 8)})
+    assert tail.Estimate(10, 2).interval == pytest.approx((6.7103, 13.2897), abs=1e-4)
+
+
+def test_shares_have_their_mean_and_variance_even_at_the_limits():
+    rng = np.random.default_rng(0)
+    mean = np.tile([0.3, 0.3, 0.3, 1.0], (100_000, 1))
+    shares = draw_shares(mean, np.array([0.02, 0.21, 0, 0]), rng)
+    assert shares.mean(axis=0) == pytest.approx([0.3, 0.3, 0.3, 1], rel=0.015)
+    assert shares.var(axis=0) == pytest.approx([0.02, 0.21, 0, 0], rel=0.015)

@@ -122,3 +122,41 @@ def test_break_even_of_one_distant_payment(term):
     loan = Loan(10_000, [0] * (term - 1) + [10_000 * 1.007**term])
     quote = price(model_with(0.01, 0.02, 0.4), loan, [0.06])[0]
     assert quote.break_even_rate == pytest.approx(12 * (1.06 ** (1 / 12) / (1 - 0.006) - 1))
+
+
+def test_a_quotes_ratios_by_hand():
+    """The loan pays 150 next month, or nothing. A Bad month doubles the chance of nothing."""
+    segment = model_with(0).segments[0].model_dump() | {"default": {"B": 0.2, "G": 0.1}}
+    model = paper_model(segments=[segment], p_bad_now=0.5)
+    now = price(model, Loan(100, [150]), 0, 4)[2]
+    variance = 150**2 * 0.15 * 0.85
+    covariance = 7.5**2
+    sd = np.sqrt(4 * variance + 12 * covariance)
+    expected = {
+        "contractual_npv": 200,
+        "mean": 110,
+        "sd": sd,
+        "cv": sd / 110,
+        "covariance": covariance,
+        "correlation": covariance / variance,
+        "cv_limit": 7.5 / 27.5,
+        "default_loss": 90,
+        "prepayment_loss": 0,
+        "expected_yield": 1.275**12 - 1,
+    }
+    assert {name: getattr(now, name) for name in expected} == pytest.approx(expected)
+    certain = price(model_with(0), Loan(100, [100]), 0)[0]
+    assert (certain.cv, certain.cv_limit, certain.correlation) == (None, None, None)
+
+
+@pytest.mark.parametrize("payment", [99.5, 100, 100.005, 101, 130])
+def test_the_frontier_of_a_certain_loan_is_its_yield(payment):
+    point = frontier(model_with(0), Loan(100, [payment]), 1, 0.5)[0]
+    expected = pytest.approx((payment / 100) ** 12 - 1, rel=0.002, abs=1e-9)
+    assert (point.discount_rate, point.se) == ((expected, 0) if payment >= 100 else (None, None))
+
+
+@pytest.mark.parametrize("chance", [0.0009, 0.51])
+def test_a_chance_of_loss_outside_its_limits_is_refused(chance):
+    with pytest.raises(InputError, match=r"from 0.001 to 0.5"):
+        frontier(model_with(0), Loan(100, [101]), 1, chance)

@@ -139,3 +139,13 @@ def test_a_scenarios_short_rate_discounts_only_the_floating_loans(tmp_path):
     assert (book.floating_balance, book.discount_rate) == (1000, 0.03)
     assert book.per_loan["rate"].tolist() == pytest.approx([0, 12 * (1.03 ** (1 / 12) - 1)])
     assert "the whole curve moves" in book.scenarios["settings"][1]
+
+
+def test_overpayments_are_partial_prepayments_until_the_loan_runs_out():
+    """It owes 600 in six instalments, and pays 150 a month. The last payment is all principal."""
+    level = {"repayment": "level", "amount": 1800, "term": 18, "balance": 600}
+    flows = projection(
+        tape(loan("a", **level)), flat_model(0, overpayment={"pace": 0.5})
+    ).cash_flows
+    assert flows["partial_prepayments"].tolist() == pytest.approx([50] * 3 + [0] * 3)
+    assert flows["principal"].tolist() == pytest.approx([100, 100, 100, 150, 0, 0])
