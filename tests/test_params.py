@@ -32,6 +32,7 @@ def test_the_shipped_file_holds_the_defaults():
         ("data: {as_of: 2011-02-30}", "not valid YAML"),
         ("data: {}\ndata: {}", "line 2.*given twice"),
         ("regimes: {bad_periods: [[2010-05, 2009-01]]}", "ends before it starts"),
+        ("data: {arrears_days: 60}", "is no setting"),
         ("- a list", "expected keys"),
     ],
 )

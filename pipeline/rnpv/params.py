@@ -482,6 +482,13 @@ class Params(Checked):
         }
         return self.model_copy(update=sections)
 
+    @field_validator("data")
+    @classmethod
+    def _nothing_derived(cls, data: DataParams) -> DataParams:
+        for name in sorted(data.model_fields_set - data.model_dump().keys()):
+            raise ValueError(f'"{name}" is no setting. It follows from the other sections.')
+        return data
+
     @field_validator("scenarios")
     @classmethod
     def _distinct_names(cls, scenarios: tuple[ScenarioSetting, ...]) -> tuple[ScenarioSetting, ...]:

@@ -191,7 +191,8 @@ def _values(model: Model, history: History, column: str) -> list[pd.Series]:
 
 def _understood(history: History, column: str, values: pd.Series) -> pd.Series:
     """With any numbers and dates written plainly."""
-    return history.loans.get(LABEL_PREFIX + column + UNDERSTOOD, values)
+    twin = history.loans.get(LABEL_PREFIX + column + UNDERSTOOD)
+    return values if twin is None else twin.where(twin.notna(), values)
 
 
 def _meets(model: Model, history: History, column: str, condition: Any) -> Bools:
