@@ -94,7 +94,8 @@ def admits(condition: Any, value: object) -> bool:
 def _equals(value: object, wanted: object) -> bool:
     if isinstance(wanted, bool):
         return str(value).lower() in _ANSWERS[wanted]
-    return str(value) == wanted if is_text(wanted) else _beyond(value, wanted) == 0
+    is_code = re.fullmatch(r"0\d+", str(value))
+    return str(value) == wanted if is_code or is_text(wanted) else _beyond(value, wanted) == 0
 
 
 class Adjustment(Checked):

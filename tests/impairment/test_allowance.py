@@ -202,3 +202,19 @@ def test_an_old_model_is_pointed_out():
     warnings = rnpv.allowance(tape(loan("A")), flat_model(as_of="2025-09"), params).warnings
     assert "The model is as of 2025-09 and the loans as of 2025-12" in warnings[-1]
     assert "Not applied" not in " ".join(warnings)
+
+
+@pytest.mark.parametrize("timing", [[1], [0] * 8 + [1]])
+def test_cash_from_a_first_default_does_not_count_against_the_second(timing):
+    paid_down = [{"balance": 700, "months_past_due": unpaid} for unpaid in (0, 0, 0, 1, 2, 3, 4)]
+    story = [1, 2, 3, 4, {"months_past_due": 5, "balance": 700, "recovery": 300}, *paid_down]
+    found = provided(panel({"a": story}), flat_model(workouts={"timing": timing}), "cecl")
+    assert found.total == pytest.approx(0.6 * 700)
+
+
+def test_nothing_more_is_expected_of_a_workout_that_is_taken_as_over():
+    old = {"origination_date": "2020-12", "term": 84, "event_date": "2022-06"}
+    loans = tape(
+        *(loan(str(cash), "default", recovery=cash, **old) for cash in (0, 400)), loan("A")
+    )
+    assert provided(loans, basis="cecl").total == pytest.approx(loss(24))

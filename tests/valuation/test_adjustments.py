@@ -203,10 +203,10 @@ def test_the_command_prints_the_figures_with_and_without(command):
 
 
 EUROPEAN = """\
-loan_id;origination_date;amount;term;rate;status;event_date;balance;income;review;share
-008;15.12.2024;1.000,00;36;0,0;active;;1.000,00;45.000;15.01.2025;95%
-010;15.06.2025;1.000,00;36;0,0;active;;1.000,00;1.200,50;20.01.2025;9,5%
-011;15.06.2025;1.000,00;36;0,0;active;;1.000,00;120.000;01.02.2025;unknown
+loan_id;origination_date;amount;term;rate;status;event_date;balance;income;review;share;opened;branch
+008;15.12.2024;1.000,00;36;0,0;active;;1.000,00;45.000;15.01.2025;95%;20231130;10
+010;15.06.2025;1.000,00;36;0,0;active;;1.000,00;1.200,50;20.01.2025;9,5%;20250115;010
+011;15.06.2025;1.000,00;36;0,0;active;;1.000,00;120.000;01.02.2025;unknown;20250201;7
 """
 
 
@@ -222,6 +222,9 @@ loan_id;origination_date;amount;term;rate;status;event_date;balance;income;revie
         ("review: 2025-01-15", ["008"], None),
         ("origination_date: {from: 2025}", ["010", "011"], None),
         ("origination_date: {to: 2024}", ["008"], None),
+        ("opened: {from: 2025}", ["010", "011"], None),
+        ("branch: 10", ["008"], None),
+        ("income: {from: 0.9}", ["008", "010", "011"], 'takes in every value of "income"'),
         ("share: {from: 10}", ["008"], 'passes over 1 loan whose "share" is no number'),
     ],
 )
@@ -260,3 +263,15 @@ def test_price_says_what_became_of_each_adjustment(tmp_path, text, code, words):
     result = run("price", *files, "--amount=1000", "--term=24", "--rate=0.1")
     assert result.exit_code == code
     assert words in result.output
+
+
+def test_a_range_passes_over_a_mappings_code_for_a_missing_value(tmp_path):
+    columns = ", ".join(f"{name}: {name}" for name in loan("a"))
+    (tmp_path / "mapping.yaml").write_text(
+        f"columns: {{{columns}}}\nstatuses: {{active: [active]}}\n"
+        "bands: {risk: {column: score, edges: [700], missing: [9999]}}"
+    )
+    loans = tape(loan("a", score=720), loan("b", score=9999), loan("c", score=600))
+    judged = [{"where": {"score": {"from": 700}}, "default": 0, **WHY}]
+    found = projection(loans, adjustments=judged, data={"layout": str(tmp_path / "mapping.yaml")})
+    assert found.per_loan.query("ecl_lifetime == 0")["loan_id"].tolist() == ["a"]

@@ -177,7 +177,8 @@ class ExpectedLosses:
         """
         accounts = self.accounts
         written_off = (accounts["principal"] - accounts["cash"] - accounts["carried"]).clip(lower=0)
-        floor = -written_off * accounts["is_loss"] if self.basis == "cecl" else 0.0
+        may_recover = accounts["is_loss"] & (accounts["dropped"] == 0)
+        floor = -written_off * may_recover if self.basis == "cecl" else 0.0
         losses = []
         for projection in self.projections:
             failed = projection.defaulted

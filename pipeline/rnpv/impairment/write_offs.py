@@ -38,7 +38,8 @@ def default_accounts(history: History, workout_months: int) -> pd.DataFrame:
     cash = loans["recovery"].fillna(0)
     if history.receipts is not None:
         received = history.receipts[history.receipts["cash"]].groupby("loan_id")["amount"].sum()
-        cash = loans["loan_id"].map(received).fillna(0)
+        is_second = number(loans, "second_event") > 0  # its receipts also hold those of the first
+        cash = cash.where(is_second, loans["loan_id"].map(received).fillna(0))
     stated = loans["balance"].fillna(0).clip(lower=0)
     carried = stated
     is_over = np.zeros(len(loans), bool)

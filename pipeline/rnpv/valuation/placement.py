@@ -246,13 +246,20 @@ def _check_condition(
         )
         raise InputError(f'{place}the loans have no column "{column}". {suggestion(column, known)}')
     seen = quoted(sorted(map(str, values[0].dropna().unique())), 12) or "only blanks"
-    if not _meets(model, history, column, condition).any():
+    meets = _meets(model, history, column, condition)
+    if not meets.any():
         scope = Adjustment.model_construct(where={column: condition}, reason="").scope
         raise InputError(f"{place}there is no loan whose {scope}. That column has {seen}.")
     if isinstance(condition, dict):
         cells = _understood(history, column, values[0]).dropna()
         odd = cells[~cells.map(is_comparable).astype(bool)]
-        text = f'{place}the range passes over {count_of(len(odd), "loan")} whose "{column}" is no'
-        return [f"{text} number or date, such as {quoted(odd.unique()[:3])}."] if len(odd) else []
+        doubts = {
+            f'passes over {count_of(len(odd), "loan")} whose "{column}" is no number or date, such '
+            f"as {quoted(odd.unique()[:3])}": len(odd),
+            f'takes in every value of "{column}". Check its unit against the file\'s: {seen}': (
+                meets.sum() == len(cells) - len(odd) and cells.nunique() > 1
+            ),
+        }
+        return [f"{place}the range {doubt}." for doubt, applies in doubts.items() if applies]
     unseen = [str(each) for each in condition if not _meets(model, history, column, [each]).any()]
     return [f'{place}no loan has {quoted(unseen)} as its "{column}".'] if unseen else []

@@ -72,13 +72,16 @@ def settle_recoveries(
     discount = discount_factor(rate, cures.redefault_month - event)
     owed_again = exposure * workouts.scheduled(cures.redefault_month) / scheduled
     exposed_again = discount * owed_again
+    cash_again = cash
+    if flows is not None:
+        is_earlier = flows["month"] < flows["loan"].map(cures.redefault_month)
+        earlier = flows[is_earlier].groupby("loan")["recovery"].sum()
+        cash_again = cash - earlier.reindex(loans.index, fill_value=0.0)
+    by_balance = (loans["balance"].where(loans["balance"] > 0) + cash_again.fillna(0)) * (1 + rate)
     second = {
         "second_event": cures.redefault_month,
-        "second_exposure": np.fmin(
-            owed_again,  # but no more than a balance that is still reported allows
-            (loans["balance"].where(loans["balance"] > 0) + cash.fillna(0)) * (1 + rate),
-        ),
-        "second_recovery": cash,
+        "second_exposure": np.fmin(owed_again, by_balance),
+        "second_recovery": cash_again,
     }
     second_defaults = pd.DataFrame(second).where(again)
     amount = (cash + (exposure - exposed_again).where(again, 0)).mask(cures.cured, exposure)

@@ -24,6 +24,7 @@ from rnpv.reading.sql import literal
 from rnpv.reading.typed import BLANKS, DASHES, TypedFile, banded, date_hints
 
 _MOST_STRAYS = 0.02  # of the cells that are given
+_DATE_IN_DIGITS = r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?\.0"
 _NO_NUMBER = BLANKS + DASHES
 _NO_CATEGORY = tuple(word for word in _NO_NUMBER if word != "none")  # as of collateral, an answer
 
@@ -85,9 +86,13 @@ def _read(name: str, files: Sequence[TypedFile], decimal: str | None, notes: Not
     _warn_of_spellings(name, parts, notes)
     if band:
         return banded(values, band, None)
-    bands = files[0].source.layout.bands.values()
-    codes = [code for other in bands if key(other.column) == key(name) for code in other.missing]
-    return values.mask(values.isin(codes))
+    return values.mask(values.isin(_missing_codes(files[0], name)))
+
+
+def _missing_codes(file: TypedFile, name: str) -> list[float]:
+    """Those that the layout's bands declare for a column."""
+    bands = file.source.layout.bands.values()
+    return [code for band in bands if key(band.column) == key(name) for code in band.missing]
 
 
 def label_values(
@@ -118,8 +123,9 @@ def _plain(file: TypedFile, name: str, params: DataParams) -> pd.Series:
     if position is None:
         return pd.Series([None] * len(file.rows), dtype=object)
     numbers = pd.Series(_as_numbers(file, position, params.decimal).values)
-    if numbers.notna().any():
-        return numbers.map(repr, na_action="ignore").astype(object)
+    if not numbers.dropna().map(repr).astype(str).str.fullmatch(_DATE_IN_DIGITS).all():
+        is_code = numbers.isin(_missing_codes(file, name))
+        return numbers.map(repr, na_action="ignore").astype(object).mask(is_code, "missing")
     cells = _cells(file, position, _NO_NUMBER)
     dated = f"SELECT DISTINCT cell FROM {cells} WHERE regexp_matches(cell, '[0-9].*[0-9]')"
     hints = replace(date_hints(file.source, params), likely_order=file.date_order)
