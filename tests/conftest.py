@@ -30,6 +30,8 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if {"example_run", "awkward_run", "real_data"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
+        if item.get_closest_marker("slow") and config.getoption("cov_source"):
+            item.add_marker(pytest.mark.no_cover)  # tracing them would take minutes
 
 
 def pytest_runtest_setup(item):
