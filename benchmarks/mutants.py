@@ -121,6 +121,9 @@ def tests_for(mutant: Mutant, reach: coverage.CoverageData, seconds: dict[str, f
     if "" in contexts or mutant.path.read_text("utf-8").splitlines()[nearest - 1][0] != " ":
         contexts = set().union(*by_line.values())
     tests = {context.rpartition("|")[0] for context in contexts} & seconds.keys()
+    # A shared fixture runs for the first test of its file, and any of the others may look at it.
+    set_up = {context.partition("::")[0] for context in contexts if context.endswith("|setup")}
+    tests |= {test for test in seconds if test.partition("::")[0] in set_up}
 
     # Neighbouring tests are much alike, so each costs more for those that went before it.
     turns: dict[str, int] = defaultdict(int)

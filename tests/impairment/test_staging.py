@@ -195,3 +195,10 @@ def test_todays_scenarios_were_in_view_when_a_young_loan_was_made():
     stressed = pd_of([0.04] * 24)
     by_month = found.per_loan.set_index("loan_id")["pd_as_originated"][list(made)]
     assert by_month.tolist() == pytest.approx([stressed, (calm * stressed) ** 0.5, calm, calm])
+
+
+def test_without_a_record_the_slow_level_of_that_day_is_inferred_from_todays():
+    """A month back keeps 0.97 of today's log level, and a month on keeps 0.97 of that."""
+    model = flat_model(levels={"default": [3, 1]})
+    found = provided(tape(loan("A", origination_date="2025-11", term=2)), model)
+    assert found.per_loan["pd_as_originated"][0] == pytest.approx(0.01 * 3 ** (0.97**2))

@@ -92,6 +92,18 @@ def test_only_a_balloon_or_a_late_loan_is_valued_past_its_term(cells, is_valued)
     assert one_counted == [cells.get("balance", 1) is None] * (not is_valued)
 
 
+def test_a_file_without_balances_has_nothing_to_tie_to():
+    found = tie_out(projection(tape(loan("a", balance=None))))
+    assert (found.total, found.from_schedule, found.rejected, found.file) == (1000, 1000, 0, None)
+
+
+def test_the_months_of_the_defaults_recoveries():
+    loans = tape(loan("a"), loan("b", "default", event_date="2025-12"))
+    book = value_of(projection(loans, flat_model(workouts={"timing": [0, 0.25, 0.75]})), [])
+    expected = {"month": ["2026-01", "2026-02"], "recoveries": pytest.approx([100, 300])}
+    assert book.defaulted_cash.to_dict("list") == expected
+
+
 def test_each_part_of_the_tie_out():
     loans = tape(
         loan("performing"),

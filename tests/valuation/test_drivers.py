@@ -76,7 +76,7 @@ def test_a_new_loan_is_priced_at_its_own_ltv_or_its_segments(economy, where, ltv
 
 
 def test_a_new_loan_gains_an_incentive_only_as_rates_fall():
-    falling = driven("market_rate", [4.0] * 24, ON_INCENTIVE | {"default": [-8, 8]})
+    falling = driven("market_rate", [9.0] * 12 + [4.0] * 12, ON_INCENTIVE | {"default": [-8, 8]})
     economy = falling.economy.under({"market_rate": (3.0,)})
     quote = rnpv.price(falling.in_economy(economy), ONE_MONTH, 0)[0]
     assert quote.default_loss == pytest.approx(6 * np.e, rel=1e-3)

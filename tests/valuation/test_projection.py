@@ -149,3 +149,10 @@ def test_overpayments_are_partial_prepayments_until_the_loan_runs_out():
     ).cash_flows
     assert flows["partial_prepayments"].tolist() == pytest.approx([50] * 3 + [0] * 3)
     assert flows["principal"].tolist() == pytest.approx([100, 100, 100, 150, 0, 0])
+
+
+def test_a_loan_that_has_paid_for_some_months_meets_the_hazards_of_its_new_age():
+    by_age = [0.5] * 15 + [0.02, 0.03, 0]
+    model = flat_model(segments=[flat_segment() | {"default": dict.fromkeys("BG", by_age)}])
+    later = projection(tape(loan("a")), model).once_paid(3)
+    assert later.ecl_lifetime == pytest.approx(600 * pd_of([0.02, 0.03]))
