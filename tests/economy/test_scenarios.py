@@ -48,10 +48,12 @@ def test_one_of_several_likely_columns_is_never_taken_by_chance(tmp_path):
         with_scenarios(model, [ScenarioSetting(file=written(tmp_path, text, "two.csv"))], NOW)
 
 
-def test_a_yearly_scenario_gives_each_years_mean(tmp_path):
-    file = written(tmp_path, "year,unemployment\n2026,7\n2027,10\n", "years.csv")
+@pytest.mark.parametrize("day", ["", "-01-01", "-12-31"])
+def test_a_yearly_scenario_gives_each_years_mean(tmp_path, day):
+    file = written(tmp_path, f"date,unemployment\n2026{day},7\n2027{day},10\n", "years.csv")
     model = paper_model().in_economy(world(fred(tmp_path))[0])
-    path = with_scenarios(model, [ScenarioSetting(file=file)], NOW).economy.scenarios[0].paths
+    setting = ScenarioSetting(file=file, keep_dates=True)
+    path = with_scenarios(model, [setting], NOW).economy.scenarios[0].paths
     assert np.array(path["unemployment"])[[0, 5, 11, 17, 23]] == pytest.approx([7, 7, 8.5, 10, 10])
 
 

@@ -160,3 +160,10 @@ def test_the_frontier_of_a_certain_loan_is_its_yield(payment):
 def test_a_chance_of_loss_outside_its_limits_is_refused(chance):
     with pytest.raises(InputError, match=r"from 0.001 to 0.5"):
         frontier(model_with(0), Loan(100, [101]), 1, chance)
+
+
+def test_a_rarer_loss_is_simulated_on_more_paths():
+    """A hundred paths lie in the tail at any chance, so the error hardly grows."""
+    model = model_with(0.01, recovery=0.9)
+    common, rare = (frontier(model, Loan(100, [105]), 10**5, c)[0] for c in (0.05, 0.001))
+    assert 0.3 < rare.se / common.se < 1.5

@@ -218,3 +218,12 @@ def test_nothing_more_is_expected_of_a_workout_that_is_taken_as_over():
         *(loan(str(cash), "default", recovery=cash, **old) for cash in (0, 400)), loan("A")
     )
     assert provided(loans, basis="cecl").total == pytest.approx(loss(24))
+
+
+def test_cash_that_has_come_lowers_the_cap_on_expected_recoveries():
+    """It owed 1,000 and a month's interest, of which 300 is back. All the rest is to come."""
+    gone = {"status": "default", "balance": 0, "recovery": 300}
+    loans = panel({"sound": [0] * 12, "gone": [0] * 11 + [gone]}).assign(rate=0.12)
+    model = flat_model(workouts={"timing": [0, 1]})
+    found = provided(loans, model, "cecl", [{"recovery": 5, "reason": "Guaranteed"}])
+    assert found.expected_recoveries == pytest.approx(700)
