@@ -3,7 +3,8 @@
 import datetime
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
@@ -96,6 +97,27 @@ def _equals(value: object, wanted: object) -> bool:
         return str(value).lower() in _ANSWERS[wanted]
     is_code = re.fullmatch(r"0\d+", str(value))
     return str(value) == wanted if is_code or is_text(wanted) else _beyond(value, wanted) == 0
+
+
+def matches(listed: Sequence[Any], values: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
+    """Each pair of a listed value and a loan's value that it `admits`.
+
+    A list may hold thousands of loan ids, so only values with the same `_likeness` are compared.
+    """
+    alike = defaultdict(list)
+    for wanted in listed:
+        alike[_likeness(wanted)].append(wanted)
+    for value in values if listed else ():
+        candidates = alike.get(_likeness(value), ())
+        yield from ((wanted, value) for wanted in candidates if _equals(value, wanted))
+
+
+def _likeness(value: object) -> float | str:
+    """Something that equal values always share: their number, year, answer or text."""
+    text = str(value).lower()
+    number = _number(text[:4] if _is_date(text) else text)
+    answers = (float(answer) for answer, words in _ANSWERS.items() if text in words)
+    return next(answers, text if math.isnan(number) else number)
 
 
 class Adjustment(Checked):

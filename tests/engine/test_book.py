@@ -131,7 +131,7 @@ def test_cash_flows_discount_to_the_value_and_run_the_balance_off(seed, level):
     loans = loans if level else with_any_instalments(loans, seed)
     book = moments_of(loans, outlook, monthly(0.004))
     cash, totals = expected_cash(pooled(loans), outlook), book.totals(model.p_bad_now)
-    assert cash.present_value(monthly(0.004)) == pytest.approx(totals.present_value, rel=1e-10)
+    assert monthly(0.004).present_value(cash.net) == pytest.approx(totals.present_value, rel=1e-10)
     gone = np.cumsum(cash.principal + cash.prepayments + cash.defaults)
     assert gone + cash.balance == pytest.approx(loans.balance.sum(), rel=1e-10)
     assert cash.balance[-1] == 0
@@ -156,7 +156,7 @@ def test_a_forced_run_is_the_model_with_that_persistence_written_out():
     written = paper_model(p_bad_now=1, persistence={"B": [1, 1, 1, 0.92], "G": 0.96})
     usual = Outlook.of(paper_model(p_bad_now=0.1), loans.ages)
     forced = usual.in_market(usual.market.forced_bad(4))
-    value = expected_cash(pooled(loans), forced).present_value(monthly(0))
+    value = expected_cash(pooled(loans), forced).net.sum()
     assert value == pytest.approx(pairwise(written, loans, 1, 1)[0].sum())
 
 

@@ -84,6 +84,18 @@ def test_a_write_off_a_recovery_and_a_cure():
     assert total[list(EXPENSE)].sum() == pytest.approx(expense)
 
 
+@pytest.mark.parametrize("first", ["2025-11", "2025-12"])
+@pytest.mark.parametrize(("months_paid", "written_off"), [(0, 2500), (1, 2300)])
+def test_a_loan_is_written_off_at_what_it_owed_when_it_failed(first, months_paid, written_off):
+    """The lender's balance was 2,500, where 12 instalments of 100 leave 2,400 by the schedule."""
+    start = pd.Period(first)
+    terms = {"repayment": "level", "amount": 3600, "origination_date": str(start - 12)}
+    then = month(first, tape(loan("a", balance=2500, **terms)))
+    failed = loan("a", "default", event_date=str(start + 1 + months_paid), balance=0, **terms)
+    table = roll_allowance(Bridge(then, month(str(start + 3), tape(failed)))).set_index("cause")
+    assert table["total"]["written_off"] == pytest.approx(-written_off)
+
+
 def test_under_cecl_a_recovery_that_was_expected_is_no_gain():
     """Half of the usual 400 comes a month after the write-off, and half a month later."""
     loans = panel({"gone": [0] * 11 + [GONE | {"recovery": 0}, GONE | {"recovery": 200}]})

@@ -8,6 +8,7 @@ import pytest
 import rnpv
 from builders import projected, value_history
 from builders import rnpv as run
+from rnpv.adjustments import admits, matches
 from worked import flat_model, flat_segment, loan, loss, pd_of, projection, provided, tape
 
 WHY = {"reason": "A plant has closed"}
@@ -237,6 +238,14 @@ def test_numbers_dates_and_codes_are_compared_as_they_are_meant(tmp_path, where,
     assert found.per_loan.query("ecl_lifetime == 0")["loan_id"].tolist() == covered
     about_it = [each for each in found.warnings if "adjustments[0]" in each]
     assert [warning in each for each in about_it] == [True] * bool(warning)
+
+
+def test_a_long_list_finds_the_same_pairs_as_comparing_them_all():
+    listed = [True, False, 0, 1, 7, 7.5, 2025, "2025-03", "2025-03-15", "007", "yes", "a", "nan"]
+    values = [*map(str, listed), "Y", "off", "7.0", "1.0", "2025-04-01", "2024-03", "A", 7, 7.5]
+    every = [(wanted, value) for value in values for wanted in listed if admits([wanted], value)]
+    assert repr(list(matches(listed, values))) == repr(every)
+    assert ("2025-03-15", "2025-03") in every
 
 
 def test_the_effect_on_loans_in_default_is_shown():

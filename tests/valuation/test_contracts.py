@@ -15,6 +15,7 @@ from rnpv import InputError, Loan, Params, load_model, price, value_book
 from rnpv.basics.months import format_month, parse_month
 from rnpv.histories.store import load_reading, save_reading
 from rnpv.model import Model
+from worked import flat_model, flat_segment
 
 CASES, END = ROOT / "tests" / "cases", parse_month("2025-12")
 MODEL = load_model(CASES / "model.json")
@@ -271,6 +272,30 @@ def test_a_schedule_that_is_cut_or_doubled_is_noticed():
     assert any("repay less" in w for w in valued(tape({"balance": 7056}), cut).warnings)
     with pytest.raises(InputError, match=r"row 37.*listed twice"):
         valued(tape({"rate": None}), pd.concat([whole, whole]))
+
+
+def test_only_a_listed_loan_is_doubted_for_owing_more_than_its_schedule():
+    """Both schedules repay 7,056. The third loan has none, and is as far above its terms."""
+    own = pd.concat([schedule_of(name, "2026-01", [332.14] * 24) for name in ("L0", "L1")])
+    found = valued(tape({"balance": 7400}, {"balance": 7420}, {"balance": 7420}), own)
+    (doubt,) = (warning for warning in found.warnings if "repay less" in warning)
+    assert doubt.startswith("The own schedules of 1 loan ")
+
+
+def test_a_loan_with_its_own_schedule_is_not_taken_to_overpay():
+    own = schedule_of("L0", "2026-01", level(10_000, 0.12, 36))
+    loans = tape(*[{"origination_date": "2025-12"}] * 2)
+    found = valued(loans, own, model=model_with(overpayment={"pace": 0.5}))
+    first = found.cash_flows.iloc[0]
+    assert first["partial_prepayments"] == pytest.approx(0.985 * 0.5 * INSTALMENT)
+
+
+@pytest.mark.parametrize(("version", "segment"), [(2, "36"), (3, "42")])
+def test_from_format_3_a_segments_term_includes_the_deferral(version, segment):
+    segments = [flat_segment(name=str(term), term=term) for term in (36, 42)]
+    loans = tape({"origination_date": "2025-12", "first_payment_date": "2026-07"})
+    found = valued(loans, model=flat_model(segments=segments, format=version))
+    assert found.per_loan["segment"].tolist() == [segment]
 
 
 def test_a_whole_schedule_after_a_reset_bears_todays_rate():

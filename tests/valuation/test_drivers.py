@@ -43,6 +43,22 @@ def test_a_loans_ltv_moves_with_prices_and_its_repayments():
         assert hazards(own, ahead) == pytest.approx(np.array(expected), rel=1e-3)
 
 
+@pytest.mark.parametrize("fall", [0.4, -0.4])
+def test_a_move_in_house_prices_since_lending_is_news(fall):
+    """Prices were expected to stay at 100, and moved in July. The later loan knew of that."""
+    model = driven("house_prices", [100.0] * 18 + [100 * np.exp(-fall)] * 6, ON_LTV)
+    first = {"ltv": np.exp(-0.16), "term": 13}
+    loans = tape(
+        loan("a", **first), loan("b", **first | {"origination_date": "2025-09", "term": 4})
+    )
+    params = rnpv.Params(data={"as_of": "2025-12"})
+    found = rnpv.allowance(loans, model, params).per_loan.set_index("loan_id").loc[["a", "b"]]
+    as_made = 0.01 * np.exp(2 * -0.16)
+    assert found["pd_as_originated"].tolist() == pytest.approx([as_made] * 2, rel=1e-3)
+    today = [as_made * np.exp(2 * fall), as_made]
+    assert found["pd_lifetime"].tolist() == pytest.approx(today, rel=1e-3)
+
+
 def test_the_incentive_is_the_rate_over_the_markets_and_a_floating_loan_has_none(tmp_path):
     (tmp_path / "curve.csv").write_text("tenor,zero\n1Y,3\n")
     model = driven("market_rate", [4.0] * 24, ON_INCENTIVE, usual_spread=1)

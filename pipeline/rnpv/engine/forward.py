@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from rnpv.basics.arrays import Floats, Ints
-from rnpv.contracts.discounting import DiscountCurve
 from rnpv.engine.cohorts import Cohorts
 from rnpv.engine.model_points import ModelPoints
 from rnpv.engine.outlook import Outlook
@@ -139,10 +138,6 @@ class CashFlows:
         exposed = self.balance + self.prepayments
         kept = np.divide(self.balance, exposed, out=np.ones_like(exposed), where=exposed > 0)
         return np.asarray(1 - kept**12)
-
-    def present_value(self, curve: DiscountCurve) -> Floats:
-        """Of the net cash."""
-        return curve.present_value(self.net)
 
 
 def expected_cash(cohorts: Cohorts, outlook: Outlook) -> CashFlows:

@@ -17,9 +17,9 @@ from rnpv.histories.overpayments import Overpayments
 from rnpv.model import Model
 from rnpv.runtime.records import Frame
 from rnpv.valuation.defaulted import FinalRecoveries, final_recoveries
-from rnpv.valuation.placement import match_segments, segment_names
 from rnpv.valuation.portfolio import Portfolio
 from rnpv.valuation.projection import Projection, project
+from rnpv.valuation.selection import match_segments, segment_names
 
 TOLERANCE = 0.05
 """The `miss` that earns a warning."""

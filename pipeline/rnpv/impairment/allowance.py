@@ -27,10 +27,10 @@ from rnpv.params import AllowanceParams
 from rnpv.runtime.records import Frame, rows_of
 from rnpv.runtime.threads import single_threaded
 from rnpv.valuation.assumptions import Assumptions
-from rnpv.valuation.placement import match_segments, segment_names
 from rnpv.valuation.portfolio import Portfolio
 from rnpv.valuation.projection import Projection, project
 from rnpv.valuation.scenarios import scenario_warnings
+from rnpv.valuation.selection import match_segments, segment_names
 
 BASES = {
     "cecl": "lifetime expected credit loss for every loan, as under CECL",

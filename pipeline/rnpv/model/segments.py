@@ -138,7 +138,10 @@ class Risks:
 
 
 def same_value(wanted: object, given: object) -> bool:
-    """Whether a loan's value meets a `where` value. Text matches text; 36 also matches "36.0"."""
+    """Whether a loan's value meets a `where` value. Text matches text; 36 also matches "36.0".
+
+    Stored models must keep their loans, so this does not widen to the spellings of adjustments.
+    """
     if isinstance(wanted, bool):
         return str(wanted).lower() == str(given).lower()
     if isinstance(wanted, str) and isinstance(given, str):

@@ -19,7 +19,8 @@ from rnpv.model.market import blend
 from rnpv.monitoring.review import BREACH, OK, TOO_FEW, WHOLE_BOOK, Check
 from rnpv.monitoring.snapshot import Snapshot
 from rnpv.params import LimitParams
-from rnpv.valuation.placement import UNMATCHED, risk_profiles
+from rnpv.valuation.placement import risk_profiles
+from rnpv.valuation.selection import UNMATCHED
 
 PLAUSIBLE = 0.2
 """A state at least this likely is one that the forecast allowed for."""

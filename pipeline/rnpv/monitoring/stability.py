@@ -13,9 +13,9 @@ from rnpv.model.market import blend
 from rnpv.model.segments import Multipliers
 from rnpv.monitoring.review import BREACH, OK, TOO_FEW, WHOLE_BOOK, Check
 from rnpv.monitoring.snapshot import Snapshot
-from rnpv.valuation.placement import match_segments
 from rnpv.valuation.portfolio import Portfolio
 from rnpv.valuation.projection import Projection, project
+from rnpv.valuation.selection import match_segments
 
 _EVENTS_TO_FIT = 10  # times `min_events`, before a fitted hazard is steady enough to watch
 _LOANS_TO_COMPARE = 3  # the same, for a mix

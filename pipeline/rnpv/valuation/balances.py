@@ -11,9 +11,9 @@ from rnpv.basics.phrases import count_of, quoted
 from rnpv.histories.contracts.floating import resets_of
 from rnpv.histories.contracts.stated import number
 from rnpv.histories.counts import group_loans, group_name
-from rnpv.valuation.placement import NO_SEGMENT
 from rnpv.valuation.portfolio import NO_BALANCE, PAST_TERM, Portfolio
 from rnpv.valuation.projection import Projection
+from rnpv.valuation.selection import NO_SEGMENT
 
 _FAR_FROM_SCHEDULE = 0.25
 _OFF_COURSE = 0.05

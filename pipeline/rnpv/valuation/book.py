@@ -19,11 +19,11 @@ from rnpv.runtime.threads import single_threaded
 from rnpv.valuation.assumptions import Assumptions
 from rnpv.valuation.balances import doubts, tie_out
 from rnpv.valuation.book_value import BookValue
-from rnpv.valuation.placement import check_adjustments
 from rnpv.valuation.portfolio import Portfolio
 from rnpv.valuation.projection import Projection, project
 from rnpv.valuation.ranges import find_ranges
 from rnpv.valuation.scenarios import rate_risk, run_scenarios, run_sensitivities, run_stress
+from rnpv.valuation.selection import check_adjustments
 
 ADDITIVE = ["balance", "present_value", "mean", "sd_contribution", "ecl_12_months", "ecl_lifetime"]
 _LOSS_MARGIN = 1e-9  # a shortfall under this share of the balance is rounding, and no loss

@@ -16,7 +16,7 @@ from rnpv.model import Model
 from rnpv.model.market import blend
 from rnpv.model.timing import Workouts
 from rnpv.valuation.assumptions import Assumptions
-from rnpv.valuation.placement import UNMATCHED, covered_by, match_segments
+from rnpv.valuation.selection import UNMATCHED, covered_by, match_segments
 
 _POOLED_MONTHS = 3  # defaults this near in age share what is due
 _NEARLY_DONE = 0.05

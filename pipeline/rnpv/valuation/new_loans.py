@@ -24,8 +24,8 @@ from rnpv.params import ValuationParams
 from rnpv.runtime.records import Frame
 from rnpv.runtime.threads import on_every_core, single_threaded
 from rnpv.valuation.assumptions import Assumptions
-from rnpv.valuation.placement import UNMATCHED, match_segments
 from rnpv.valuation.pricing import new_loan_facts
+from rnpv.valuation.selection import UNMATCHED, match_segments
 
 RECENT_MONTHS = 12
 FEWEST_DEFAULTS = 3

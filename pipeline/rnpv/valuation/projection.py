@@ -32,8 +32,9 @@ from rnpv.model.economy import Scenario
 from rnpv.params import Shocks
 from rnpv.valuation.assumptions import Assumptions
 from rnpv.valuation.defaulted import Defaulted, value_defaulted
-from rnpv.valuation.placement import NO_SEGMENT, UNMATCHED, Placement, match_segments, segment_names
+from rnpv.valuation.placement import Placement
 from rnpv.valuation.portfolio import NO_BALANCE, PAST_TERM, Portfolio, column_of
+from rnpv.valuation.selection import NO_SEGMENT, UNMATCHED, match_segments, segment_names
 
 _FLOWS = (
     "interest", "principal", "prepayments", "charges", "recoveries", "servicing", "net",
