@@ -102,7 +102,7 @@ def _describe_book(economy: Economy, experience: Experience) -> Economy:
     history = experience.history
     loans = history.loans
     made = loans["origination"].to_numpy()
-    is_open = np.flatnonzero(loans["status"].isin(["active", "late"]))
+    is_open = np.flatnonzero(history.is_open)
     is_open = is_open if len(is_open) else np.arange(len(loans))
     changes: dict[str, object] = {}
     ltv = economy.driver("ltv")

@@ -20,7 +20,9 @@ from rnpv.histories.history import History
 from rnpv.model.economy import Economy
 
 Cause = Literal["default", "prepayment"]
-CAUSES: tuple[Cause, ...] = ("default", "prepayment")
+STATUS_AFTER: dict[Cause, str] = {"default": "default", "prepayment": "prepaid"}
+"""The status in which each event leaves a loan."""
+CAUSES = tuple(STATUS_AFTER)
 
 VINTAGE_MONTHS = 6
 MIN_AT_RISK = 30
@@ -257,7 +259,7 @@ class Experience:
         """Whether each loan had the event in a finished month in which it was at risk."""
         loans = self.history.loans
         first, after = self.counts.spans
-        ended = loans["status"] == ("default" if cause == "default" else "prepaid")
+        ended = loans["status"] == STATUS_AFTER[cause]
         finished = loans["event"] <= self.counts.last_finished_month
         return np.asarray(ended & finished & (after > first))
 

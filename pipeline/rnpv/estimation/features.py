@@ -154,7 +154,7 @@ def _completed(features: FeatureEffects, experience: Experience) -> FeatureEffec
 def _band_step(experience: Experience, scores: Floats) -> float:
     """The narrowest risk bands that keep the cost of valuing the book within bounds."""
     history = experience.history
-    is_open = history.loans["status"].isin(["active", "late"]).to_numpy()
+    is_open = history.is_open
     loans = history.loans[["origination", "term"]].assign(group=experience.counts.group)[is_open]
     for step in _BAND_STEPS:
         default, prepayment = np.rint(scores[:, is_open] / step)

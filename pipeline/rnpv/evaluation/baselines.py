@@ -15,7 +15,9 @@ from rnpv.params import Params
 
 _FEWEST_EVENTS = 10
 """A vintage with fewer expected so far is too young to scale, and takes the average curve."""
-_FEWEST_LOANS, _TAIL_AGES, _ROUNDS = 30, 12, 50
+_FEWEST_LOANS = 30
+_TAIL_AGES = 12
+_ROUNDS = 50
 
 
 def our_model(known: Calibration, params: Params) -> Model:

@@ -10,6 +10,7 @@ from rnpv.basics.months import format_month
 from rnpv.errors import InputError
 from rnpv.estimation.calibrate import MIN_MONTHS, calibrate
 from rnpv.estimation.cloglog import concordance
+from rnpv.estimation.experience import STATUS_AFTER
 from rnpv.evaluation.validation_tests import Validation, against_expected, ranking_test
 from rnpv.histories.counts import last_age_at_risk
 from rnpv.histories.history import History
@@ -76,7 +77,7 @@ def validate(whole: History, params: Params) -> Validation:
     on_book, chances = _chances(forecast, months)
     tables = []
     tests = []
-    for cause, status in {"default": "default", "prepayment": "prepaid"}.items():
+    for cause, status in STATUS_AFTER.items():
         hazard = chances[cause] / np.maximum(on_book, 1e-300)
         ended = ((fate["status"] == status) & (fate["event"] <= cut + months)).to_numpy()
         ended = ended & (lasted > 0)

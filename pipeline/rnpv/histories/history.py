@@ -110,9 +110,19 @@ class History:
     """The names that a label could have had. Empty unless one was not found."""
 
     @property
+    def is_open(self) -> Bools:
+        """Whether each loan is still active or late."""
+        return np.asarray(self.loans["status"].isin(["active", "late"]))
+
+    @property
+    def in_default(self) -> Bools:
+        """Whether each loan has defaulted, and has not cured."""
+        return np.asarray((self.loans["status"] == "default") & ~self.loans["cured"])
+
+    @property
     def is_running(self) -> bool:
         """Whether any loan is still active or late."""
-        return bool(self.loans["status"].isin(["active", "late"]).any())
+        return bool(self.is_open.any())
 
     @property
     def known_through(self) -> int:
@@ -154,8 +164,7 @@ class History:
 
     def outstanding(self) -> "History":
         """The loans that are still on the book."""
-        held = self.loans["status"].isin(["active", "late"]) | self.loans["cured"]
-        return self.only(held.to_numpy())
+        return self.only(self.is_open | self.loans["cured"].to_numpy())
 
     @property
     def last_finished_month(self) -> int:

@@ -13,7 +13,7 @@ import pandas as pd
 from rnpv.basics.arrays import Floats
 from rnpv.impairment.allowance import STAGES, Allowance, ExpectedLosses
 
-CAUSES = {
+MOVEMENTS = {
     "opening": "Opening allowance",
     "method": "A change of method or settings",
     "new_loans": "New loans",
@@ -31,7 +31,7 @@ CAUSES = {
     "recovered": "Recovered after write-off",
     "closing": "Closing allowance",
 }
-EXPENSE = tuple(CAUSES)[1:-3]
+EXPENSE = tuple(MOVEMENTS)[1:-3]
 """The causes that pass through profit and loss. Together they are the provision expense."""
 COLUMNS = (*(f"stage_{stage}" for stage in STAGES), "overlay")
 _DUST = 1e-7
@@ -44,7 +44,7 @@ def roll_forward(
     now: Allowance,
     movements: pd.DataFrame,
 ) -> pd.DataFrame:
-    """A row for each of CAUSES. None is a remainder, and together they must reach today's figure.
+    """The MOVEMENTS. None is a remainder, and together they must reach today's figure.
 
     Parameters
     ----------

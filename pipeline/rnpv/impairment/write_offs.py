@@ -31,10 +31,11 @@ def default_accounts(history: History, workout_months: int) -> pd.DataFrame:
         Whether it is written off once it carries nothing. If not, it was repaid or sold.
     """
     history = history.as_last_defaulted
-    chosen = ((history.loans["status"] == "default") & ~history.loans["cured"]).to_numpy()
-    failed = history.only(chosen)
+    failed = history.only(history.in_default)
     loans = failed.loans
-    principal = Overpayments.of(history).exposure_at_default[chosen] / (1 + loans["monthly_rate"])
+    principal = Overpayments.of(history).exposure_at_default[history.in_default] / (
+        1 + loans["monthly_rate"]
+    )
     cash = loans["recovery"].fillna(0)
     if history.receipts is not None:
         received = history.receipts[history.receipts["cash"]].groupby("loan_id")["amount"].sum()

@@ -12,6 +12,7 @@ from scipy import stats
 
 from rnpv.basics.arrays import BAD, GOOD, Floats
 from rnpv.engine.outlook import Outlook
+from rnpv.estimation.experience import STATUS_AFTER
 from rnpv.histories.counts import last_age_at_risk
 from rnpv.histories.drivers import PastDrivers
 from rnpv.histories.overpayments import Overpayments
@@ -52,7 +53,7 @@ def outturn_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
         "default": range(then.history.last_finished_month + 1, now.history.last_finished_month + 1),
         "prepayment": range(then.history.as_of + 1, now.history.as_of + 1),
     }
-    for cause, status in {"default": "default", "prepayment": "prepaid"}.items():
+    for cause, status in STATUS_AFTER.items():
         seen = pd.notna(was) | (loans["event"] >= windows[cause].start)
         actual = (loans["status"] == status) & (was != status) & seen
         yield from _events(cause, then, now, loans, actual, windows[cause])

@@ -9,6 +9,7 @@ from scipy import stats
 
 from rnpv.basics.arrays import BAD, GOOD, Bools
 from rnpv.basics.phrases import count_of, quoted
+from rnpv.estimation.experience import STATUS_AFTER
 from rnpv.model.market import blend
 from rnpv.model.segments import Multipliers
 from rnpv.monitoring.review import BREACH, OK, TOO_FEW, WHOLE_BOOK, Check
@@ -84,7 +85,7 @@ def _hazards(then: Snapshot, now: Snapshot) -> Iterator[Check]:
     new = _usual_hazards(now.projection, today, bad_now)
     loans = now.projection.positions[today]
     segment = match_segments(now.model, now.history)
-    for cause, status in {"default": "default", "prepayment": "prepaid"}.items():
+    for cause, status in STATUS_AFTER.items():
         hazards = pd.DataFrame(
             {"balance": 1.0, "old": getattr(old, cause), "new": getattr(new, cause)}
         )

@@ -6,6 +6,7 @@ from rnpv.basics.arrays import STATES
 from rnpv.basics.months import format_month
 from rnpv.economy.curves import Rates
 from rnpv.estimation.economy import EconomyFit
+from rnpv.estimation.experience import CAUSES
 from rnpv.estimation.features import FeatureFit
 from rnpv.estimation.hazards import Hazards
 from rnpv.estimation.recovery import Recoveries
@@ -18,7 +19,6 @@ from rnpv.valuation.book_value import BookValue
 from rnpv.valuation.new_loans import NewLoans
 
 Metrics = dict[str, Any]
-CAUSES = ("default", "prepayment")
 
 
 def of_regimes(regimes: Regimes, features: FeatureFit, economy: EconomyFit) -> Metrics:

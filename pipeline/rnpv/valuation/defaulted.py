@@ -45,10 +45,9 @@ def value_defaulted(history: History, assumptions: Assumptions) -> Defaulted:
     """At the mean recovery of today's state. A default that cured is valued with the book."""
     model = assumptions.model
     history = history.as_last_defaulted
-    chosen = ((history.loans["status"] == "default") & ~history.loans["cured"]).to_numpy()
-    failed = history.only(chosen)
+    failed = history.only(history.in_default)
     loans = failed.loans
-    owed = Overpayments.of(history).exposure_at_default[chosen]
+    owed = Overpayments.of(history).exposure_at_default[history.in_default]
     segment = match_segments(model, failed)
     covered = covered_by(assumptions.adjustments, model, failed)
     factor = adjustment_table(assumptions.adjustments, covered, months=1)[0] * assumptions.shocks
@@ -114,7 +113,7 @@ def still_to_come(
     nothing_yet = loans["workout_open"] | (held & ~(recovered > 0)) | (young & recovered.isna())
     if not workouts.delay.longest:
         return np.clip(mean - so_far, 0, 1) * np.asarray(nothing_yet | (held & young))
-    failed = ((loans["status"] == "default") & ~loans["cured"]).to_numpy()
+    failed = history.in_default
     share_due = failed * mean * np.maximum(1 - workouts.delay.arrived(np.maximum(age, 0)), 0)
     due = share_due * owed
     pool = np.maximum(age, 0) // _POOLED_MONTHS

@@ -44,13 +44,12 @@ def find_ranges(projection: Projection) -> dict[str, tuple[float, float]]:
 
     totals = projection.totals
     change = drawn["present_value"] - usual["present_value"]
-    variance = totals.systematic * ratio("systematic") + totals.diversifiable * ratio(
-        "ecl_lifetime"
-    )
+    systematic = totals.systematic * ratio("systematic")
+    diversifiable = totals.diversifiable * ratio("ecl_lifetime")
     draws = {
         "present_value": projection.present_value + change,
         "mean": projection.mean + change,
-        "sd": np.sqrt(variance),
+        "sd": np.sqrt(systematic + diversifiable),
         "ecl_12_months": projection.ecl_12_months * ratio("ecl_12_months"),
         "ecl_lifetime": projection.ecl_lifetime * ratio("ecl_lifetime"),
     }

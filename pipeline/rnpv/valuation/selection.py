@@ -106,7 +106,7 @@ def check_adjustments(
     adjustments: Sequence[Adjustment], model: Model, history: History
 ) -> list[Caution]:
     """Refuse one that can select no loan, and warn of any part of one that does nothing."""
-    is_open = history.loans["status"].isin(["active", "late", "default"]).to_numpy()
+    is_valued = history.is_open | (history.loans["status"] == "default").to_numpy()
     warnings = []
     for number, adjustment in enumerate(adjustments):
         name = f'"adjustments[{number}]" ({adjustment.reason})'
@@ -117,7 +117,7 @@ def check_adjustments(
             raise InputError(f"{name}: no loan meets all its conditions: {adjustment.scope}.")
         if adjustment.months == 0:
             warnings.append(f"{name} ended in {adjustment.until}, and was not applied.")
-        elif not (covered & is_open).any():
+        elif not (covered & is_valued).any():
             warnings.append(f"{name} covers only loans that have ended, so it changes no figure.")
     return [Caution(warning, "nothing") for warning in warnings]
 

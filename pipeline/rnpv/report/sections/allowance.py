@@ -4,7 +4,7 @@ import pandas as pd
 
 from rnpv.basics.figures import ALLOWANCE_BY_SCENARIO, ALLOWANCE_BY_YEAR, Figure
 from rnpv.impairment.allowance import BASES, STAGES, Allowance
-from rnpv.impairment.roll_forward import CAUSES, EXPENSE
+from rnpv.impairment.roll_forward import EXPENSE, MOVEMENTS
 from rnpv.params import AllowanceParams
 from rnpv.report.blocks import Block, Cautions, FigureTable, Fold, Section, Text
 from rnpv.report.numbers import percent
@@ -83,7 +83,7 @@ def _roll_forward(table: pd.DataFrame) -> FigureTable:
     shown = pd.concat([rows.loc[["opening"]], causes, expense, rows.loc["written_off":]])
     return FigureTable(
         "Since the month before",
-        shown.rename(CAUSES).rename_axis("cause").reset_index(),
+        shown.rename(MOVEMENTS).rename_axis("cause").reset_index(),
         [
             Figure("cause", "Cause"),
             *(Figure(f"stage_{stage}", f"Stage {stage}", "money") for stage in STAGES),

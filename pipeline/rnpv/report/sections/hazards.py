@@ -7,27 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rnpv.basics.figures import (
-    CALENDAR_MONTH,
-    FIGURES,
-    Figure,
-    declared,
-    variant,
-)
+from rnpv.basics.figures import CALENDAR_MONTH, FIGURES, Figure, declared, variant
 from rnpv.basics.months import parse_month
 from rnpv.basics.phrases import quoted
 from rnpv.estimation.features import FeatureFit
 from rnpv.estimation.hazards import RATIO_AGE, Hazards, annual, confidence_interval
 from rnpv.model.effects import RATE
-from rnpv.report.blocks import (
-    Block,
-    Cautions,
-    Chart,
-    FigureTable,
-    Fold,
-    Section,
-    Text,
-)
+from rnpv.report.blocks import Block, Cautions, Chart, FigureTable, Fold, Section, Text
 from rnpv.report.drawing import (
     CAUSE_COLOURS,
     GREY,

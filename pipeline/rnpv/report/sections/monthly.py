@@ -17,7 +17,7 @@ _METHOD = (
     "caused it. The other steps and the drift checks start from that refit."
 )
 _ROUTINE = ("time", "run_off", "new_loans")
-_CAUSES = {
+_IN_WORDS = {
     "method": "a change of method",
     "defaults": "defaults against those expected",
     "prepayments": "prepayments against those expected",
@@ -43,7 +43,7 @@ def in_brief(review: Review, numbers: Numbers) -> str:
     largest = others.abs().idxmax()
     if others[largest]:
         amount = numbers.change(review.walk[largest])
-        text += f"; the largest other cause was {_CAUSES[largest]}, at {amount}"
+        text += f"; the largest other cause was {_IN_WORDS[largest]}, at {amount}"
     return f"{text}."
 
 

@@ -10,22 +10,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
-from rnpv.basics.figures import (
-    FIGURES,
-    Figure,
-    declared,
-    variant,
-)
+from rnpv.basics.figures import FIGURES, Figure, declared, variant
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.params import ValuationParams
-from rnpv.report.blocks import (
-    Block,
-    Chart,
-    FigureTable,
-    Fold,
-    Section,
-    Text,
-)
+from rnpv.report.blocks import Block, Chart, FigureTable, Fold, Section, Text
 from rnpv.report.drawing import (
     AMBER,
     GREY,

@@ -10,14 +10,7 @@ from rnpv.basics.figures import Figure
 from rnpv.basics.phrases import count_of, listing
 from rnpv.histories.quality import Quality
 from rnpv.params import Params
-from rnpv.report.blocks import (
-    Bullets,
-    Cautions,
-    FigureTable,
-    Fold,
-    Section,
-    Text,
-)
+from rnpv.report.blocks import Bullets, Cautions, FigureTable, Fold, Section, Text
 from rnpv.report.results import Results
 
 _REJECTED = "Rejected, and listed in rejected.csv"

@@ -8,6 +8,7 @@ from rnpv.basics.arrays import Z_90
 from rnpv.basics.figures import CALENDAR_MONTH, Figure, variant
 from rnpv.basics.months import parse_month
 from rnpv.basics.phrases import quoted
+from rnpv.estimation.experience import CAUSES
 from rnpv.model.economy import Driver, Economy
 from rnpv.report.blocks import Block, Cautions, Chart, FigureTable, Fold, Section, Text
 from rnpv.report.drawing import (
@@ -205,7 +206,7 @@ def _drivers(fitted: Economy) -> FigureTable:
             "move": move,
         }
         for cause, slope, error, prior in zip(
-            ("default", "prepayment"), driver.slopes, driver.errors, driver.priors, strict=True
+            CAUSES, driver.slopes, driver.errors, driver.priors, strict=True
         ):
             mean, low, high, before = (
                 percent(np.expm1(size * each), 1, signed=True)
