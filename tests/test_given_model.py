@@ -9,7 +9,7 @@ from builders import ROOT
 from builders import rnpv as run
 from rnpv.synthetic.book import Recipe, simulate
 from rnpv.unapplied import PARTS, unapplied
-from worked import flat_model, loan, tape
+from worked import flat_model, loan, panel, tape
 
 BOOK = simulate(Recipe(loans=1500, months=60, seed=2))
 JUDGED = "adjustments: [{default: 1.5, until: 2026-06, reason: A <b>plant</b> has closed}]\n"
@@ -128,6 +128,21 @@ def test_a_setting_that_the_model_was_fitted_with_is_not_named():
     params = rnpv.Params(regimes={"states": "one"})
     assert unapplied(params, ["book"], {"regimes.states": "one"}) == []
     assert "already fitted" in unapplied(params, ["book"], {})[0]
+
+
+@pytest.mark.parametrize(
+    ("setting", "on_a_tape", "on_a_panel"),
+    [
+        ({"vanished": "repaid"}, True, False),
+        ({"recovery_rows": "monthly"}, True, False),
+        ({"report_months": 3}, False, True),
+        ({"grace_days": 5}, True, True),
+    ],
+)
+def test_a_setting_for_another_kind_of_input_is_named(setting, on_a_tape, on_a_panel):
+    for loans, is_named in ((tape(loan("a")), on_a_tape), (panel({"a": [0] * 12}), on_a_panel)):
+        found = rnpv.check(loans, rnpv.Params(data=setting | {"as_of": "2025-12"}))
+        assert any(f'"data.{next(iter(setting))}"' in w for w in found["warnings"]) == is_named
 
 
 def test_every_setting_belongs_to_some_part_of_the_work():

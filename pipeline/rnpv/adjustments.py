@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from rnpv.basics.checked import Checked
 from rnpv.basics.months import parse_month
-from rnpv.basics.phrases import count_of
+from rnpv.basics.phrases import count_of, key
 from rnpv.basics.values import Count, Factor, Month, as_list
 from rnpv.errors import InputError
 
@@ -22,6 +22,7 @@ _ANSWERS = {
     False: ("false", "no", "n", "f", "off", "0"),
 }
 """YAML reads several of these words as true or false."""
+_LARGEST_USUAL_FACTOR = 10
 
 
 def _is_date(value: object) -> bool:
@@ -43,13 +44,15 @@ def _number(value: object) -> float:
 def _beyond(value: object, mark: object) -> float:
     """Above 0 if a value lies after a mark, and NaN if they cannot be compared.
 
-    Dates are compared as far as both go, so any day of 2025 is at the mark 2025.
+    Dates are compared as far as both go, so any day of 2025 is at the mark 2025. A mark may
+    leave out the hyphens, as in 202504.
     """
     if not _is_date(value):
         return _number(value) - _number(mark)
-    if not (_is_date(mark) or re.fullmatch(r"\d{4}", str(mark))):
+    date = re.fullmatch(r"(\d{4})(?:-?(0[1-9]|1[0-2]))?(?:-?(\d\d))?", str(mark))
+    if date is None or (date[3] and not date[2]):
         return math.nan
-    parts = zip(str(value).split("-"), str(mark).split("-"), strict=False)
+    parts = zip(str(value).split("-"), filter(None, date.groups()), strict=False)
     return next((int(ours) - int(theirs) for ours, theirs in parts if ours != theirs), 0)
 
 
@@ -106,7 +109,9 @@ def matches(listed: Sequence[Any], values: Iterable[Any]) -> Iterator[tuple[Any,
     """
     alike = defaultdict(list)
     for wanted in listed:
-        alike[_likeness(wanted)].append(wanted)
+        as_a_year = _likeness(str(wanted)[:4])
+        for likeness in {_likeness(wanted), as_a_year}:
+            alike[likeness].append(wanted)
     for value in values if listed else ():
         candidates = alike.get(_likeness(value), ())
         yield from ((wanted, value) for wanted in candidates if _equals(value, wanted))
@@ -118,6 +123,14 @@ def _likeness(value: object) -> float | str:
     number = _number(text[:4] if _is_date(text) else text)
     answers = (float(answer) for answer, words in _ANSWERS.items() if text in words)
     return next(answers, text if math.isnan(number) else number)
+
+
+def _verdict(condition: Any, value: object) -> bool | None:
+    """`admits` for a typed value, in which 90% is 90. None if a range cannot place it."""
+    plain = str(value).removesuffix("%")
+    if isinstance(condition, dict) and not is_comparable(plain):
+        return None
+    return admits(condition, value) or (is_comparable(plain) and admits(condition, plain))
 
 
 class Adjustment(Checked):
@@ -161,14 +174,27 @@ class Adjustment(Checked):
 
         The loan is in the model's `segment` of that name, and has one of each column's `facts`.
         """
+        known = {key(column): values for column, values in {"segment": [segment], **facts}.items()}
         verdicts = [
-            {admits(condition, value) for value in {"segment": [segment], **facts}.get(column, ())}
+            {_verdict(condition, value) for value in known.get(key(column), ())}
             for column, condition in self.where.items()
             if not (column == "segment" and admits(condition, segment))
         ]
         if {False} in verdicts:
             return False
         return all(verdict == {True} for verdict in verdicts) or None
+
+    @property
+    def doubts(self) -> list[str]:
+        """What looks like a slip in its factors."""
+        factors = self.model_dump(include={"default", "prepayment", "recovery"})
+        if set(factors.values()) == {1}:
+            return ["has no factor other than 1, so it changes no figure."]
+        return [
+            f"multiplies {name} by {factor:g}. For {factor:g}% of it, write {factor / 100:g}."
+            for name, factor in factors.items()
+            if factor > _LARGEST_USUAL_FACTOR
+        ]
 
     @property
     def compared(self) -> list[str]:

@@ -222,14 +222,15 @@ def review(work: Workspace, params: Params) -> None:
     from rnpv.monitoring.snapshot import Snapshot
 
     assert work.previous is not None
-    history = load_reading(work.reading).history
+    reading = load_reading(work.reading)
     now = Snapshot(
-        history,
+        reading.history,
         load_model(work.model),
         params,
-        _months(work, history).set_index("month"),
+        _months(work, reading.history).set_index("month"),
         read_json(work.metrics("value"))["book"]["present_value"],
         published=read_json(work.metrics("value")),
+        rejected=reading.rejected["loan_id"].tolist(),
     )
     changes = compare_months(load_snapshot(work.previous), now)
     save(changes, work.review)

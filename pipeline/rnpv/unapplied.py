@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import quoted
-from rnpv.params import Params
+from rnpv.params import DataParams, Params
 
 # A name ending in a dot stands for a whole section.
 FIT = ("regimes.", "default.", "recovery.assumption", "data.segments", "data.features")
@@ -33,6 +34,29 @@ _GIVES_WAY_TO = {
     "backtest.every": ("backtest.dates",),
     "backtest.most_dates": ("backtest.dates", "backtest.every"),
 }
+
+
+def unapplied_to_input(
+    data: DataParams, *, has_months: bool, by_payments: bool, has_days: bool
+) -> list[str]:
+    """A warning for each setting that was changed, and that only another kind of input can use."""
+    needs = (
+        ("a tape", not has_months, ["report_months"]),
+        ("a panel or ledger", has_months, ["vanished", "blank_recovery"]),
+        (
+            "a panel of statuses or arrears",
+            has_months and not by_payments,
+            ["recovery_rows", "forbearance_defaults", "engine"],
+        ),
+        ("a file with days past due", has_days, ["grace_days"]),
+    )
+    changed = data.model_dump(exclude_defaults=True)
+    return [
+        Caution(f'Not applied, since it is only for {kind}: "data.{name}".', "nothing")
+        for kind, is_so, names in needs
+        for name in names
+        if name in changed and not is_so
+    ]
 
 
 def changed_settings(params: Params, among: tuple[str, ...] = ("",)) -> dict[str, Any]:

@@ -167,7 +167,9 @@ def test_a_write_off_is_told_from_a_payoff():
     }
     reading = read(panel_of(stories, "months_past_due"))
     assert set(known(reading, "status").values()) == {"default"}
+    assert known(reading, "sold", START) == {"sold": 5}
     assert known(reading, "written_off", START) == {
+        "sold": 5,
         "written off": 5,
         "cured and written off": 10,
         "revived and written off": 6,
@@ -199,10 +201,13 @@ def test_a_decimal_label_loses_its_padding(tape, tmp_path):
     assert loans["label:score"].tolist() == ["699", "700", "9999", None, "650.5"]
 
 
-def test_a_label_that_changes_is_the_first_given_and_no_warning():
-    panel = panel_of({"a": [0, 0, 0]}, "months_past_due").assign(desk=[None, "z", "b"])
+def test_a_label_that_changes_is_the_latest_given_and_no_warning():
+    panel = panel_of({"a": [0] * 4}, "months_past_due").assign(desk=[None, "z", "b", None])
     reading = read(panel, labels=["desk"])
-    assert known(reading, "label:desk") == {"a": "z"}
+    assert known(reading, "label:desk") == {"a": "b"}
+    earlier = read(panel, labels=["desk"], as_of=panel["month"][1])
+    as_a_segment = read(panel, labels=["desk"], segments=["Desk"])
+    assert known(earlier, "label:desk") == known(as_a_segment, "label:desk") == {"a": "z"}
     assert reading.quality.warnings == read(panel).quality.warnings
 
 

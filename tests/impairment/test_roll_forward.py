@@ -1,5 +1,8 @@
 """A month's roll-forward against sums by hand."""
 
+from dataclasses import replace
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +12,7 @@ from rnpv import Params
 from rnpv.impairment.roll_forward import EXPENSE
 from rnpv.monitoring.comparison import roll_allowance
 from rnpv.monitoring.snapshot import Bridge, Snapshot
-from worked import SLOPE, economy, flat_model, loan, loss, panel, tape
+from worked import SLOPE, economy, flat_model, flat_segment, loan, loss, panel, tape
 
 YEAR = loss(12)
 
@@ -22,9 +25,14 @@ def month(as_of, loans, model=None, basis="ifrs9", overlay=0, **settings):
     return Snapshot(history, model or flat_model(), params, pd.DataFrame(), 0.0)
 
 
+def rolled(then, now):
+    table, _ = roll_allowance(Bridge(then, now))
+    return table.set_index("cause")
+
+
 def assert_rolls(then, now, expected):
     """`expected` has the three stages of each cause that is not 0."""
-    table = roll_allowance(Bridge(then, now)).set_index("cause")
+    table = rolled(then, now)
     for cause, row in table[["stage_1", "stage_2", "stage_3"]].iterrows():
         assert row.tolist() == pytest.approx(expected.get(cause, [0, 0, 0])), cause
     return table
@@ -92,8 +100,94 @@ def test_a_loan_is_written_off_at_what_it_owed_when_it_failed(first, months_paid
     terms = {"repayment": "level", "amount": 3600, "origination_date": str(start - 12)}
     then = month(first, tape(loan("a", balance=2500, **terms)))
     failed = loan("a", "default", event_date=str(start + 1 + months_paid), balance=0, **terms)
-    table = roll_allowance(Bridge(then, month(str(start + 3), tape(failed)))).set_index("cause")
+    table = rolled(then, month(str(start + 3), tape(failed)))
     assert table["total"]["written_off"] == pytest.approx(-written_off)
+
+
+LOST = loan("a", "default", event_date="2025-06", balance=0, recovery=100)
+
+
+@pytest.mark.parametrize(
+    ("today", "expected"),
+    [
+        (LOST, {}),
+        (loan("a", "sold", event_date="2026-01", balance=0), {}),
+        (loan("a", "prepaid", event_date="2026-01", balance=0), {"recovered": 900}),
+        (loan("a"), {"recovered": 900, "closing": YEAR}),
+        (LOST | {"balance": 900}, {"recovered": 900, "closing": 900 - 300}),
+        (LOST | {"event_date": "2026-01", "recovery": 0}, {"recovered": 900, "written_off": -1000}),
+    ],
+)
+def test_a_written_off_loan_that_comes_back_is_recovered(today, expected):
+    """It lost 900. It stays so, is sold, is repaid, cures, is put back, or cures and fails anew."""
+    others = [loan(name, "default", event_date="2025-03", balance=0, recovery=50) for name in "bc"]
+    then = month("2025-12", tape(LOST, *others))
+    total = rolled(then, month("2026-01", tape(today, *others)))["total"]
+    names = ["new_loans", "written_off", "recovered", "closing"]
+    assert total[names].tolist() == pytest.approx([expected.get(name, 0) for name in names])
+
+
+def test_without_balances_a_cure_undoes_the_write_off_and_a_second_default_is_another():
+    loans = panel({"a": [0] * 3 + [1, 2, 3, 4, 0, 1, 2, 3, 4]}).drop(columns="balance")
+    months = [month(f"2025-{number:02}", loans) for number in (6, 7, 8, 11, 12)]
+    moves = [rolled(*pair)["total"][["written_off", "recovered"]] for pair in pairwise(months)]
+    assert np.array(moves).tolist() == [[-1000, 0], [0, 1000], [0, 0], [-1000, 0]]
+
+
+FAILED = loan("a", "default", event_date="2025-06")
+STOPS = panel({"a": [0] * 7 + [1, 2, 3, 4, 5], "b": [0] * 13})
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        (STOPS, STOPS),
+        (tape(FAILED, loan("b")), tape(loan("b"))),
+        (tape(FAILED, loan("b")), tape(FAILED | {"status": "sold", "balance": 0}, loan("b"))),
+    ],
+)
+@pytest.mark.parametrize("basis", ["ifrs9", "cecl"])
+def test_a_default_that_goes_for_no_known_sum_is_written_off_with_a_warning(before, after, basis):
+    bridge = Bridge(month("2025-12", before, basis=basis), month("2026-01", after, basis=basis))
+    table, (warning,) = roll_allowance(bridge)
+    stage_3 = table.set_index("cause")["stage_3"]
+    expected = {"opening": 600, "write_off_losses": 400, "written_off": -1000}
+    assert stage_3[stage_3 != 0].to_dict() == pytest.approx(expected)
+    assert 'such as "a": 1,000 in all' in warning
+
+
+def test_a_loan_that_is_left_out_is_neither_repaid_nor_written_off():
+    """`a` was rejected, `b` took a term that the model lacks, and `c` one that it has."""
+    model = flat_model(segments=[flat_segment(term=36)])
+    then = month("2025-12", tape(FAILED, loan("b"), loan("c", term=48)), model)
+    now = month("2026-01", tape(loan("b", term=48), loan("c")), model)
+    expected = {"opening": [YEAR, 0, 600], "left_out": [0, 0, -600], "closing": [YEAR, 0, 0]}
+    assert_rolls(then, replace(now, rejected=["a"]), expected)
+
+
+def test_a_quarter_writes_off_and_recovers_what_its_months_do():
+    """Each workout brings 300 as it ends and 200 a month later. `c` has none before its end."""
+    ending = [GONE | {"recovery": 300}, GONE | {"recovery": 200}]
+    stories = {
+        "a": [0] * 7 + [1, 2, 3, 4, 5, *ending, GONE],
+        "b": [0] * 9 + [1, 2, 3, 4, *ending],
+        "c": [0] * 12 + [*ending, GONE],
+    }
+    months = [month(m, panel(stories)) for m in ("2025-12", "2026-01", "2026-02", "2026-03")]
+    by_month = sum(rolled(*pair)["total"] for pair in pairwise(months))
+    at_once = rolled(months[0], months[-1])["total"]
+    for total in (by_month, at_once):
+        assert total[["written_off", "recovered"]].tolist() == pytest.approx([-2400, 900])
+
+
+@pytest.mark.parametrize(("grade", "cause"), [("B", "ageing"), ("New", "refit")])
+def test_a_move_to_a_segment_that_last_months_model_has_is_no_refit(grade, cause):
+    segments = [flat_segment(name="A", segment="A"), flat_segment(0.02, name="B", segment="B")]
+    then = month("2025-12", tape(loan("a", segment="A")), flat_model(segments=segments))
+    fuller = flat_model(segments=[*segments, flat_segment(0.02, name="New", segment="New")])
+    worse = loss(12, 0.02)
+    expected = {"opening": [YEAR, 0, 0], cause: [worse - YEAR, 0, 0], "closing": [worse, 0, 0]}
+    assert_rolls(then, month("2026-01", tape(loan("a", segment=grade)), fuller), expected)
 
 
 def test_under_cecl_a_recovery_that_was_expected_is_no_gain():

@@ -72,13 +72,21 @@ def test_money_owed_a_year_past_maturity_is_in_default(tmp_path):
     assert not any("leaves out" in warning for warning in whole["warnings"])
 
 
-def test_a_loan_past_maturity_moves_through_the_stages():
+@pytest.mark.parametrize("repayment", ["level", "interest_only"])
+def test_a_loan_past_maturity_moves_through_the_stages(repayment):
     """Each matured so many months ago, on a day that is not known."""
-    level = {"repayment": "level", "balance": 100}
-    loans = tape(*(loan(str(ago), term=12 - ago, **level) for ago in range(5)))
+    owing = {"repayment": repayment, "balance": 100}
+    loans = tape(*(loan(str(ago), term=12 - ago, **owing) for ago in range(5)))
     found = provided(loans, pd_ratio=1000)
     assert stages(found) == {"0": 1, "1": 2, "2": 2, "3": 3, "4": 3}
     assert found.per_loan["allowance"].tolist() == pytest.approx([30.3] * 3 + [60] * 2)
+
+
+def test_a_balance_on_a_loan_that_is_called_repaid_is_named():
+    ended = {"term": 6, "event_date": "2025-06"}
+    loans = tape(loan("a"), loan("b", "matured", **ended), loan("c", "matured", balance=0, **ended))
+    (warning,) = provided(loans).warnings
+    assert 'matured, such as "b", though it gives balances of 1,000' in warning
 
 
 def test_the_limits_in_instalments_are_the_users():

@@ -92,3 +92,14 @@ def test_a_default_may_cure_but_not_move_or_grow(today, changed):
     now = replace(snapshot(tape(loan("a"), failed | today), "2025-12"), model=flat_model())
     checks = {check.check: check.finding for check in restatement_checks(then, now)}
     assert checks["Restated history"].startswith(f"{changed} loan")
+
+
+@pytest.mark.parametrize(("term", "changed"), [(6, 0), (36, 1)])
+def test_a_loan_that_ends_after_its_term_is_not_backdated(term, changed):
+    """A payoff after maturity is dated at the last instalment, in June."""
+    ended = loan("b", "matured" if term == 6 else "prepaid", term=term, balance=0)
+    ended["event_date"] = "2025-12" if term == 6 else "2025-06"
+    then = replace(snapshot(tape(loan("a"), loan("b", term=term)), "2025-11"), model=flat_model())
+    now = replace(snapshot(tape(loan("a"), ended), "2025-12"), model=flat_model())
+    checks = {check.check: check.finding for check in restatement_checks(then, now)}
+    assert checks["Restated history"].startswith(f"{changed} loan")

@@ -224,6 +224,9 @@ loan_id;origination_date;amount;term;rate;status;event_date;balance;income;revie
         ("origination_date: {from: 2025}", ["010", "011"], None),
         ("origination_date: {to: 2024}", ["008"], None),
         ("opened: {from: 2025}", ["010", "011"], None),
+        ("opened: 20250115", ["010"], None),
+        ("opened: {to: 202501}", ["008", "010"], None),
+        ("origination_date: 202412", ["008"], None),
         ("branch: 10", ["008"], None),
         ("income: {from: 0.9}", ["008", "010", "011"], 'takes in every value of "income"'),
         ("share: {from: 10}", ["008"], 'passes over 1 loan whose "share" is no number'),
@@ -241,7 +244,22 @@ def test_numbers_dates_and_codes_are_compared_as_they_are_meant(tmp_path, where,
 
 
 def test_a_long_list_finds_the_same_pairs_as_comparing_them_all():
-    listed = [True, False, 0, 1, 7, 7.5, 2025, "2025-03", "2025-03-15", "007", "yes", "a", "nan"]
+    listed = [
+        True,
+        False,
+        0,
+        1,
+        7,
+        7.5,
+        2025,
+        202503,
+        "2025-03",
+        "2025-03-15",
+        "007",
+        "yes",
+        "a",
+        "nan",
+    ]
     values = [*map(str, listed), "Y", "off", "7.0", "1.0", "2025-04-01", "2024-03", "A", 7, 7.5]
     every = [(wanted, value) for value in values for wanted in listed if admits([wanted], value)]
     assert repr(list(matches(listed, values))) == repr(every)
@@ -272,6 +290,28 @@ def test_price_says_what_became_of_each_adjustment(tmp_path, text, code, words):
     result = run("price", *files, "--amount=1000", "--term=24", "--rate=0.1")
     assert result.exit_code == code
     assert words in result.output
+
+
+@pytest.mark.parametrize(
+    ("given", "is_covered"),
+    [({"Loan LTV": "90%"}, True), ({"loan_ltv": 90}, True), ({"loan ltv": "79.5%"}, False)],
+)
+def test_a_new_loans_value_is_read_as_the_files_would_be(given, is_covered):
+    judged = [{"where": {"Loan LTV": {"from": 80}}, "default": 2, **WHY}]
+    one_month = rnpv.Loan(1000, [1000])
+    (*_, now) = rnpv.price(flat_model(), one_month, 0, where=given, adjustments=judged)
+    assert now.mean == pytest.approx(-12 if is_covered else -6)
+    with pytest.raises(rnpv.InputError, match="may or may not cover"):
+        rnpv.price(flat_model(), one_month, 0, where={"Loan LTV": "high"}, adjustments=judged)
+
+
+@pytest.mark.parametrize(
+    ("factors", "doubt"),
+    [({}, "no factor other than 1"), ({"default": 130}, "write 1.3."), ({"default": 10}, None)],
+)
+def test_a_factor_that_looks_like_a_slip_is_named(factors, doubt):
+    found = projection(tape(loan("a")), adjustments=[factors | WHY])
+    assert [doubt in warning for warning in found.warnings] == [True] * bool(doubt)
 
 
 def test_a_range_passes_over_a_mappings_code_for_a_missing_value(tmp_path):

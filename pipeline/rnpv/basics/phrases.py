@@ -1,5 +1,6 @@
-"""Small pieces of English for messages and the report."""
+"""Small pieces of English for messages and the report, and the comparison of users' names."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 
@@ -18,3 +19,8 @@ def listing(items: Sequence[str], most: int = 4) -> str:
 def quoted(names: Iterable[str], most: int = 4) -> str:
     """A listing of users' names, each in quotes since it may hold a comma."""
     return listing([f'"{name}"' for name in names], most)
+
+
+def key(name: str) -> str:
+    """A name without its case, spacing, punctuation or a harmless unit."""
+    return re.sub(r"\((months|usd|eur|gbp)\)|[\W_]+", "", name.casefold())

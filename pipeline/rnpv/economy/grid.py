@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import Floats
-from rnpv.basics.phrases import quoted
+from rnpv.basics.phrases import key, quoted
 from rnpv.errors import InputError
-from rnpv.reading.layouts.layout import key, standard_layout
+from rnpv.reading.layouts.layout import standard_layout
 from rnpv.reading.limits import check_columns
 from rnpv.reading.notes import at, quote
 from rnpv.reading.sources.columnar import Columnar, ParquetFile

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.months import format_month
-from rnpv.basics.phrases import quoted
+from rnpv.basics.phrases import key, quoted
 from rnpv.economy.grid import Grid, as_fractions, read_grid
 from rnpv.economy.series import Observed, columns_for, observed
 from rnpv.errors import InputError
@@ -16,7 +16,6 @@ from rnpv.model import Model
 from rnpv.model.economy import HOUSE_PRICES, MARKET_RATE, UNEMPLOYMENT, Economy, Scenario, Series
 from rnpv.model.economy_paths import EconomyPaths
 from rnpv.params import ROLES, ScenarioSetting
-from rnpv.reading.layouts.layout import key
 
 OWN_PROJECTION = "Own projection"
 SHORT_RATE = "short_rate"

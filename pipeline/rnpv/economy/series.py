@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.months import format_month
-from rnpv.basics.phrases import quoted
+from rnpv.basics.phrases import key, quoted
 from rnpv.economy.grid import Grid, months_of, read_grid
 from rnpv.errors import InputError
 from rnpv.model.economy import CREDIT_CYCLE, HOUSE_PRICES, MARKET_RATE, UNEMPLOYMENT
 from rnpv.params import split_column
-from rnpv.reading.layouts.layout import key
 from rnpv.reading.notes import at
 
 HEADINGS = {

@@ -13,7 +13,7 @@ from rnpv.reading.fields import LABEL_PREFIX as LABEL_PREFIX
 from rnpv.reading.fields import SEGMENT_PREFIX as SEGMENT_PREFIX
 from rnpv.reading.fields import STATUSES as STATUSES
 
-FROM_MONTHS = ("closed", "written_off", "last_in_arrears")
+FROM_MONTHS = ("closed", "written_off", "sold", "last_in_arrears")
 """The columns that only monthly rows can give."""
 SECOND_DEFAULT = {name: f"second_{name}" for name in ("event", "exposure", "recovery")}
 
@@ -78,8 +78,8 @@ class History:
     These are there if the input has monthly rows or a ledger, and the history was not rewound:
 
     closed         the month in which a default's workout ended; NaN if it has not
-    written_off    the month in which a default was written off, or was sold or closed for a
-                   recovery; NaN if it is on the book, was repaid, or left for an unknown sum
+    written_off    the month in which a default left the book; NaN if it has not, or was repaid
+    sold           that month, if it was sold or its rows just stop
     last_in_arrears
                    the latest month with at least `DataParams.arrears_unpaid` instalments unpaid,
                    more than `arrears_days` past due, or in default, which lasts until nothing is

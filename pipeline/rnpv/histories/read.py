@@ -18,9 +18,11 @@ from rnpv.histories.quality import Reading
 from rnpv.histories.tape import settle_tape
 from rnpv.params import DataParams
 from rnpv.reading.faults import Faults, check_cells
+from rnpv.reading.fields import REPORTED_DAYS
 from rnpv.reading.inputs import Inputs
 from rnpv.reading.notes import Notes
 from rnpv.reading.tables import read_tables
+from rnpv.unapplied import unapplied_to_input
 
 
 def read_history(inputs: Inputs, params: DataParams) -> Reading:
@@ -55,6 +57,14 @@ def read_history(inputs: Inputs, params: DataParams) -> Reading:
         contracts = settle_contracts(tables, params, faults, notes)
         if tables.payments is not None:
             contracts, tables = with_derived_months(contracts, tables, params, faults, notes)
+        notes.warnings.extend(
+            unapplied_to_input(
+                params,
+                has_months=tables.panel is not None,
+                by_payments=tables.layout.by_payments,
+                has_days=bool(tables.layout.columns.keys() & {"days_past_due", REPORTED_DAYS}),
+            )
+        )
         settle_outcomes = settle_panel if tables.panel else settle_tape
         outcomes = settle_outcomes(contracts, tables, params, faults, notes)
         outcomes = with_remaining_months(outcomes, faults)

@@ -17,7 +17,7 @@ from pydantic import Field
 
 from rnpv.basics.arrays import Bools, Floats
 from rnpv.basics.months import format_month
-from rnpv.basics.phrases import count_of
+from rnpv.basics.phrases import count_of, quoted
 from rnpv.engine.forward import ECL_MONTHS, LoanLosses, Losses
 from rnpv.errors import InputError
 from rnpv.impairment.staging import IN_DEFAULT, arrears_rules, assign_stages, pd_as_originated
@@ -177,7 +177,7 @@ class ExpectedLosses:
         """
         accounts = self.accounts
         written_off = (accounts["principal"] - accounts["cash"] - accounts["carried"]).clip(lower=0)
-        may_recover = accounts["is_loss"] & (accounts["dropped"] == 0)
+        may_recover = accounts["is_loss"] & ~accounts["is_sold"] & (accounts["dropped"] == 0)
         floor = -written_off * may_recover if self.basis == "cecl" else 0.0
         losses = []
         for projection in self.projections:
@@ -323,7 +323,14 @@ def _warnings(losses: ExpectedLosses) -> tuple[str, ...]:
     apart = losses.own.not_valued
     unknown = int((loans["workout_open"] & loans["balance"].isna()).sum())
     scenarios = losses.assumptions.model.economy.scenarios
+    repaid = loans[loans["status"].isin(["prepaid", "matured"]) & (loans["balance"] >= 1)]
     warnings = []
+    if len(repaid):
+        warnings.append(
+            f"The allowance leaves out {count_of(len(repaid), 'loan')} that the file calls prepaid "
+            f"or matured, such as {quoted(repaid['loan_id'][:3])}, though it gives balances of "
+            f"{repaid['balance'].sum():,.0f}. Mark any that still owes money as active or late."
+        )
     if dropped.any():
         warnings.append(
             f"The allowance takes {count_of(int((dropped > 0).sum()), 'old default')} with a "

@@ -18,6 +18,7 @@ MOVEMENTS = {
     "method": "A change of method or settings",
     "new_loans": "New loans",
     "repaid": "Repaid or sold",
+    "left_out": "Loans left out, or valued again",
     "transfers": "Transfers between stages",
     "remeasured": "Remeasured on transfer",
     "ageing": "Time, repayments and arrears within a stage",
@@ -43,6 +44,7 @@ def roll_forward(
     steps: Mapping[str, ExpectedLosses],
     now: Allowance,
     movements: pd.DataFrame,
+    held: pd.Index,
 ) -> pd.DataFrame:
     """The MOVEMENTS. None is a remainder, and together they must reach today's figure.
 
@@ -58,16 +60,20 @@ def roll_forward(
     now
         Today's.
     movements
-        The amounts written off and recovered, for each loan that stands written off.
+        The amounts written off and recovered, by loan.
+    held
+        The loans that were on the book at both dates, whether or not they could be valued.
     """
     before = then.per_loan.set_index("loan_id")
     after = now.per_loan.set_index("loan_id")
     lost = movements.join(before[["stage", "allowance"]]).fillna({"stage": 3, "allowance": 0.0})
-    lost["closing"] = after["allowance"].reindex(lost.index, fill_value=0.0)
+    still_provided = after[after.index.isin(lost.index)]
     is_fresh = lost["written_off"] > 0
     before = before.drop(lost.index, errors="ignore")
     after = after.drop(lost.index, errors="ignore")
     stayed = after.index.intersection(before.index)
+    arrived = after.drop(stayed)
+    departed = before.drop(stayed)
     old = before.loc[stayed]
     new = after.loc[stayed]
     moved = old["stage"] != new["stage"]
@@ -89,12 +95,15 @@ def roll_forward(
 
     carried = old["allowance"] * moved
     shortfall = lost["written_off"] - lost["allowance"]
+    released = by_stage(shortfall * ~is_fresh, lost["stage"])
+    recovered = by_stage(lost["recovered"], 3)
     overlay_then = published[-1]
     rows = {
         "opening": np.array(published, float),
         "method": np.array([*then.by_stage["allowance"], overlay_then]) - published,
-        "new_loans": of(after.drop(stayed)),
-        "repaid": -of(before.drop(stayed)),
+        "new_loans": of(arrived[~arrived.index.isin(held)]),
+        "repaid": -of(departed[~departed.index.isin(held)]),
+        "left_out": of(arrived[arrived.index.isin(held)]) - of(departed[departed.index.isin(held)]),
         "transfers": by_stage(carried, new["stage"]) - by_stage(carried, old["stage"]),
         "remeasured": by_stage(changes["ageing"] * moved, new["stage"]),
         "ageing": by_stage(changes["ageing"] * ~moved, new["stage"]),
@@ -102,11 +111,10 @@ def roll_forward(
         "refit": by_stage(changes["refit"], new["stage"]),
         "adjustments": by_stage(new["allowance"] - reached, new["stage"]),
         "write_off_losses": by_stage(shortfall * is_fresh, lost["stage"]),
-        "recovery_gains": by_stage(shortfall * ~is_fresh, lost["stage"])
-        + by_stage(lost["closing"] - lost["recovered"], 3),
+        "recovery_gains": released + of(still_provided) - recovered,
         "overlay": np.array([0, 0, 0, now.overlay - overlay_then]),
         "written_off": -by_stage(lost["written_off"], lost["stage"]),
-        "recovered": by_stage(lost["recovered"], 3),
+        "recovered": recovered,
     }
     closing = np.array([*now.by_stage["allowance"], now.overlay])
     dust = _DUST * max(np.abs(closing).sum(), np.abs(published).sum(), 1.0)

@@ -8,6 +8,8 @@ ASC 326-20-35-8: a write-off is deducted from the allowance at the amount writte
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.cautions import Caution
+from rnpv.basics.phrases import count_of, quoted
 from rnpv.histories.contracts.stated import number
 from rnpv.histories.history import History
 from rnpv.histories.overpayments import Overpayments
@@ -28,7 +30,11 @@ def default_accounts(history: History, workout_months: int) -> pd.DataFrame:
     dropped
         The file's balance for such a workout.
     is_loss
-        Whether it is written off once it carries nothing. If not, it was repaid or sold.
+        Whether it is written off once it carries nothing. If not, it was repaid.
+    is_sold
+        Whether it was sold or its rows stop, so that no more cash is the lender's.
+    event
+        The month of its first unpaid instalment.
     """
     history = history.as_last_defaulted
     failed = history.only(history.in_default)
@@ -60,38 +66,114 @@ def default_accounts(history: History, workout_months: int) -> pd.DataFrame:
         "carried": carried * ~is_over,
         "dropped": stated * is_over,
         "is_loss": is_loss,
+        "is_sold": number(loans, "sold") > 0,
+        "event": loans["event"],
     }
     return pd.DataFrame(accounts).set_axis(loans["loan_id"])
 
 
 def movements(
-    then: History, now: History, balances: pd.Series, workout_months: int
+    then: History, now: History, balances: pd.Series, impaired: pd.Series, workout_months: int
 ) -> pd.DataFrame:
-    """For each loan that stands written off `now`: what was `written_off` and `recovered` since.
+    """What was written off and recovered in a period, by loan_id.
 
     Parameters
     ----------
     then, now
         The book at the period's two ends.
     balances
-        By loan_id, those that the allowance was measured on `then`.
+        By loan_id, those of the loans that were outstanding `then`.
+    impaired
+        The same for the loans that were in stage 3.
     workout_months
         For how long a workout counts as open.
+
+    Returns
+    -------
+    written_off, recovered
+        For each loan that stands written off `now`, or did `then` and has come back.
+    unexplained
+        The part of `written_off` that is only presumed: the loan has gone, for no known sum.
     """
-    after = default_accounts(now, workout_months).query("carried == 0 and is_loss")
-    before = default_accounts(then, workout_months).reindex(after.index)
-    loans = now.as_last_defaulted.loans.set_index("loan_id").loc[after.index]
+    before = default_accounts(then, workout_months)
+    after = default_accounts(now, workout_months)
+    status = now.loans.set_index("loan_id")["status"]
+    kept = status.index[status != "sold"]
+    gone = impaired[~impaired.index.isin(kept) & (impaired > 0)]
+    returned = _returned(before[before.index.isin(kept)], after, then.as_of)
+    parts = [
+        _of_write_offs(then, now, before.drop(returned.index), after, balances),
+        returned.to_frame("recovered"),
+        pd.DataFrame({"written_off": gone, "unexplained": gone}),
+    ]
+    columns = ["written_off", "recovered", "unexplained"]
+    parts = [part.reindex(columns=columns).astype(float) for part in parts]
+    return pd.concat(parts).groupby(level=0).sum()
+
+
+def _written_off(accounts: pd.DataFrame) -> pd.DataFrame:
+    return accounts[(accounts["carried"] == 0) & accounts["is_loss"]]
+
+
+def _of_write_offs(
+    then: History, now: History, before: pd.DataFrame, after: pd.DataFrame, balances: pd.Series
+) -> pd.DataFrame:
+    """The `movements` of the loans that stand written off `now`."""
+    after = _written_off(after)
+    before = before.reindex(after.index)
     # An old default that is new to the file is a restatement, and no event of the period.
-    is_restated = ~after.index.isin(then.loans["loan_id"]) & (loans["event"] <= then.as_of)
+    is_restated = ~after.index.isin(then.loans["loan_id"]) & (after["event"] <= then.as_of)
     cash = after["cash"] - before["cash"].fillna(0)
     if now.rewound_from:  # its recoveries have no dates, and may have come long after
         cash *= 0
     # A loan that paid instalments within the period defaulted on less than it owed at the start.
-    opening = balances.reindex(after.index).where(loans["event"] <= then.as_of + 1)
-    from_live_book = opening.fillna(after["principal"])
+    opening = balances.reindex(after.index).where(after["event"] <= then.as_of + 1)
+    owed = before["carried"].fillna(opening).fillna(after["principal"])
     # What a workout brings in before it is closed repays the loan, and the rest is written off.
-    in_workout = before["carried"] > 0
-    proceeds = cash.clip(0, before["carried"]).where(in_workout, 0.0)
-    written_off = (before["carried"] - proceeds).fillna(from_live_book)
-    table = pd.DataFrame({"written_off": written_off, "recovered": cash - proceeds})
-    return table.mul(~is_restated, axis=0)
+    month = now.loans.set_index("loan_id").reindex(after.index, columns=["written_off"]).squeeze(1)
+    was_worked_out = before["carried"].notna() | (month > after["event"] + now.confirmation_months)
+    proceeds = (cash - _cash_after(now, month)).clip(0, owed) * was_worked_out
+    written_off = owed - proceeds
+    is_unexplained = after["is_sold"] & (after["cash"] == 0)
+    table = {
+        "written_off": written_off,
+        "recovered": cash - proceeds,
+        "unexplained": written_off * is_unexplained,
+    }
+    return pd.DataFrame(table).mul(~is_restated, axis=0)
+
+
+def _cash_after(history: History, month: pd.Series) -> pd.Series | float:
+    """What some loans recovered after a month of each one's own, where the cash has dates."""
+    if history.receipts is None:
+        return 0.0
+    receipts = history.receipts[history.receipts["cash"]]
+    later = receipts[receipts["month"] > receipts["loan_id"].map(month)]
+    return later.groupby("loan_id")["amount"].sum().reindex(month.index, fill_value=0.0)
+
+
+def _returned(before: pd.DataFrame, after: pd.DataFrame, as_of: int) -> pd.Series:
+    """What came back of the loans that stood written off at `as_of`, and have since left that.
+
+    One that cured or was repaid has made good all that was lost, even if it then defaulted again.
+    """
+    before = _written_off(before)
+    after = after.reindex(before.index)
+    is_same_default = after["is_loss"].eq(True) & (after["event"] <= as_of)
+    on_the_book_again = after["carried"] + after["cash"] - before["cash"]
+    unrecovered = (before["principal"] - before["cash"]).clip(lower=0)
+    amount = on_the_book_again.where(is_same_default, unrecovered)
+    return amount[~is_same_default | (after["carried"] > 0)]
+
+
+def presumption_warnings(moved: pd.DataFrame) -> tuple[str, ...]:
+    """One, if any of the `movements` is only presumed."""
+    amounts = moved["unexplained"][moved["unexplained"] > 0]
+    text = (
+        f"The roll-forward writes off {count_of(len(amounts), 'loan')} in stage 3 in full, such as "
+        f"{quoted(amounts.nlargest(3).index)}: {amounts.sum():,.0f} in all. The file no longer "
+        "holds them or calls them sold, and gives no proceeds. The provision expense is too high "
+        "by anything that they fetched."
+    )
+    advice = "Keep them in the file, as repaid or as defaults with their recovery."
+    return (Caution(text, "nothing", advice=advice),) if len(amounts) else ()

@@ -185,12 +185,14 @@ def load_snapshot(folder: Path) -> Snapshot:
     """A published month, as the next month needs it."""
     metrics = read_json(folder / "metrics.json")
     months = pd.read_csv(folder / "regimes.csv", converters={"month": parse_month})
+    reading = load_reading(folder / HISTORY)
     return Snapshot(
-        load_reading(folder / HISTORY).history,
+        reading.history,
         load_model(folder / "model.json"),
         load_manifest(folder).params,
         months.set_index("month"),
         metrics["book"]["present_value"],
         [(late, outstanding) for late, outstanding in metrics.get("earlier_arrears", [])],
         metrics,
+        reading.rejected["loan_id"].tolist(),
     )

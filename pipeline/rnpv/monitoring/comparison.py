@@ -14,7 +14,7 @@ from rnpv.histories.truncation import truncate
 from rnpv.impairment.allowance import ExpectedLosses, measure_allowance
 from rnpv.impairment.roll_forward import roll_forward
 from rnpv.impairment.staging import arrears_rules
-from rnpv.impairment.write_offs import movements
+from rnpv.impairment.write_offs import movements, presumption_warnings
 from rnpv.monitoring.outturn import outturn_checks
 from rnpv.monitoring.restatements import restatement_checks
 from rnpv.monitoring.review import Review
@@ -39,6 +39,9 @@ def compare_months(then: Snapshot, now: Snapshot) -> Review:
         for check in family(then, now)
     ]
     arrears = (*then.earlier_arrears, then.new_arrears)[-_ARREARS_MONTHS:]
+    rolled, warnings = (
+        roll_allowance(bridge) if now.params.allowance.basis else (pd.DataFrame(), ())
+    )
     return Review(
         previous=then.history.as_of,
         opening=then.present_value,
@@ -46,7 +49,8 @@ def compare_months(then: Snapshot, now: Snapshot) -> Review:
         walk=walk(bridge),
         checks=pd.DataFrame(map(vars, checks)),
         earlier_arrears=arrears if then.arrears_like(now) else (),
-        allowance=roll_allowance(bridge) if now.params.allowance.basis else pd.DataFrame(),
+        allowance=rolled,
+        warnings=warnings,
     )
 
 
@@ -71,8 +75,8 @@ def by_todays_method(then: Snapshot) -> Snapshot:
     return replace(then, history=history, model=fits.model, months=months)
 
 
-def roll_allowance(bridge: Bridge) -> pd.DataFrame:
-    """A month that published no allowance opens with the one that it would have had."""
+def roll_allowance(bridge: Bridge) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """With any warnings. A month that published no allowance opens with the one it would have."""
     then = bridge.then
     now = bridge.now
     rules = now.params.allowance.model_copy(update={"overlays": ()})
@@ -86,8 +90,12 @@ def roll_allowance(bridge: Bridge) -> pd.DataFrame:
         "refit": ExpectedLosses(bridge.new_segments, bridge.refitted, rules),
     }
     balances = then.projection.portfolio.loans.set_index("loan_id")["balance"]
-    moved = movements(then.history, now.history, balances, now.assumptions.workout_months)
-    return roll_forward(published, before, steps, today, moved)
+    impaired = before.per_loan.query("stage == 3").set_index("loan_id")["balance"]
+    impaired = impaired.drop(now.rejected, errors="ignore")
+    workout_months = now.assumptions.workout_months
+    moved = movements(then.history, now.history, balances, impaired, workout_months)
+    held = then.held.intersection(now.held)
+    return roll_forward(published, before, steps, today, moved, held), presumption_warnings(moved)
 
 
 def with_arrears_remembered(history: History, before: History, params: AllowanceParams) -> History:

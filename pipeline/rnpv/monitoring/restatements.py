@@ -100,7 +100,9 @@ def _changed_outcomes(before: pd.DataFrame, after: pd.DataFrame, as_of: int) -> 
     # A tape shows a cure by taking the default back, and a later end by a later date.
     has_cured = (before["status"] == "default") & (~has_ended | (after["event"] > as_of))
     changed = had_ended & ~has_cured & (before[outcome] != after[outcome]).any(axis=1)
-    changed |= (before["status"] == "active") & has_ended & (after["event"] < as_of)
+    # A loan that ends after its term is dated at its last instalment.
+    is_backdated = after["event"] < np.minimum(as_of, after["origination"] + after["term"])
+    changed |= (before["status"] == "active") & has_ended & is_backdated
     changed |= after["cash_received"] < (1 - _TOLERANCE) * before["cash_received"]
     if all({"closed", "exposure"} <= set(loans) for loans in (before, after)):  # a tape's moves on
         changed |= had_ended & _differs(before["exposure"], after["exposure"])

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from rnpv.basics.cautions import Warnings
 from rnpv.basics.months import format_month
 from rnpv.impairment.roll_forward import EXPENSE
 from rnpv.runtime.records import Frame, rows_of
@@ -55,6 +56,7 @@ class Review:
     """Handed on to the next month's `Snapshot`."""
     allowance: Frame = field(default_factory=pd.DataFrame)
     """Its roll-forward: cause, each stage, overlay and total."""
+    warnings: Warnings = ()
 
     @property
     def breaches(self) -> pd.DataFrame:
@@ -83,4 +85,5 @@ class Review:
             "checks": rows_of(self.checks),
             "earlier_arrears": list(map(list, self.earlier_arrears)),
             "breaches": self.breaches["finding"].tolist(),
+            "warnings": self.warnings,
         }

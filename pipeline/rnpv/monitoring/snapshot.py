@@ -17,6 +17,7 @@ from rnpv.params import Params
 from rnpv.valuation.assumptions import Assumptions
 from rnpv.valuation.portfolio import Portfolio
 from rnpv.valuation.projection import Projection, project
+from rnpv.valuation.selection import UNMATCHED, match_segments
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,17 @@ class Snapshot:
     """`new_arrears` of a few months before, oldest first."""
     published: Mapping[str, Any] = field(default_factory=dict)
     """Its metrics, which hold any curve and allowance."""
+    rejected: Sequence[str] = ()
+    """The ids in the rows that could not be read."""
+
+    @property
+    def held(self) -> pd.Index:
+        """The ids of the loans that may be on the book: outstanding, in default, or rejected."""
+        loans = self.history.loans
+        on_book = (
+            self.history.is_open | loans["cured"] | (loans["balance"] > 0) & self.history.in_default
+        )
+        return pd.Index([*loans["loan_id"][on_book], *self.rejected]).unique()
 
     @cached_property
     def assumptions(self) -> Assumptions:
@@ -109,8 +121,18 @@ class Bridge:
 
     @cached_property
     def old_segments(self) -> Portfolio:
-        """Today's loans, as last month's model and adjustments know them."""
-        return Portfolio.of(self.now.segmented_as(self.then))
+        """Today's loans, as last month's model and adjustments know them.
+
+        A loan that has moved to another of that model's segments is in the new one.
+        """
+        as_then = self.now.segmented_as(self.then)
+        today = self.now.labelled_as(self.then)
+        if today.segment_columns != as_then.segment_columns:
+            return Portfolio.of(as_then)
+        is_known = match_segments(self.then.model, today) != UNMATCHED
+        names = [SEGMENT_PREFIX + name for name in today.segment_columns]
+        segments = {name: today.loans[name].where(is_known, as_then.loans[name]) for name in names}
+        return Portfolio.of(replace(today, loans=today.loans.assign(**segments)))
 
     @cached_property
     def new_segments(self) -> Portfolio:

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.cautions import Caution
+from rnpv.basics.phrases import key
 from rnpv.reading.fields import LATEST, WORDS
 from rnpv.reading.layouts.binding import Binding
-from rnpv.reading.layouts.layout import Layout, key, word_key
+from rnpv.reading.layouts.layout import Layout, word_key
 from rnpv.reading.notes import Notes
 from rnpv.reading.sources.source import Source
 from rnpv.reading.spellings.words import meaning, periods

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import duckdb
 
+from rnpv.basics.phrases import key
 from rnpv.errors import InputError
-from rnpv.reading.layouts.layout import Layout, key
+from rnpv.reading.layouts.layout import Layout
 from rnpv.reading.notes import Notes, quote
 from rnpv.reading.sources.source import Source
 from rnpv.reading.spellings.words import REVOLVING, meaning

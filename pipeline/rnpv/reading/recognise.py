@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 from pathlib import Path
 
+from rnpv.basics.phrases import key
 from rnpv.errors import InputError
 from rnpv.reading.layouts.binding import list_columns
-from rnpv.reading.layouts.layout import Layout, key
+from rnpv.reading.layouts.layout import Layout
 from rnpv.reading.limits import check_columns
 from rnpv.reading.sources.columnar import Columnar, ParquetFile
 from rnpv.reading.sources.containers import Table

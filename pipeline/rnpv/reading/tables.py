@@ -9,6 +9,7 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 
+from rnpv.basics.phrases import key
 from rnpv.errors import InputError
 from rnpv.params import DataParams
 from rnpv.reading.drafts.draft import with_advice
@@ -17,7 +18,7 @@ from rnpv.reading.features.values import as_understood, feature_values, label_va
 from rnpv.reading.fields import LABEL_PREFIX, UNDERSTOOD
 from rnpv.reading.inputs import Inputs, open_sources
 from rnpv.reading.layouts.binding import Attributes, MissingColumns, bind, require
-from rnpv.reading.layouts.layout import Layout, key, standard_layout
+from rnpv.reading.layouts.layout import Layout, standard_layout
 from rnpv.reading.layouts.optional import with_optional_columns, with_reported_days
 from rnpv.reading.lookalikes import warn_of_unused
 from rnpv.reading.notes import Notes

@@ -92,7 +92,7 @@ class Portfolio:
     def with_overdue_as_late(self) -> "Portfolio":
         """With the loans that owe money past maturity in arrears since then, and not left out."""
         loans = self.loans.copy()
-        overdue = (loans["excluded"] == PAST_TERM) & (loans["overdue"] > 0)
+        overdue = loans["overdue"] > loans["unpaid"]
         loans.loc[overdue, "unpaid"] = loans["overdue"]
         loans.loc[overdue, "status"] = LATE
         loans.loc[overdue, "excluded"] = ""

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from rnpv.adjustments import Adjustment
 from rnpv.basics.checked import suggestion, validate
 from rnpv.basics.months import format_month, parse_month
-from rnpv.basics.phrases import quoted
+from rnpv.basics.phrases import key, quoted
 from rnpv.basics.values import annual_rate, as_list
 from rnpv.contracts.loan import MAX_RATE, Loan
 from rnpv.engine.frontier import FrontierPoint, frontier_points
@@ -97,6 +97,9 @@ def _applications(
 ) -> list[Application]:
     adjustments = validate(Params, {"adjustments": given}, "The arguments").adjustments
     as_of = parse_month(model.as_of) if model.as_of else None
+    spelt = {key(column): column for column in model.segment_columns}
+    spelt |= {column: column for column in model.segment_columns}
+    where = {spelt.get(name) or spelt.get(key(name), name): value for name, value in where.items()}
     features = _features(model, loan, where)
     for adjustment in adjustments:
         if all(adjustment.covers(each.name, _facts_of(each)) is False for each in model.segments):
@@ -111,7 +114,8 @@ def _applications(
             if adjustment.covers(segment.name, facts) is None:
                 raise InputError(
                     f'The adjustment "{adjustment.reason}" may or may not cover this loan. '
-                    f"Give its {quoted(adjustment.where)} with --where."
+                    f"Give its {quoted(adjustment.where)} with --where, in the unit of the "
+                    f"condition: {adjustment.scope}."
                 )
         covering = [each.dated(as_of) for each in adjustments if each.covers(segment.name, facts)]
         applications.append(Application(model, segment, loan, features, covering))
@@ -123,7 +127,7 @@ def adjustment_notes(
 ) -> list[str]:
     """For each, a sentence that says which of the prices include it."""
     applications = _applications(model, loan, where, adjustments)
-    notes = []
+    notes = [f'The adjustment "{a.reason}" {doubt}' for a in adjustments for doubt in a.doubts]
     for adjustment in adjustments:
         segments = [
             each.segment.name
@@ -153,11 +157,12 @@ def _segments_for(
 ) -> list[Segment]:
     """The segments that a new loan could be in; an error if there is none."""
     columns = {column for segment in model.segments for column in segment.where}
-    columns |= {column for adjustment in adjustments for column in adjustment.where}
     features = {*model.hazard_effects.features.effects, *(["ltv"] if _uses_ltv(model) else [])}
+    selected_by = {column for adjustment in adjustments for column in adjustment.where}
     for column in where.keys() - columns:
-        if column.casefold() not in map(str.casefold, features):
-            known = ", ".join(sorted(columns - {"term"} | features)) or "none"
+        is_feature = column.casefold() in map(str.casefold, features)
+        if not is_feature and key(column) not in map(key, selected_by):
+            known = ", ".join(sorted((columns | selected_by) - {"term"} | features)) or "none"
             raise InputError(
                 f'The model has no segment column "{column}", nor such a feature. It has: {known}.'
             )

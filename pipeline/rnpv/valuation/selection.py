@@ -110,6 +110,7 @@ def check_adjustments(
     warnings = []
     for number, adjustment in enumerate(adjustments):
         name = f'"adjustments[{number}]" ({adjustment.reason})'
+        warnings += [f"{name} {doubt}" for doubt in adjustment.doubts]
         for column, condition in adjustment.where.items():
             warnings += _check_condition(f"{name}: ", model, history, column, condition)
         covered = covered_by([adjustment], model, history)[0]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import Bools, Floats
+from rnpv.basics.phrases import key
 from rnpv.contracts.schedules import Schedules
 from rnpv.histories.contracts.agreement import Agreement, Quoted, explanations
 from rnpv.histories.contracts.columns import SHAPE, as_columns, schedules_of
@@ -28,7 +29,6 @@ from rnpv.histories.contracts.stated import (
 from rnpv.histories.contracts.term_unit import counts_instalments
 from rnpv.params import DataParams
 from rnpv.reading.faults import Faults
-from rnpv.reading.layouts.layout import key
 from rnpv.reading.limits import HIGHEST_RATE
 from rnpv.reading.lookalikes import APR, MONTHLY_RATE
 from rnpv.reading.notes import Notes

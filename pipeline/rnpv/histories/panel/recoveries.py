@@ -98,11 +98,9 @@ def settle_recoveries(
     if flows is not None and (params.blank_recovery or layout.blank_recovery) == "open":
         left = flows.groupby("loan")["month"].max().reindex(loans.index).fillna(left)
     closed = left.where(lost & ~is_open & (left <= months.end)).mask(cures.cured, caught_up)
-    # A sale or payoff that brings a recovery, and not the whole debt, writes off the rest.
-    sold_short = ~exits.on_book & (cash > 0)
-    written_off = _month_of_write_off(workouts, facts).where(
-        lost & (exits.written_off | sold_short)
-    )
+    # A payoff that brings a recovery, and not the whole debt, writes off the rest.
+    left_unpaid = exits.written_off | exits.sold | (exits.paid_off & (cash > 0))
+    written_off = _month_of_write_off(workouts, facts).where(lost & left_unpaid)
     if flows is None:
         return PanelRecoveries(amount, is_open, closed, written_off, None, second_defaults)
     credits = [(caught_up, exposure), (cures.redefault_month.where(again), -exposed_again)]

@@ -91,6 +91,7 @@ def settle_panel(
         workout_open=recoveries.workout_open,
         closed=recoveries.closed,
         written_off=recoveries.written_off,
+        sold=recoveries.written_off.where(exits.sold & ~exits.written_off),
         **recoveries.second_defaults,
         days_past_due=months.facts["last_days"].where(reported_now).astype(float),
         last_in_arrears=last_in_arrears(delinquency, months.facts),

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import duckdb
 
+from rnpv.basics.phrases import key
 from rnpv.errors import InputError
 from rnpv.reading.drafts.evidence import status_of
 from rnpv.reading.drafts.guess import Guesses, guess_columns, patterns
 from rnpv.reading.drafts.sample import Sample, sample_of
 from rnpv.reading.fields import FOLLOWS_FROM
-from rnpv.reading.layouts.layout import key
 from rnpv.reading.lookalikes import APR, MONTHLY_RATE, frequency_in, refuse_revolving
 from rnpv.reading.shapes.wide import periods_of
 from rnpv.reading.sources.source import Source

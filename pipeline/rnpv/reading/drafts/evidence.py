@@ -9,9 +9,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.phrases import key
 from rnpv.contracts.rates import level_instalment
 from rnpv.reading.drafts.sample import Sample
-from rnpv.reading.layouts.layout import key
 from rnpv.reading.limits import LONGEST_TERM
 
 Chosen = Mapping[str, Sequence[int]]

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from rnpv.basics.checked import read_yaml
+from rnpv.basics.phrases import key
 from rnpv.reading.drafts.evidence import NEAR, Clue, Evidence, best_fit
 from rnpv.reading.drafts.sample import Sample
 from rnpv.reading.fields import SHAPE_FIELDS, WORDS
-from rnpv.reading.layouts.layout import key
 from rnpv.reading.lookalikes import APR, MONTHLY_RATE, floating_terms_in, frequency_in, lookalike
 from rnpv.reading.shapes.wide import periods_of
 from rnpv.reading.spellings.words import CHOICES, meaning

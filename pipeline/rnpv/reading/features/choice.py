@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from rnpv.basics.cautions import Caution
+from rnpv.basics.phrases import key
 from rnpv.reading.fields import OUTCOME_FIELDS
 from rnpv.reading.layouts.binding import band_for, column_for
-from rnpv.reading.layouts.layout import Layout, key
+from rnpv.reading.layouts.layout import Layout
 from rnpv.reading.notes import Notes
 from rnpv.reading.sources.source import Source
 

@@ -8,13 +8,12 @@ import pandas as pd
 
 from rnpv.basics.arrays import Floats, Ints
 from rnpv.basics.cautions import Caution
-from rnpv.basics.phrases import count_of, listing
+from rnpv.basics.phrases import count_of, key, listing
 from rnpv.errors import InputError
 from rnpv.params import DataParams
 from rnpv.reading.features.choice import Features
 from rnpv.reading.fields import FEATURE_PREFIX
 from rnpv.reading.layouts.binding import band_for
-from rnpv.reading.layouts.layout import key
 from rnpv.reading.notes import Notes, quote
 from rnpv.reading.sources.columnar import Columnar
 from rnpv.reading.sources.source import LONG, Source

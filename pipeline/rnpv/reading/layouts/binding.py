@@ -5,9 +5,10 @@ import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from rnpv.basics.phrases import key
 from rnpv.errors import InputError
 from rnpv.reading.fields import CONTRACT_FIELDS, FOLLOWS_FROM, LEDGER_FIELDS, STANDS_FOR, FieldName
-from rnpv.reading.layouts.layout import Band, Column, Layout, key
+from rnpv.reading.layouts.layout import Band, Column, Layout
 
 
 class MissingColumns(InputError):

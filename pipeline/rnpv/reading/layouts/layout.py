@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from rnpv.basics.checked import Checked, read_yaml, suggestion, validate
 from rnpv.basics.months import parse_month
+from rnpv.basics.phrases import key
 from rnpv.basics.values import Count, OneOrMore
 from rnpv.errors import InputError
 from rnpv.params import Vanished
@@ -347,11 +348,6 @@ def built_in_layouts() -> tuple[Layout, ...]:
 def standard_layout(kind: Literal["tape", "panel"]) -> Layout:
     """One of the two that take the standard names."""
     return next(layout for layout in built_in_layouts() if layout.name == f"standard {kind}")
-
-
-def key(name: str) -> str:
-    """A name without its case, spacing, punctuation or a harmless unit."""
-    return re.sub(r"\((months|usd|eur|gbp)\)|[\W_]+", "", name.casefold())
 
 
 def word_key(word: str) -> str:

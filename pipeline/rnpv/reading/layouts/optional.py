@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from rnpv.basics.phrases import key
 from rnpv.reading.fields import REPORTED_DAYS
-from rnpv.reading.layouts.layout import Column, key
+from rnpv.reading.layouts.layout import Column
 from rnpv.reading.lookalikes import floating_terms_in
 from rnpv.reading.sources.source import Source
 

@@ -67,6 +67,11 @@ class PanelColumns:
             terms, features, recoveries, has_balance, "remaining_months" in self.monthly_fields
         )
 
+    def takes_latest(self, slot: Slot) -> bool:
+        """A label selects loans as they stand, unless the loan's first value is its segment."""
+        segments = {self.headings[each] for each in self.terms if each.kind == "segment"}
+        return slot.kind == "label" and self.headings[slot] not in segments
+
 
 def locate_columns(sources: Sequence[Source], wanted: Attributes) -> PanelColumns:
     """Tell the monthly tables from the files of loan terms, and check that nothing is missing."""

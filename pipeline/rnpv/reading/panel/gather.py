@@ -124,6 +124,7 @@ def _warn_of_changing_terms(
             count = int((last.notna() & (first != last)).sum())
         followed = slot.kind == "field"
         if count:
+            which = "latest" if columns.takes_latest(slot) else "first"
             expected = slot.kind == "label" or (
                 followed
                 and (
@@ -134,7 +135,7 @@ def _warn_of_changing_terms(
             (notes.understood if expected else notes.warnings).append(
                 Caution(
                     f'Column "{columns.headings[slot]}" changes from month to month for '
-                    f"{count_of(count, 'loan')}. Each loan's first value was used"
+                    f"{count_of(count, 'loan')}. Each loan's {which} value was used"
                     + (" for its history, and the latest for today's terms." if followed else "."),
                     share=count / len(rows),
                     advice="Check those loans in the file.",

@@ -62,7 +62,7 @@ def join_loans(panel: Panel, columns: PanelColumns, status_is_final: bool, notes
         reported[Slot("remaining_months")] = ("months_left", "months_left")
     cells = (
         {Slot("loan_id"): "loan"}
-        | {slot: trimmed(f"l.{name}") for slot, name in columns.terms.items()}
+        | {slot: trimmed(_cell(slot, columns)) for slot in columns.terms}
         | {slot: trimmed(f"l.{name}") for slot, name in latest.items()}
         | {slot: trimmed(f"l.{name}") for slot, (name, _) in reported.items()}
         | {slot: f"t.s{number}" for number, slot in enumerate(columns.from_terms_files)}
@@ -80,6 +80,12 @@ def join_loans(panel: Panel, columns: PanelColumns, status_is_final: bool, notes
     )
     name = columns.terms_files[0].source.name if columns.terms_files else panel.name
     return _source(name, "joined", {slot: headings[slot] for slot in cells}, panel, columns)
+
+
+def _cell(slot: Slot, columns: PanelColumns) -> str:
+    """SQL for a slot's value. Only that of a changing loan has a last one."""
+    name = columns.terms[slot]
+    return f"coalesce(l.last_{name}, l.{name})" if columns.takes_latest(slot) else f"l.{name}"
 
 
 def _changing(db: duckdb.DuckDBPyConnection, columns: PanelColumns) -> list[tuple[Slot, str]]:

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.cautions import Caution
-from rnpv.basics.phrases import count_of, quoted
+from rnpv.basics.phrases import count_of, key, quoted
 from rnpv.errors import InputError
 from rnpv.params import DataParams
 from rnpv.reading.fields import LEDGER_FIELDS
 from rnpv.reading.layouts.binding import Attributes, bind
-from rnpv.reading.layouts.layout import Column, Layout, key, word_key
+from rnpv.reading.layouts.layout import Column, Layout, word_key
 from rnpv.reading.limits import STRAY_GAP
 from rnpv.reading.notes import Notes, at, quote
 from rnpv.reading.sources.source import LONG, TOTAL, Source

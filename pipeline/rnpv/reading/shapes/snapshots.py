@@ -4,9 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from rnpv.basics.phrases import count_of
+from rnpv.basics.phrases import count_of, key
 from rnpv.errors import InputError
-from rnpv.reading.layouts.layout import key
 from rnpv.reading.notes import Notes
 from rnpv.reading.shapes.names import dates_in
 from rnpv.reading.sources.source import Source

@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from rnpv.basics.phrases import key
 from rnpv.reading.fields import REPORTED_DAYS
-from rnpv.reading.layouts.layout import Column, Layout, key, standard_layout
+from rnpv.reading.layouts.layout import Column, Layout, standard_layout
 from rnpv.reading.shapes.payments import STANDARD_LEDGER
 from rnpv.reading.shapes.snapshots import date_of
 from rnpv.reading.shapes.wide import periods_of

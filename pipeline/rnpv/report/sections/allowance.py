@@ -34,7 +34,7 @@ def section(results: Results) -> Section | None:
         )
     blocks: list[Block] = [Text(text), Cautions(allowance.warnings), by_stage(allowance)]
     if results.review and len(results.review.allowance):
-        blocks.append(_roll_forward(results.review.allowance))
+        blocks += [_roll_forward(results.review.allowance), Cautions(results.review.warnings)]
     if len(allowance.by_period):
         blocks.append(_detail(allowance, results.params.allowance))
     return Section("allowance", "The allowance", blocks)
