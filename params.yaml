@@ -93,6 +93,7 @@ limits:                    # of the monthly drift checks
   mix_shift: 0.1
   relabelled_months: 6
   restated_share: 0.005
+  modified_share: 0.05
   missing_share: 0.001
   verdict: null            # exit 3 on "use with care" or worse, or only on "do not rely on it"
 

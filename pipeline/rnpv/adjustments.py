@@ -160,7 +160,7 @@ class Adjustment(Checked):
         if as_of is None:
             raise InputError(
                 f'The adjustment "{self.reason}" lasts until {self.until}, and the model has no '
-                '"as_of" to count from. Give "months" instead.'
+                '"as_of" to count from. Give --as-of, or "months" instead.'
             )
         return self.model_copy(update={"months": max(parse_month(self.until) - as_of, 0)})
 

@@ -89,6 +89,8 @@ class DataParams(Checked):
     blank_recovery: Literal["zero", "open"] | None = None
     report_months: Annotated[Count, Field(ge=1, le=12)] = 1
     """For a tape whose events are dated at the end of a longer period."""
+    default_balance: Literal["gross", "net"] | None = None
+    """Whether a tape's balance for a default stays at its exposure, or falls as it recovers."""
     recovery_rows: Literal["monthly", "cumulative"] | None = None
     segments: Annotated[tuple[str, ...] | None, OneOrMore] = None
     features: Annotated[tuple[str, ...] | None, OneOrMore] = None
@@ -373,6 +375,7 @@ class LimitParams(Checked):
     mix_shift: Positive = 0.1
     relabelled_months: Annotated[Count, Field(ge=0)] = 6
     restated_share: Share = 0.005
+    modified_share: Share = 0.05
     missing_share: Share = 0.001
     verdict: Annotated[str | None, BeforeValidator(_grade)] = None
     """The monthly job exits 3 on this verdict, or a worse one."""

@@ -23,6 +23,7 @@ PARTS = {
     "projection": _BAND,
     "book": (*_BAND, "valuation.confidence", "scenarios"),
     "prices": (*_PRICES, *_COSTS, "adjustments"),
+    "dating": ("data.as_of",),
     "frontier": ("valuation.loss_chance", "valuation.seed"),
     "allowance": (*_PROJECTION, "allowance."),
     "backtest": (*FIT, "recovery.workout_months", "economy.series", "backtest."),
@@ -41,7 +42,7 @@ def unapplied_to_input(
 ) -> list[str]:
     """A warning for each setting that was changed, and that only another kind of input can use."""
     needs = (
-        ("a tape", not has_months, ["report_months"]),
+        ("a tape", not has_months, ["report_months", "default_balance"]),
         ("a panel or ledger", has_months, ["vanished", "blank_recovery"]),
         (
             "a panel of statuses or arrears",

@@ -153,7 +153,15 @@ def test_a_default_that_goes_for_no_known_sum_is_written_off_with_a_warning(befo
     stage_3 = table.set_index("cause")["stage_3"]
     expected = {"opening": 600, "write_off_losses": 400, "written_off": -1000}
     assert stage_3[stage_3 != 0].to_dict() == pytest.approx(expected)
-    assert 'such as "a": 1,000 in all' in warning
+    assert "writes off 1 loan in stage 3 in full, 1,000 in all" in warning
+
+
+@pytest.mark.parametrize(("recovery", "amount"), [(None, "300"), (100, "200"), (300, None)])
+def test_a_fall_in_a_defaults_balance_beyond_its_cash_is_named(recovery, amount):
+    fallen = {"months_past_due": 6, "balance": 700, "recovery": recovery}
+    loans = panel({"a": [0] * 7 + [1, 2, 3, 4, 5, fallen]})
+    _, warnings = roll_allowance(Bridge(month("2025-12", loans), month("2026-01", loans)))
+    assert [f"fell by {amount} more" in each for each in warnings] == [True] * bool(amount)
 
 
 def test_a_loan_that_is_left_out_is_neither_repaid_nor_written_off():

@@ -82,6 +82,12 @@ def test_a_loan_past_maturity_moves_through_the_stages(repayment):
     assert found.per_loan["allowance"].tolist() == pytest.approx([30.3] * 3 + [60] * 2)
 
 
+def test_days_past_due_are_provided_for_whatever_the_status():
+    loans = tape(loan("a", days_past_due=30), loan("b", days_past_due=31))
+    late = 600 * (1 - 0.5 * 0.99**24)
+    assert provided(loans).per_loan["allowance"].tolist() == pytest.approx([loss(12), late])
+
+
 def test_a_balance_on_a_loan_that_is_called_repaid_is_named():
     ended = {"term": 6, "event_date": "2025-06"}
     loans = tape(loan("a"), loan("b", "matured", **ended), loan("c", "matured", balance=0, **ended))

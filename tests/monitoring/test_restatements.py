@@ -82,6 +82,7 @@ def test_restated_balances(factor):
         ({"status": "prepaid", "event_date": "2025-12", "balance": 0}, 0),
         ({"status": "prepaid", "event_date": "2025-06", "balance": 0}, 1),
         ({"event_date": "2025-05"}, 1),
+        ({"event_date": "2025-07"}, 0),
         ({"balance": 1004}, 0),
         ({"balance": 1006}, 1),
     ],
@@ -103,3 +104,42 @@ def test_a_loan_that_ends_after_its_term_is_not_backdated(term, changed):
     now = replace(snapshot(tape(loan("a"), ended), "2025-12"), model=flat_model())
     checks = {check.check: check.finding for check in restatement_checks(then, now)}
     assert checks["Restated history"].startswith(f"{changed} loan")
+
+
+HUNDRED = tape(*(loan(f"L{number}") for number in range(100)))
+WORKED_OUT = {"status": "default", "event_date": "2024-06", "balance": 0, "recovery": 100}
+OLD = {"origination_date": "2023-12"}
+
+
+def changed(loans, count, **cells):
+    """With these cells in the first few rows."""
+    return tape(
+        *(row | (cells if n < count else {}) for n, row in enumerate(loans.to_dict("records")))
+    )
+
+
+def breached(before, after):
+    then = replace(snapshot(before, "2025-11"), model=flat_model())
+    now = replace(snapshot(after, "2025-12"), model=flat_model())
+    return {c.check: c.finding for c in restatement_checks(then, now) if c.result == BREACH}
+
+
+@pytest.mark.parametrize(
+    ("cells", "most", "check"),
+    [
+        ({"maturity_date": "2028-12"}, 5, "Modified loans"),
+        ({"current_rate": 0.05}, 5, "Modified loans"),
+        ({"balance": 1025}, 20, "Restated balances"),
+        ({"balance": 900}, 20, "Restated balances"),
+    ],
+)
+def test_extensions_resets_fees_and_overpayments_are_ordinary_up_to_a_point(cells, most, check):
+    assert breached(HUNDRED, changed(HUNDRED, most, **cells)) == {}
+    assert check in breached(HUNDRED, changed(HUNDRED, most + 1, **cells))
+
+
+def test_late_recoveries_on_a_tape_are_a_restatement_only_if_most_workouts_have_them():
+    before = changed(HUNDRED, 10, **WORKED_OUT, **OLD)
+    assert breached(before, changed(before, 5, recovery=150)) == {}
+    found = breached(before, changed(before, 6, recovery=150))
+    assert "in the past (recovery)" in found["Restated history"]

@@ -306,6 +306,27 @@ def test_a_new_loans_value_is_read_as_the_files_would_be(given, is_covered):
 
 
 @pytest.mark.parametrize(
+    ("judged", "by_the_model", "in_june"),
+    [
+        ({"until": "2025-06"}, -12, -6),
+        ({"where": {"vintage": {"to": 2025}}}, -12, -12),
+        ({"where": {"origination_date": {"from": "2025-03"}}}, -6, -12),
+    ],
+)
+def test_a_price_dates_its_adjustments_from_a_stated_month(judged, by_the_model, in_june):
+    arguments = (flat_model(as_of="2024-12"), rnpv.Loan(1000, [1000]), 0)
+    for as_of, mean in ((None, by_the_model), ("2025-06", in_june)):
+        quotes = rnpv.price(*arguments, adjustments=[judged | {"default": 2} | WHY], as_of=as_of)
+        assert quotes[-1].mean == pytest.approx(mean)
+
+
+def test_an_adjustment_that_has_ended_needs_its_column_no_longer():
+    ended = {"where": {"watch": "Y"}, "default": 2, "until": "2025-11", **WHY}
+    (warning,) = projection(tape(loan("a")), adjustments=[ended]).warnings
+    assert "ended in 2025-11" in warning
+
+
+@pytest.mark.parametrize(
     ("factors", "doubt"),
     [({}, "no factor other than 1"), ({"default": 130}, "write 1.3."), ({"default": 10}, None)],
 )

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from exports import read
 from rnpv.basics.months import parse_month
 from rnpv.valuation.defaulted import final_recoveries
 from worked import flat_model, flat_segment, loan, panel, projection, tape
@@ -111,3 +112,35 @@ def test_final_recoveries_add_what_is_to_come_and_mark_what_is_mostly_unknown():
     assert history.loans["loan_id"].tolist() == [*"abcd", "sound"]
     assert found.amount.tolist() == pytest.approx([300, 324, 316, 400, 0])
     assert found.estimated.tolist() == [True, True, False, True, False]
+
+
+def workouts(*balances, **data):
+    """Defaults of 1,000 that have each recovered 200, and the warnings about them."""
+    failed = {"event_date": "2025-10", "recovery": 200}
+    loans = tape(*(loan(str(n), "default", balance=b, **failed) for n, b in enumerate(balances)))
+    reading = read(loans, as_of="2025-12", **data)
+    doubts = [warning for warning in reading.quality.warnings if "default_balance" in warning]
+    return reading.history.loans["exposure"].tolist(), len(doubts)
+
+
+@pytest.mark.parametrize(
+    ("balances", "stated", "expected"),
+    [
+        ((800, 990, 995), None, ([1000, 1190, 1195], 0)),
+        ((1000, 810, 805), None, ([1000, 810, 805], 0)),
+        ((810, 805), None, ([1010, 1005], 0)),
+        ((950, 940), None, ([950, 940], 1)),
+        ((950, 940), "net", ([1150, 1140], 0)),
+        ((800, 800), "gross", ([800, 800], 0)),
+    ],
+)
+def test_whether_a_tapes_balances_are_net_is_shown_stated_or_asked(balances, stated, expected):
+    assert workouts(*balances, default_balance=stated) == expected
+
+
+@pytest.mark.parametrize(("recovery", "to_come"), [(None, 400 * 0.7), (300, 100)])
+def test_nothing_is_expected_of_the_part_of_a_default_that_has_gone(recovery, to_come):
+    """It defaulted on 1,000 and owes 700. 40% is the mean recovery."""
+    fallen = {"months_past_due": 5, "balance": 700, "recovery": recovery}
+    loans = panel({"a": [0] * 7 + [1, 2, 3, 4, fallen]})
+    assert projection(loans).defaulted.loans["expected_recovery"].item() == pytest.approx(to_come)

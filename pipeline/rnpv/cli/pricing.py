@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from rnpv.engine.quotes import Quote
 
 
-@takes()
+@takes("--as-of")
 def price(
     params: "rnpv.Params",
     model: Annotated[Path, MODEL],
@@ -114,23 +114,19 @@ def price(
         )
     sizes = loans or settings.portfolio_sizes
     conditions = _conditions(where or [])
-    quotes = pricing.price(
-        fitted,
-        loan,
-        discount_rate or settings.discount_rates,
-        sizes,
-        conditions,
-        params.adjustments,
-    )
+    judgement = (params.adjustments, params.data.as_of)
+    rates = discount_rate or settings.discount_rates
+    quotes = pricing.price(fitted, loan, rates, sizes, conditions, *judgement)
     points = []
     if loss_chance is not None:
         points = pricing.frontier(
-            fitted, loan, sizes, loss_chance, conditions, settings.seed, params.adjustments
+            fitted, loan, sizes, loss_chance, conditions, settings.seed, *judgement
         )
     print_warnings([*fitted.warnings, *loan.warnings])
     print_warnings(pricing.feature_warnings(fitted, loan, conditions))
-    print_warnings(pricing.adjustment_notes(fitted, loan, conditions, params.adjustments))
-    parts = ["prices", "frontier"] if points else ["prices"]
+    print_warnings(pricing.adjustment_notes(fitted, loan, conditions, *judgement))
+    used = {"prices": True, "frontier": points, "dating": params.adjustments}
+    parts = [part for part, is_used in used.items() if is_used]
     print_warnings(unapplied(params, parts, fitted.fitted_with))
     if json:
         frontier = {

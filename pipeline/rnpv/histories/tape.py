@@ -106,7 +106,7 @@ def settle_tape(
             rows["forbearance"].dropna().map(word_key).isin(map(word_key, layout.forbearance_words))
         )
         rows = rows.assign(forborne=pd.Series(1.0, plans.index[plans], dtype=float))
-    exposure = reported_exposures(rows, contracts.schedules, notes)
+    exposure = reported_exposures(rows, contracts.schedules, params.default_balance, notes)
     awaited = awaited_workouts(rows, faults.sound, notes)
     if "days_past_due" in rows:
         on_book = reported.status.isin(["active", "late"]) | awaited

@@ -74,8 +74,8 @@ def default_accounts(history: History, workout_months: int) -> pd.DataFrame:
 
 def movements(
     then: History, now: History, balances: pd.Series, impaired: pd.Series, workout_months: int
-) -> pd.DataFrame:
-    """What was written off and recovered in a period, by loan_id.
+) -> tuple[pd.DataFrame, list[str]]:
+    """What was written off and recovered in a period, and warnings of what the file leaves open.
 
     Parameters
     ----------
@@ -90,10 +90,8 @@ def movements(
 
     Returns
     -------
-    written_off, recovered
-        For each loan that stands written off `now`, or did `then` and has come back.
-    unexplained
-        The part of `written_off` that is only presumed: the loan has gone, for no known sum.
+    `written_off` and `recovered` by loan_id, for each loan that stands written off `now`, or did
+    `then` and has come back.
     """
     before = default_accounts(then, workout_months)
     after = default_accounts(now, workout_months)
@@ -102,13 +100,15 @@ def movements(
     gone = impaired[~impaired.index.isin(kept) & (impaired > 0)]
     returned = _returned(before[before.index.isin(kept)], after, then.as_of)
     parts = [
-        _of_write_offs(then, now, before.drop(returned.index), after, balances),
+        _of_write_offs(then, now, before.drop(returned.index), after, balances, impaired.index),
         returned.to_frame("recovered"),
         pd.DataFrame({"written_off": gone, "unexplained": gone}),
     ]
     columns = ["written_off", "recovered", "unexplained"]
     parts = [part.reindex(columns=columns).astype(float) for part in parts]
-    return pd.concat(parts).groupby(level=0).sum()
+    table = pd.concat(parts).groupby(level=0).sum()
+    presumed = table.pop("unexplained")
+    return table, [*_on_presumed_losses(presumed), *_on_unexplained_falls(before, after)]
 
 
 def _written_off(accounts: pd.DataFrame) -> pd.DataFrame:
@@ -116,7 +116,12 @@ def _written_off(accounts: pd.DataFrame) -> pd.DataFrame:
 
 
 def _of_write_offs(
-    then: History, now: History, before: pd.DataFrame, after: pd.DataFrame, balances: pd.Series
+    then: History,
+    now: History,
+    before: pd.DataFrame,
+    after: pd.DataFrame,
+    balances: pd.Series,
+    impaired: pd.Index,
 ) -> pd.DataFrame:
     """The `movements` of the loans that stand written off `now`."""
     after = _written_off(after)
@@ -131,7 +136,7 @@ def _of_write_offs(
     owed = before["carried"].fillna(opening).fillna(after["principal"])
     # What a workout brings in before it is closed repays the loan, and the rest is written off.
     month = now.loans.set_index("loan_id").reindex(after.index, columns=["written_off"]).squeeze(1)
-    was_worked_out = before["carried"].notna() | (month > after["event"] + now.confirmation_months)
+    was_worked_out = after.index.isin(impaired) | (month > after["event"] + now.confirmation_months)
     proceeds = (cash - _cash_after(now, month)).clip(0, owed) * was_worked_out
     written_off = owed - proceeds
     is_unexplained = after["is_sold"] & (after["cash"] == 0)
@@ -166,14 +171,31 @@ def _returned(before: pd.DataFrame, after: pd.DataFrame, as_of: int) -> pd.Serie
     return amount[~is_same_default | (after["carried"] > 0)]
 
 
-def presumption_warnings(moved: pd.DataFrame) -> tuple[str, ...]:
-    """One, if any of the `movements` is only presumed."""
-    amounts = moved["unexplained"][moved["unexplained"] > 0]
-    text = (
-        f"The roll-forward writes off {count_of(len(amounts), 'loan')} in stage 3 in full, such as "
-        f"{quoted(amounts.nlargest(3).index)}: {amounts.sum():,.0f} in all. The file no longer "
-        "holds them or calls them sold, and gives no proceeds. The provision expense is too high "
-        "by anything that they fetched."
+def _on_presumed_losses(amounts: pd.Series) -> list[str]:
+    return _caution(
+        amounts,
+        "The roll-forward writes off {loans} in stage 3 in full, {amount} in all. The file no "
+        "longer holds them or calls them sold, and gives no proceeds. The provision expense is too "
+        "high by anything that they fetched.",
+        advice="Keep them in the file, as repaid or as defaults with their recovery.",
     )
-    advice = "Keep them in the file, as repaid or as defaults with their recovery."
-    return (Caution(text, "nothing", advice=advice),) if len(amounts) else ()
+
+
+def _on_unexplained_falls(before: pd.DataFrame, after: pd.DataFrame) -> list[str]:
+    on_the_book = after[after["carried"] > 0]
+    change = on_the_book[["carried", "cash"]] - before[["carried", "cash"]]
+    return _caution(
+        -change.sum(axis=1, skipna=False),
+        "The balances of {loans} in default fell by {amount} more than they recovered. The "
+        "roll-forward takes that as repaid. If it was written down, the write-offs and the "
+        "provision expense are both too low by so much.",
+        advice="Add any partial write-offs in your ledger to both.",
+    )
+
+
+def _caution(amounts: pd.Series, text: str, advice: str) -> list[str]:
+    """One about the loans with an amount, if there are any."""
+    amounts = amounts[amounts >= 1]
+    text = text.format(loans=count_of(len(amounts), "loan"), amount=f"{amounts.sum():,.0f}")
+    largest = f" The largest: {quoted(amounts.nlargest(3).index)}."
+    return [Caution(text + largest, "nothing", advice=advice)] if len(amounts) else []

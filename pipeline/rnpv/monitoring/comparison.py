@@ -14,7 +14,7 @@ from rnpv.histories.truncation import truncate
 from rnpv.impairment.allowance import ExpectedLosses, measure_allowance
 from rnpv.impairment.roll_forward import roll_forward
 from rnpv.impairment.staging import arrears_rules
-from rnpv.impairment.write_offs import movements, presumption_warnings
+from rnpv.impairment.write_offs import movements
 from rnpv.monitoring.outturn import outturn_checks
 from rnpv.monitoring.restatements import restatement_checks
 from rnpv.monitoring.review import Review
@@ -93,9 +93,9 @@ def roll_allowance(bridge: Bridge) -> tuple[pd.DataFrame, tuple[str, ...]]:
     impaired = before.per_loan.query("stage == 3").set_index("loan_id")["balance"]
     impaired = impaired.drop(now.rejected, errors="ignore")
     workout_months = now.assumptions.workout_months
-    moved = movements(then.history, now.history, balances, impaired, workout_months)
+    moved, warnings = movements(then.history, now.history, balances, impaired, workout_months)
     held = then.held.intersection(now.held)
-    return roll_forward(published, before, steps, today, moved, held), presumption_warnings(moved)
+    return roll_forward(published, before, steps, today, moved, held), tuple(warnings)
 
 
 def with_arrears_remembered(history: History, before: History, params: AllowanceParams) -> History:

@@ -5,18 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from rnpv.basics.phrases import count_of, quoted
+from rnpv.basics.phrases import count_of, listing, quoted
 from rnpv.histories.history import SEGMENT_PREFIX
-from rnpv.monitoring.review import WHOLE_BOOK, Check
+from rnpv.monitoring.review import BREACH, WHOLE_BOOK, Check
 from rnpv.monitoring.snapshot import Snapshot
 
 _OPEN = ["active", "late"]
 _TOLERANCE = 0.005  # of a figure
 _TERMS = (
     "amount", "instalment", "monthly_rate", "balloon", "period", "amortising", "equal_principal",
-    "deferral", "margin", "rate_cap", "rate_floor", "maturity", "current_balloon",
+    "deferral", "margin", "rate_cap", "rate_floor",
 )  # fmt: skip
 _STANDARD_ERRORS = 3
+_ROOM_FOR_OVERPAYMENTS = 4
 
 
 def restatement_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
@@ -38,8 +39,6 @@ def restatement_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
     recoveries = _restated_recoveries(then, now, before, after)
     balances = _restated_balances(then, now, limits.restated_share)
     balances = balances.add(_risen_defaults(before, after, months), fill_value=0.0)
-    changed = _changed_terms(before, after) | _changed_outcomes(before, after, then.history.as_of)
-    changed |= common.isin(recoveries.index) | common.isin(balances.index)
 
     def by_count(name: str, ids: pd.Index, verb: str, limit: float) -> Check:
         share = len(ids) / len(old)
@@ -56,15 +55,28 @@ def restatement_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
         limit = limits.restated_share
         return Check.at_most(f"Restated {name}", WHOLE_BOOK, share, limit, f"{limit:.2%}", finding)
 
+    of_recoveries = by_amount("recoveries", recoveries, before["recovery"].abs().sum())
+    of_balances = by_amount("balances", balances, then.projection.balance)
+    # A fee moves a balance too, so money counts by the loan only where it passes its own limit.
+    changes = {
+        "terms": _changed_terms(before, after),
+        "outcome": _changed_outcomes(before, after, then.history.as_of),
+        "recovery": common.isin(recoveries.index) & (of_recoveries.result == BREACH),
+        "balance": common.isin(balances.index) & (of_balances.result == BREACH),
+    }
+    restated = common[np.any(list(changes.values()), axis=0)].append(backdated)
+    kinds = [kind for kind, changed in changes.items() if changed.any()]
+    verb = "changed or added in the past" + (f" ({listing(kinds)})" if kinds else "")
+    modified = common[_modified(before, after)]
     yield by_count(
         "Missing history", missing, "in the last run and not in this one", limits.missing_share
     )
-    restated = common[changed].append(backdated)
+    yield by_count("Restated history", restated, verb, limits.restated_share)
+    yield of_recoveries
+    yield of_balances
     yield by_count(
-        "Restated history", restated, "changed or added in the past", limits.restated_share
+        "Modified loans", modified, "took a new rate, maturity or balloon", limits.modified_share
     )
-    yield by_amount("recoveries", recoveries, before["recovery"].abs().sum())
-    yield by_amount("balances", balances, then.projection.balance)
 
 
 def _such_as(ids: pd.Index) -> str:
@@ -76,21 +88,24 @@ def _differs(before: pd.Series, after: pd.Series, tolerance: float = _TOLERANCE)
 
 
 def _changed_terms(before: pd.DataFrame, after: pd.DataFrame) -> pd.Series:
-    """Those first agreed, and any new maturity or balloon. A rate that has moved may move again."""
+    """Those first agreed."""
     segments = [name for name in before if name.startswith(SEGMENT_PREFIX) and name in after]
     exact = ["origination", "term", *segments]
     changed = (before[exact] != after[exact]).any(axis=1)
     # A column that no loan needs is left out, so one that comes or goes is a change for few.
     for name in before.columns.intersection(after.columns).intersection(_TERMS):
-        tolerance = 0.0 if name == "maturity" else _TOLERANCE
-        changed |= _differs(before[name].astype(float), after[name].astype(float), tolerance)
-    is_open = before["status"].isin(_OPEN) & after["status"].isin(_OPEN)
-    was, is_now = (
-        loans.reindex(columns=["current_rate", "maturity", "margin"]) for loans in (before, after)
-    )
-    is_new = was.isna() & is_now.notna()
-    repriced = is_new["current_rate"] & is_now["margin"].isna()
-    return changed | (is_open & (repriced | is_new["maturity"]))
+        changed |= _differs(before[name].astype(float), after[name].astype(float))
+    return changed
+
+
+def _modified(before: pd.DataFrame, after: pd.DataFrame) -> pd.Series:
+    """Open loans whose terms changed from today on. A rate that has moved may move again."""
+    names = ["current_rate", "maturity", "current_balloon", "margin"]
+    was, is_now = (loans.reindex(columns=names).astype(float) for loans in (before, after))
+    repriced = was["current_rate"].isna() & is_now["current_rate"].notna() & is_now["margin"].isna()
+    extended = _differs(was["maturity"], is_now["maturity"], tolerance=0.0)
+    changed = repriced | extended | _differs(was["current_balloon"], is_now["current_balloon"])
+    return changed & before["status"].isin(_OPEN) & after["status"].isin(_OPEN)
 
 
 def _changed_outcomes(before: pd.DataFrame, after: pd.DataFrame, as_of: int) -> pd.Series:
@@ -99,7 +114,10 @@ def _changed_outcomes(before: pd.DataFrame, after: pd.DataFrame, as_of: int) -> 
     has_ended = ~after["status"].isin(_OPEN)
     # A tape shows a cure by taking the default back, and a later end by a later date.
     has_cured = (before["status"] == "default") & (~has_ended | (after["event"] > as_of))
-    changed = had_ended & ~has_cured & (before[outcome] != after[outcome]).any(axis=1)
+    # It shows a payment in default by a later first unpaid instalment.
+    has_paid = (before["balance"] > 0) & (after["event"] > before["event"])
+    has_paid &= (before["status"] == "default") & (after["status"] == "default")
+    changed = had_ended & ~has_cured & ~has_paid & (before[outcome] != after[outcome]).any(axis=1)
     # A loan that ends after its term is dated at its last instalment.
     is_backdated = after["event"] < np.minimum(as_of, after["origination"] + after["term"])
     changed |= (before["status"] == "active") & has_ended & is_backdated
@@ -114,7 +132,8 @@ def _restated_recoveries(
 ) -> pd.Series:
     """By loan, the change in the cash that had been recovered by last month.
 
-    A tape's recoveries have no dates. There a rise counts only once the workout should be over.
+    A tape's recoveries have no dates. Late cash keeps coming, so there a rise counts only if most
+    of the workouts that should be over show one.
     """
     # A cure takes the place of a default's cash.
     in_default = (before["status"] == "default") & (after["status"] == "default")
@@ -136,7 +155,8 @@ def _restated_recoveries(
         is_over = (
             (was > 0) & ~before["workout_open"] & (then.history.as_of - before["event"] > months)
         )
-        counts = is_over | (is_now < was)
+        have_most_risen = (is_now > was)[is_over].sum() > max(is_over.sum() / 2, 1)
+        counts = (is_over & have_most_risen) | (is_now < was)
     return (is_now - was)[in_default & counts & _differs(was, is_now)]
 
 
@@ -151,7 +171,8 @@ def _restated_balances(then: Snapshot, now: Snapshot, limit: float) -> pd.Series
     """By loan, how far a performing loan's balance is from where last month's should have gone.
 
     A rise beyond the interest always counts. Overpayments come and go, so any other departures
-    count only if together they are too large to be chance, and to pass the `limit`.
+    count only if together they are too large to be chance, and pass the `limit`. Falls in a
+    minority of the loans look just like overpayments, and must be larger still.
     """
     months = now.history.as_of - then.history.as_of
     schedules = then.projection.positions.schedules
@@ -171,5 +192,7 @@ def _restated_balances(then: Snapshot, now: Snapshot, limit: float) -> pd.Series
     is_off = _differs(both["expected"], both["owed"]) & (both["unpaid"] + both["unpaid_now"] == 0)
     net = gap[(both["unpaid"] + both["unpaid_now"] == 0) & ~has_risen]
     chance = _STANDARD_ERRORS * np.sqrt(net @ net)
+    if net.sum() < 0 and is_off.mean() < 0.5:
+        limit *= _ROOM_FOR_OVERPAYMENTS
     is_general = abs(net.sum()) > max(chance, limit * both["expected"].sum())
     return gap[has_risen | (is_off & is_general)]

@@ -11,12 +11,14 @@ from rnpv.basics.months import format_month
 from rnpv.histories.contracts.stated import number
 from rnpv.histories.history import FEATURE_PREFIX, LABEL_PREFIX, SEGMENT_PREFIX, History
 from rnpv.histories.outstanding import Outstanding, Standing
+from rnpv.reading.typed import days_to_instalments
 
 PERFORMING = "performing"
 LATE = "late"
 CURED = "cured default"
 PAST_TERM = "still active past its term"
 NO_BALANCE = "extended, with no balance to go by"
+_SURELY_LATE_DAYS = 30
 
 SCHEMA = {
     "loan_id": object,
@@ -90,12 +92,17 @@ class Portfolio:
         return cls(history, held, standing, terms, pd.DataFrame(columns).astype(SCHEMA))
 
     def with_overdue_as_late(self) -> "Portfolio":
-        """With the loans that owe money past maturity in arrears since then, and not left out."""
+        """With each loan as far behind as its maturity or its days past due show.
+
+        Whatever their status, the allowance provides for such loans as late, and leaves none out.
+        """
         loans = self.loans.copy()
-        overdue = loans["overdue"] > loans["unpaid"]
-        loans.loc[overdue, "unpaid"] = loans["overdue"]
-        loans.loc[overdue, "status"] = LATE
-        loans.loc[overdue, "excluded"] = ""
+        by_days = days_to_instalments(loans["days_past_due"], _SURELY_LATE_DAYS)
+        unpaid = np.fmax(loans["overdue"], by_days.where(loans["unpaid"] == 0)).astype(np.int64)
+        is_further_behind = unpaid > loans["unpaid"]
+        loans.loc[is_further_behind, "unpaid"] = unpaid
+        loans.loc[is_further_behind, "status"] = LATE
+        loans.loc[(loans["overdue"] > 0) & (loans["excluded"] == PAST_TERM), "excluded"] = ""
         return replace(self, loans=loans)
 
     def failing(self, chosen: Bools) -> "Portfolio":

@@ -29,6 +29,7 @@ def price(
     portfolio_sizes: int | Sequence[int] = (1,),
     where: Mapping[str, object] | None = None,
     adjustments: Sequence[Adjustment | Mapping[str, Any]] = (),
+    as_of: str | None = None,
 ) -> list[Quote]:
     """Value a new loan, or a portfolio of loans like it.
 
@@ -49,6 +50,9 @@ def price(
         loan's own, unless "rate" gives the one that such a borrower is usually charged.
     adjustments
         As in `Params.adjustments`. `where` must give any other columns that they name.
+    as_of
+        YYYY-MM, from which the adjustments are dated. The loan is made in the month after. By
+        default, the model's.
 
     Returns
     -------
@@ -56,7 +60,7 @@ def price(
     """
     rates = [annual_rate(rate) for rate in _several(discount_rates)]
     sizes = _sizes(portfolio_sizes)
-    applications = _applications(model, loan, where or {}, adjustments)
+    applications = _applications(model, loan, where or {}, adjustments, as_of)
     return [each for one in applications for each in quote(one, rates, sizes, seed=1)]
 
 
@@ -68,12 +72,13 @@ def frontier(
     where: Mapping[str, object] | None = None,
     seed: int = 1,
     adjustments: Sequence[Adjustment | Mapping[str, Any]] = (),
+    as_of: str | None = None,
 ) -> list[FrontierPoint]:
     """The highest discount rate at which a portfolio keeps to a chance of loss.
 
     Parameters
     ----------
-    model, loan, portfolio_sizes, where, adjustments
+    model, loan, portfolio_sizes, where, adjustments, as_of
         As for `price`.
     loss_chance
         The chance, from 0.001 to 0.5, that the portfolio yields less than the discount rate.
@@ -87,16 +92,19 @@ def frontier(
     sizes = _sizes(portfolio_sizes)
     return [
         point
-        for application in _applications(model, loan, where or {}, adjustments)
+        for application in _applications(model, loan, where or {}, adjustments, as_of)
         for point in frontier_points(application, model.starts, sizes, loss_chance, seed)
     ]
 
 
 def _applications(
-    model: Model, loan: Loan, where: Mapping[str, object], given: Sequence[Any]
+    model: Model, loan: Loan, where: Mapping[str, object], given: Sequence[Any], month: str | None
 ) -> list[Application]:
-    adjustments = validate(Params, {"adjustments": given}, "The arguments").adjustments
-    as_of = parse_month(model.as_of) if model.as_of else None
+    stated = {"adjustments": given, "data": {"as_of": month or model.as_of}}
+    params = validate(Params, stated, "The arguments")
+    as_of = parse_month(params.data.as_of) if params.data.as_of else None
+    adjustments = [each.dated(as_of) for each in params.adjustments]
+    adjustments = [each for each in adjustments if each.months != 0]
     spelt = {key(column): column for column in model.segment_columns}
     spelt |= {column: column for column in model.segment_columns}
     where = {spelt.get(name) or spelt.get(key(name), name): value for name, value in where.items()}
@@ -108,7 +116,7 @@ def _applications(
                 f"{adjustment.scope}."
             )
     applications = []
-    for segment in _segments_for(model, loan.term, where, adjustments):
+    for segment in _segments_for(model, loan.term, where, params.adjustments):
         facts = new_loan_facts(segment, loan, as_of) | {name: [v] for name, v in where.items()}
         for adjustment in adjustments:
             if adjustment.covers(segment.name, facts) is None:
@@ -117,26 +125,33 @@ def _applications(
                     f"Give its {quoted(adjustment.where)} with --where, in the unit of the "
                     f"condition: {adjustment.scope}."
                 )
-        covering = [each.dated(as_of) for each in adjustments if each.covers(segment.name, facts)]
+        covering = [each for each in adjustments if each.covers(segment.name, facts)]
         applications.append(Application(model, segment, loan, features, covering))
     return applications
 
 
 def adjustment_notes(
-    model: Model, loan: Loan, where: Mapping[str, object], adjustments: Sequence[Adjustment]
+    model: Model,
+    loan: Loan,
+    where: Mapping[str, object],
+    adjustments: Sequence[Adjustment],
+    as_of: str | None,
 ) -> list[str]:
     """For each, a sentence that says which of the prices include it."""
-    applications = _applications(model, loan, where, adjustments)
+    applications = _applications(model, loan, where, adjustments, as_of)
     notes = [f'The adjustment "{a.reason}" {doubt}' for a in adjustments for doubt in a.doubts]
     for adjustment in adjustments:
         segments = [
             each.segment.name
             for each in applications
-            if any(a.reason == adjustment.reason and a.months != 0 for a in each.adjustments)
+            if any(a.reason == adjustment.reason for a in each.adjustments)
         ]
         effect = f"is in the prices of {quoted(segments)}" if segments else "was not applied"
         extent = f"{adjustment.scope}, {adjustment.lasts}"
         notes.append(f'The adjustment "{adjustment.reason}" ({extent}) {effect}.')
+    is_dated = any(a.until or a.where.keys() & {"origination_date", "vintage"} for a in adjustments)
+    if is_dated and model.as_of and not as_of:
+        notes.append(f"Adjustments are dated from the model's month, {model.as_of}. See --as-of.")
     return notes
 
 

@@ -21,6 +21,7 @@ from rnpv.valuation.portfolio import column_of
 
 UNMATCHED = -1
 NO_SEGMENT = "matches no segment of the model"
+_DAY_OR_MONTH_FIRST = r"\d\d?[-./]\d\d?[-./]\d{2,4}"
 
 
 def match_segments(model: Model, history: History) -> Ints:
@@ -110,15 +111,16 @@ def check_adjustments(
     warnings = []
     for number, adjustment in enumerate(adjustments):
         name = f'"adjustments[{number}]" ({adjustment.reason})'
+        if adjustment.months == 0:
+            warnings.append(f"{name} ended in {adjustment.until}, and was not applied.")
+            continue
         warnings += [f"{name} {doubt}" for doubt in adjustment.doubts]
         for column, condition in adjustment.where.items():
             warnings += _check_condition(f"{name}: ", model, history, column, condition)
         covered = covered_by([adjustment], model, history)[0]
         if not covered.any():
             raise InputError(f"{name}: no loan meets all its conditions: {adjustment.scope}.")
-        if adjustment.months == 0:
-            warnings.append(f"{name} ended in {adjustment.until}, and was not applied.")
-        elif not (covered & is_valued).any():
+        if not (covered & is_valued).any():
             warnings.append(f"{name} covers only loans that have ended, so it changes no figure.")
     return [Caution(warning, "nothing") for warning in warnings]
 
@@ -136,7 +138,9 @@ def _check_condition(
     meets, unseen = _meets(model, history, column, condition)
     if not meets.any():
         scope = Adjustment.model_construct(where={column: condition}, reason="").scope
-        raise InputError(f"{place}there is no loan whose {scope}. That column has {seen}.")
+        has_dates = values[0].astype(str).str.fullmatch(_DAY_OR_MONTH_FIRST).any()
+        hint = ' If the order of day and month is unclear, set "data.date_order".' * bool(has_dates)
+        raise InputError(f"{place}there is no loan whose {scope}. That column has {seen}.{hint}")
     if isinstance(condition, dict):
         cells = _understood(history, column, values[0]).dropna()
         odd = cells[~cells.map(is_comparable).astype(bool)]
