@@ -120,7 +120,7 @@ def workouts(*balances, **data):
     loans = tape(*(loan(str(n), "default", balance=b, **failed) for n, b in enumerate(balances)))
     reading = read(loans, as_of="2025-12", **data)
     doubts = [warning for warning in reading.quality.warnings if "default_balance" in warning]
-    return reading.history.loans["exposure"].tolist(), len(doubts)
+    return reading.history.loans["exposure"].dropna().tolist(), len(doubts)
 
 
 @pytest.mark.parametrize(
@@ -130,6 +130,7 @@ def workouts(*balances, **data):
         ((1000, 810, 805), None, ([1000, 810, 805], 0)),
         ((810, 805), None, ([1010, 1005], 0)),
         ((950, 940), None, ([950, 940], 1)),
+        ((950, 0, 0), None, ([1150], 1)),
         ((950, 940), "net", ([1150, 1140], 0)),
         ((800, 800), "gross", ([800, 800], 0)),
     ],

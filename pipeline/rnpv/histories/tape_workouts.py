@@ -44,6 +44,8 @@ def _seems_net(gap: pd.Series, recovered: pd.Series, of_all: pd.Series, notes: N
         return bool(lead > 0)
     is_net = bool(if_net.median() < if_gross.median() / 2)
     if (if_net if is_net else if_gross).median() > _CLOSE * recovered.median():
+        # A file that clears the balances of its finished workouts most likely keeps them current.
+        is_net |= len(recovered) < (of_all > 0).sum() / 2
         notes.warnings.append(
             Caution(
                 f"The file does not show whether the balances of {count_of(len(gap), 'default')} "
@@ -54,7 +56,7 @@ def _seems_net(gap: pd.Series, recovered: pd.Series, of_all: pd.Series, notes: N
                 recovered.sum() / of_all.abs().sum(),
             )
         )
-    return is_net
+    return bool(is_net)
 
 
 def awaited_workouts(rows: pd.DataFrame, sound: pd.Series, notes: Notes) -> pd.Series:
