@@ -34,8 +34,8 @@ def commit(folder):
 
 
 def repro(folder, *targets):
-    """The stages that `dvc repro` runs."""
-    return re.findall(r"Running stage '(\w+)'", call(folder, "dvc", "repro", *targets))
+    """The stages that `dvc repro` runs. Its order of independent ones varies from run to run."""
+    return set(re.findall(r"Running stage '(\w+)'", call(folder, "dvc", "repro", *targets)))
 
 
 def edit(path, old, new):

@@ -62,7 +62,7 @@ def test_repro_matches_run_and_reruns_only_what_changed(tmp_path):
     simulate(copy / "data/raw/synthetic-loans.csv", 1500, "--economy", series)
     commit(copy)
 
-    assert repro(copy) == list(STAGES)
+    assert repro(copy) == set(STAGES)
     arguments = ("--params", copy / "params.yaml", "--out", tmp_path / "out", "--backtest")
     assert rnpv("run", copy / "data/raw", *arguments).exit_code == 0
     for name in ("metrics.json", "model.json", "regimes.csv", "report.html", "tables.xlsx"):
@@ -70,15 +70,15 @@ def test_repro_matches_run_and_reruns_only_what_changed(tmp_path):
             name
         )
     assert set(call(copy, "git", "status", "--porcelain").split()) == {"??", "dvc.lock"}
-    assert repro(copy) == []
+    assert not repro(copy)
 
     edit(copy / "params.yaml", "discount_rate: 0.06", "discount_rate: 0.09")
-    assert repro(copy) == ["outside", "value", "report"]
+    assert repro(copy) == {"outside", "value", "report"}
 
     edit(series / "synthetic-downturn.csv", "2026 Q1,", "2026 Q1,1")
-    assert repro(copy, "model") == ["outside", "model"]
+    assert repro(copy, "model") == {"outside", "model"}
     edit(series / "synthetic-unemployment.csv", "2025-06,", "2025-06,1")
-    assert repro(copy, "regimes") == ["outside", "regimes"]
+    assert repro(copy, "regimes") == {"outside", "regimes"}
 
 
 @pytest.mark.slow
@@ -103,7 +103,7 @@ def test_a_mapping_can_be_taken_out_of_the_settings(project):
     edit(project / "params.yaml", "layout: null", "layout: mapping.yaml")
     repro(project, "ingest")
     edit(project / "params.yaml", "layout: mapping.yaml", "")
-    assert repro(project, "ingest") == ["outside", "sources", "ingest"]
+    assert repro(project, "ingest") == {"outside", "sources", "ingest"}
     assert ingested(project)["outcomes"]["sold"] == 0
     assert (project / "mapping.yaml").exists()
 

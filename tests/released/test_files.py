@@ -145,9 +145,9 @@ def project(request, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("project", ["project-1", "project-4"], indirect=True)
 def test_a_dvc_project_still_runs(project):
-    assert repro(project) == list(yaml.safe_load((project / "dvc.yaml").read_text())["stages"])
+    assert repro(project) == set(yaml.safe_load((project / "dvc.yaml").read_text())["stages"])
     assert json.loads((project / "reports/metrics.json").read_text())["loans"]["read"] == 400
-    assert repro(project) == []
+    assert not repro(project)
     assert "rnpv --version > rnpv-version.txt" in call(project, "rnpv", "stage", "recovery")
 
 
