@@ -41,6 +41,7 @@ stages:
       - ${code}/stages.py
       - ${code}/params.py
       - ${code}/adjustments.py
+      - ${code}/unapplied.py
       - ${code}/basics
       - ${code}/runtime
       - ${code}/contracts
@@ -206,6 +207,7 @@ stages:
       - ${code}/stages.py
       - ${code}/params.py
       - ${code}/adjustments.py
+      - ${code}/unapplied.py
       - ${code}/basics
       - ${code}/runtime
       - ${code}/economy
