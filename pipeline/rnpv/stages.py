@@ -97,15 +97,15 @@ def ingest(work: Workspace, params: Params) -> None:
     write_json(summarise(reading), work.metrics("ingest"))
 
 
-def probation(work: Workspace, params: Params) -> None:
-    """Only in the monthly job: last month's loans to the arrears that a tape no longer shows."""
+def remember(work: Workspace, params: Params) -> None:
+    """Only in the monthly job: last month's loans to the facts that today's file has lost."""
     from rnpv.monitoring.archive import HISTORY
-    from rnpv.monitoring.comparison import with_arrears_remembered
+    from rnpv.monitoring.remembered import remembering
 
     assert work.previous is not None
     reading = load_reading(work.reading)
     before = load_reading(work.previous / HISTORY).history
-    history = with_arrears_remembered(reading.history, before, params.allowance)
+    history = remembering(reading.history, before, params)
     save_reading(replace(reading, history=history), work.reading)
 
 
@@ -339,4 +339,4 @@ def after_ingest(work: Workspace, with_backtest: bool) -> list[Stage]:
     rest: list[Stage] = [given_model, value]
     if not work.given_model:
         rest = [*FITS[1:], value, validation, *([backtest] if with_backtest else [])]
-    return [probation, *rest, review, report] if work.previous else [*rest, report]
+    return [remember, *rest, review, report] if work.previous else [*rest, report]

@@ -11,6 +11,7 @@ from exports import read
 from rnpv import Params
 from rnpv.impairment.roll_forward import EXPENSE
 from rnpv.monitoring.comparison import roll_allowance
+from rnpv.monitoring.remembered import remembering
 from rnpv.monitoring.snapshot import Bridge, Snapshot
 from worked import SLOPE, economy, flat_model, flat_segment, loan, loss, panel, tape
 
@@ -125,6 +126,51 @@ def test_a_written_off_loan_that_comes_back_is_recovered(today, expected):
     total = rolled(then, month("2026-01", tape(today, *others)))["total"]
     names = ["new_loans", "written_off", "recovered", "closing"]
     assert total[names].tolist() == pytest.approx([expected.get(name, 0) for name in names])
+
+
+@pytest.mark.parametrize("basis", ["ifrs9", "cecl"])
+def test_a_write_off_is_remembered_at_its_amount_and_not_at_the_schedules(basis):
+    """It had overpaid, and owed 600 of 1,000. 40% of that is expected, three months later."""
+    gone = loan("a", "default", event_date="2025-12", balance=0, recovery=0)
+    stories = {"2025-11": loan("a", balance=600), "2025-12": gone, "2026-01": gone}
+    stories["2026-02"] = loan("a", "prepaid", event_date="2026-02", balance=0)
+    model = flat_model(workouts={"timing": [0, 0, 0, 1]})
+    then, *later = (month(as_of, tape(row), model, basis) for as_of, row in stories.items())
+    found = []
+    for now in later:
+        informed = replace(now, history=remembering(now.history, then.history, now.params))
+        total = rolled(then, informed)["total"]
+        then = informed
+        found.append(total[["written_off", "recovered", "closing"]].tolist())
+    expected = -240 * (basis == "cecl")
+    assert np.array(found) == pytest.approx(
+        np.array([[-600, 0, expected], [0, 0, expected], [0, 600, 0]])
+    )
+
+
+def marked(unpaid, **cells):
+    return {"status": "default", "months_past_due": unpaid, **cells}
+
+
+REPAID = {"status": "prepaid", "balance": 0}
+
+
+@pytest.mark.parametrize(
+    ("story", "written_off", "recovered"),
+    [
+        ([marked(4), 0, REPAID], 0, 0),
+        ([marked(4), marked(5), REPAID], 0, 0),
+        ([4, {"months_past_due": 5, "balance": 800, "recovery": 200}, REPAID], 0, 0),
+        ([4, 5, REPAID | {"recovery": 300}], 700, 0),
+        ([marked(4), marked(5), GONE | {"recovery": 300}], 700, 0),
+        ([4, GONE, GONE | {"recovery": 300}], 0, 300),
+    ],
+)
+def test_how_a_panels_default_ends(story, written_off, recovered):
+    """The status default, with a balance, only marks a workout. Another loan was written off."""
+    loans = panel({"a": [0] * 7 + [1, 2, 3, *story], "b": [1, GONE | {"recovery": 5}]})
+    total = rolled(month("2025-12", loans), month("2026-01", loans))["total"]
+    assert [-total["written_off"], total["recovered"]] == pytest.approx([written_off, recovered])
 
 
 def test_without_balances_a_cure_undoes_the_write_off_and_a_second_default_is_another():

@@ -84,6 +84,11 @@ class History:
                    the latest month with at least `DataParams.arrears_unpaid` instalments unpaid,
                    more than `arrears_days` past due, or in default, which lasts until nothing is
                    unpaid; NaN if there was none
+
+    The monthly job adds `last_in_arrears` to a tape, and to any history:
+
+    owed_on_leaving
+                   a written-off loan's last balance in the archive, with its recoveries until then
     """
 
     loans: pd.DataFrame

@@ -183,7 +183,8 @@ class ExpectedLosses:
         for projection in self.projections:
             failed = projection.defaulted
             worth = pd.Series(failed.at_own_rates, failed.loans["loan_id"], float)
-            loss = accounts["carried"] - worth.reindex(accounts.index, fill_value=0.0)
+            worth = worth.reindex(accounts.index, fill_value=0.0) * accounts["rescaled"]
+            loss = accounts["carried"] - worth
             losses.append(loss.clip(lower=floor))
         return losses
 

@@ -21,7 +21,9 @@ def default_accounts(history: History, workout_months: int) -> pd.DataFrame:
     Returns
     -------
     principal
-        What it owed when it defaulted.
+        What it owed when it defaulted; or when it left the book, if the archive shows that.
+    rescaled
+        That over the principal on which its recovery is projected, where that is a schedule's.
     cash
         What it has recovered since.
     carried
@@ -42,6 +44,8 @@ def default_accounts(history: History, workout_months: int) -> pd.DataFrame:
     principal = Overpayments.of(history).exposure_at_default[history.in_default] / (
         1 + loans["monthly_rate"]
     )
+    remembered = pd.Series(number(loans, "owed_on_leaving"), loans.index)
+    rescaled = (remembered / principal).mask(number(loans, "exposure") > 0).fillna(1.0)
     cash = loans["recovery"].fillna(0)
     if history.receipts is not None:
         received = history.receipts[history.receipts["cash"]].groupby("loan_id")["amount"].sum()
@@ -61,7 +65,8 @@ def default_accounts(history: History, workout_months: int) -> pd.DataFrame:
             is_gross = np.isclose(reported, stated)
             is_over = is_gross & loans["recovery"].notna() & ~failed.open_workouts(workout_months)
     accounts = {
-        "principal": principal,
+        "principal": remembered.fillna(principal),
+        "rescaled": rescaled,
         "cash": cash,
         "carried": carried * ~is_over,
         "dropped": stated * is_over,

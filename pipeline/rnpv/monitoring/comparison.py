@@ -3,17 +3,13 @@
 import logging
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from rnpv.errors import InputError
 from rnpv.estimation.calibrate import calibrate
-from rnpv.histories.contracts.stated import number
-from rnpv.histories.history import History
 from rnpv.histories.truncation import truncate
 from rnpv.impairment.allowance import ExpectedLosses, measure_allowance
 from rnpv.impairment.roll_forward import roll_forward
-from rnpv.impairment.staging import arrears_rules
 from rnpv.impairment.write_offs import movements
 from rnpv.monitoring.outturn import outturn_checks
 from rnpv.monitoring.restatements import restatement_checks
@@ -21,8 +17,6 @@ from rnpv.monitoring.review import Review
 from rnpv.monitoring.snapshot import Bridge, Snapshot
 from rnpv.monitoring.stability import stability_checks
 from rnpv.monitoring.walk import walk
-from rnpv.params import AllowanceParams
-from rnpv.valuation.portfolio import Portfolio
 
 log = logging.getLogger("rnpv")
 _ARREARS_MONTHS = 5
@@ -96,15 +90,3 @@ def roll_allowance(bridge: Bridge) -> tuple[pd.DataFrame, tuple[str, ...]]:
     moved, warnings = movements(then.history, now.history, balances, impaired, workout_months)
     held = then.held.intersection(now.held)
     return roll_forward(published, before, steps, today, moved, held), tuple(warnings)
-
-
-def with_arrears_remembered(history: History, before: History, params: AllowanceParams) -> History:
-    """A tape, with the month in which each loan was last in arrears, as the archive knows it."""
-    if "last_in_arrears" in history.loans:
-        return history
-    loans = Portfolio.of(before).loans
-    behind = loans["loan_id"][pd.DataFrame(arrears_rules(loans, params, 2)).any(axis=1)]
-    was_behind = before.loans["loan_id"].isin(behind) | (before.loans["status"] == "default")
-    months = np.where(was_behind, before.as_of, number(before.loans, "last_in_arrears"))
-    remembered = history.loans["loan_id"].map(pd.Series(months, before.loans["loan_id"]))
-    return replace(history, loans=history.loans.assign(last_in_arrears=remembered))

@@ -82,7 +82,7 @@ def find_cures(
     # A forced sale may be booked as a payoff. Its recovery then says what really came.
     repaid = exits.paid_off & ~exits.written_off
     if (flows := months.recoveries) is not None:
-        repaid &= ~facts.index.isin(flows["loan"][flows["recovery"] > 0])
+        repaid &= ~facts.index.isin(_closed_for_a_recovery(flows, exits))
     # Some systems have one word for every exit, and a write-off then looks like a payoff.
     layout, recovered = (
         tables.layout,
@@ -95,6 +95,13 @@ def find_cures(
     again = np.maximum(facts["relapse"].fillna(facts["last_month"]), first_unpaid)
     month = np.minimum(again, seen.last_due).where(redefaulted, first_unpaid)
     return Cures(cured, month, unexplained)
+
+
+def _closed_for_a_recovery(flows: pd.DataFrame, exits: Exits) -> pd.Series:
+    """The loans with a recovery as they left, or later. A total that is only repeated is none."""
+    cash = flows[flows["recovery"] > 0]
+    is_new = cash.groupby("loan")["recovery"].diff() != 0
+    return cash["loan"][is_new & (cash["month"] >= cash["loan"].map(exits.month))]
 
 
 def last_in_arrears(delinquency: Delinquency, facts: pd.DataFrame) -> pd.Series:

@@ -73,9 +73,14 @@ def find_exits(
 ) -> Exits:
     """A status decides. Without one, the balance, the term and the end of the rows do."""
     facts, current = months.facts, last.unpaid == 0
-    # Only a row that says so, with a balance, brings a loan back from a write-off.
-    revived = (facts["last_open"] > facts["written_off"]) & last.emptied.isna()
-    written_off = (facts["written_off"].notna() & ~revived) | (last.final_status == "default")
+    # The status default ends no loan that goes on with an open status and a balance, or that
+    # keeps its balance until it is repaid.
+    funded_until = (last.emptied - 1).fillna(np.inf)
+    revived = np.minimum(facts["last_open"], funded_until) > facts["written_off"]
+    is_repaid = last.closing.isin([PREPAID, MATURED]) & (facts["ended"] > facts["written_off"])
+    never_left = is_repaid & (facts["last_funded"] >= facts["written_off"])
+    written_off = facts["written_off"].notna() & ~revived & ~never_left
+    written_off |= last.final_status == "default"
     not_closed = last.closing.isna() & ~written_off
     next_report = facts["last_month"] + seen.step
     stops_early = not_closed & (next_report <= months.end)

@@ -116,11 +116,12 @@ def settle_recoveries(
 
 
 def _month_of_write_off(workouts: PanelDefaults, facts: pd.DataFrame) -> pd.Series:
-    """By the monthly statuses, or else by the sale, the payoff, the balance or the rows' end."""
+    """Not before its balance is gone: by its statuses, or else its sale, payoff or rows' end."""
     exits = workouts.exits
     by_status = facts["write_off_began"].fillna(facts["written_off"])
+    by_status = by_status.mask(workouts.last.emptied > by_status, workouts.last.emptied)
     by_rows = workouts.last.month.mask(exits.vanished, facts["last_month"] + 1)
-    return by_status.fillna(by_rows.where(exits.written_off, exits.month))
+    return by_status.fillna(by_rows).where(exits.written_off, exits.month)
 
 
 def _cash(
@@ -177,7 +178,9 @@ def _flows_of_lost_loans(
 ) -> pd.DataFrame:
     counted, ids = lost.to_numpy()[flows["loan"]], loans["loan_id"]
     strays = flows["loan"][(flows["recovery"].abs() > 0) & ~counted]
-    if len(strays) and (count := len(set(ids.take(strays)) - set(ids[lost]))):
+    if len(strays) and (
+        count := len(set(ids.take(strays)) - set(ids[loans["status"] == "default"]))
+    ):
         notes.warnings.append(
             Caution(
                 f"The recovery of {count_of(count, 'loan')} not in default was ignored.", "nothing"

@@ -1,0 +1,52 @@
+"""What last month's file showed of each loan, and today's no longer does."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rnpv.histories.contracts.stated import number
+from rnpv.histories.history import History
+from rnpv.histories.overpayments import Overpayments
+from rnpv.impairment.staging import arrears_rules
+from rnpv.impairment.write_offs import default_accounts
+from rnpv.params import Params
+from rnpv.valuation.portfolio import Portfolio
+
+
+def remembering(history: History, before: History, params: Params) -> History:
+    """With `owed_on_leaving`, and for a tape `last_in_arrears`. Only the allowance reads them."""
+    live = Portfolio.of(before).loans.set_index("loan_id")
+    columns = {"owed_on_leaving": _owed_on_leaving(history, before, live, params)}
+    if "last_in_arrears" not in history.loans:
+        columns["last_in_arrears"] = history.loans["loan_id"].map(
+            _last_in_arrears(before, live, params)
+        )
+    return replace(history, loans=history.loans.assign(**columns))
+
+
+def _last_in_arrears(before: History, live: pd.DataFrame, params: Params) -> pd.Series:
+    """By loan_id, the month."""
+    behind = live.index[pd.DataFrame(arrears_rules(live, params.allowance, 2)).any(axis=1)]
+    was_behind = before.loans["loan_id"].isin(behind) | (before.loans["status"] == "default")
+    months = np.where(was_behind, before.as_of, number(before.loans, "last_in_arrears"))
+    return pd.Series(months, before.loans["loan_id"])
+
+
+def _owed_on_leaving(
+    history: History, before: History, live: pd.DataFrame, params: Params
+) -> pd.Series:
+    """For each default whose balance is gone: its last one, with what it had recovered by then."""
+    history = history.as_last_defaulted
+    loans = history.loans
+    ids = loans["loan_id"]
+    accounts = default_accounts(before, params.recovery.workout_months)
+    in_workout = (accounts["carried"] + accounts["cash"])[accounts["carried"] > 0]
+    earlier = pd.Series(number(before.loans, "owed_on_leaving"), before.loans["loan_id"])
+    last_balance = ids.map(live["balance"][live["reported"]])
+    # One that went on paying after last month's file owed less by the time that it failed.
+    at_default = Overpayments.of(history).exposure_at_default / (1 + loans["monthly_rate"])
+    has_paid_since = loans["event"] > before.as_of + 1
+    last_balance = last_balance.mask(has_paid_since, np.minimum(last_balance, at_default))
+    owed = last_balance.fillna(ids.map(in_workout)).fillna(ids.map(earlier))
+    return owed.where(history.in_default & ~(loans["balance"] > 0))
