@@ -229,3 +229,13 @@ def test_what_is_stored_and_what_is_rewound(tmp_path):
     assert earlier.label_columns == history.label_columns
     assert earlier.loans["label:Desk"].tolist() == ["007", "007"]
     assert not {"days_past_due", "last_in_arrears", "written_off"} & set(earlier.loans)
+
+
+def test_a_reinstated_loans_workout_ended_when_it_was_written_off():
+    marked = {"status": "default"}
+    stories = {
+        "reinstated": [1, 2, 3, 4, marked, marked | {"balance": 0}, marked | {"balance": 0}, 0],
+        "cured": [1, 2, 3, 4, marked, marked, marked, 0],
+    }
+    panel = panel_of(stories, "months_past_due").fillna({"balance": 2400})
+    assert known(read(panel), "closed", START) == {"reinstated": 6, "cured": 8}

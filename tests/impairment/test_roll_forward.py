@@ -163,6 +163,7 @@ REPAID = {"status": "prepaid", "balance": 0}
         ([4, {"months_past_due": 5, "balance": 800, "recovery": 200}, REPAID], 0, 0),
         ([4, 5, REPAID | {"recovery": 300}], 700, 0),
         ([marked(4), marked(5), GONE | {"recovery": 300}], 700, 0),
+        ([marked(4), marked(5), GONE | {"recovery": 300, "balance": None}], 700, 0),
         ([4, GONE, GONE | {"recovery": 300}], 0, 300),
     ],
 )

@@ -88,6 +88,13 @@ def test_days_past_due_are_provided_for_whatever_the_status():
     assert provided(loans).per_loan["allowance"].tolist() == pytest.approx([loss(12), late])
 
 
+@pytest.mark.parametrize(("basis", "count"), [("cecl", 1), ("ifrs9", 0)])
+def test_recoveries_that_are_expected_only_because_of_a_blank_are_named(basis, count):
+    gone = loan("b", "default", event_date="2025-10", balance=0, recovery=None)
+    found = provided(tape(loan("a"), gone), basis=basis)
+    assert sum("lower by 400 that is still expected" in each for each in found.warnings) == count
+
+
 def test_a_balance_on_a_loan_that_is_called_repaid_is_named():
     ended = {"term": 6, "event_date": "2025-06"}
     loans = tape(loan("a"), loan("b", "matured", **ended), loan("c", "matured", balance=0, **ended))

@@ -325,7 +325,15 @@ def _warnings(losses: ExpectedLosses) -> tuple[str, ...]:
     unknown = int((loans["workout_open"] & loans["balance"].isna()).sum())
     scenarios = losses.assumptions.model.economy.scenarios
     repaid = loans[loans["status"].isin(["prepaid", "matured"]) & (loans["balance"] >= 1)]
+    netted = losses.in_default.query("balance == 0")
+    blank = netted[netted["loan_id"].isin(loans["loan_id"][loans["recovery"].isna()])]
     warnings = []
+    if len(blank):
+        warnings.append(
+            f"The allowance is lower by {-blank['allowance'].sum():,.0f} that is still expected of "
+            f"{count_of(len(blank), 'written-off loan')} with a blank recovery. If such a workout "
+            "is over and brought nothing, write 0."
+        )
     if len(repaid):
         warnings.append(
             f"The allowance leaves out {count_of(len(repaid), 'loan')} that the file calls prepaid "

@@ -180,8 +180,8 @@ def _on_presumed_losses(amounts: pd.Series) -> list[str]:
     return _caution(
         amounts,
         "The roll-forward writes off {loans} in stage 3 in full, {amount} in all. The file no "
-        "longer holds them or calls them sold, and gives no proceeds. The provision expense is too "
-        "high by anything that they fetched.",
+        "longer holds them or calls them sold, and gives no proceeds as a default's recovery. The "
+        "provision expense is too high by anything that they fetched.",
         advice="Keep them in the file, as repaid or as defaults with their recovery.",
     )
 

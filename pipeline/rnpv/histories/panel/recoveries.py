@@ -97,10 +97,13 @@ def settle_recoveries(
     left = workouts.last.emptied.fillna(facts["last_month"] + 1)
     if flows is not None and (params.blank_recovery or layout.blank_recovery) == "open":
         left = flows.groupby("loan")["month"].max().reindex(loans.index).fillna(left)
-    closed = left.where(lost & ~is_open & (left <= months.end)).mask(cures.cured, caught_up)
+    # A loan that was reinstated had no open workout while it stood written off.
+    cleared = facts["first_cleared"].where(facts["last_funded"].notna())
+    closed = left.where(lost & ~is_open & (left <= months.end))
+    closed = closed.mask(cures.cured, np.fmin(caught_up, cleared))
     # A payoff that brings a recovery, and not the whole debt, writes off the rest.
     left_unpaid = exits.written_off | exits.sold | (exits.paid_off & (cash > 0))
-    written_off = _month_of_write_off(workouts, facts).where(lost & left_unpaid)
+    written_off = _month_of_write_off(workouts, months).where(lost & left_unpaid)
     if flows is None:
         return PanelRecoveries(amount, is_open, closed, written_off, None, second_defaults)
     credits = [(caught_up, exposure), (cures.redefault_month.where(again), -exposed_again)]
@@ -115,11 +118,13 @@ def settle_recoveries(
     return PanelRecoveries(amount, is_open, closed, written_off, receipts, second_defaults)
 
 
-def _month_of_write_off(workouts: PanelDefaults, facts: pd.DataFrame) -> pd.Series:
+def _month_of_write_off(workouts: PanelDefaults, months: PanelMonths) -> pd.Series:
     """Not before its balance is gone: by its statuses, or else its sale, payoff or rows' end."""
     exits = workouts.exits
+    facts = months.facts
     by_status = facts["write_off_began"].fillna(facts["written_off"])
-    by_status = by_status.mask(workouts.last.emptied > by_status, workouts.last.emptied)
+    unfunded = np.minimum(facts["last_funded"] + 1, months.end)
+    by_status = by_status.mask(unfunded > by_status, unfunded)
     by_rows = workouts.last.month.mask(exits.vanished, facts["last_month"] + 1)
     return by_status.fillna(by_rows).where(exits.written_off, exits.month)
 

@@ -12,7 +12,7 @@ FACTS = (
     "last_current", "last_forborne", "last_unpaid", "defaulted", "written_off", "ended", "ending",
     "first_unpaid", "relapse", "last_funded", "two_balances", "last_late", "caught_up",
     "last_held", "dated_by_arrears", "ignored", "last_days", "last_in_arrears", "last_default",
-    "current_again", "write_off_began",
+    "current_again", "write_off_began", "first_cleared",
 )  # fmt: skip
 """What `loans` says of each loan's months. All but the first and `rows_later` stop at `as_of`.
 
@@ -38,12 +38,15 @@ last_in_arrears            the last open month that reaches `arrears_unpaid` or 
 last_default               the last month in default, by delinquency or by status
 current_again              the first open month after that with nothing unpaid
 write_off_began            the first month with the status default since `last_open`
+first_cleared              the first month with the status default and no balance
 """
 _DAYS = 10**6
 """More than any count of days, so that one number can hold a month and its days past due."""
 _BY_BALANCE = {
     "balance": "max_by(last_balance, CASE WHEN seen THEN latest END)",
     "last_funded": "max(CASE WHEN seen THEN CASE funded WHEN 0 THEN earliest ELSE funded END END)",
+    "first_cleared": f"min(CASE WHEN seen AND state = {DEFAULT} THEN CASE WHEN funded IS NULL "
+    "THEN earliest WHEN funded > 0 AND funded < latest THEN funded + 1 END END)",
     "two_balances": "(max(CASE WHEN seen THEN stamp_high END) "
     f"+ max(CASE WHEN seen THEN stamp_low END)) % {STAMPS} <> 0",
 }
