@@ -164,6 +164,7 @@ REPAID = {"status": "prepaid", "balance": 0}
         ([4, 5, REPAID | {"recovery": 300}], 700, 0),
         ([marked(4), marked(5), GONE | {"recovery": 300}], 700, 0),
         ([marked(4), marked(5), GONE | {"recovery": 300, "balance": None}], 700, 0),
+        ([0, {"months_past_due": 1, "balance": 600, "recovery": 400}, GONE], 600, 0),
         ([4, GONE, GONE | {"recovery": 300}], 0, 300),
     ],
 )
@@ -172,6 +173,16 @@ def test_how_a_panels_default_ends(story, written_off, recovered):
     loans = panel({"a": [0] * 7 + [1, 2, 3, *story], "b": [1, GONE | {"recovery": 5}]})
     total = rolled(month("2025-12", loans), month("2026-01", loans))["total"]
     assert [-total["written_off"], total["recovered"]] == pytest.approx([written_off, recovered])
+
+
+def test_cash_from_before_a_default_was_confirmed_is_lost_once_and_recovered_once():
+    """A sale brings 400 while it is late. The other 600 is written off, and it is reinstated."""
+    sold = {"months_past_due": 2, "balance": 600, "recovery": 400}
+    loans = panel({"a": [0] * 10 + [1, sold, GONE, {"balance": 600}]})
+    then, gone, back = (month(as_of, loans) for as_of in ("2025-12", "2026-01", "2026-02"))
+    gone = replace(gone, history=remembering(gone.history, then.history, gone.params))
+    moves = [rolled(*pair)["total"] for pair in ((then, gone), (gone, back))]
+    assert [[m["written_off"], m["recovered"]] for m in moves] == [[-600, 0], [0, 600]]
 
 
 def test_without_balances_a_cure_undoes_the_write_off_and_a_second_default_is_another():

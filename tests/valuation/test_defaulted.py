@@ -145,3 +145,11 @@ def test_nothing_is_expected_of_the_part_of_a_default_that_has_gone(recovery, to
     fallen = {"months_past_due": 5, "balance": 700, "recovery": recovery}
     loans = panel({"a": [0] * 7 + [1, 2, 3, 4, fallen]})
     assert projection(loans).defaulted.loans["expected_recovery"].item() == pytest.approx(to_come)
+
+
+@pytest.mark.parametrize("status", ["late", "default"])
+def test_an_old_default_on_a_panels_book_is_open_whatever_its_status(status):
+    rows = [{"status": status, "months_past_due": unpaid} for unpaid in range(4, 16)]
+    rows[-1] |= {"balance": 900, "recovery": 100}
+    found = projection(panel({"a": [1, 2, 3, *rows]}), as_of="2026-03").defaulted.loans
+    assert found["expected_recovery"].item() == pytest.approx(300)

@@ -133,7 +133,8 @@ def _of_write_offs(
     before = before.reindex(after.index)
     # An old default that is new to the file is a restatement, and no event of the period.
     is_restated = ~after.index.isin(then.loans["loan_id"]) & (after["event"] <= then.as_of)
-    cash = after["cash"] - before["cash"].fillna(0)
+    # Cash that came before the default was confirmed is in the opening balance already.
+    cash = after["cash"] - before["cash"].fillna(cash_between(now, after["event"], then.as_of))
     if now.rewound_from:  # its recoveries have no dates, and may have come long after
         cash *= 0
     # A loan that paid instalments within the period defaulted on less than it owed at the start.
@@ -142,7 +143,7 @@ def _of_write_offs(
     # What a workout brings in before it is closed repays the loan, and the rest is written off.
     month = now.loans.set_index("loan_id").reindex(after.index, columns=["written_off"]).squeeze(1)
     was_worked_out = after.index.isin(impaired) | (month > after["event"] + now.confirmation_months)
-    proceeds = (cash - _cash_after(now, month)).clip(0, owed) * was_worked_out
+    proceeds = (cash - cash_between(now, month + 1, now.as_of)).clip(0, owed) * was_worked_out
     written_off = owed - proceeds
     is_unexplained = after["is_sold"] & (after["cash"] == 0)
     table = {
@@ -153,13 +154,13 @@ def _of_write_offs(
     return pd.DataFrame(table).mul(~is_restated, axis=0)
 
 
-def _cash_after(history: History, month: pd.Series) -> pd.Series | float:
-    """What some loans recovered after a month of each one's own, where the cash has dates."""
+def cash_between(history: History, first: pd.Series, last: int) -> pd.Series:
+    """By loan_id, the dated recoveries from each loan's month `first` to the month `last`."""
     if history.receipts is None:
-        return 0.0
+        return pd.Series(0.0, first.index)
     receipts = history.receipts[history.receipts["cash"]]
-    later = receipts[receipts["month"] > receipts["loan_id"].map(month)]
-    return later.groupby("loan_id")["amount"].sum().reindex(month.index, fill_value=0.0)
+    within = receipts[receipts["month"].between(receipts["loan_id"].map(first), last)]
+    return within.groupby("loan_id")["amount"].sum().reindex(first.index, fill_value=0.0)
 
 
 def _returned(before: pd.DataFrame, after: pd.DataFrame, as_of: int) -> pd.Series:

@@ -9,7 +9,7 @@ from rnpv.histories.contracts.stated import number
 from rnpv.histories.history import History
 from rnpv.histories.overpayments import Overpayments
 from rnpv.impairment.staging import arrears_rules
-from rnpv.impairment.write_offs import default_accounts
+from rnpv.impairment.write_offs import cash_between, default_accounts
 from rnpv.params import Params
 from rnpv.valuation.portfolio import Portfolio
 
@@ -44,6 +44,7 @@ def _owed_on_leaving(
     in_workout = (accounts["carried"] + accounts["cash"])[accounts["carried"] > 0]
     earlier = pd.Series(number(before.loans, "owed_on_leaving"), before.loans["loan_id"])
     last_balance = ids.map(live["balance"][live["reported"]])
+    last_balance += cash_between(history, loans["event"].set_axis(ids), before.as_of).to_numpy()
     # One that went on paying after last month's file owed less by the time that it failed.
     at_default = Overpayments.of(history).exposure_at_default / (1 + loans["monthly_rate"])
     has_paid_since = loans["event"] > before.as_of + 1

@@ -123,14 +123,16 @@ def still_to_come(
         return workouts.by_status(mean, so_far, age, loans["closed"].isna().to_numpy())
     young = age < workout_months
     held = loans["balance"] > 0
-    nothing_yet = loans["workout_open"] | (held & ~(recovered > 0)) | (young & recovered.isna())
+    is_open = loans["workout_open"] | (held & ~(recovered > 0)) | (young & recovered.isna())
+    if "closed" in loans:  # a panel's workout is open while it has a balance, whatever its status
+        is_open |= held & loans["closed"].isna()
     if not workouts.delay.longest:
-        return np.clip(mean - so_far, 0, 1) * np.asarray(nothing_yet | (held & young))
+        return np.clip(mean - so_far, 0, 1) * np.asarray(is_open | (held & young))
     failed = history.in_default
     share_due = failed * mean * np.maximum(1 - workouts.delay.arrived(np.maximum(age, 0)), 0)
     due = share_due * owed
     pool = np.maximum(age, 0) // _POOLED_MONTHS
-    first = _shared_out(due, failed * np.asarray(nothing_yet) * mean * owed, pool)
+    first = _shared_out(due, failed * np.asarray(is_open) * mean * owed, pool)
     unrecovered = failed * (1 - so_far) * owed
     room = np.maximum(unrecovered - first, 0) * (share_due > _DUST)
     # What is due of one that was repaid in full lifts no other above the mean.
