@@ -89,8 +89,8 @@ class DataParams(Checked):
     blank_recovery: Literal["zero", "open"] | None = None
     report_months: Annotated[Count, Field(ge=1, le=12)] = 1
     """For a tape whose events are dated at the end of a longer period."""
-    default_balance: Literal["gross", "net"] | None = None
-    """Whether a tape's balance for a default stays at its exposure, or falls as it recovers."""
+    default_balance: Literal["net", "gross", "permanent"] | None = None
+    """A tape's for a default falls as it recovers, stays until the write-off, or stays for ever."""
     recovery_rows: Literal["monthly", "cumulative"] | None = None
     segments: Annotated[tuple[str, ...] | None, OneOrMore] = None
     features: Annotated[tuple[str, ...] | None, OneOrMore] = None

@@ -293,3 +293,40 @@ def test_a_change_of_basis_is_a_change_of_method():
         "closing": [loss(23), 0, 0],
     }
     assert_rolls(then, month("2026-01", loans, basis="cecl"), expected)
+
+
+@pytest.mark.parametrize(
+    ("stated", "opening", "closing"), [(None, 0, 900), ("permanent", 0, 0), ("gross", 900, 900)]
+)
+def test_an_untouched_old_default_recovers_nothing_whatever_the_others_show(
+    stated, opening, closing
+):
+    """It owed 1,000 and has recovered 100. The other two lose their balances in January."""
+    old = {"origination_date": "2023-12", "event_date": "2024-03", "recovery": 100}
+    snapshots = []
+    for as_of, balance in (("2025-12", 1000), ("2026-01", 0)):
+        others = [loan(name, "default", balance=balance, **old) for name in "bc"]
+        loans = tape(loan("a", "default", **old), *others)
+        history = read(loans, as_of=as_of, default_balance=stated).history
+        snapshots.append(replace(month(as_of, loans), history=history))
+    total = rolled(*snapshots)["total"]
+    assert total[["opening", "recovered", "closing"]].tolist() == [3 * opening, 0, closing]
+
+
+@pytest.mark.parametrize("status", ["late", "default"])
+@pytest.mark.parametrize("balance", [700, 1000], ids=["net", "gross"])
+@pytest.mark.parametrize("unpaid", [3, 4, 5])
+def test_proceeds_count_once_whenever_and_however_a_panel_shows_them(status, balance, unpaid):
+    """300 comes of 1,000, and 400 in all is expected. In the end 700 is written off."""
+    story = [
+        {
+            "months_past_due": behind,
+            "status": status if behind > 3 else "late",
+            "balance": balance if behind >= unpaid else 1000,
+            "recovery": 300 * (behind == unpaid),
+        }
+        for behind in range(1, 7)
+    ]
+    loans = panel({"a": [0] * 6 + story + [GONE]})
+    total = rolled(month("2025-12", loans), month("2026-01", loans))["total"]
+    assert total[["opening", "written_off", "recovered"]].tolist() == pytest.approx([600, -700, 0])

@@ -72,6 +72,8 @@ class History:
     forborne       1 for a loan under an assistance plan at `as_of`, and otherwise NaN
     exposure       a default's EAD by its reported balance; NaN if there is none
     days_past_due  the file's own at `as_of`, for a loan on the book; NaN if unknown
+    balance_is_permanent
+                   1 if the user says that a tape keeps a written-off loan's balance, and 0 if not
     second_event, second_exposure, second_recovery
                    of a default that cured and defaulted again; the fit sees only the first
 

@@ -33,6 +33,7 @@ _OPTIONAL = (
     "forborne",
     "exposure",
     "days_past_due",
+    "balance_is_permanent",
     *SECOND_DEFAULT.values(),
 )
 

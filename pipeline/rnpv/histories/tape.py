@@ -108,6 +108,8 @@ def settle_tape(
         rows = rows.assign(forborne=pd.Series(1.0, plans.index[plans], dtype=float))
     exposure = reported_exposures(rows, contracts.schedules, params.default_balance, notes)
     awaited = awaited_workouts(rows, faults.sound, notes)
+    if params.default_balance:
+        rows = rows.assign(balance_is_permanent=float(params.default_balance == "permanent"))
     if "days_past_due" in rows:
         on_book = reported.status.isin(["active", "late"]) | awaited
         rows = rows.assign(days_past_due=rows["days_past_due"].where(on_book))

@@ -51,7 +51,7 @@ def _seems_net(gap: pd.Series, recovered: pd.Series, of_all: pd.Series, notes: N
                 f"The file does not show whether the balances of {count_of(len(gap), 'default')} "
                 f"are net of the {recovered.sum():,.0f} that they have recovered. They were taken "
                 f"to be {'net' if is_net else 'gross'}, which moves the recoveries and the "
-                'allowance. Set "data.default_balance" to net or gross.',
+                'allowance. Set "data.default_balance" to say which.',
                 "recoveries",
                 recovered.sum() / of_all.abs().sum(),
             )

@@ -344,7 +344,7 @@ def _warnings(losses: ExpectedLosses) -> tuple[str, ...]:
         warnings.append(
             f"The allowance takes {count_of(int((dropped > 0).sum()), 'old default')} with a "
             f"finished workout as written off, though the file gives balances of "
-            f"{dropped.sum():,.0f}. Leave the recovery blank for one that is still on the book."
+            f'{dropped.sum():,.0f}. If they are on the book, set "data.default_balance" to gross.'
         )
     if len(apart):
         warnings.append(

@@ -27,8 +27,8 @@ def default_accounts(history: History, workout_months: int) -> pd.DataFrame:
     cash
         What it has recovered since.
     carried
-        Its balance on the book. A tape may keep a default's whole exposure as its balance for ever,
-        so there its recoveries are taken off, and a workout that is over counts as written off.
+        Its balance on the book. Where that has stayed at the exposure, its recoveries are taken
+        off. In a tape that keeps balances for ever, a workout that is over counts as written off.
     dropped
         The file's balance for such a workout.
     is_loss
@@ -52,18 +52,16 @@ def default_accounts(history: History, workout_months: int) -> pd.DataFrame:
         is_second = number(loans, "second_event") > 0  # its receipts also hold those of the first
         cash = cash.where(is_second, loans["loan_id"].map(received).fillna(0))
     stated = loans["balance"].fillna(0).clip(lower=0)
-    carried = stated
+    reported = number(loans, "exposure") / (1 + loans["monthly_rate"])
+    is_gross = np.isclose(reported, stated)
+    carried = (stated - cash.clip(lower=0) * is_gross).clip(lower=0)
     is_over = np.zeros(len(loans), bool)
     is_loss = np.ones(len(loans), bool)
     if "written_off" in loans:
         is_loss = loans["written_off"].notna() | loans["workout_open"]
     if "closed" not in loans:
-        reported = number(loans, "exposure") / (1 + loans["monthly_rate"])
-        carried = np.fmin(stated, reported - cash).clip(lower=0)
-        recovered = history.loans[history.loans["recovery"] > 0]
-        if (recovered["balance"] > 0).mean() > 0.5:  # so it does not clear them when they end
-            is_gross = np.isclose(reported, stated)
-            is_over = is_gross & loans["recovery"].notna() & ~failed.open_workouts(workout_months)
+        has_ended = loans["recovery"].notna() & ~failed.open_workouts(workout_months)
+        is_over = is_gross & has_ended & _keeps_balances(history)
     accounts = {
         "principal": remembered.fillna(principal),
         "rescaled": rescaled,
@@ -75,6 +73,13 @@ def default_accounts(history: History, workout_months: int) -> pd.DataFrame:
         "event": loans["event"],
     }
     return pd.DataFrame(accounts).set_axis(loans["loan_id"])
+
+
+def _keeps_balances(tape: History) -> bool:
+    """Whether written-off loans still show theirs: as stated, or as most that recovered do."""
+    if "balance_is_permanent" in tape.loans:
+        return bool(tape.loans["balance_is_permanent"].any())
+    return bool((tape.loans["balance"][tape.loans["recovery"] > 0] > 0).mean() > 0.5)
 
 
 def movements(
@@ -174,7 +179,9 @@ def _returned(before: pd.DataFrame, after: pd.DataFrame, as_of: int) -> pd.Serie
     on_the_book_again = after["carried"] + after["cash"] - before["cash"]
     unrecovered = (before["principal"] - before["cash"]).clip(lower=0)
     amount = on_the_book_again.where(is_same_default, unrecovered)
-    return amount[~is_same_default | (after["carried"] > 0)]
+    # One that was only presumed to be written off has recovered nothing by being counted again.
+    is_put_back = (after["carried"] > 0) & (before["dropped"] == 0)
+    return amount[~is_same_default | is_put_back]
 
 
 def _on_presumed_losses(amounts: pd.Series) -> list[str]:

@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.months import format_month
+from rnpv.contracts.schedules import Schedules
 from rnpv.histories.contracts.settle import Contracts
+from rnpv.histories.contracts.stated import number
 from rnpv.histories.outcomes import Outcomes
 from rnpv.histories.panel.delinquency import (
     Cures,
@@ -30,6 +32,8 @@ from rnpv.reading.fields import STATUSES
 from rnpv.reading.notes import Notes
 from rnpv.reading.panel.gather import PanelMonths
 from rnpv.reading.tables import LoanTables
+
+_CLOSE = 0.1  # of a recovery
 
 
 def settle_panel(
@@ -78,7 +82,7 @@ def settle_panel(
 
     status, event = _status_and_event(seen, exits, delinquency, months.end)
     loans = rows.assign(origination_date=seen.origination, status=status, event=event)
-    owed = rows.get("balance_at_default", np.nan) * (1 + rows["monthly_rate"])
+    owed = _before_early_cash(loans, contracts.schedules, months) * (1 + rows["monthly_rate"])
     loans = loans.assign(exposure=owed.where((owed > 0) & delinquency.defaulted))
     workouts = PanelDefaults(loans, contracts.schedules, cures, exits, last)
     recoveries = settle_recoveries(workouts, months, layout, params, notes)
@@ -105,6 +109,19 @@ def settle_panel(
     )
     rates = roll_rates(months.rolls, tables.confirmation_months)
     return Outcomes(loans, months.latest, months.end, rates, recoveries.receipts)
+
+
+def _before_early_cash(loans: pd.DataFrame, schedules: Schedules, months: PanelMonths) -> pd.Series:
+    """The balance at default, with any recovery by then that the schedule shows it is net of."""
+    balance = pd.Series(number(loans, "balance_at_default"), loans.index)
+    flows = months.recoveries
+    if flows is None:
+        return balance
+    early = flows[flows["month"] <= flows["loan"].map(months.facts["defaulted"])]
+    cash = early.groupby("loan")["recovery"].sum().reindex(loans.index, fill_value=0.0)
+    age = (loans["event"] - loans["origination_date"]).fillna(1).clip(1, loans["term"])
+    gap = schedules.balance(age.to_numpy(np.int64) - 1) - balance
+    return balance + cash * ((gap - cash).abs() < _CLOSE * cash)
 
 
 def _status_and_event(
