@@ -330,3 +330,9 @@ def test_proceeds_count_once_whenever_and_however_a_panel_shows_them(status, bal
     loans = panel({"a": [0] * 6 + story + [GONE]})
     total = rolled(month("2025-12", loans), month("2026-01", loans))["total"]
     assert total[["opening", "written_off", "recovered"]].tolist() == pytest.approx([600, -700, 0])
+
+
+def test_a_workout_that_recovers_in_full_is_no_gain_on_a_write_off():
+    loans = panel({"a": [0] * 7 + [1, 2, 3, 4, 5, GONE | {"recovery": 1000}]})
+    expected = {"opening": [0, 0, 600], "write_off_losses": [0, 0, -600]}
+    assert_rolls(month("2025-12", loans), month("2026-01", loans), expected)

@@ -68,7 +68,8 @@ def roll_forward(
     after = now.per_loan.set_index("loan_id")
     lost = movements.join(before[["stage", "allowance"]]).fillna({"stage": 3, "allowance": 0.0})
     still_provided = after[after.index.isin(lost.index)]
-    is_fresh = lost["written_off"] > 0
+    # A workout that ends with nothing to write off releases its allowance as one with a loss does.
+    is_fresh = (lost["written_off"] > 0) | (before["balance"].reindex(lost.index) > 0)
     before = before.drop(lost.index, errors="ignore")
     after = after.drop(lost.index, errors="ignore")
     stayed = after.index.intersection(before.index)
