@@ -11,6 +11,7 @@ stages:
     deps:
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/data_params.py
       - ${code}/adjustments.py
       - ${code}/basics
       - ${code}/runtime
@@ -24,6 +25,7 @@ stages:
     deps:
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/data_params.py
       - ${code}/adjustments.py
       - ${code}/basics
       - ${code}/runtime
@@ -40,6 +42,7 @@ stages:
       - ${work}/sources
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/data_params.py
       - ${code}/adjustments.py
       - ${code}/unapplied.py
       - ${code}/basics
@@ -60,6 +63,7 @@ stages:
       - ${work}/ingest
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/data_params.py
       - ${code}/adjustments.py
       - ${code}/basics
       - ${code}/runtime
@@ -82,6 +86,7 @@ stages:
       - ${work}/regimes
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/data_params.py
       - ${code}/adjustments.py
       - ${code}/basics
       - ${code}/runtime
@@ -103,6 +108,7 @@ stages:
       - ${work}/regimes
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/data_params.py
       - ${code}/adjustments.py
       - ${code}/basics
       - ${code}/runtime
@@ -128,6 +134,7 @@ stages:
       - ${work}/recovery
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/data_params.py
       - ${code}/adjustments.py
       - ${code}/basics
       - ${code}/runtime
@@ -156,6 +163,7 @@ stages:
       - ${work}/model
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/data_params.py
       - ${code}/adjustments.py
       - ${code}/basics
       - ${code}/runtime
@@ -180,6 +188,7 @@ stages:
       - ${work}/ingest
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/data_params.py
       - ${code}/adjustments.py
       - ${code}/basics
       - ${code}/runtime
@@ -206,6 +215,7 @@ stages:
       - ${work}/ingest
       - ${code}/stages.py
       - ${code}/params.py
+      - ${code}/data_params.py
       - ${code}/adjustments.py
       - ${code}/unapplied.py
       - ${code}/basics

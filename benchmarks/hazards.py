@@ -14,6 +14,7 @@ import pandas as pd
 from scipy import linalg
 
 from rnpv import Params
+from rnpv.data_params import DataParams
 from rnpv.estimation.calibrate import Calibrator, experience_of
 from rnpv.estimation.cloglog import Effect, fit_cloglog, fit_pilot, side_by_side
 from rnpv.estimation.experience import CAUSES, Experience
@@ -23,7 +24,6 @@ from rnpv.estimation.hazards import fit_hazards
 from rnpv.histories.counts import group_loans, last_age_at_risk
 from rnpv.histories.history import History
 from rnpv.histories.read import read_history
-from rnpv.params import DataParams
 from rnpv.runtime.threads import single_threaded
 from rnpv.synthetic.book import Recipe, simulate
 

@@ -7,10 +7,11 @@ from typer.testing import CliRunner
 
 from rnpv.cli import app
 from rnpv.contracts.loan import Loan
+from rnpv.data_params import DataParams
 from rnpv.estimation.calibrate import calibrate
 from rnpv.histories.read import read_history
 from rnpv.model.file import Model, load_model
-from rnpv.params import DataParams, Params
+from rnpv.params import Params
 from rnpv.valuation.book import project_history, value_of
 
 ROOT = Path(__file__).parents[1]

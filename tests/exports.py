@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from rnpv.data_params import DataParams
 from rnpv.histories.read import read_history
-from rnpv.params import DataParams
 
 TERMS = ["origination_date", "amount", "term", "rate", "instalment", "segment"]
 _CODES = {"prepaid": "01", "matured": "01", "default": "09", "sold": "16"}

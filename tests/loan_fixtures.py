@@ -3,9 +3,9 @@
 import pandas as pd
 import pytest
 
+from rnpv.data_params import DataParams
 from rnpv.histories.read import read_history
 from rnpv.histories.summary import summarise
-from rnpv.params import DataParams
 from rnpv.synthetic.book import Recipe, simulate
 
 SAME = [

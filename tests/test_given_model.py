@@ -136,6 +136,7 @@ def test_a_setting_that_the_model_was_fitted_with_is_not_named():
         ({"vanished": "repaid"}, True, False),
         ({"recovery_rows": "monthly"}, True, False),
         ({"report_months": 3}, False, True),
+        ({"default_balance": "net"}, False, False),
         ({"grace_days": 5}, True, True),
     ],
 )

@@ -5,7 +5,8 @@ from typing import Any
 
 from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import quoted
-from rnpv.params import DataParams, Params
+from rnpv.data_params import DataParams
+from rnpv.params import Params
 
 # A name ending in a dot stands for a whole section.
 FIT = ("regimes.", "default.", "recovery.assumption", "data.segments", "data.features")
@@ -42,7 +43,8 @@ def unapplied_to_input(
 ) -> list[str]:
     """A warning for each setting that was changed, and that only another kind of input can use."""
     needs = (
-        ("a tape", not has_months, ["report_months", "default_balance"]),
+        ("a tape", not has_months, ["report_months"]),
+        ("a tape or panel", not by_payments, ["default_balance"]),
         ("a panel or ledger", has_months, ["vanished", "blank_recovery"]),
         (
             "a panel of statuses or arrears",

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from rnpv.data_params import DataParams
 from rnpv.histories.read import read_history
 from rnpv.histories.summary import summarise
-from rnpv.params import DataParams
 
 SYNTHETIC_DOWNLOAD = """\
 Notes offered by Prospectus

@@ -136,7 +136,7 @@ def test_a_tapes_old_defaults_are_written_off_and_its_recoveries_taken_off():
     assert failed["allowance"].tolist() == pytest.approx([600, 700 - (0.4 * 1005 - 300) / 1.005])
     assert failed["lgd"].tolist() == pytest.approx(failed["allowance"] / [1000, 700])
     assert set(failed["segment"]) == {"all"}
-    assert "1 old default with a finished workout" in found.warnings[0]
+    assert "takes 1 default as written off" in found.warnings[0]
     assert "balances of 1,000" in found.warnings[0]
 
 

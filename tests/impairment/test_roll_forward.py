@@ -336,3 +336,15 @@ def test_a_workout_that_recovers_in_full_is_no_gain_on_a_write_off():
     loans = panel({"a": [0] * 7 + [1, 2, 3, 4, 5, GONE | {"recovery": 1000}]})
     expected = {"opening": [0, 0, 600], "write_off_losses": [0, 0, -600]}
     assert_rolls(month("2025-12", loans), month("2026-01", loans), expected)
+
+
+@pytest.mark.parametrize(("basis", "closing"), [("ifrs9", 0), ("cecl", -400)])
+def test_a_panel_that_keeps_balances_writes_off_by_its_status(basis, closing):
+    """Under CECL, the 400 that a recent write-off should recover is taken off."""
+    loans = panel({"a": [0] * 7 + [1, 2, 3, 4, 5, {"status": "default"}]})
+    snapshots = []
+    for as_of in ("2025-12", "2026-01"):
+        history = read(loans, as_of=as_of, default_balance="permanent").history
+        snapshots.append(replace(month(as_of, loans, basis=basis), history=history))
+    total = rolled(*snapshots)["total"]
+    assert total[["opening", "written_off", "closing"]].tolist() == [600, -1000, closing]

@@ -11,9 +11,9 @@ import pytest
 from builders import ROOT, rnpv
 from rnpv import InputError, Params, load_model, value_book
 from rnpv.basics.months import format_month
+from rnpv.data_params import DataParams
 from rnpv.histories.read import read_history
 from rnpv.histories.summary import summarise
-from rnpv.params import DataParams
 
 FILES = ROOT / "tests" / "cases" / "files"
 

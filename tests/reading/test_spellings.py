@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rnpv.basics.months import format_month
+from rnpv.data_params import DataParams
 from rnpv.errors import InputError
 from rnpv.histories.quality import TooManyRejected
 from rnpv.histories.read import read_history
-from rnpv.params import DataParams
 
 HEADER = "loan_id,origination_date,amount,term,rate,status,event_date,segment"
 ROW = "1,2020-01,1000,12,0.1,active,,A"

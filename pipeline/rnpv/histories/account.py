@@ -7,12 +7,12 @@ import pandas as pd
 
 from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of
+from rnpv.data_params import DataParams
 from rnpv.errors import InputError
 from rnpv.histories.definitions import definitions
 from rnpv.histories.history import History
 from rnpv.histories.outcomes import Outcomes
 from rnpv.histories.quality import AmountTally, Quality, RowTally, Tally, TooManyRejected
-from rnpv.params import DataParams
 from rnpv.reading.faults import Faults
 from rnpv.reading.notes import Notes
 from rnpv.reading.panel.gather import PanelMonths

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from rnpv.basics.cautions import Caution
 from rnpv.basics.months import format_month, parse_month
+from rnpv.data_params import DataParams
 from rnpv.errors import InputError
 from rnpv.histories.contracts.current import CURRENT
 from rnpv.histories.history import History
@@ -12,7 +13,6 @@ from rnpv.histories.outcomes import Outcomes
 from rnpv.histories.purges import Purge, find_purge, may_be_purged
 from rnpv.histories.rewind import rewind
 from rnpv.histories.truncation import observe_from
-from rnpv.params import DataParams
 from rnpv.reading.notes import Notes
 
 _QUIET_MONTHS = 2  # a tape may well have no event in its last months

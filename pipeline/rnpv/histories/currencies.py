@@ -7,8 +7,8 @@ import pandas as pd
 
 from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of, listing
+from rnpv.data_params import DataParams
 from rnpv.errors import InputError
-from rnpv.params import DataParams
 from rnpv.reading.faults import Faults
 from rnpv.reading.fields import AMOUNTS, LATEST
 from rnpv.reading.notes import Notes

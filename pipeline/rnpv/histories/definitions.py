@@ -2,9 +2,9 @@
 
 from rnpv.basics.months import format_month
 from rnpv.basics.phrases import count_of
+from rnpv.data_params import DataParams
 from rnpv.histories.history import History
 from rnpv.histories.ledger.accounts import REGULAR_MONTHS, SHORTFALL
-from rnpv.params import DataParams
 from rnpv.reading.layouts.layout import Layout
 
 

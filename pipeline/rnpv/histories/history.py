@@ -73,7 +73,7 @@ class History:
     exposure       a default's EAD by its reported balance; NaN if there is none
     days_past_due  the file's own at `as_of`, for a loan on the book; NaN if unknown
     balance_is_permanent
-                   1 if the user says that a tape keeps a written-off loan's balance, and 0 if not
+                   1 if the file keeps a written-off loan's balance, and 0 if the user says not
     second_event, second_exposure, second_recovery
                    of a default that cured and defaulted again; the fit sees only the first
 
@@ -147,6 +147,11 @@ class History:
         age = np.minimum(self.loans["event"] - self.loans["origination"], self.loans["term"])
         scheduled, reported = self.schedules.exposure(age), self.loans.get("exposure", np.nan)
         return np.where(reported > 0, reported, scheduled)
+
+    @property
+    def reported_principal(self) -> pd.Series:
+        """A default's `exposure` without the interest of its month."""
+        return self.loans.get("exposure", np.nan) / (1 + self.loans["monthly_rate"])
 
     @property
     def as_last_defaulted(self) -> "History":

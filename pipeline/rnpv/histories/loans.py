@@ -6,6 +6,7 @@ import pandas as pd
 
 from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of, quoted
+from rnpv.data_params import DataParams
 from rnpv.errors import InputError
 from rnpv.histories.account import Rejected
 from rnpv.histories.contracts.columns import SHAPE
@@ -14,7 +15,6 @@ from rnpv.histories.contracts.floating import FLOATING
 from rnpv.histories.contracts.settle import Contracts
 from rnpv.histories.history import FROM_MONTHS, SECOND_DEFAULT, FileBalance, History
 from rnpv.histories.outcomes import Outcomes
-from rnpv.params import DataParams
 from rnpv.reading.fields import FEATURE_PREFIX, LABEL_PREFIX, SEGMENT_PREFIX
 from rnpv.reading.limits import MOST_SEGMENTS
 from rnpv.reading.notes import Notes

@@ -7,6 +7,7 @@ be as far ahead of its schedule as it is.
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from rnpv.basics.arrays import Floats, Ints
 from rnpv.histories.counts import last_age_at_risk
@@ -108,6 +109,11 @@ class Overpayments:
         stage = (loans["event"] - loans["origination"] - 1) / loans["term"]
         share = self.owed_share(stage.to_numpy())
         return np.where(loans.get("exposure", np.nan) > 0, exposure, exposure * share)
+
+    @property
+    def principal_at_default(self) -> pd.Series:
+        """That, without the interest of its month."""
+        return self.exposure_at_default / (1 + self.history.loans["monthly_rate"])
 
     @property
     def without_early_ends(self) -> History:

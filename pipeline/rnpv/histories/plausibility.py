@@ -12,10 +12,10 @@ import pandas as pd
 
 from rnpv.basics.months import format_month
 from rnpv.basics.phrases import count_of, quoted
+from rnpv.data_params import DataParams
 from rnpv.errors import InputError
 from rnpv.histories.history import SEGMENT_PREFIX, History
 from rnpv.histories.outcomes import Outcomes
-from rnpv.params import DataParams
 from rnpv.reading.limits import MOST_INTEREST
 from rnpv.reading.notes import Notes, quote
 from rnpv.reading.tables import LoanTables

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from rnpv.basics.months import format_month
+from rnpv.data_params import DataParams
 from rnpv.histories.account import account_for_loans, check_rejected_share, list_rejected
 from rnpv.histories.as_of import history_at
 from rnpv.histories.contracts.current import with_remaining_months
@@ -16,7 +17,6 @@ from rnpv.histories.panel.settle import settle_panel
 from rnpv.histories.plausibility import check_ids, check_plausible
 from rnpv.histories.quality import Reading
 from rnpv.histories.tape import settle_tape
-from rnpv.params import DataParams
 from rnpv.reading.faults import Faults, check_cells
 from rnpv.reading.fields import REPORTED_DAYS
 from rnpv.reading.inputs import Inputs

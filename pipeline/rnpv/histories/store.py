@@ -11,11 +11,11 @@ import pandas as pd
 from rnpv.basics.checked import Checked, read_text, validate
 from rnpv.basics.months import format_month, parse_month
 from rnpv.basics.values import Month
+from rnpv.data_params import DataParams
 from rnpv.errors import InputError
 from rnpv.histories.history import LABEL_PREFIX, FileBalance, History
 from rnpv.histories.quality import Quality, Reading, TooManyRejected
 from rnpv.histories.read import read_history
-from rnpv.params import DataParams
 from rnpv.reading.inputs import Inputs
 from rnpv.reading.sql import connect, identifier, literal, path_literal
 from rnpv.runtime.records import write_csv

@@ -8,13 +8,13 @@ import pandas as pd
 from rnpv.basics.months import format_month, parse_month
 from rnpv.basics.phrases import count_of
 from rnpv.contracts.schedules import LevelSchedules, Schedules
+from rnpv.data_params import DataParams
 from rnpv.histories.contracts.settle import Contracts
 from rnpv.histories.contracts.start import last_possible_month
 from rnpv.histories.contracts.stated import number
 from rnpv.histories.intervals import placed_within
 from rnpv.histories.outcomes import Outcomes
-from rnpv.histories.tape_workouts import awaited_workouts, reported_exposures
-from rnpv.params import DataParams
+from rnpv.histories.workouts import awaited_workouts, tape_exposures
 from rnpv.reading.faults import Faults
 from rnpv.reading.fields import REPORTED_DAYS
 from rnpv.reading.layouts.layout import Layout, word_key
@@ -106,7 +106,7 @@ def settle_tape(
             rows["forbearance"].dropna().map(word_key).isin(map(word_key, layout.forbearance_words))
         )
         rows = rows.assign(forborne=pd.Series(1.0, plans.index[plans], dtype=float))
-    exposure = reported_exposures(rows, contracts.schedules, params.default_balance, notes)
+    exposure = tape_exposures(rows, contracts.schedules, params.default_balance, notes)
     awaited = awaited_workouts(rows, faults.sound, notes)
     if params.default_balance:
         rows = rows.assign(balance_is_permanent=float(params.default_balance == "permanent"))

@@ -20,8 +20,8 @@ from rnpv.basics.months import format_month
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.engine.forward import ECL_MONTHS, LoanLosses, Losses
 from rnpv.errors import InputError
+from rnpv.impairment.accounts import default_accounts
 from rnpv.impairment.staging import IN_DEFAULT, arrears_rules, assign_stages, pd_as_originated
-from rnpv.impairment.write_offs import default_accounts
 from rnpv.model.economy import AS_MODELLED, Scenario
 from rnpv.params import AllowanceParams
 from rnpv.runtime.records import Frame, rows_of
@@ -177,7 +177,7 @@ class ExpectedLosses:
         """
         accounts = self.accounts
         written_off = (accounts["principal"] - accounts["cash"] - accounts["carried"]).clip(lower=0)
-        may_recover = accounts["is_loss"] & ~accounts["is_sold"] & (accounts["dropped"] == 0)
+        may_recover = accounts["is_loss"] & ~accounts["is_sold"] & ~accounts["is_presumed"]
         floor = -written_off * may_recover if self.basis == "cecl" else 0.0
         losses = []
         for projection in self.projections:
@@ -342,8 +342,8 @@ def _warnings(losses: ExpectedLosses) -> tuple[str, ...]:
         )
     if dropped.any():
         warnings.append(
-            f"The allowance takes {count_of(int((dropped > 0).sum()), 'old default')} with a "
-            f"finished workout as written off, though the file gives balances of "
+            f"The allowance takes {count_of(int((dropped > 0).sum()), 'default')} "
+            "as written off, though the file gives balances of "
             f'{dropped.sum():,.0f}. If they are on the book, set "data.default_balance" to gross.'
         )
     if len(apart):

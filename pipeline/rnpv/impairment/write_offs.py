@@ -1,85 +1,16 @@
-"""What each default still has on the book, and what was written off and recovered in a period.
+"""What was written off and recovered in a period.
 
 References
 ----------
 ASC 326-20-35-8: a write-off is deducted from the allowance at the amount written off.
 """
 
-import numpy as np
 import pandas as pd
 
 from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of, quoted
-from rnpv.histories.contracts.stated import number
 from rnpv.histories.history import History
-from rnpv.histories.overpayments import Overpayments
-
-
-def default_accounts(history: History, workout_months: int) -> pd.DataFrame:
-    """A row for each default that has not cured, by loan_id.
-
-    Returns
-    -------
-    principal
-        What it owed when it defaulted; or when it left the book, if the archive shows that.
-    rescaled
-        That over the principal on which its recovery is projected, where that is a schedule's.
-    cash
-        What it has recovered since.
-    carried
-        Its balance on the book. Where that has stayed at the exposure, its recoveries are taken
-        off. In a tape that keeps balances for ever, a workout that is over counts as written off.
-    dropped
-        The file's balance for such a workout.
-    is_loss
-        Whether it is written off once it carries nothing. If not, it was repaid.
-    is_sold
-        Whether it was sold or its rows stop, so that no more cash is the lender's.
-    event
-        The month of its first unpaid instalment.
-    """
-    history = history.as_last_defaulted
-    failed = history.only(history.in_default)
-    loans = failed.loans
-    principal = Overpayments.of(history).exposure_at_default[history.in_default] / (
-        1 + loans["monthly_rate"]
-    )
-    remembered = pd.Series(number(loans, "owed_on_leaving"), loans.index)
-    rescaled = (remembered / principal).mask(number(loans, "exposure") > 0).fillna(1.0)
-    cash = loans["recovery"].fillna(0)
-    if history.receipts is not None:
-        received = history.receipts[history.receipts["cash"]].groupby("loan_id")["amount"].sum()
-        is_second = number(loans, "second_event") > 0  # its receipts also hold those of the first
-        cash = cash.where(is_second, loans["loan_id"].map(received).fillna(0))
-    stated = loans["balance"].fillna(0).clip(lower=0)
-    reported = number(loans, "exposure") / (1 + loans["monthly_rate"])
-    is_gross = np.isclose(reported, stated)
-    carried = (stated - cash.clip(lower=0) * is_gross).clip(lower=0)
-    is_over = np.zeros(len(loans), bool)
-    is_loss = np.ones(len(loans), bool)
-    if "written_off" in loans:
-        is_loss = loans["written_off"].notna() | loans["workout_open"]
-    if "closed" not in loans:
-        has_ended = loans["recovery"].notna() & ~failed.open_workouts(workout_months)
-        is_over = is_gross & has_ended & _keeps_balances(history)
-    accounts = {
-        "principal": remembered.fillna(principal),
-        "rescaled": rescaled,
-        "cash": cash,
-        "carried": carried * ~is_over,
-        "dropped": stated * is_over,
-        "is_loss": is_loss,
-        "is_sold": number(loans, "sold") > 0,
-        "event": loans["event"],
-    }
-    return pd.DataFrame(accounts).set_axis(loans["loan_id"])
-
-
-def _keeps_balances(tape: History) -> bool:
-    """Whether written-off loans still show theirs: as stated, or as most that recovered do."""
-    if "balance_is_permanent" in tape.loans:
-        return bool(tape.loans["balance_is_permanent"].any())
-    return bool((tape.loans["balance"][tape.loans["recovery"] > 0] > 0).mean() > 0.5)
+from rnpv.impairment.accounts import cash_between, default_accounts
 
 
 def movements(
@@ -159,15 +90,6 @@ def _of_write_offs(
     return pd.DataFrame(table).mul(~is_restated, axis=0)
 
 
-def cash_between(history: History, first: pd.Series, last: int) -> pd.Series:
-    """By loan_id, the dated recoveries from each loan's month `first` to the month `last`."""
-    if history.receipts is None:
-        return pd.Series(0.0, first.index)
-    receipts = history.receipts[history.receipts["cash"]]
-    within = receipts[receipts["month"].between(receipts["loan_id"].map(first), last)]
-    return within.groupby("loan_id")["amount"].sum().reindex(first.index, fill_value=0.0)
-
-
 def _returned(before: pd.DataFrame, after: pd.DataFrame, as_of: int) -> pd.Series:
     """What came back of the loans that stood written off at `as_of`, and have since left that.
 
@@ -180,7 +102,7 @@ def _returned(before: pd.DataFrame, after: pd.DataFrame, as_of: int) -> pd.Serie
     unrecovered = (before["principal"] - before["cash"]).clip(lower=0)
     amount = on_the_book_again.where(is_same_default, unrecovered)
     # One that was only presumed to be written off has recovered nothing by being counted again.
-    is_put_back = (after["carried"] > 0) & (before["dropped"] == 0)
+    is_put_back = (after["carried"] > 0) & ~before["is_presumed"]
     return amount[~is_same_default | is_put_back]
 
 

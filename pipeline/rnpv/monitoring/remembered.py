@@ -8,8 +8,8 @@ import pandas as pd
 from rnpv.histories.contracts.stated import number
 from rnpv.histories.history import History
 from rnpv.histories.overpayments import Overpayments
+from rnpv.impairment.accounts import cash_between, default_accounts
 from rnpv.impairment.staging import arrears_rules
-from rnpv.impairment.write_offs import cash_between, default_accounts
 from rnpv.params import Params
 from rnpv.valuation.portfolio import Portfolio
 
@@ -46,7 +46,7 @@ def _owed_on_leaving(
     last_balance = ids.map(live["balance"][live["reported"]])
     last_balance += cash_between(history, loans["event"].set_axis(ids), before.as_of).to_numpy()
     # One that went on paying after last month's file owed less by the time that it failed.
-    at_default = Overpayments.of(history).exposure_at_default / (1 + loans["monthly_rate"])
+    at_default = Overpayments.of(history).principal_at_default
     has_paid_since = loans["event"] > before.as_of + 1
     last_balance = last_balance.mask(has_paid_since, np.minimum(last_balance, at_default))
     owed = last_balance.fillna(ids.map(in_workout)).fillna(ids.map(earlier))

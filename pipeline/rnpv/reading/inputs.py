@@ -9,8 +9,8 @@ import pandas as pd
 
 from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import quoted
+from rnpv.data_params import DataParams
 from rnpv.errors import InputError
-from rnpv.params import DataParams
 from rnpv.reading import own_schedules
 from rnpv.reading.drafts.draft import with_advice
 from rnpv.reading.layouts.layout import Layout, built_in_layouts, load_layout

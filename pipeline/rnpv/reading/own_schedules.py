@@ -6,8 +6,8 @@ from typing import Any
 import duckdb
 import pandas as pd
 
+from rnpv.data_params import DataParams
 from rnpv.errors import InputError
-from rnpv.params import DataParams
 from rnpv.reading.layouts.binding import Attributes, bind
 from rnpv.reading.layouts.layout import Column, Layout
 from rnpv.reading.notes import Notes, at, quote

@@ -10,8 +10,8 @@ import duckdb
 import pandas as pd
 
 from rnpv.basics.phrases import key
+from rnpv.data_params import DataParams
 from rnpv.errors import InputError
-from rnpv.params import DataParams
 from rnpv.reading.drafts.draft import with_advice
 from rnpv.reading.features.choice import choose_features
 from rnpv.reading.features.values import as_understood, feature_values, label_values

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rnpv.basics.months import parse_month
 from rnpv.basics.phrases import quoted
-from rnpv.params import DataParams
+from rnpv.data_params import DataParams
 from rnpv.reading.contract_fields import read_contract_fields
 from rnpv.reading.fields import (
     CONTRACT_FIELDS,

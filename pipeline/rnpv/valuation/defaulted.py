@@ -10,7 +10,6 @@ from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of
 from rnpv.contracts.discounting import discount_factor
 from rnpv.engine.outlook import Outlook, adjustment_table
-from rnpv.histories.contracts.stated import number
 from rnpv.histories.history import History
 from rnpv.histories.overpayments import Overpayments
 from rnpv.model import Model
@@ -55,7 +54,7 @@ def value_defaulted(history: History, assumptions: Assumptions) -> Defaulted:
     mean = _mean_recovery(model, failed, segment, model.p_bad_now) * (segment != UNMATCHED)
     mean = np.minimum(mean * factor.recovery, 1.0)
     expected = owed * still_to_come(model.workouts, failed, mean, owed, assumptions.workout_months)
-    expected *= _share_still_owed(loans)
+    expected *= _share_still_owed(failed)
 
     timing = _timing_by_age(model.workouts)
     age = np.clip(history.as_of - loans["event"].to_numpy(), 0, timing.shape[1] - 1)
@@ -81,13 +80,13 @@ def value_defaulted(history: History, assumptions: Assumptions) -> Defaulted:
     )
 
 
-def _share_still_owed(loans: pd.DataFrame) -> Floats:
+def _share_still_owed(failed: History) -> Floats:
     """Under 1 for a default on the book whose balance has fallen by more than it has recovered.
 
     Whether that part was paid or written down, nothing more is expected of it.
     """
-    principal = number(loans, "exposure") / (1 + loans["monthly_rate"])
-    unrecovered = principal - loans["recovery"].fillna(0)
+    loans = failed.loans
+    unrecovered = failed.reported_principal - loans["recovery"].fillna(0)
     has_fallen = (loans["balance"] > 0) & (loans["balance"] < unrecovered)
     return np.where(has_fallen, loans["balance"] / unrecovered, 1.0)
 

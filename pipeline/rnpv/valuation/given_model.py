@@ -3,13 +3,14 @@
 import numpy as np
 
 from rnpv.basics.phrases import quoted
+from rnpv.data_params import DataParams
 from rnpv.economy.forecast import brought_up_to, outside_world
 from rnpv.economy.scenarios import with_scenarios
 from rnpv.errors import InputError
 from rnpv.histories.history import History
 from rnpv.model import Model
 from rnpv.model.economy import CHANGE_MONTHS, Economy
-from rnpv.params import DataParams, Params
+from rnpv.params import Params
 
 
 def reading_for(model: Model, params: Params) -> DataParams:

@@ -11,6 +11,7 @@ import pandas as pd
 from rnpv.basics.arrays import Bools, Floats
 from rnpv.basics.phrases import key
 from rnpv.contracts.schedules import Schedules
+from rnpv.data_params import DataParams
 from rnpv.histories.contracts.agreement import Agreement, Quoted, explanations
 from rnpv.histories.contracts.columns import SHAPE, as_columns, schedules_of
 from rnpv.histories.contracts.current import CURRENT, current_terms
@@ -27,7 +28,6 @@ from rnpv.histories.contracts.stated import (
     word,
 )
 from rnpv.histories.contracts.term_unit import counts_instalments
-from rnpv.params import DataParams
 from rnpv.reading.faults import Faults
 from rnpv.reading.limits import HIGHEST_RATE
 from rnpv.reading.lookalikes import APR, MONTHLY_RATE

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.months import format_month, parse_month
+from rnpv.data_params import DataParams
 from rnpv.histories.contracts.stated import number
-from rnpv.params import DataParams
 from rnpv.reading.faults import Faults
 from rnpv.reading.notes import Notes
 from rnpv.reading.tables import LoanTables

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rnpv.basics.arrays import Floats
 from rnpv.basics.months import format_month, parse_month
+from rnpv.data_params import DataParams
 from rnpv.errors import InputError
 from rnpv.histories.contracts.settle import Contracts
 from rnpv.histories.ledger.accounts import ACTIVE, DEFAULT, PREPAID, SOLD, Accounts, Cash
@@ -17,7 +18,6 @@ from rnpv.histories.ledger.cash import (
     first_due,
     first_whole_month,
 )
-from rnpv.params import DataParams
 from rnpv.reading.faults import Faults
 from rnpv.reading.fields import STATUSES
 from rnpv.reading.notes import Notes

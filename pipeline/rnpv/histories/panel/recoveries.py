@@ -9,16 +9,19 @@ from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of
 from rnpv.contracts.discounting import discount_factor
 from rnpv.contracts.schedules import Schedules
+from rnpv.data_params import DataParams
 from rnpv.errors import InputError
 from rnpv.histories.panel.delinquency import Cures
 from rnpv.histories.panel.exits import Exits, LastReport
-from rnpv.params import DataParams
+from rnpv.histories.workouts import scheduled_ages
 from rnpv.reading.layouts.layout import Layout
 from rnpv.reading.notes import Notes
 from rnpv.reading.panel.gather import PanelMonths
 
 _FEWEST_TO_JUDGE = 10  # loans
 _MANY_BLANKS = 0.25
+_MOST_OF_THE_DOUBT = 0.75
+_MOST_RECOVERED = 1.5  # of the exposure
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,15 @@ class PanelDefaults:
     cures: Cures
     exits: Exits
     last: LastReport
+    is_carried: pd.Series
+    """Whether its balance shows that the loan is on the book, whatever its status."""
+    keeps_balances: bool
+    """Whether the file goes on giving the balance of a loan that was written off."""
 
     def scheduled(self, month: pd.Series) -> pd.Series:
         """Each loan's EAD by its schedule, were its first unpaid instalment that of `month`."""
-        loans = self.loans
-        age = (month - loans["origination_date"]).fillna(1).clip(1, loans["term"])
-        return pd.Series(self.schedules.exposure(age.to_numpy(np.int64)), loans.index)
+        ages = scheduled_ages(self.loans, month)
+        return pd.Series(self.schedules.exposure(ages), self.loans.index)
 
 
 @dataclass(frozen=True)
@@ -87,14 +93,19 @@ def settle_recoveries(
     amount = (cash + (exposure - exposed_again).where(again, 0)).mask(cures.cured, exposure)
     # What the buyer of a defaulted loan recovers is not known.
     amount = amount.where(defaulted & ~(exits.sold & lost & (amount == 0)) & ~cures.unexplained)
-    is_open = lost & (exits.on_book | (awaited & exits.written_off))
+    in_workout = workouts.is_carried & ~exits.sold & ~exits.paid_off
+    is_written_off = exits.written_off & ~in_workout
+    is_open = lost & (exits.on_book | in_workout | (awaited & is_written_off))
     if flows is not None and not (
         params.blank_recovery or "blank_recovery" in layout.model_fields_set
     ):
-        _note_blanks(lost & exits.written_off, cash, months, notes)
+        _note_blanks(lost & is_written_off, cash, months, notes)
 
     caught_up = facts["caught_up"].fillna(exits.month).where(defaulted & (cures.cured | again))
+    month_of_write_off = _month_of_write_off(workouts, months)
     left = workouts.last.emptied.fillna(facts["last_month"] + 1)
+    if workouts.keeps_balances:
+        left = np.fmin(left, month_of_write_off)
     if flows is not None and (params.blank_recovery or layout.blank_recovery) == "open":
         left = flows.groupby("loan")["month"].max().reindex(loans.index).fillna(left)
     # A loan that was reinstated had no open workout while it stood written off.
@@ -102,8 +113,8 @@ def settle_recoveries(
     closed = left.where(lost & ~is_open & (left <= months.end))
     closed = closed.mask(cures.cured, np.fmin(caught_up, cleared))
     # A payoff that brings a recovery, and not the whole debt, writes off the rest.
-    left_unpaid = exits.written_off | exits.sold | (exits.paid_off & (cash > 0))
-    written_off = _month_of_write_off(workouts, months).where(lost & left_unpaid)
+    left_unpaid = is_written_off | exits.sold | (exits.paid_off & (cash > 0))
+    written_off = month_of_write_off.where(lost & left_unpaid)
     if flows is None:
         return PanelRecoveries(amount, is_open, closed, written_off, None, second_defaults)
     credits = [(caught_up, exposure), (cures.redefault_month.where(again), -exposed_again)]
@@ -124,7 +135,8 @@ def _month_of_write_off(workouts: PanelDefaults, months: PanelMonths) -> pd.Seri
     facts = months.facts
     by_status = facts["write_off_began"].fillna(facts["written_off"])
     unfunded = np.minimum(facts["last_funded"] + 1, months.end)
-    by_status = by_status.mask(unfunded > by_status, unfunded)
+    if not workouts.keeps_balances:
+        by_status = by_status.mask(unfunded > by_status, unfunded)
     by_rows = workouts.last.month.mask(exits.vanished, facts["last_month"] + 1)
     return by_status.fillna(by_rows).where(exits.written_off, exits.month)
 
@@ -226,34 +238,42 @@ def _cumulative(flows: pd.DataFrame, params: DataParams, notes: Notes) -> bool:
     """Whether a loan's recovery is its total so far, and not the month's cash."""
     if params.recovery_rows:
         return params.recovery_rows == "cumulative"
+    all_cash = flows["recovery"].abs().sum()
     flows = flows[flows["loan"].duplicated(keep=False)]
     if flows.empty:
         return False
     if (flows["month"] < flows["event"]).groupby(flows["loan"]).any().mean() > 0.5:
         notes.understood.append("Recoveries stand in the rows before default too: read as totals.")
         return True
-    _refuse_likely_totals(flows)
-    advice = (
-        "Each row's recovery is read as that month's cash. If it is a running total, set "
-        '"data.recovery_rows" to cumulative.'
-    )
-    by_loan = flows.groupby("loan")["recovery"]
-    if (by_loan.min() == by_loan.max()).mean() > 0.9:
-        notes.warnings.append(
-            Caution(f"Each loan's recovery is the same in every month. {advice}", "recoveries")
-        )
-    else:
-        notes.understood.append(advice)
-    return False
-
-
-def _refuse_likely_totals(flows: pd.DataFrame) -> None:
     by_loan = flows.groupby("loan")["recovery"]
     never_falls = ~(by_loan.diff() < 0).groupby(flows["loan"]).any()
-    grows = (by_loan.last() > 1.05 * by_loan.first()).mean() > 0.5
-    excessive = (by_loan.sum() > flows.groupby("loan")["exposure"].first()).mean() > 0.1
-    if len(never_falls) >= _FEWEST_TO_JUDGE and never_falls.mean() > 0.95 and (grows or excessive):
+    as_cash = by_loan.sum()
+    as_totals = by_loan.last()
+    exposure = flows.groupby("loan")["exposure"].first()
+    grows = (as_totals > 1.05 * by_loan.first()).mean() > 0.5
+    excessive = (as_cash > exposure).mean() > 0.1
+    is_likely = len(as_cash) >= _FEWEST_TO_JUDGE and (grows or excessive)
+    is_impossible = (as_cash > _MOST_RECOVERED * exposure).mean() > 0.1
+    if never_falls.mean() > 0.95 and (is_likely or is_impossible):
         raise InputError(
             "Each loan's recovery never falls from month to month, so it could be a running total "
             'or the month\'s cash. Set "data.recovery_rows" to cumulative or monthly.'
         )
+    advice = (
+        "Each row's recovery is read as that month's cash. If it is a running total, set "
+        '"data.recovery_rows" to cumulative.'
+    )
+    in_doubt = (as_cash - as_totals).abs()
+    if in_doubt[never_falls].sum() <= _MOST_OF_THE_DOUBT * in_doubt.sum():
+        notes.understood.append(advice)
+        return False
+    notes.warnings.append(
+        Caution(
+            f"The recovery of {count_of(int(never_falls.sum()), 'loan')} never falls from month "
+            f"to month. It comes to {as_cash[never_falls].sum():,.0f} as monthly cash, and to "
+            f"{as_totals[never_falls].sum():,.0f} as running totals. {advice}",
+            "recoveries",
+            in_doubt[never_falls].sum() / all_cash,
+        )
+    )
+    return False

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.months import format_month
-from rnpv.contracts.schedules import Schedules
+from rnpv.data_params import DataParams
 from rnpv.histories.contracts.settle import Contracts
-from rnpv.histories.contracts.stated import number
 from rnpv.histories.outcomes import Outcomes
 from rnpv.histories.panel.delinquency import (
     Cures,
@@ -26,14 +25,12 @@ from rnpv.histories.panel.exits import (
 )
 from rnpv.histories.panel.observation import Observation, observe
 from rnpv.histories.panel.recoveries import PanelDefaults, settle_recoveries
-from rnpv.params import DataParams
+from rnpv.histories.workouts import panel_exposures, panel_keeps_balances
 from rnpv.reading.faults import Faults
 from rnpv.reading.fields import STATUSES
 from rnpv.reading.notes import Notes
 from rnpv.reading.panel.gather import PanelMonths
 from rnpv.reading.tables import LoanTables
-
-_CLOSE = 0.1  # of a recovery
 
 
 def settle_panel(
@@ -48,7 +45,7 @@ def settle_panel(
     tables
         Those of a panel: what its months show of each row.
     params
-        Of these, `as_of` and `recovery_rows` are used.
+        Of these, `as_of` and those on recoveries, balances and vanished loans are used.
     faults, notes
         Collect the loans whose months are impossible, and what was assumed of the others.
 
@@ -82,12 +79,19 @@ def settle_panel(
 
     status, event = _status_and_event(seen, exits, delinquency, months.end)
     loans = rows.assign(origination_date=seen.origination, status=status, event=event)
-    owed = _before_early_cash(loans, contracts.schedules, months) * (1 + rows["monthly_rate"])
-    loans = loans.assign(exposure=owed.where((owed > 0) & delinquency.defaulted))
-    workouts = PanelDefaults(loans, contracts.schedules, cures, exits, last)
+    convention = None if layout.by_payments else params.default_balance
+    exposure = panel_exposures(loans, contracts.schedules, months, convention)
+    loans = loans.assign(exposure=exposure.where(delinquency.defaulted))
+    is_reported = months.facts["last_month"] == months.end
+    # Agencies mask the balance in a loan's first months.
+    balance = rows["balance"].where((rows["balance"] > 0) & is_reported)
+    is_permanent = panel_keeps_balances(balance, months, convention, notes)
+    is_carried = balance.notna() & (not is_permanent)
+    workouts = PanelDefaults(
+        loans, contracts.schedules, cures, exits, last, is_carried, is_permanent
+    )
     recoveries = settle_recoveries(workouts, months, layout, params, notes)
     cured_on_book = cures.cured & exits.on_book
-    reported_now = exits.on_book & (months.facts["last_month"] == months.end)
     loans = loans.assign(
         entry_age=seen.entry_age,
         unpaid=last.unpaid.where(delinquency.late | cured_on_book, 0),
@@ -97,31 +101,16 @@ def settle_panel(
         written_off=recoveries.written_off,
         sold=recoveries.written_off.where(exits.sold & ~exits.written_off),
         **recoveries.second_defaults,
-        days_past_due=months.facts["last_days"].where(reported_now).astype(float),
+        days_past_due=months.facts["last_days"].where(exits.on_book & is_reported).astype(float),
         last_in_arrears=last_in_arrears(delinquency, months.facts),
         cured=cured_on_book,
-        # Agencies mask the balance in a loan's first months.
-        balance=rows["balance"].where(
-            (rows["balance"] > 0) & (months.facts["last_month"] == months.end)
-        ),
+        balance=balance,
+        balance_is_permanent=1.0 if is_permanent else np.nan,
         later=seen.later,
         forborne=np.where(months.facts["last_forborne"] == months.end, 1.0, np.nan),
     )
     rates = roll_rates(months.rolls, tables.confirmation_months)
     return Outcomes(loans, months.latest, months.end, rates, recoveries.receipts)
-
-
-def _before_early_cash(loans: pd.DataFrame, schedules: Schedules, months: PanelMonths) -> pd.Series:
-    """The balance at default, with any recovery by then that the schedule shows it is net of."""
-    balance = pd.Series(number(loans, "balance_at_default"), loans.index)
-    flows = months.recoveries
-    if flows is None:
-        return balance
-    early = flows[flows["month"] <= flows["loan"].map(months.facts["defaulted"])]
-    cash = early.groupby("loan")["recovery"].sum().reindex(loans.index, fill_value=0.0)
-    age = (loans["event"] - loans["origination_date"]).fillna(1).clip(1, loans["term"])
-    gap = schedules.balance(age.to_numpy(np.int64) - 1) - balance
-    return balance + cash * ((gap - cash).abs() < _CLOSE * cash)
 
 
 def _status_and_event(

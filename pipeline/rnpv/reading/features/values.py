@@ -9,8 +9,8 @@ import pandas as pd
 from rnpv.basics.arrays import Floats, Ints
 from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of, key, listing
+from rnpv.data_params import DataParams
 from rnpv.errors import InputError
-from rnpv.params import DataParams
 from rnpv.reading.features.choice import Features
 from rnpv.reading.fields import FEATURE_PREFIX
 from rnpv.reading.layouts.binding import band_for

@@ -14,8 +14,8 @@ from rnpv.basics.checked import Checked, read_yaml, suggestion, validate
 from rnpv.basics.months import parse_month
 from rnpv.basics.phrases import key
 from rnpv.basics.values import Count, OneOrMore
+from rnpv.data_params import Vanished
 from rnpv.errors import InputError
-from rnpv.params import Vanished
 from rnpv.reading.fields import (
     ALWAYS_REQUIRED,
     AMOUNTS,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from rnpv.params import DataParams
+from rnpv.data_params import DataParams
 from rnpv.reading.layouts.layout import standard_layout
 from rnpv.reading.notes import Notes
 from rnpv.reading.panel.engine import DuckEngine, PanelTable

@@ -10,8 +10,8 @@ import pandas as pd
 
 from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of
+from rnpv.data_params import DataParams
 from rnpv.errors import InputError
-from rnpv.params import DataParams
 from rnpv.reading.fields import LATEST, TODAYS_TERMS
 from rnpv.reading.layouts.binding import Attributes
 from rnpv.reading.notes import Notes

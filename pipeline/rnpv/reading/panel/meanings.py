@@ -10,7 +10,7 @@ import duckdb
 import numpy as np
 import pandas as pd
 
-from rnpv.params import DataParams
+from rnpv.data_params import DataParams
 from rnpv.reading.fields import IGNORED
 from rnpv.reading.layouts.layout import Layout, word_key
 from rnpv.reading.limits import STRAY_GAP

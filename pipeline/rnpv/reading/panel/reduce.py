@@ -9,8 +9,8 @@ import pandas as pd
 from rnpv.basics.cautions import Caution
 from rnpv.basics.months import format_month, parse_month
 from rnpv.basics.phrases import count_of, quoted
+from rnpv.data_params import DataParams
 from rnpv.errors import InputError
-from rnpv.params import DataParams
 from rnpv.reading.notes import Notes
 from rnpv.reading.panel import facts, meanings, runs
 from rnpv.reading.panel.monthly import Panel

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import duckdb
 
+from rnpv.data_params import DataParams
 from rnpv.errors import InputError
-from rnpv.params import DataParams
 from rnpv.reading.layouts.binding import Attributes, Binding, bind
 from rnpv.reading.notes import Notes
 from rnpv.reading.shapes.rewritten import rewrite

@@ -11,8 +11,8 @@ import pandas as pd
 
 from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of, key, quoted
+from rnpv.data_params import DataParams
 from rnpv.errors import InputError
-from rnpv.params import DataParams
 from rnpv.reading.fields import LEDGER_FIELDS
 from rnpv.reading.layouts.binding import Attributes, bind
 from rnpv.reading.layouts.layout import Column, Layout, word_key

@@ -1,19 +1,35 @@
-"""What a tape shows of its defaults: their exposure, and whether their workouts are over."""
+"""What a default's balance shows: its exposure, and whether its workout is over."""
 
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.arrays import Ints
 from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of
 from rnpv.contracts.schedules import Schedules
+from rnpv.histories.contracts.stated import number
 from rnpv.reading.notes import Notes
+from rnpv.reading.panel.gather import PanelMonths
 
 _FEWEST_TO_JUDGE = 40  # defaults
 _EXACT = 0.002  # of a recovery, as is the next
 _CLOSE = 0.1
+_LONG_AGO = 24  # months
+_FEWEST_LONG_AGO = 10  # defaults
 
 
-def reported_exposures(
+def scheduled_ages(loans: pd.DataFrame, month: pd.Series) -> Ints:
+    """The age of each loan in a month, within its term."""
+    age = (month - loans["origination_date"]).fillna(1).clip(1, loans["term"])
+    return np.asarray(age, np.int64)
+
+
+def _below_schedule(balance: pd.Series, loans: pd.DataFrame, schedules: Schedules) -> pd.Series:
+    """By how much a balance is under the one that was scheduled before the default."""
+    return schedules.balance(scheduled_ages(loans, loans["event"]) - 1) - balance
+
+
+def tape_exposures(
     rows: pd.DataFrame, schedules: Schedules, stated: str | None, notes: Notes
 ) -> pd.Series:
     """The EAD of the defaults that show a balance, with the interest of the month.
@@ -23,8 +39,7 @@ def reported_exposures(
     balance = rows["balance"].where((rows["status"] == "default") & (rows["balance"] > 0))
     recovered = rows["recovery"][balance.notna() & (rows["recovery"] > 0)]
     if len(recovered):
-        age = (rows["event"] - rows["origination_date"]).fillna(1).clip(1, rows["term"])
-        gap = (schedules.balance(age.to_numpy(np.int64) - 1) - balance)[recovered.index]
+        gap = _below_schedule(balance, rows, schedules)[recovered.index]
         if stated == "net" if stated else _seems_net(gap, recovered, rows["recovery"], notes):
             notes.understood.append("A default's balance is net of what it has recovered.")
             balance = balance.add(recovered, fill_value=0)
@@ -57,6 +72,36 @@ def _seems_net(gap: pd.Series, recovered: pd.Series, of_all: pd.Series, notes: N
             )
         )
     return bool(is_net)
+
+
+def panel_exposures(
+    loans: pd.DataFrame, schedules: Schedules, months: PanelMonths, stated: str | None
+) -> pd.Series:
+    """The EAD by the balance at default, with any recovery by then that this balance is net of."""
+    balance = pd.Series(number(loans, "balance_at_default"), loans.index)
+    flows = months.recoveries
+    if flows is not None:
+        early = flows[flows["month"] <= flows["loan"].map(months.facts["defaulted"])]
+        cash = early.groupby("loan")["recovery"].sum().reindex(loans.index, fill_value=0.0)
+        seems_net = (_below_schedule(balance, loans, schedules) - cash).abs() < _CLOSE * cash
+        balance += cash * (stated == "net" if stated else seems_net)
+    return balance.where(balance > 0) * (1 + loans["monthly_rate"])
+
+
+def panel_keeps_balances(
+    balance: pd.Series, months: PanelMonths, stated: str | None, notes: Notes
+) -> bool:
+    """Whether a written-off loan keeps its balance for ever, as stated or as most old ones do."""
+    if stated:
+        return stated == "permanent"
+    old = balance[months.facts["write_off_began"] < months.end - _LONG_AGO]
+    keeps = len(old) >= _FEWEST_LONG_AGO and (old > 0).mean() > 0.5
+    if keeps:
+        notes.understood.append(
+            "Most old defaults still show a balance, so the status default is read as the "
+            'write-off. If they are on the book, set "data.default_balance" to gross or net.'
+        )
+    return bool(keeps)
 
 
 def awaited_workouts(rows: pd.DataFrame, sound: pd.Series, notes: Notes) -> pd.Series:
