@@ -51,6 +51,14 @@ def real_data():
     return Path(folder)
 
 
+@pytest.fixture(scope="module")
+def blank_charts():
+    """For tests that publish many reports and look at none. Charts take two fifths of a run."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("rnpv.report.publish.to_svg", lambda *_: "")
+        yield
+
+
 @pytest.fixture(scope="session")
 def book():
     """A small synthetic book. Tests must not change it."""

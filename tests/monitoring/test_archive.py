@@ -17,12 +17,13 @@ from rnpv.monitoring.manifest import load_manifest
 from rnpv.runtime import publishing
 from rnpv.synthetic.book import Recipe, simulate
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("blank_charts")]
 BOOK = simulate(Recipe(loans=1500, months=60, seed=2))
 # A job that is killed when it reaches a function.
 DIES = """
 import os, pkgutil, signal, sys
-import rnpv
+import rnpv.report.publish
+rnpv.report.publish.to_svg = lambda *_: ""
 owner, name = sys.argv[1].rsplit(".", 1)
 setattr(pkgutil.resolve_name(owner), name, lambda *_: os.kill(os.getpid(), signal.SIGKILL))
 rnpv.recalibrate(sys.argv[2], sys.argv[3], replace=True)
@@ -38,7 +39,7 @@ def contents(root, pattern="20*/**/*"):
 
 
 @pytest.fixture(scope="module")
-def published(tmp_path_factory):
+def published(tmp_path_factory, blank_charts):
     path = tmp_path_factory.mktemp("job")
     for month in ("2025-10", "2025-11"):
         result = rnpv("recalibrate", tape(path, month), "--archive", path / "archive")

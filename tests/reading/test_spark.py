@@ -22,7 +22,10 @@ LENIENT = {"max_rejected_share": 0.05}
 
 @pytest.fixture(scope="module")
 def spark():
-    session = spark_session()
+    with pytest.MonkeyPatch.context() as patch:
+        # On so few rows, Java's optimising compiler costs more time than it saves.
+        patch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
+        session = spark_session()
     yield session
     session.stop()
 

@@ -45,7 +45,7 @@ def accepts_the_same_calls(released, current):
 
 
 @pytest.fixture(scope="module")
-def outcome(tmp_path_factory):
+def outcome(tmp_path_factory, blank_charts):
     return interface.next_month(tmp_path_factory.mktemp("released"))
 
 
