@@ -1,12 +1,16 @@
 """What loans that are in default already should still recover, by hand."""
 
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from exports import read
 from rnpv.basics.months import parse_month
-from rnpv.valuation.defaulted import final_recoveries
+from rnpv.model.timing import Workouts
+from rnpv.valuation.defaulted import final_recoveries, still_to_come
 from worked import flat_model, flat_segment, loan, panel, projection, tape
 
 MONTH = 1.06 ** (-1 / 12)
@@ -153,3 +157,85 @@ def test_an_old_default_on_a_panels_book_is_open_whatever_its_status(status):
     rows[-1] |= {"balance": 900, "recovery": 100}
     found = projection(panel({"a": [1, 2, 3, *rows]}), as_of="2026-03").defaulted.loans
     assert found["expected_recovery"].item() == pytest.approx(300)
+
+
+def test_each_default_has_the_rest_of_its_own_timing():
+    """Each is alone in its age, so 40% of its 1,010 comes by the shares that are left."""
+    timing = [0.02, 0.03, 0.05, 0.07, 0.11, 0.13, 0.17, 0.19, 0.23]
+    ages = {"a": 0, "b": 4, "c": 7}
+    loans = [failed(name, age) | {"rate": 0.12} for name, age in ages.items()]
+    found = book(*loans, workouts={"timing": timing}).defaulted
+    cash = np.array([np.pad(timing[age + 1 :], (0, age)) for age in ages.values()]) * 404
+    ahead = np.arange(1, 9)
+    assert found.loans["balance"].tolist() == [0, 0, 0]
+    assert found.cash == pytest.approx(cash.sum(axis=0))
+    assert found.loans["present_value"].to_numpy() == pytest.approx(cash @ MONTH**ahead)
+    assert found.at_own_rates == pytest.approx(cash @ 1.01**-ahead)
+
+
+@pytest.fixture(scope="module")
+def one_default():
+    return read(tape(failed("a", 3)), as_of="2025-12").history
+
+
+def defaults(history, cases):
+    """Copies of its one loan, with the columns of each case and its `age` since the default."""
+    table = pd.DataFrame(cases)
+    loans = history.loans.iloc[[0] * len(table)].reset_index(drop=True)
+    return replace(history, loans=loans.assign(**table, event=history.as_of - table["age"]))
+
+
+def to_come(history, workouts, owed=800.0):
+    count = len(history.loans)
+    return still_to_come(workouts, history, np.full(count, 0.4), np.full(count, owed), 12)
+
+
+@pytest.mark.parametrize("closed", [None, np.nan, 24_300], ids=["tape", "open", "closed"])
+def test_which_workouts_have_the_rest_of_the_mean_to_come(one_default, closed):
+    names = ("age", "balance", "recovery", "workout_open")
+    values = ([11, 12], [0, 0.5, 700], [np.nan, -40, 0, 0.5, 120, 900], [False, True])
+    cases = [dict(zip(names, case, strict=True)) for case in product(*values)]
+    extra = {} if closed is None else {"closed": closed}
+    found = to_come(defaults(one_default, [case | extra for case in cases]), Workouts())
+    for case, share in zip(cases, found, strict=True):
+        came = case["recovery"] if case["recovery"] > 0 else 0
+        is_young = case["age"] < 12
+        if case["workout_open"]:
+            is_open = True
+        elif case["balance"]:
+            is_open = is_young or not came or closed is np.nan
+        else:
+            is_open = is_young and np.isnan(case["recovery"])
+        assert share == pytest.approx(max(0.4 - came / 800, 0) if is_open else 0), case
+
+
+def test_a_record_of_open_workouts_serves_a_panel_and_no_tape(one_default):
+    workouts = Workouts(open=(0.5,))
+    case = {"age": 3, "balance": 700, "recovery": 40}
+    assert to_come(defaults(one_default, [case | {"closed": np.nan}]), workouts) == [0.2]
+    assert to_come(defaults(one_default, [case]), workouts) == pytest.approx([0.35])
+
+
+def test_what_is_due_of_finished_workouts_goes_to_the_open_and_then_by_what_is_unrecovered(
+    one_default,
+):
+    """Each of 800 has 0.7 of 320 due, so 672 in all. The open one takes 320 of that.
+
+    The other 352 is shared by the 480, 720 and 600 that would still be unrecovered.
+    """
+    cases = [{"age": 3 + n, "recovery": came} for n, came in enumerate([np.nan, 80, 200])]
+    late = {"age": 7, "recovery": 80}
+    found = to_come(defaults(one_default, [*cases, late]), Workouts(timing=(0.3, *[0] * 6, 0.7)))
+    shared = 352 * np.array([480, 720, 600]) / 1800
+    assert 800 * found == pytest.approx([320 + shared[0], shared[1], shared[2], 0])
+
+
+@pytest.mark.parametrize(("is_running", "young"), [(True, 320), (False, 90)])
+def test_without_a_timing_blanks_and_open_workouts_count_at_the_mean(is_running, young):
+    own = book(failed("a", 3, 90), failed("b", 20, 70), failed("c", 20), failed("d", 3))
+    p_bad = pd.Series([0.0], [parse_month("2025-12")])
+    zero = np.zeros(5, int)
+    history = own.portfolio.history
+    found = final_recoveries(history, own.assumptions, zero, p_bad, zero + 800.0, is_running)
+    assert found.amount.tolist() == pytest.approx([young, 70, 320, 320, 0])
+    assert found.estimated.tolist() == [is_running, False, True, True, False]

@@ -123,7 +123,7 @@ def still_to_come(
     young = age < workout_months
     held = loans["balance"] > 0
     is_open = loans["workout_open"] | (held & ~(recovered > 0)) | (young & recovered.isna())
-    if "closed" in loans:  # a panel's workout is open while it has a balance, whatever its status
+    if "closed" in loans:  # before format 5, a panel's `workout_open` went by the status alone
         is_open |= held & loans["closed"].isna()
     if not workouts.delay.longest:
         return np.clip(mean - so_far, 0, 1) * np.asarray(is_open | (held & young))
