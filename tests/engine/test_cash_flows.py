@@ -17,7 +17,7 @@ from engine.small_book import (
     positions,
 )
 from rnpv.contracts.schedules import ListedSchedules
-from rnpv.engine.forward import Losses, expected_cash, loan_losses
+from rnpv.engine.forward import Losses, expected_cash, loan_losses, month_by_month
 from rnpv.engine.model_points import ModelPoints
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Positions, RiskProfiles
@@ -150,3 +150,12 @@ def test_the_losses_of_two_scenarios_are_weighed_sum_by_sum():
     severe = Losses(0.06, 30, 22, 17)
     weighed = Losses.map(lambda one, other: 0.75 * one + 0.25 * other, mild, severe)
     assert vars(weighed) == pytest.approx({"pd": 0.03, "exposed": 15, "lost": 10, "ecl": 8})
+
+
+def test_each_loan_takes_the_chances_of_its_cohort():
+    cohorts, of_loan = positions().profiles.cohorts()
+    _, second_month, *_ = month_by_month(cohorts, outlook())
+    chances = second_month[of_loan]
+    assert chances.pd == pytest.approx([defaults_of(loan)[1, 0] for loan in LOANS])
+    lasting = [sum(end.chance for end in all_endings(loan) if end.ahead > 0) for loan in LOANS]
+    assert chances.by_state.sum(axis=0) == pytest.approx(lasting)

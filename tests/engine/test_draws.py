@@ -80,7 +80,9 @@ def test_segments_and_hazards_have_independent_errors_of_their_own():
     prepayment = np.log(variants.risks.prepayment[GOOD, :, 0, 0] / 0.03)
     assert_evenly_normal(first, 0.2)
     assert_evenly_normal(second, 0.35)
-    assert np.corrcoef([first, second, prepayment]) == pytest.approx(np.eye(3), abs=0.2)
+    errors = np.array([first, second, prepayment])
+    assert np.corrcoef(errors) == pytest.approx(np.eye(3), abs=0.2)
+    assert np.corrcoef(np.abs(errors)) == pytest.approx(np.eye(3), abs=0.2)
 
 
 def test_a_seed_gives_a_segment_the_same_errors_alone_as_with_others():

@@ -45,7 +45,13 @@ def kinds(points):
 
 @pytest.mark.parametrize(
     ("count", "balloon", "kind"),
-    [(12, 0, EveryLoan), (13, 0, RateGrid), (36, 900, EveryLoan), (37, 900, RateGrid)],
+    [
+        (3, 0, EveryLoan),
+        (12, 0, EveryLoan),
+        (13, 0, RateGrid),
+        (36, 900, EveryLoan),
+        (37, 900, RateGrid),
+    ],
 )
 def test_a_grid_is_used_once_it_is_less_work_than_the_loans_themselves(count, balloon, kind):
     # A grid has twelve points, and a balloon makes it thrice the work.

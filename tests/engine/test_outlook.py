@@ -215,12 +215,12 @@ def test_a_model_that_was_rolled_forward_meets_the_house_prices_of_later_months(
 
 @pytest.mark.parametrize("times", [0, 1, 2.5])
 def test_a_scenario_is_deepened_by_raising_its_multipliers_to_a_power(times):
-    usual = Outlook.of(model_with(levels={"default": 1.2, "prepayment": 0}), 5)
+    usual = Outlook.of(model_with(levels={"default": 0.7, "prepayment": 0}), 5)
     usual = replace(usual, drivers=straight_drivers("ltv"))
-    severe = Outlook.of(model_with(levels={"default": 1.2 * 1.5, "prepayment": 0}), 5)
+    severe = Outlook.of(model_with(levels={"default": 0.7 * 1.5, "prepayment": 0}), 5)
     tables = {"ltv": 1.1 * usual.drivers.tables["ltv"]}
     severe = replace(severe, drivers=replace(usual.drivers, tables=tables))
     risks = usual.towards(severe, times).month(0, profiles(ltv_band=0, paydown_band=0))[0, 0]
-    assert risks.default == pytest.approx(0.02 * 1.2 * (1.5 * 1.1) ** times)
+    assert risks.default == pytest.approx(0.02 * 0.7 * (1.5 * 1.1) ** times)
     assert risks.recovery_mean == pytest.approx(0.4 * 1.1**times)
     assert risks.prepayment == 0

@@ -117,6 +117,23 @@ def test_a_gain_or_a_risk_of_a_few_cents_still_has_its_ratios():
     assert (found.correlation, found.cv_limit) == (0, 0)
 
 
+@pytest.mark.parametrize("amount", [0.003, 731, 7.31e13])
+def test_rounding_is_taken_for_neither_gain_nor_risk_in_any_unit_of_money(amount):
+    loan = Loan.level(amount, 7, rate=0.12)
+    for rate in (ONE_PERCENT_A_MONTH, ONE_PERCENT_A_MONTH - 1e-13):
+        found = quote(application(loan, prepayment=0.1), [rate], [1], seed=1)[0]
+        assert (found.cv, found.cv_limit, found.correlation) == (None, None, None)
+
+
+@pytest.mark.parametrize("amount", [0.003, 731, 7.31e13])
+def test_the_break_even_rate_makes_up_for_the_expected_loss_in_any_unit_of_money(amount):
+    # Each month loses 5% × 60% of what is owed, whatever the term and the prepayments.
+    applied = application(Loan.level(amount, 7, rate=0.6), 0.05, 0.1)
+    found = quote(applied, [ONE_PERCENT_A_MONTH], [1], seed=1)[0]
+    assert found.break_even_rate == pytest.approx(12 * (1.01 / 0.97 - 1))
+    assert found.correlation == 0
+
+
 @pytest.mark.parametrize("error", [{"mean": 1e-4}, {"variance": -1e-3}, {"mean": np.nan}])
 def test_no_price_is_given_if_the_two_routes_disagree(monkeypatch, error):
     sound = quotes.forward_moments
@@ -180,3 +197,9 @@ def test_there_is_no_frontier_where_a_loss_is_too_likely_even_at_a_rate_of_zero(
     too_strict = frontier_of(applied, 1, 0.1)
     assert (too_strict.discount_rate, too_strict.se) == (None, None)
     assert frontier_of(applied, 1, 0.3).discount_rate == pytest.approx(1.1**12 - 1, rel=0.002)
+
+
+def test_the_error_of_a_frontier_at_the_edge_of_a_loss_looks_no_lower_than_a_rate_of_zero():
+    # A fifth of the paths lose, so the four standard errors around 21% span both outcomes.
+    point = frontier_of(application(Loan(100, [110]), 0.2), 1, 0.21)
+    assert point.se == pytest.approx((1.1**12 - 1) / 4, rel=0.002)

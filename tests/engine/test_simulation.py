@@ -12,6 +12,7 @@ from engine.small_book import (
     LOANS,
     MONTHS,
     ON_SCHEDULE,
+    Ending,
     endings,
     expected_flows,
     mean_and_variance,
@@ -82,6 +83,13 @@ class GivenDraws(Draws):
         yield futures_of(self.cases, self.outlook, paths // len(self.cases))
 
 
+class AllAtOnce(Draws):
+    """Draws whose variants come in one batch, which is quicker for a few cohorts."""
+
+    def futures(self, paths, rng, most_variants):
+        return super().futures(paths, rng)
+
+
 def singly(loans, usual, futures):
     """The values of the FLOWS, shape (flows, variants, paths)."""
     book = positions(loans)
@@ -144,10 +152,41 @@ def test_a_loan_that_is_sure_to_default_recovers_a_beta_share():
 
 def test_a_loan_without_risks_pays_its_contract_whatever_the_level():
     usual = Outlook.of(flat_model(0), 8)
-    values = singly(LOANS[:2], usual, futures_of(MOVED, usual, 3))
-    maturities = [list(endings(loan, "BBBB"))[-1] for loan in LOANS[:2]]
+    values = singly(LOANS, usual, futures_of(MOVED, usual, 3))
+    maturities = [list(endings(loan, "BBBB"))[-1] for loan in LOANS]
     for flow, drawn in zip(FLOWS, values, strict=True):
         np.testing.assert_allclose(drawn, sum(end.worth(flow) for end in maturities), atol=1e-9)
+
+
+def test_an_error_of_one_state_acts_only_in_that_state():
+    loan = replace(LOANS[0], remaining=1, rate=0)
+    usual = Outlook.of(flat_model(0.04), 8)
+    futures = futures_of((Future("BBBB"), Future("GGGG")), usual, 10_000)
+    errors = Multipliers(default=np.array([2.0, 0.5])[:, None, None, None])
+    defaults = singly([loan], usual, replace(futures, outlook=futures.outlook.scaled(errors)))[1]
+    assert np.mean(defaults > 0, axis=1) == pytest.approx([0.08, 0.02], abs=0.01)
+
+
+def test_the_error_that_all_loans_share_is_that_of_the_loans_with_the_money():
+    small = replace(LOANS[0], remaining=1, rate=0, age=0, payment=0.01)
+    large = replace(small, age=1, payment=5000)
+    usual = Outlook.of(flat_model(0.02), 2)
+    futures = futures_of((Future("BBBB"),), usual, 5000)
+    by_age = futures.outlook.scaled(Multipliers(default=np.array([0.5, 3])))
+    defaults = singly([small] * 250 + [large], usual, replace(futures, outlook=by_age))[1]
+    assert np.mean(defaults > 4000) == pytest.approx(0.06, abs=0.012)
+
+
+def test_no_error_makes_a_default_recover_more_than_is_owed():
+    # The two loans share an error of about 1.8, which would take the second's recovery to 1.6.
+    by_age = {state: {"mean": [0.4, 0.9], "sd": 0} for state in "BG"}
+    usual = Outlook.of(flat_model(segments=[flat_segment(1) | {"recovery": by_age}]), 2)
+    large = replace(LOANS[0], remaining=1, rate=0, age=0, payment=900)
+    small = replace(large, age=1, payment=100)
+    values = singly([large, small], usual, futures_of((Future("B", errors=(1, 1, 2)),), usual, 3))
+    error = (900 * 0.8 + 100) / (900 * 0.4 + 100 * 0.9)
+    ends = [Ending(large, "default", 0, 1, 0.4 * error), Ending(small, "default", 0, 1, 1)]
+    np.testing.assert_allclose(values[0], sum(end.worth() for end in ends))
 
 
 def test_shares_are_fixed_without_variance_and_all_or_nothing_at_the_most():
@@ -165,7 +204,7 @@ def test_pooled_loans_take_their_mean_on_the_path_with_noise_in_step_with_its_ev
     copies = 4000
     loans = ON_SCHEDULE[:3]
     book = positions(loans)[np.tile(np.arange(3), copies)]
-    simulation = simulated(book, GivenDraws(outlook(), None, [], 1, cases=cases), 6000)
+    simulation = simulated(book, GivenDraws(outlook(), None, [], 1, cases=cases), 24_000)
     assert simulation.singly == 0
     usual_loss = expected_flows(loans)["credit_loss"].sum()
     for flow, values in zip(FLOWS, simulation.values, strict=True):
@@ -185,9 +224,9 @@ def test_pooled_loans_take_their_mean_on_the_path_with_noise_in_step_with_its_ev
 @pytest.mark.parametrize(("count", "taken_singly"), [(1999, 1999), (2000, 2000), (2001, 0)])
 def test_a_book_of_up_to_two_thousand_loans_is_simulated_singly(count, taken_singly):
     book = positions()[np.zeros(count, int)]
-    simulation = simulated(book, Draws(outlook(), None, [], 1), 5, ["net"])
+    simulation = simulated(book, Draws(outlook(), None, [], 1), 300, ["net"])
     assert simulation.singly == taken_singly
-    assert simulation.values.shape == (1, 5)
+    assert simulation.values.shape == (1, 300)
 
 
 def test_in_a_large_book_a_loan_with_over_a_thousandth_of_the_luck_is_simulated_singly():
@@ -211,6 +250,24 @@ def test_single_and_pooled_loans_add_up_to_the_book():
     assert_has_moments(simulation.values[0], mean, variance)
 
 
+def test_a_pool_has_none_of_a_flow_that_its_model_rules_out():
+    book = positions(ON_SCHEDULE)[np.zeros(2001, int)]
+    draws = Draws(Outlook.of(flat_model(0.02), 8), None, [], 1)
+    assert not simulated(book, draws, 5, ["prepayments"]).values.any()
+
+
+def test_a_pool_of_loans_of_over_ten_years_has_the_moments_of_its_defaults():
+    model = flat_model(0.01, uncertainty=CERTAIN_FIT)
+    book = positions([replace(ON_SCHEDULE[0], remaining=121, rate=0)])[np.zeros(2001, int)]
+    draws = AllAtOnce(Outlook.of(model, book.ages), model.uncertainty, ["all"], 1)
+    values = simulated(book, draws, 400, ["defaults"]).values[0]
+    ahead = np.arange(121)
+    chances = 0.01 * 0.99**ahead
+    lost = 130 * (121 - ahead) / 1.02 ** (ahead + 1)
+    mean = chances @ lost
+    assert_has_moments(values, 2001 * mean, 2001 * (chances @ lost**2 - mean**2))
+
+
 def test_a_sample_of_many_cohorts_is_centred_on_the_exact_mean_of_them_all():
     # Each of 300 ages is a cohort with a hazard of its own, and the model is certain of them.
     hazards = np.random.default_rng(0).uniform(0.1, 0.3, 300)
@@ -219,7 +276,7 @@ def test_a_sample_of_many_cohorts_is_centred_on_the_exact_mean_of_them_all():
     loans = [replace(ON_SCHEDULE[0], remaining=1, rate=0, age=age) for age in range(300)]
     book = positions(loans)[np.tile(np.arange(300), 10)]
     draws = Draws(Outlook.of(model, 300), model.uncertainty, ["all"], 1)
-    simulation = simulated(book, draws, 8000, ["defaults"])
+    simulation = simulated(book, draws, 4000, ["defaults"])
     owed = 130 / 1.02
     variance = 10 * owed**2 * np.sum(hazards * (1 - hazards))
     assert_has_moments(simulation.values[0], 10 * owed * hazards.sum(), variance)

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from books import pooled
+from books import changed, moments_of, monthly, pairwise, pooled, random_book
 from engine.small_book import (
     LOANS,
     ON_SCHEDULE,
@@ -80,11 +80,13 @@ def test_loans_on_a_grid_of_rates_have_their_own_shares():
 
 def test_without_cohorts_only_the_systematic_variance_is_left_out():
     loans = positions()
-    totals = BookMoments(ModelPoints.of(loans), outlook(), measure(loans), None).totals(P_BAD)
+    book = BookMoments(ModelPoints.of(loans), outlook(), measure(loans), None)
+    totals = book.totals(P_BAD)
     expected = shares_by_path(LOANS, P_BAD)
     assert totals.present_value == pytest.approx(expected["present_value"].sum())
     assert totals.diversifiable == pytest.approx(expected["diversifiable"].sum())
     assert totals.systematic == 0
+    assert not book.shares(P_BAD).systematic.any()
 
 
 def test_a_book_that_cannot_default_or_prepay_has_no_variance():
@@ -124,3 +126,15 @@ def test_the_dense_variance_of_each_variant_is_that_of_the_books_mean_over_the_p
     alone = dense_variance(pooled(loans), outlook(), measure(loans, flow))
     assert by_variant == pytest.approx(expected)
     assert alone == pytest.approx(expected[-1])
+
+
+def test_loans_that_mature_month_after_month_have_the_covariances_of_their_pairs():
+    model, loans, _ = random_book(3, loans=7, months=7)
+    loans = changed(loans, remaining=np.arange(1, 8), unpaid=np.zeros(7, int))
+    usual = Outlook.of(model, loans.ages)
+    book = moments_of(loans, usual, monthly(0.005))
+    _, covariances = pairwise(model, loans, 1 / 1.005, model.p_bad_now)
+    shares = book.shares(model.p_bad_now)
+    assert shares.systematic + shares.diversifiable == pytest.approx(covariances.sum(axis=1))
+    dense = dense_variance(pooled(loans), usual, book.measure)
+    assert dense + shares.diversifiable.sum() == pytest.approx(covariances.sum())
