@@ -63,10 +63,10 @@ def test_each_variant_has_the_flows_of_its_own_start():
 
 @pytest.mark.parametrize("amount", [0.5, 730])
 def test_the_cpr_is_the_monthly_prepayment_rate_over_a_year(amount):
-    model = flat_model(segments=[flat_segment(default=0, prepayment=0.03)])
+    model = flat_model(segments=[flat_segment(default=0, prepayment=0.08)])
     cash = expected_cash(pooled(bullets([amount], [3])), Outlook.of(model, 3))
     # Nothing is left to prepay in the month of maturity.
-    assert cash.cpr == pytest.approx([1 - 0.97**12, 1 - 0.97**12, 0])
+    assert cash.cpr == pytest.approx([1 - 0.92**12, 1 - 0.92**12, 0])
 
 
 def test_the_twelve_month_loss_stops_after_the_twelfth_month():

@@ -164,7 +164,7 @@ def test_the_frontier_of_a_vast_portfolio_is_the_yield_of_its_expected_cash():
 
 @pytest.mark.parametrize("growth", [0.0003, 0.004, 0.0171, 0.06, 0.35, 1.7])
 def test_the_frontier_of_a_safe_loan_is_its_own_rate_however_low_or_high(growth):
-    point = frontier_of(application(Loan(100, [100 * (1 + growth)])), 1)
+    point = frontier_of(application(Loan(0.7, [0.7 * (1 + growth)])), 1)
     assert (1 + point.discount_rate) ** (1 / 12) - 1 == pytest.approx(growth, rel=0.002)
 
 

@@ -221,7 +221,7 @@ def test_pooled_loans_take_their_mean_on_the_path_with_noise_in_step_with_its_ev
             assert_has_moments(drawn, copies * mean, copies * luck * severity)
 
 
-@pytest.mark.parametrize(("count", "taken_singly"), [(1999, 1999), (2000, 2000), (2001, 0)])
+@pytest.mark.parametrize(("count", "taken_singly"), [(3, 3), (2000, 2000), (2001, 0)])
 def test_a_book_of_up_to_two_thousand_loans_is_simulated_singly(count, taken_singly):
     book = positions()[np.zeros(count, int)]
     simulation = simulated(book, Draws(outlook(), None, [], 1), 300, ["net"])

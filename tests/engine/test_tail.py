@@ -12,9 +12,9 @@ VALUES = np.array([31.0, -9, 12, 45, 3, 27, 18, 60, 22, 39, 52])
 
 
 def test_the_chance_of_loss_counts_only_what_is_strictly_below():
-    # The error is that of a proportion, with one more draw on each side: 3 in 13.
-    chance = chance_below(VALUES, 12)
-    assert (chance.value, chance.se) == pytest.approx((2 / 11, sqrt(3 * 10 / 11) / 13))
+    # The error is that of a proportion, with one more draw on each side: 4 in 13.
+    chance = chance_below(VALUES, 18)
+    assert (chance.value, chance.se) == pytest.approx((3 / 11, sqrt(4 * 9 / 11) / 13))
 
 
 def test_value_at_risk_is_the_fall_from_the_mean_to_the_quantile():
