@@ -237,11 +237,11 @@ def test_batches_of_variants_are_the_same_variants_in_the_same_order():
 def test_a_model_without_errors_has_no_variants_and_draws_only_its_states(given, p_bad):
     draws = replace(draws_of(None, months=1, p_bad_now=0.3), p_bad=given)
     assert list(draws.variants()) == []
-    (futures,) = futures_of(draws, 23_456, whole=True)
-    assert futures.levels is None
-    assert futures.states.shape == (1, 1, 23_456)
-    assert np.mean(futures.states == BAD) == pytest.approx(p_bad, abs=0.01)
-    assert sum(batch.states.size for batch in futures_of(draws, 23_456)) == 23_456
+    batches = futures_of(draws, 23_456)
+    assert all(futures.levels is None for futures in batches)
+    states = np.concatenate([futures.states for futures in batches], axis=-1)
+    assert states.shape == (1, 1, 23_456)
+    assert np.mean(states == BAD) == pytest.approx(p_bad, abs=0.01)
 
 
 def test_a_new_loan_meets_its_variants_risks_in_each_paths_state_and_level():

@@ -158,6 +158,24 @@ def test_a_loan_without_risks_pays_its_contract_whatever_the_level():
         np.testing.assert_allclose(drawn, sum(end.worth(flow) for end in maturities), atol=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("default", "prepayment", "level", "chances"),
+    [
+        (0.02, 0.08, 3, [0.06, 0.24]),
+        (0.05, 0.15, 3, [0.15, 0.45]),
+        (0.2, 0.0, 3, [0.6, 0.0]),
+        (0.1, 0.3, 4, [0.4, 0.6]),
+    ],
+)
+def test_a_high_hazard_is_multiplied_in_full_by_its_level(default, prepayment, level, chances):
+    loan = replace(ON_SCHEDULE[0], remaining=2, rate=0)
+    usual = Outlook.of(flat_model(segments=[flat_segment(default, prepayment)]), 8)
+    levels = (level, 0, 0, 0)
+    futures = futures_of((Future("BBBB", levels, levels),), usual, 40_000)
+    _, defaults, prepayments = singly([loan], usual, futures)
+    assert [np.mean(defaults > 1), np.mean(prepayments > 1)] == pytest.approx(chances, abs=0.01)
+
+
 def test_an_error_of_one_state_acts_only_in_that_state():
     loan = replace(LOANS[0], remaining=1, rate=0)
     usual = Outlook.of(flat_model(0.04), 8)

@@ -84,15 +84,14 @@ class Draws:
             yield batch.in_market(replace(batch.market, levels=levels))
 
     def futures(
-        self, paths: int, rng: np.random.Generator, most_variants: int = COUNT, whole: bool = False
+        self, paths: int, rng: np.random.Generator, most_variants: int = COUNT
     ) -> Iterator[Futures]:
-        """At least `paths` futures, in batches of bounded size unless they are wanted `whole`."""
+        """At least `paths` futures, in batches of bounded size."""
         if self.uncertainty is None:
             start = float(self.outlook.market.p_bad) if self.p_bad is None else self.p_bad
             outlook = self.outlook.from_each([start])
-            step = paths if whole else _PATHS_AT_ONCE
-            for first in range(0, paths, step):
-                states = outlook.market.sample_paths(min(step, paths - first), rng)
+            for first in range(0, paths, _PATHS_AT_ONCE):
+                states = outlook.market.sample_paths(min(_PATHS_AT_ONCE, paths - first), rng)
                 yield Futures(outlook, states[:, None])
             return
         each = -(-paths // COUNT)

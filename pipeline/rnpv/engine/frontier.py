@@ -57,7 +57,7 @@ def frontier_points(
     for start in starts:
         rng = np.random.default_rng(seed)
         p_bad = None if start == "now" else application.model.starts[start]
-        futures = application.draws(loan.term, seed, p_bad).futures(paths, rng, whole=True)
+        futures = application.draws(loan.term, seed, p_bad).futures(paths, rng)
         risks = Risks.stack([batch.of_new_loan(loan.term) for batch in futures], np.hstack)
         for size in portfolio_sizes:
             edge = quantile(_yields(_cash(loan, risks, size, rng), loan), loss_chance, floor=0.0)

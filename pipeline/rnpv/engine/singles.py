@@ -21,6 +21,11 @@ from rnpv.model.segments import Multipliers, Risks
 _PAIRS_AT_ONCE = 1 << 18  # of a loan and a path
 _LOANS_FOR_ERRORS = 200
 _CERTAIN = 40.0  # a cumulative hazard that no exponential draw survives
+_DUST = 1e-12
+
+
+def _cumulative_hazard(chance: Floats) -> Floats:
+    return np.asarray(-np.log(np.maximum(1 - chance, np.exp(-_CERTAIN))))
 
 
 def draw_shares(mean: Floats, variance: Floats, rng: np.random.Generator) -> Floats:
@@ -48,7 +53,10 @@ class Singles:
         self._rolling = (outlook.roll_rate(loans.profiles)[:, None] * (ahead == 0)).ravel()
         in_term = (ahead < loans.profiles.remaining[:, None]).ravel()
         worst = (self._risks.default + self._risks.prepayment).max(axis=0) * in_term
-        self._tick = -np.log(np.maximum(1 - worst, np.exp(-_CERTAIN)))
+        self._tick = _cumulative_hazard(worst)
+        # The part of a late loan's default that is under way does not move with a path's level.
+        movable = (worst - self._rolling) / np.maximum(1 - self._rolling, _DUST)
+        self._peak = movable.reshape(-1, loans.months).max(axis=1).clip(_DUST)
         self._clock = np.append(0, np.cumsum(self._tick))
 
         largest = np.argsort(-loans.balance, kind="stable")[:_LOANS_FOR_ERRORS]
@@ -108,25 +116,25 @@ class Singles:
         under the path's highest hazard, and leaves there with the chance that the month really has.
         """
         paths = states.shape[1]
-        highest = np.maximum(multipliers.default, multipliers.prepayment).max(axis=0)
-        speed = np.maximum(highest, 1.0) ** 1.1  # a chance is less than its hazard's log
+        speed = self._speeds(multipliers).ravel()
         firsts = np.arange(0, len(self._tick), self._months)
         path = np.tile(np.arange(paths), len(firsts))
         row = np.repeat(firsts, paths)
         end = row + self._months
         changes = np.zeros((len(self._claim), paths))
         while len(row):
-            time = self._clock[row] + rng.standard_exponential(len(row)) / speed[path]
+            time = self._clock[row] + rng.standard_exponential(len(row)) / speed
             inside = np.flatnonzero(time < self._clock[end])
             path = path[inside]
             end = end[inside]
+            speed = speed[inside]
             row = np.searchsorted(self._clock, time[inside], side="right") - 1
 
             month = row % self._months
             risks = self._risks[states[month, path], row]
             times = multipliers[month, path]
             default = self._rolling[row] + (risks.default - self._rolling[row]) * times.default
-            dice = rng.random(len(row)) * -np.expm1(-speed[path] * self._tick[row])
+            dice = rng.random(len(row)) * -np.expm1(-speed * self._tick[row])
             failed = dice < default
             stayed = dice >= default + risks.prepayment * times.prepayment
 
@@ -140,7 +148,17 @@ class Singles:
             path = path[stayed]
             row = row[stayed] + 1
             end = end[stayed]
+            speed = speed[stayed]
         return changes
+
+    def _speeds(self, multipliers: Multipliers) -> Floats:
+        """How much faster each loan's clock must run on each path, shape (loans, paths).
+
+        A cumulative hazard grows faster than its chance, and most so in the loan's riskiest month.
+        """
+        highest = np.maximum(multipliers.default, multipliers.prepayment).max(axis=0)
+        chance = np.minimum(np.outer(self._peak, np.maximum(highest, 1.0)), 1.0)
+        return np.where(highest > 1, highest * _cumulative_hazard(chance) / chance, 1.0)
 
 
 def _owed(loans: Positions) -> Owed:
