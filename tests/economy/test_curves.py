@@ -12,6 +12,7 @@ from rnpv.contracts.discounting import DiscountCurve
 from rnpv.economy.curves import Rates, rates_of
 from rnpv.params import ValuationParams
 
+pytestmark = pytest.mark.usefixtures("one_database")
 MODEL = ROOT / "tests/cases/model.json"
 NOW = parse_month("2025-12")
 HEADER = "loan_id,origination_date,amount,term,rate,status,event_date,balance"

@@ -10,6 +10,7 @@ from rnpv.economy.forecast import brought_up_to, outside_world, true_future
 from rnpv.model.economy import Economy
 from series_files import FIRST, MONTHS, NOW, VALUES, fred
 
+pytestmark = pytest.mark.usefixtures("one_database")
 LONG = pd.period_range(end="2025-12", periods=700, freq="M")
 
 

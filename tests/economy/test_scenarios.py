@@ -12,6 +12,8 @@ from rnpv.model.economy_paths import EconomyPaths
 from rnpv.params import ScenarioSetting
 from series_files import FIRST, NOW, PRICES, VALUES, fred, world, written
 
+pytestmark = pytest.mark.usefixtures("one_database")
+
 
 def scenario(folder, values, **settings):
     rows = "".join(f"2026 Q{n + 1},{value}\n" for n, value in enumerate(values))
@@ -207,6 +209,9 @@ def test_a_jump_and_a_missing_series_are_noted(tmp_path, start, is_noted):
         ("unemployment", [6, 47.9], [6, 48]),
         ("market_rate", [0.1, 0.245], [0.1, 0.24]),
         ("market_rate", [6, 47.9], [6, 48]),
+        ("unemployment", [3, 6], [0.5, 6]),
+        ("market_rate", [1, 2], [0.01, 0.02]),
+        ("credit_cycle", [1, 2], [100, 200]),
     ],
 )
 def test_a_path_far_from_its_series_is_in_another_unit(tmp_path, role, allowed, refused):
@@ -224,6 +229,16 @@ def test_another_series_must_start_within_ten_deviations_and_a_logged_one_stays_
     assert (found.paths, found.notes) == ({"x": (16, 0.4)}, ())
     with pytest.raises(InputError, match="in the same unit"):
         read(tmp_path, model, monthly("x", [16.1, 5]))
+
+
+@pytest.mark.parametrize(("allowed", "refused"), [(37.4, 37.6), (-12.4, -12.6)])
+def test_the_ten_deviations_count_from_the_last_value_either_way(tmp_path, allowed, refused):
+    """The deviation is 2.5, and the last value 12.5."""
+    past = {"first_month": "2024-01", "values": [7.5] * 12 + [12.5] * 12, "normal": 10}
+    model = paper_model(economy={"as_of": "2025-12", "series": {"x": past}})
+    assert read(tmp_path, model, monthly("x", [allowed, 99]))[0].paths == {"x": (allowed, 99)}
+    with pytest.raises(InputError, match="in the same unit"):
+        read(tmp_path, model, monthly("x", [refused, 10]))
 
 
 SEVERAL = (
