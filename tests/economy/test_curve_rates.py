@@ -58,7 +58,7 @@ def test_a_par_curve_of_bills_alone_ends_at_its_last_yield(tmp_path):
     assert factors[[2, 5]] == pytest.approx([1.0155**-0.5, 1 / 1.0155])
 
 
-@pytest.mark.parametrize(("months", "curve_months"), [(3, 2), (7, 200)])
+@pytest.mark.parametrize(("months", "curve_months"), [(3, 2), (11, 4), (7, 200)])
 def test_a_scenarios_short_rate_halves_its_gap_from_the_curve_every_two_years(months, curve_months):
     forwards = [0.021 + 0.0001 * month for month in range(curve_months)]
     short_rate = [0.083 - 0.002 * month for month in range(months)]

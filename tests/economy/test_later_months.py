@@ -69,18 +69,17 @@ def test_a_series_must_be_whole_from_a_year_before_the_first_loan(tmp_path):
         outside_world(files, FIRST - 1, NOW)
 
 
-@pytest.mark.parametrize(("months", "is_measured"), [(36, False), (37, True)])
-def test_a_correlation_needs_two_years_of_shared_yearly_changes(tmp_path, months, is_measured):
-    """One series ends a month before the other, so they share 23 changes or 24."""
+@pytest.mark.parametrize(("months", "trust"), [(36, None), (37, 0.38), (41, 0.4156)])
+def test_a_correlation_needs_two_years_of_shared_yearly_changes(tmp_path, months, trust):
+    """They share n = 23, 24 or 28 changes, which count for 0.95 n / (n + 36)."""
     files = {
         "a": fred(tmp_path, VALUES.tail(months), "a.csv"),
         "b": fred(tmp_path, VALUES[:-1], "b.csv"),
         "c": fred(tmp_path, -VALUES, "c.csv"),
     }
     economy, _ = outside_world(files, NOW - 20, NOW, hindsight=True)
-    trust = 0.38  # 0.95 × 24 / (24 + 36)
-    expected = ((1, trust, -trust), (trust, 1, -trust), (-trust, -trust, 1))
-    assert economy.correlation == (expected if is_measured else ())
+    expected = ((1, trust, -trust), (trust, 1, -trust), (-trust, -trust, 1)) if trust else ()
+    assert economy.correlation == expected
 
 
 def valued_in_november(folder, text, keep_dates=False):

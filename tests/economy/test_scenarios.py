@@ -270,6 +270,7 @@ def test_one_file_may_hold_several_scenarios(tmp_path):
         ({"unemployment": 5}, "date,unemployment 2026-01,5 2026-02,5 2026-02,6", "there twice"),
         ({"unemployment": 5}, "date,unemployment 2026-01,5 2026-02,5 2026-05,6", "a long gap"),
         ({}, monthly("short_rate", [0.1, 0.12]), "percent or fractions"),
+        ({}, monthly("short_rate", [0.22, 0.25]), "percent or fractions"),
         ({"house_prices": 300}, monthly("house_prices", [2, 2.1]), "and not its growth"),
         ({"house_prices": 300}, monthly("house_prices", [100, 49]), "and not its growth"),
         ({"house_prices": 300}, monthly("house_prices", [1, 0.9]), "and not its growth"),
