@@ -257,6 +257,7 @@ def test_a_curve_says_how_it_was_understood(tmp_path, text, words):
     ("text", "cause"),
     [
         ("tenor,zero\n1Y,2\n12M,3\n", "each tenor must be given once"),
+        ("tenor,zero\n6M,3\n365D,3.1\n1Y,3.2\n", "each tenor must be given once"),
         ("tenor,zero\n0M,2\n1Y,3\n", "from a day to 100 years"),
         ("months,zero\n1,2\n1201,3\n", "from a day to 100 years"),
         ("tenor,zero\n1Y,-5\n2Y,3\n", "are no curve"),

@@ -348,3 +348,10 @@ def test_a_panel_that_keeps_balances_writes_off_by_its_status(basis, closing):
         snapshots.append(replace(month(as_of, loans, basis=basis), history=history))
     total = rolled(*snapshots)["total"]
     assert total[["opening", "written_off", "closing"]].tolist() == [600, -1000, closing]
+
+
+def test_a_small_recovery_shows_beside_a_large_allowance():
+    large = loan("large", amount=5e9, balance=5e9)
+    then = month("2025-12", tape(large, LOST))
+    now = month("2026-01", tape(large, LOST | {"recovery": 103}))
+    assert rolled(then, now)["total"][["recovery_gains", "recovered"]].tolist() == [-3, 3]

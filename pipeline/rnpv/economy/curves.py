@@ -189,7 +189,8 @@ def _in_months(text: str, unit: str = "") -> float:
     spans = re.findall(_SPAN, text + unit if re.fullmatch(r"\d+([.,]\d+)?", text) else text)
     if not spans or re.search(r"\d{4}\W|\W\d{4}", text):
         return np.nan
-    return sum(float(count.replace(",", ".")) * _MONTHS[name[0].lower()] for count, name in spans)
+    months = sum(float(count.replace(",", ".")) * _MONTHS[name[0].lower()] for count, name in spans)
+    return round(months, 12)  # so that 365D and 1Y are one tenor
 
 
 def _from_a_list(grid: Grid, tenor_columns: list[int], as_of: int) -> YieldCurve:

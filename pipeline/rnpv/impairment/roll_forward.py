@@ -35,7 +35,9 @@ MOVEMENTS = {
 EXPENSE = tuple(MOVEMENTS)[1:-3]
 """The causes that pass through profit and loss. Together they are the provision expense."""
 COLUMNS = (*(f"stage_{stage}" for stage in STAGES), "overlay")
-_DUST = 1e-7
+_STORED_DUST = 1e-7
+"""A share of the allowance that is only the rounding of last month's stored figures."""
+_DUST = 1e-12
 
 
 def roll_forward(
@@ -118,9 +120,10 @@ def roll_forward(
         "recovered": recovered,
     }
     closing = np.array([*now.by_stage["allowance"], now.overlay])
-    dust = _DUST * max(np.abs(closing).sum(), np.abs(published).sum(), 1.0)
-    if np.abs(sum(rows.values()) - closing).max() > dust:
+    size = max(np.abs(closing).sum(), np.abs(published).sum(), 1.0)
+    if np.abs(sum(rows.values()) - closing).max() > _STORED_DUST * size:
         raise ArithmeticError("The roll-forward misses the published allowance.")
+    rows["method"] *= np.abs(rows["method"]) > _STORED_DUST * size
     table = pd.DataFrame(rows | {"closing": closing}, COLUMNS).T
     table["total"] = table.sum(axis=1)
-    return table.mask(table.abs() <= dust, 0.0).rename_axis("cause").reset_index()
+    return table.mask(table.abs() <= _DUST * size, 0.0).rename_axis("cause").reset_index()
