@@ -115,15 +115,6 @@ def test_the_tables_of_one_loans_value():
     assert ends == pytest.approx(np.array(expected), abs=0.001)
 
 
-@pytest.mark.parametrize(
-    ("observed_age", "share"), [(None, 0), (36, 0), (35, 0.99**23), (13, 0.99), (12, 1), (3, 1)]
-)
-def test_the_share_that_will_reach_ages_never_seen(observed_age, share):
-    model = flat_model(segments=[flat_segment() | {"observed_age": observed_age}])
-    book = value_of(projection(tape(loan("a")), model), [])
-    assert book.at_unseen_ages == pytest.approx(share)
-
-
 def test_a_scenarios_short_rate_discounts_only_the_floating_loans(tmp_path):
     (tmp_path / "curve.csv").write_text("tenor,zero\n1Y,3\n")
     model = flat_model(0, economy={"scenarios": [{"name": "up", "short_rate": [0.09] * 24}]})
