@@ -1,12 +1,16 @@
 """Scenarios, sensitivities and the reverse stress test, against sums by hand."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from builders import projected
+from exports import read
 from rnpv.basics.months import format_month
 from rnpv.model.economy import Driver, Economy
-from rnpv.params import ScenarioSetting
+from rnpv.params import Params, ScenarioSetting
 from rnpv.valuation.scenarios import (
     in_words,
     rate_risk,
@@ -15,7 +19,7 @@ from rnpv.valuation.scenarios import (
     run_stress,
     scenario_warnings,
 )
-from worked import SLOPE, economy, flat_model, flat_segment, loan, projection, tape
+from worked import SLOPE, TODAY, economy, flat_model, flat_segment, loan, tape
 
 X = 0.01
 
@@ -30,8 +34,15 @@ def worth(hazards, prepayment=0.0, recovery=0.4, rate=0.06):
     return value
 
 
-def one_loan(model=None, months=24, status="active", **cells):
-    return projection(tape(loan("a", status, rate=12 * X, term=12 + months, **cells)), model)
+@cache
+def one_loans_history(months, status, event_date):
+    row = loan("a", status, rate=12 * X, term=12 + months, event_date=event_date)
+    return read(tape(row), as_of=TODAY).history
+
+
+def one_loan(model=None, months=24, status="active", event_date=None):
+    params = Params(valuation={"late_roll_rates": [0.5]})
+    return projected(model or flat_model(), one_loans_history(months, status, event_date), params)
 
 
 def test_each_shock_and_its_words():
@@ -123,6 +134,59 @@ def test_no_downturn_does_that_to_a_safe_book_or_to_one_without_a_margin(default
     assert run_stress(one_loan(flat_model(default))).default_multiple is None
 
 
+@pytest.mark.parametrize(("needed", "found"), [(1.01, 1.01), (49.7, 49.7), (50.3, None)])
+def test_a_downturn_of_up_to_fifty_times_is_sought_and_leaves_prepayments_alone(needed, found):
+    at_par = brentq(lambda hazard: worth([hazard] * 24, 0.02) - 1000, 0, 0.1)
+    model = flat_model(segments=[flat_segment(at_par / needed, prepayment=0.02)])
+    assert run_stress(one_loan(model)).default_multiple == found
+
+
+def test_a_downturn_is_sought_however_small_the_margin():
+    """At this hazard the loan is worth 30 cents more than its balance."""
+    default = brentq(lambda hazard: worth([hazard] * 24) - 1000.3, 0, 0.1)
+    assert run_stress(one_loan(flat_model(default))).default_multiple == 1.0
+
+
+@pytest.mark.parametrize(("needed", "found"), [(0.37, 0.37), (9.8, 9.8), (10.2, None)])
+def test_the_worst_scenario_is_made_up_to_ten_times_as_deep(needed, found):
+    """The slump's rise in unemployment takes the hazard to par when it is `needed` times over."""
+    at_par = brentq(lambda hazard: worth([hazard] * 24) - 1000, 0, 0.1)
+    rise = np.log(at_par / 0.002) / SLOPE / needed
+    slump = {"name": "slump", "paths": {"unemployment": [5 + rise] * 24}}
+    stress = run_stress(one_loan(flat_model(0.002, economy=economy([slump]))))
+    assert (stress.worst, stress.worst_multiple) == ("slump", found)
+
+
+def test_a_scenario_of_shocks_is_valued_without_series_and_has_no_paths_to_deepen():
+    scenarios = [{"name": "shock", "default_multiplier": 3, "weight": 1}]
+    stress = run_stress(one_loan(flat_model(economy={"scenarios": scenarios})))
+    usual = worth([0.01] * 24)
+    shocked = worth([0.03] * 24)
+    assert stress.scenarios["change"].tolist() == pytest.approx([0, shocked - usual])
+    assert stress.weighted_value == pytest.approx(shocked)
+    assert stress.losses.index.tolist() == list(range(2 * 8))
+    assert stress.paths.empty
+    assert stress.worst is None
+
+
+def test_series_without_scenarios_give_the_models_own_projection():
+    stress = run_stress(one_loan(flat_model(economy=economy())))
+    assert stress.scenarios["name"].tolist() == ["As modelled"]
+    assert stress.weighted_value is None
+    quarters = [f"{year}-{month:02}" for year in (2026, 2027) for month in (3, 6, 9, 12)]
+    assert stress.losses["quarter"].tolist() == quarters
+
+
+@pytest.mark.parametrize("name", ["Adverse", "Severe"])
+def test_a_scenarios_path_starts_today_and_has_no_band(name):
+    scenarios = [{"name": name, "paths": {"unemployment": [6, 7.5]}}]
+    paths = run_stress(one_loan(flat_model(economy=economy(scenarios)))).paths
+    theirs = paths[paths["name"] == name]
+    assert theirs["value"].tolist() == [5, 6] + [7.5] * 59
+    assert theirs[["low", "high"]].isna().all(axis=None)
+    assert paths.index.is_unique
+
+
 SCENARIOS = [
     {"name": "calm", "weight": 0.3},
     {"name": "mild", "paths": {"unemployment": [6] * 24}},
@@ -198,6 +262,27 @@ def test_only_a_rise_in_the_loan_to_value_is_a_stress(price, words):
     found = scenario_warnings(one_loan(flat_model(economy=outside)))
     assert [f"the loans' indexed loan-to-value {words}" in each for each in found] == [True] * bool(
         words
+    )
+
+
+def test_a_fall_in_the_incentive_is_pointed_out_if_a_scenario_causes_it():
+    """Loans at 3% and 4.5% meet a market rate of 6%. A scenario without a path is not judged."""
+    series = {"first_month": "2024-01", "values": [4] * 24, "normal": 4, "step": 2}
+    driver = {"series": "market_rate", "kind": "incentive", "knots": [-1, 1], "default": [0, 0]}
+    outside = {
+        "as_of": "2025-12",
+        "series": {"market_rate": series},
+        "drivers": [driver | {"prepayment": [0, 0], "fitted_range": (-0.5, 2)}],
+        "typical_rates": [3, 4.5],
+        "scenarios": [
+            {"name": "dear", "paths": {"market_rate": [5, 6]}},
+            {"name": "shock", "default_multiplier": 2},
+        ],
+    }
+    (warning,) = scenario_warnings(one_loan(flat_model(economy=outside)))
+    assert warning.endswith(
+        "the loans' incentive to refinance reaches −3.0 points, and was fitted from −0.5 points "
+        "to +2.0 points."
     )
 
 
