@@ -29,7 +29,13 @@ from cosmic_ray.mutating import mutate_code
 
 ROOT = Path(__file__).parents[1].resolve()
 PACKAGES = ("engine", "valuation", "impairment", "economy")
-TESTS = (*PACKAGES, "evaluation", "estimation/test_cash.py", "monitoring/test_walk.py")
+TESTS = (
+    *PACKAGES,
+    "evaluation",
+    "estimation/test_cash.py",
+    "monitoring/test_walk.py",
+    "test_given_model.py",
+)
 TARGET = 0.9
 DURATIONS = "--durations=0", "--durations-min=0", "-vv"
 

@@ -163,3 +163,11 @@ def test_the_gap_to_the_curve_is_averaged_by_balance(said, names, words, share):
     (warning,) = said(*names, "just near")
     assert words in warning
     assert warning.share == pytest.approx(share)
+
+
+def test_a_floating_loan_with_its_own_schedule_pays_that_and_needs_no_curve():
+    loans = tape(loan("a", **LEVEL | {"balance": 2400, "index": "SOFR", "margin": 0.01}))
+    listed = pd.DataFrame({"loan_id": "a", "due_date": ["2026-01", "2026-02"], "payment": 1200})
+    history = read(loans, listed, as_of=TODAY).history
+    assert history.loans["margin"].notna().all()
+    assert projected(flat_model(0), history).cash.net.tolist() == pytest.approx([1200, 1200])

@@ -127,6 +127,12 @@ class History:
         return np.asarray((self.loans["status"] == "default") & ~self.loans["cured"])
 
     @property
+    def floats(self) -> Bools:
+        """Whether each loan's payments follow an index. Those of an own schedule are as listed."""
+        loans = self.loans.reindex(columns=["margin", "own_schedule"])
+        return np.asarray(loans["margin"].notna() & ~(loans["own_schedule"] > 0))
+
+    @property
     def is_running(self) -> bool:
         """Whether any loan is still active or late."""
         return bool(self.is_open.any())

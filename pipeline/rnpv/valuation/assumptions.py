@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from rnpv.adjustments import Adjustment
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.contracts.discounting import DiscountCurve
@@ -12,7 +10,6 @@ from rnpv.engine.draws import Draws
 from rnpv.engine.outlook import Outlook
 from rnpv.engine.positions import Costs
 from rnpv.errors import InputError
-from rnpv.histories.contracts.stated import number
 from rnpv.histories.delinquency import RollRates, roll_rates
 from rnpv.histories.history import History
 from rnpv.model import Model
@@ -130,8 +127,8 @@ def _rates_for(history: History, settings: ValuationParams) -> Rates:
     """The curve or the flat rate. Floating loans need the first."""
     rates = rates_of(settings, history.as_of)
     if rates.index is None and "margin" in history.loans:
-        loans = history.outstanding().loans
-        floating = loans["loan_id"][np.isfinite(number(loans, "margin"))]
+        held = history.outstanding()
+        floating = held.loans["loan_id"][held.floats]
         if len(floating):
             raise InputError(
                 f"The book has {count_of(len(floating), 'floating loan')}, such as "

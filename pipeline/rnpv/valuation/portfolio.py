@@ -85,7 +85,7 @@ class Portfolio:
             "last_in_arrears": number(read, "last_in_arrears"),
             "cured": read["cured"],
             "forborne": number(read, "forborne") > 0,
-            "floats": np.isfinite(number(read, "margin")) & ~(number(read, "own_schedule") > 0),
+            "floats": held.floats,
             "failing": False,
             "excluded": np.array(["", PAST_TERM, NO_BALANCE], object)[excluded],
         }
