@@ -101,8 +101,8 @@ def test_an_unchanged_scenario_keeps_one_dating(tmp_path, first, expected):
 
 def test_the_monthly_job_hands_a_scenarios_dating_on(tmp_path):
     file = written(tmp_path, "date,unemployment\n2025-10,7\n2026-01,9\n2026-04,8\n", "slump.csv")
-    assert peaks(tmp_path, file, [NOW], {"slump": True}) == [2]
-    assert peaks(tmp_path, file, [NOW], {"slump": False}) == [5]
+    assert peaks(tmp_path, file, [NOW], {(file, "slump"): True}) == [2]
+    assert peaks(tmp_path, file, [NOW], {(file, "slump"): False}) == [5]
 
 
 def test_an_older_models_dated_scenario_loses_the_months_that_have_passed(tmp_path):

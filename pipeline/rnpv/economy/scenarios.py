@@ -24,6 +24,8 @@ _COPIED = {6: 0.001, 12: 0.015}
 """By a number of opening months, the mean relative gap from the series that marks them as copied.
 Over a year, rounding and revisions are allowed for."""
 _JUMP = 0.15
+Dating = Mapping[tuple[str, str], bool]
+"""By a scenario's file and name, whether it keeps its dates."""
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,11 @@ def with_scenarios(
     model: Model,
     files: Sequence[ScenarioSetting],
     as_of: int,
-    dated: Mapping[str, bool] | None = None,
+    dated: Dating | None = None,
 ) -> Model:
     """The model with these scenarios in place of any that it has. `as_of` is that of the loans.
 
-    `dated` says, by name, whether a scenario kept its dates when its file was last read.
+    `dated` holds the choices that were made when the same files were last read.
     """
     if not files:
         return model
@@ -140,16 +142,15 @@ def _paths(grid: Grid, columns: dict[str, int]) -> dict[str, Observed]:
     return paths
 
 
-def _scenario(
-    table: _Table, others: Sequence[_Table], economy: Economy, dated: Mapping[str, bool]
-) -> Scenario:
+def _scenario(table: _Table, others: Sequence[_Table], economy: Economy, dated: Dating) -> Scenario:
     if not table.paths:
         return Scenario(name=table.name, weight=table.given.weight, **table.given.shocks)
     as_of = economy.month
     notes = []
     monthly = {name: each.by_month() for name, each in table.paths.items()}
     start = min(int(path.index[0]) for path in monthly.values())
-    keeps_dates = table.given.keep_dates or dated.get(table.name, _holds_the_past(monthly, economy))
+    as_before = dated.get((str(table.given.file), table.name), _holds_the_past(monthly, economy))
+    keeps_dates = table.given.keep_dates or as_before
     moved = 0 if keeps_dates else as_of + 1 - start
     if keeps_dates and not table.given.keep_dates:
         notes.append("It opens with what really happened, so it keeps its dates.")

@@ -147,19 +147,27 @@ def load_manifest(folder: Path) -> Manifest:
     return validate(Manifest, read_json(folder / NAME), folder / NAME)
 
 
-def unchanged_scenarios(folder: Path | None, params: Params) -> dict[str, bool]:
-    """By name, whether each of a published month's scenarios kept its dates.
+def unchanged_scenarios(folder: Path | None, params: Params) -> dict[tuple[str, str], bool]:
+    """By file and name, whether each of a published month's scenarios kept its dates.
 
-    Nothing, unless the settings and files of the scenarios are still the same.
+    Only for the files that are as they were then, and whose dating the user had left to rnpv.
     """
     if folder is None:
         return {}
-    manifest = load_manifest(folder)
-    files = [Path(each.file) for each in params.economy.scenarios if each.file]
-    published = {file.sha256 for file in manifest.inputs}
-    is_same = all(hash_file(file, "").sha256 in published for file in files)
-    was_told = any(each.keep_dates for each in manifest.params.economy.scenarios)
     model = load_model(folder / "model.json")
-    if was_told or not is_same or model.format < _RECORDS_DATING:
+    if model.format < _RECORDS_DATING:
         return {}
-    return {scenario.name: scenario.keeps_dates for scenario in model.economy.scenarios}
+    manifest = load_manifest(folder)
+    read_then = {
+        (file.sha256, setting.name)
+        for setting in manifest.params.economy.scenarios
+        for file in manifest.inputs
+        if setting.file and Path(setting.file).name == file.name and not setting.keep_dates
+    }
+    return {
+        (setting.file, scenario.name): scenario.keeps_dates
+        for setting in params.economy.scenarios
+        if setting.file and (hash_file(Path(setting.file), "").sha256, setting.name) in read_then
+        for scenario in model.economy.scenarios
+        if setting.name in (None, scenario.name)
+    }

@@ -5,7 +5,7 @@ import numpy as np
 from rnpv.basics.phrases import quoted
 from rnpv.data_params import DataParams
 from rnpv.economy.forecast import brought_up_to, outside_world
-from rnpv.economy.scenarios import with_scenarios
+from rnpv.economy.scenarios import Dating, with_scenarios
 from rnpv.errors import InputError
 from rnpv.histories.history import History
 from rnpv.model import Model
@@ -24,7 +24,7 @@ def reading_for(model: Model, params: Params) -> DataParams:
 
 
 def made_ready(
-    model: Model, history: History, params: Params, dated: dict[str, bool] | None = None
+    model: Model, history: History, params: Params, dated: Dating | None = None
 ) -> tuple[Model, list[str]]:
     """The model with the settings' series and scenarios, as of the loans' month; and warnings.
 
