@@ -142,3 +142,13 @@ def test_a_new_adjustment_has_a_step_and_one_that_runs_its_course_has_none():
     assert steps["parameters"] == 0
     months = (snapshot(m, [active("a")], adjustments=judged) for m in ("2020-01", "2020-02"))
     assert walk(*months)["adjustments"] == 0
+
+
+def test_a_cure_counts_against_the_defaults_and_only_a_new_loan_as_lending():
+    failed = ("cures", "2019-11", "default", "2019-12", 400)
+    then = replace(snapshot("2020-01", [active("a"), failed]), rejected=["unread"])
+    rows = [active("a"), active("cures", "2019-11"), active("unread"), active("new", "2020-02")]
+    steps = walk(then, snapshot("2020-02", rows))
+    assert steps["defaults"] == pytest.approx(DEFAULT * worth(3) + worth(1))
+    assert steps["other"] == pytest.approx(worth(3))
+    assert steps["new_loans"] == pytest.approx(worth(4))

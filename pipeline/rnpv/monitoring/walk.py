@@ -45,6 +45,13 @@ def walk(bridge: Bridge) -> dict[str, float]:
     values = pd.Series(aged.shares.present_value, aged.loans["loan_id"])
     surprises = _surprises(bridge, aged, values)
     surprises["run_off"] += _still_expected(bridge) - grown
+    # Last month's file knew some of the loans that were not in its value: they are no new lending.
+    arrived = values[~values.index.isin(then.projection.loans["loan_id"])]
+    known = then.history.loans["loan_id"]
+    has_cured = arrived.index.isin(known[then.history.in_default])
+    is_new = ~arrived.index.isin([*known, *then.rejected])
+    surprises["defaults"] += arrived[has_cured].sum()
+    surprises["other"] += arrived[~is_new & ~has_cured].sum()
 
     in_new_state = project(bridge.old_segments, bridge.in_new_state).present_value
     informed = project(bridge.old_segments, bridge.in_new_economy).present_value
@@ -56,7 +63,7 @@ def walk(bridge: Bridge) -> dict[str, float]:
         "method": opening - then.present_value,
         "time": grown - opening,
         **surprises,
-        "new_loans": values[~values.index.isin(then.projection.loans["loan_id"])].sum(),
+        "new_loans": arrived[is_new].sum(),
         "state": in_new_state - values.sum(),
         "economy": informed - in_new_state,
         "parameters": refitted - informed,
