@@ -56,7 +56,7 @@ def test_a_panel_whose_old_defaults_all_keep_their_balances_has_written_them_off
     loans = panel({f"L{n}": [*BEHIND, *[HELD] * 26] for n in range(count)})
     found = provided(loans, flat_model(), as_of="2027-06")
     assert found.total == pytest.approx(allowance)
-    assert any("default_balance" in warning for warning in found.warnings) == (not allowance)
+    assert any("as written off" in warning for warning in found.warnings) == (not allowance)
 
 
 @pytest.mark.parametrize(("stated", "is_open"), [("permanent", False), ("gross", True)])
@@ -75,3 +75,13 @@ def test_the_user_says_whether_a_panels_balance_is_net_of_early_cash(stated, exp
     failing = {"months_past_due": 4, "balance": 800, "recovery": 300}
     found = read(panel({"a": [1, 2, 3, failing]}), default_balance=stated).history.loans
     assert found["exposure"].item() == exposure
+
+
+@pytest.mark.parametrize(
+    ("cleared", "stated", "count"), [(1, None, 1), (2, None, 0), (1, "net", 0)]
+)
+def test_a_small_panel_whose_defaults_mostly_keep_balances_is_asked_about(cleared, stated, count):
+    stories = {f"held {n}": [*BEHIND, HELD, HELD] for n in range(2)}
+    stories |= {f"gone {n}": [*BEHIND, GONE, GONE] for n in range(cleared)}
+    warnings = read(panel(stories), default_balance=stated).quality.warnings
+    assert sum("2 loans with the status default, 2,000" in each for each in warnings) == count

@@ -94,14 +94,27 @@ def panel_keeps_balances(
     """Whether a written-off loan keeps its balance for ever, as stated or as most old ones do."""
     if stated:
         return stated == "permanent"
-    old = balance[months.facts["write_off_began"] < months.end - _LONG_AGO]
-    keeps = len(old) >= _FEWEST_LONG_AGO and (old > 0).mean() > 0.5
-    if keeps:
+    marked = months.facts["write_off_began"]
+    old = balance[marked < months.end - _LONG_AGO]
+    if len(old) >= _FEWEST_LONG_AGO and (old > 0).mean() > 0.5:
         notes.understood.append(
             "Most old defaults still show a balance, so the status default is read as the "
             'write-off. If they are on the book, set "data.default_balance" to gross or net.'
         )
-    return bool(keeps)
+        return True
+    earlier = balance[marked < months.end]
+    if (earlier > 0).mean() > 0.5:
+        notes.warnings.append(
+            Caution(
+                f"The balances of {count_of(earlier.count(), 'loan')} with the status default, "
+                f"{earlier.sum():,.0f} in all, were taken to be on the book, and not written off. "
+                'If that status is the write-off, set "data.default_balance" to permanent. If '
+                "not, set it to gross or net.",
+                "recoveries",
+                (earlier > 0).mean(),
+            )
+        )
+    return False
 
 
 def awaited_workouts(rows: pd.DataFrame, sound: pd.Series, notes: Notes) -> pd.Series:
