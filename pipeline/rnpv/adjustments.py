@@ -1,5 +1,6 @@
 """Users' own judgement, laid over a model: what an adjustment is, and which loans it covers."""
 
+import calendar
 import datetime
 import math
 import re
@@ -22,6 +23,7 @@ _ANSWERS = {
     False: ("false", "no", "n", "f", "off", "0"),
 }
 """YAML reads several of these words as true or false."""
+FACTORS = ("default", "prepayment", "recovery")
 _LARGEST_USUAL_FACTOR = 10
 
 
@@ -76,6 +78,21 @@ def _condition(given: Any) -> Any:
     if not ends or ends.keys() - {"from", "to"} or not all(map(is_comparable, ends.values())):
         raise ValueError('a range has "from", "to" or both, each a plain number or YYYY-MM.')
     return ends
+
+
+def _splits_a_month(condition: Any) -> bool:
+    """Whether it names a day, other than a range's first or last of a month."""
+    for end, mark in condition.items() if isinstance(condition, dict) else enumerate(condition):
+        date = re.fullmatch(r"(\d{4})-?(0[1-9]|1[0-2])-?(\d\d)", str(mark))
+        if date:
+            _, last_day = calendar.monthrange(int(date[1]), int(date[2]))
+            if (end, int(date[3])) not in (("from", 1), ("to", last_day)):
+                return True
+    return False
+
+
+def _in_words(value: object) -> str:
+    return ("yes" if value else "no") if isinstance(value, bool) else str(value)
 
 
 def _stated(reason: str) -> str:
@@ -154,7 +171,7 @@ class Adjustment(Checked):
         return self
 
     def dated(self, as_of: int | None) -> "Adjustment":
-        """With its end as `months` after a valuation, which are 0 once it has passed."""
+        """With its end as `months` after a valuation, which are 0 or less once it has passed."""
         if self.until is None:
             return self
         if as_of is None:
@@ -162,12 +179,17 @@ class Adjustment(Checked):
                 f'The adjustment "{self.reason}" lasts until {self.until}, and the model has no '
                 '"as_of" to count from. Give --as-of, or "months" instead.'
             )
-        return self.model_copy(update={"months": max(parse_month(self.until) - as_of, 0)})
+        return self.model_copy(update={"months": parse_month(self.until) - as_of})
 
     def after(self, months: int) -> "Adjustment":
         """What is left of a `dated` one, `months` later."""
-        left = None if self.months is None else max(self.months - months, 0)
+        left = None if self.months is None else self.months - months
         return self.model_copy(update={"months": left})
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether a `dated` one holds in none of the months ahead."""
+        return self.months is not None and self.months <= 0
 
     def covers(self, segment: str, facts: Mapping[str, Sequence[object]]) -> bool | None:
         """Whether it covers a new loan; None if that depends on more than is known.
@@ -186,15 +208,18 @@ class Adjustment(Checked):
 
     @property
     def doubts(self) -> list[str]:
-        """What looks like a slip in its factors."""
-        factors = self.model_dump(include={"default", "prepayment", "recovery"})
+        """What looks like a slip in its factors or its dates."""
+        factors = self.model_dump(include=set(FACTORS))
         if set(factors.values()) == {1}:
             return ["has no factor other than 1, so it changes no figure."]
-        return [
+        doubts = [
             f"multiplies {name} by {factor:g}. For {factor:g}% of it, write {factor / 100:g}."
             for name, factor in factors.items()
             if factor > _LARGEST_USUAL_FACTOR
         ]
+        if _splits_a_month(self.where.get("origination_date", [])):
+            doubts.append("names a day of origination, and covers the loans of its whole month.")
+        return doubts
 
     @property
     def compared(self) -> list[str]:
@@ -218,7 +243,7 @@ class Adjustment(Checked):
         conditions = [
             f"{column} " + " ".join(f"{end} {value}" for end, value in condition.items())
             if isinstance(condition, dict)
-            else f"{column} is " + " or ".join(map(str, condition))
+            else f"{column} is " + " or ".join(map(_in_words, condition))
             for column, condition in self.where.items()
         ]
         return "; ".join(conditions) or "all loans"

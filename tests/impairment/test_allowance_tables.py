@@ -188,7 +188,7 @@ def test_each_kind_of_loan_that_the_allowance_leaves_out_is_counted():
     repaid, dropped, unmatched, unknown = measured(history, model, basis="ifrs9").warnings
     assert "leaves out 4 loans that the file calls prepaid or matured" in repaid
     assert 'such as "m1", "m20" and "m300", though it gives balances of 4,321' in repaid
-    assert "takes 2 old defaults with a finished workout" in dropped
+    assert "takes 2 defaults as written off" in dropped
     assert "balances of 2,000" in dropped
     assert "1 loan that cannot be valued, with a balance of 770" in unmatched
     assert "1 open workout with no balance" in unknown

@@ -355,3 +355,25 @@ def test_a_small_recovery_shows_beside_a_large_allowance():
     then = month("2025-12", tape(large, LOST))
     now = month("2026-01", tape(large, LOST | {"recovery": 103}))
     assert rolled(then, now)["total"][["recovery_gains", "recovered"]].tolist() == [-3, 3]
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"adjustments": [{"recovery": 0.5, "reason": "Floods"}]}, "adjustments"),
+        ({"model": flat_model(segments=[flat_segment(recovery=0.2)])}, "refit"),
+    ],
+)
+def test_a_new_view_of_what_a_written_off_loan_will_recover_is_no_recovery(settings, cause):
+    """No cash comes. 400 was expected of it, and now 200 is."""
+    loans = tape(loan("a", "default", event_date="2025-09", balance=0))
+    expected = {"opening": [0, 0, -400], cause: [0, 0, 200], "closing": [0, 0, -200]}
+    now = month("2026-01", loans, basis="cecl", **settings)
+    assert_rolls(month("2025-12", loans, basis="cecl"), now, expected)
+
+
+@pytest.mark.parametrize("end", [{"until": "2026-01"}, {"months": 1}])
+def test_a_default_keeps_its_adjusted_recovery_when_the_adjustment_ends(end):
+    judged = [{"recovery": 0.5, "reason": "Floods", **end}]
+    then, now = (month(m, tape(FAILED), adjustments=judged) for m in ("2025-12", "2026-02"))
+    assert_rolls(then, now, {"opening": [0, 0, 800], "closing": [0, 0, 800]})

@@ -239,3 +239,19 @@ def test_without_a_timing_blanks_and_open_workouts_count_at_the_mean(is_running,
     found = final_recoveries(history, own.assumptions, zero, p_bad, zero + 800.0, is_running)
     assert found.amount.tolist() == pytest.approx([young, 70, 320, 320, 0])
     assert found.estimated.tolist() == [is_running, False, True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("until", "recoveries", "effect"),
+    [
+        ("2025-08", [400, 400], "and was not applied"),
+        ("2025-09", [100, 400], "loans that had defaulted by then"),
+        ("2025-12", [100, 100], "loans that had defaulted by then"),
+    ],
+)
+def test_an_adjustment_that_has_ended_holds_for_the_defaults_of_its_time(until, recoveries, effect):
+    judged = [{"recovery": 0.25, "until": until, "reason": "Floods"}]
+    found = projection(tape(loan("sound"), failed("a", 3), failed("b", 2)), adjustments=judged)
+    assert found.defaulted.loans["expected_recovery"].tolist() == pytest.approx(recoveries)
+    assert found.with_adjustments(0).defaulted.cash.tolist() == pytest.approx([800])
+    assert found.warnings[0].endswith(f"{effect}.")

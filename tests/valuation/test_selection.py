@@ -142,3 +142,22 @@ def test_an_adjustment_that_can_select_no_loan_is_refused(history, where, ending
     with pytest.raises(rnpv.InputError) as error:
         check_adjustments([judged(where)], flat_model(), history)
     assert str(error.value).endswith(ending)
+
+
+@pytest.mark.parametrize(
+    ("condition", "is_doubted"),
+    [
+        ({"from": "2024-02-01", "to": "2024-02-29"}, False),
+        ({"from": "2024-02", "to": 2025}, False),
+        ({"from": "2024-02-15"}, True),
+        ({"to": 20240228}, True),
+        ("2024-02-01", True),
+    ],
+)
+def test_a_day_of_origination_is_said_to_stand_for_its_month(condition, is_doubted):
+    doubts = judged({"origination_date": condition}).doubts
+    assert ["its whole month" in doubt for doubt in doubts] == [True] * is_doubted
+
+
+def test_an_answer_is_described_in_words():
+    assert judged({"insured": [True, False]}).scope == "insured is yes or no"

@@ -191,12 +191,16 @@ class ExpectedLosses:
     @cached_property
     def in_default(self) -> pd.DataFrame:
         """The rows of `Allowance.per_loan` for the loans in default."""
+        return self._every_default.query("balance > 0 or allowance < 0")
+
+    @cached_property
+    def _every_default(self) -> pd.DataFrame:
         history = self.portfolio.history
         model = self.assumptions.model
         loss = self.weighted(*self.on_defaults)
         carried = self.accounts["carried"].to_numpy()
         theirs = history.only(pd.Index(history.loans["loan_id"]).get_indexer(self.accounts.index))
-        table = pd.DataFrame(
+        return pd.DataFrame(
             {
                 "loan_id": self.accounts.index,
                 "segment": segment_names(model, match_segments(model, theirs)).astype(object),
@@ -209,7 +213,6 @@ class ExpectedLosses:
                 **dict.fromkeys(("ecl_12_months", "ecl_lifetime", "allowance"), loss),
             }
         )
-        return table[(carried > 0) | (loss < 0)]
 
     @cached_property
     def not_in_default(self) -> pd.DataFrame:
@@ -233,7 +236,7 @@ class ExpectedLosses:
     def provided(self, stages: pd.Series) -> pd.Series:
         """The allowance of some loans, were they in these stages; NaN for one that has none."""
         horizons = ["loan_id", "ecl_12_months", "ecl_lifetime"]
-        table = _joined([self.not_in_default[horizons], self.in_default[horizons]])
+        table = _joined([self.not_in_default[horizons], self._every_default[horizons]])
         table = table.set_index("loan_id").reindex(stages.index)
         return table["ecl_12_months"].where(self.first_year_only(stages), table["ecl_lifetime"])
 

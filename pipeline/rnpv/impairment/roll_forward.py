@@ -69,7 +69,7 @@ def roll_forward(
     before = then.per_loan.set_index("loan_id")
     after = now.per_loan.set_index("loan_id")
     lost = movements.join(before[["stage", "allowance"]]).fillna({"stage": 3, "allowance": 0.0})
-    still_provided = after[after.index.isin(lost.index)]
+    still_provided = after.reindex(lost.index).fillna({"stage": 3, "allowance": 0.0})
     # A workout that ends with nothing to write off releases its allowance as one with a loss does.
     is_fresh = (lost["written_off"] > 0) | (before["balance"].reindex(lost.index) > 0)
     before = before.drop(lost.index, errors="ignore")
@@ -81,13 +81,9 @@ def roll_forward(
     new = after.loc[stayed]
     moved = old["stage"] != new["stage"]
 
-    changes = {}
-    reached = old["allowance"]
-    for cause, losses in steps.items():
-        # A loan that last month's model cannot value keeps the figure of the step before.
-        provided = losses.provided(new["stage"]).fillna(reached)
-        changes[cause] = provided - reached
-        reached = provided
+    changes = _changes(steps, old["allowance"], new)
+    # What is still provided for a written-off loan moves with the assumptions, as any other does.
+    of_lost = _changes(steps, pd.Series(0.0, lost.index), still_provided)
 
     def by_stage(amounts: pd.Series, stages: pd.Series | int, overlay: float = 0.0) -> Floats:
         sums = [(amounts * (stages == stage)).sum() for stage in STAGES]
@@ -95,6 +91,10 @@ def roll_forward(
 
     def of(loans: pd.DataFrame) -> Floats:
         return by_stage(loans["allowance"], loans["stage"])
+
+    def of_all(cause: str) -> Floats:
+        on_the_book = by_stage(changes[cause], new["stage"])
+        return on_the_book + by_stage(of_lost[cause], still_provided["stage"])
 
     carried = old["allowance"] * moved
     shortfall = lost["written_off"] - lost["allowance"]
@@ -110,11 +110,13 @@ def roll_forward(
         "transfers": by_stage(carried, new["stage"]) - by_stage(carried, old["stage"]),
         "remeasured": by_stage(changes["ageing"] * moved, new["stage"]),
         "ageing": by_stage(changes["ageing"] * ~moved, new["stage"]),
-        "economy": by_stage(changes["economy"], new["stage"]),
-        "refit": by_stage(changes["refit"], new["stage"]),
-        "adjustments": by_stage(new["allowance"] - reached, new["stage"]),
+        "economy": of_all("economy"),
+        "refit": of_all("refit"),
+        "adjustments": of_all("adjustments"),
         "write_off_losses": by_stage(shortfall * is_fresh, lost["stage"]),
-        "recovery_gains": released + of(still_provided) - recovered,
+        "recovery_gains": released
+        + by_stage(of_lost["ageing"], still_provided["stage"])
+        - recovered,
         "overlay": np.array([0, 0, 0, now.overlay - overlay_then]),
         "written_off": -by_stage(lost["written_off"], lost["stage"]),
         "recovered": recovered,
@@ -127,3 +129,17 @@ def roll_forward(
     table = pd.DataFrame(rows | {"closing": closing}, COLUMNS).T
     table["total"] = table.sum(axis=1)
     return table.mask(table.abs() <= _DUST * size, 0.0).rename_axis("cause").reset_index()
+
+
+def _changes(
+    steps: Mapping[str, ExpectedLosses], opening: pd.Series, closing: pd.DataFrame
+) -> dict[str, pd.Series]:
+    """By cause, each loan's part of the way from its `opening` allowance to its `closing` one."""
+    changes = {}
+    reached = opening
+    for cause, losses in steps.items():
+        # A loan that last month's model cannot value keeps the figure of the step before.
+        provided = losses.provided(closing["stage"]).fillna(reached)
+        changes[cause] = provided - reached
+        reached = provided
+    return changes | {"adjustments": closing["allowance"] - reached}

@@ -143,6 +143,7 @@ def _adjustments(projection: Projection) -> pd.DataFrame:
     return pd.DataFrame(
         {
             **adjustment.model_dump(exclude={"where"}),
+            "months": 0 if adjustment.has_ended else adjustment.months,
             "scope": adjustment.scope,
             "lasts": adjustment.lasts,
             "loans": int(theirs.sum()),

@@ -9,14 +9,14 @@ from rnpv.basics.arrays import Bools, Floats, Ints
 from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of
 from rnpv.contracts.discounting import discount_factor
-from rnpv.engine.outlook import Outlook, adjustment_table
+from rnpv.engine.outlook import Outlook
 from rnpv.histories.history import History
 from rnpv.histories.overpayments import Overpayments
 from rnpv.model import Model
 from rnpv.model.market import blend
 from rnpv.model.timing import Workouts
 from rnpv.valuation.assumptions import Assumptions
-from rnpv.valuation.selection import UNMATCHED, covered_by, match_segments
+from rnpv.valuation.selection import UNMATCHED, match_segments, recovery_factors
 
 _POOLED_MONTHS = 3  # defaults this near in age share what is due
 _NEARLY_DONE = 0.05
@@ -49,10 +49,9 @@ def value_defaulted(history: History, assumptions: Assumptions) -> Defaulted:
     loans = failed.loans
     owed = Overpayments.of(history).exposure_at_default[history.in_default]
     segment = match_segments(model, failed)
-    covered = covered_by(assumptions.adjustments, model, failed)
-    factor = adjustment_table(assumptions.adjustments, covered, months=1)[0] * assumptions.shocks
+    factor = recovery_factors(assumptions.adjustments, model, failed) * assumptions.shocks.recovery
     mean = _mean_recovery(model, failed, segment, model.p_bad_now) * (segment != UNMATCHED)
-    mean = np.minimum(mean * factor.recovery, 1.0)
+    mean = np.minimum(mean * factor, 1.0)
     expected = owed * still_to_come(model.workouts, failed, mean, owed, assumptions.workout_months)
     expected *= _share_still_owed(failed)
 

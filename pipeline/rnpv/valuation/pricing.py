@@ -104,7 +104,7 @@ def _applications(
     params = validate(Params, stated, "The arguments")
     as_of = parse_month(params.data.as_of) if params.data.as_of else None
     adjustments = [each.dated(as_of) for each in params.adjustments]
-    adjustments = [each for each in adjustments if each.months != 0]
+    adjustments = [each for each in adjustments if not each.has_ended]
     spelt = {key(column): column for column in model.segment_columns}
     spelt |= {column: column for column in model.segment_columns}
     where = {spelt.get(name) or spelt.get(key(name), name): value for name, value in where.items()}

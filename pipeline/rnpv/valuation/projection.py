@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rnpv.adjustments import FACTORS
 from rnpv.basics.arrays import Bools, Floats, Ints
 from rnpv.basics.checked import suggestion, validate
 from rnpv.basics.months import format_month
@@ -91,8 +92,8 @@ class Projection:
     def with_adjustments(self, count: int) -> "Projection":
         """With only the first `count` of the adjustments."""
         adjustments = self.assumptions.adjustments
-        ended = (each.model_copy(update={"months": 0}) for each in adjustments[count:])
-        assumptions = replace(self.assumptions, adjustments=(*adjustments[:count], *ended))
+        idle = (each.model_copy(update=dict.fromkeys(FACTORS, 1.0)) for each in adjustments[count:])
+        assumptions = replace(self.assumptions, adjustments=(*adjustments[:count], *idle))
         return replace(self, assumptions=assumptions, outlook=assumptions.outlook(self.placement))
 
     def in_outlook(self, outlook: Outlook) -> "Projection":

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.adjustments import STANDARD_COLUMNS, Adjustment, admits, is_comparable, is_text, matches
-from rnpv.basics.arrays import Bools, Ints
+from rnpv.basics.arrays import Bools, Floats, Ints
 from rnpv.basics.cautions import Caution
 from rnpv.basics.checked import suggestion
 from rnpv.basics.phrases import count_of, quoted
@@ -103,6 +103,25 @@ def covered_by(adjustments: Sequence[Adjustment], model: Model, history: History
     return covered
 
 
+def recovery_factors(adjustments: Sequence[Adjustment], model: Model, failed: History) -> Floats:
+    """For some defaults. An adjustment that has ended still holds for those from before its end."""
+    factors = np.ones(len(failed.loans))
+    for adjustment, covered in zip(
+        adjustments, covered_by(adjustments, model, failed), strict=True
+    ):
+        if adjustment.months is not None:
+            covered &= failed.loans["event"].to_numpy() <= failed.as_of + adjustment.months
+        factors[covered] *= adjustment.recovery
+    return factors
+
+
+def _after_its_end(adjustment: Adjustment, model: Model, history: History) -> str:
+    failed = history.as_last_defaulted.only(history.in_default)
+    if (recovery_factors([adjustment], model, failed) != 1).any():
+        return "and now applies only to the recoveries of loans that had defaulted by then"
+    return "and was not applied"
+
+
 def check_adjustments(
     adjustments: Sequence[Adjustment], model: Model, history: History
 ) -> list[Caution]:
@@ -111,8 +130,10 @@ def check_adjustments(
     warnings = []
     for number, adjustment in enumerate(adjustments):
         name = f'"adjustments[{number}]" ({adjustment.reason})'
-        if adjustment.months == 0:
-            warnings.append(f"{name} ended in {adjustment.until}, and was not applied.")
+        if adjustment.has_ended:
+            warnings.append(
+                f"{name} ended in {adjustment.until}, {_after_its_end(adjustment, model, history)}."
+            )
             continue
         warnings += [f"{name} {doubt}" for doubt in adjustment.doubts]
         for column, condition in adjustment.where.items():
