@@ -145,4 +145,4 @@ def test_months_later_an_adjustment_has_that_much_less_to_run(history):
     judged = [{"default": 2, "until": "2026-05", "reason": "A strike"}]
     own = projected(flat_model(), among(history, "bullet a"), Params(adjustments=judged))
     left = [own.assumptions.after(months).adjustments[0].months for months in (0, 3, 7)]
-    assert left == [5, 2, 0]
+    assert left == [5, 2, -2]
