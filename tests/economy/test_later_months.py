@@ -109,7 +109,7 @@ def test_a_path_is_moved_to_the_month_after_the_valuation(tmp_path):
     assert scenario.paths["unemployment"] == pytest.approx(expected, abs=1e-9)
     assert scenario.short_rate == pytest.approx([0.03, 0.03, 0.035, 0.04, 0.045, 0.045])
     (note,) = scenario.notes
-    assert note.startswith("It starts in 2024-04, and was moved to start in 2025-12.")
+    assert note.startswith("It starts in 2024-04, and was moved to start in the month after")
 
 
 def test_a_dated_path_may_start_three_months_after_the_valuation(tmp_path):

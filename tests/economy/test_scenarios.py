@@ -142,7 +142,7 @@ def monthly(heading, values, first="2026-01"):
 def test_a_path_that_is_moved_by_over_two_months_says_so(tmp_path, first, is_noted):
     (found,) = read(tmp_path, steady(unemployment=5), monthly("unemployment", [5, 6], first))
     assert found.paths == {"unemployment": (5, 6)}
-    words = f"It starts in {first}, and was moved to start in 2026-01."
+    words = f"It starts in {first}, and was moved to start in the month after"
     assert [note.startswith(words) for note in found.notes] == [True] * is_noted
 
 

@@ -156,8 +156,8 @@ def _scenario(table: _Table, others: Sequence[_Table], economy: Economy, dated: 
         notes.append("It opens with what really happened, so it keeps its dates.")
     if abs(moved) > 2:
         notes.append(
-            f"It starts in {format_month(start)}, and was moved to start in "
-            f'{format_month(as_of + 1)}. Set "keep_dates" to leave it where it is.'
+            f"It starts in {format_month(start)}, and was moved to start in the month after the "
+            'valuation. Set "keep_dates" to leave it where it is.'
         )
     paths = {}
     for role, path in monthly.items():
