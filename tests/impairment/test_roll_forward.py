@@ -13,7 +13,7 @@ from rnpv.impairment.roll_forward import EXPENSE
 from rnpv.monitoring.comparison import roll_allowance
 from rnpv.monitoring.remembered import remembering
 from rnpv.monitoring.snapshot import Bridge, Snapshot
-from worked import SLOPE, economy, flat_model, flat_segment, loan, loss, panel, tape
+from worked import SLOPE, economy, flat_model, flat_segment, loan, loss, panel, provided, tape
 
 YEAR = loss(12)
 
@@ -377,3 +377,18 @@ def test_a_default_keeps_its_adjusted_recovery_when_the_adjustment_ends(end):
     judged = [{"recovery": 0.5, "reason": "Floods", **end}]
     then, now = (month(m, tape(FAILED), adjustments=judged) for m in ("2025-12", "2026-02"))
     assert_rolls(then, now, {"opening": [0, 0, 800], "closing": [0, 0, 800]})
+
+
+def test_an_ended_adjustment_holds_for_late_loans_that_had_stopped_paying_by_then():
+    """Both are in stage 3. `b` missed its first instalment after the adjustment had ended."""
+    loans = panel({"a": [0] * 9 + [1, 2, 3], "b": [0] * 10 + [1, 2], "c": [0] * 12})
+    judged = [{"recovery": 0.5, "default": 2, "until": "2025-10", "reason": "Floods"}]
+    found = provided(loans, adjustments=judged, stage_3_unpaid=2).per_loan
+    assert found["allowance"].tolist() == pytest.approx([800, 600, YEAR])
+
+
+def test_a_written_off_loan_that_the_file_drops_is_left_out_and_not_repaid():
+    gone = loan("a", "default", event_date="2025-09", balance=0)
+    then = month("2025-12", tape(gone, loan("b")), flat_model(0), "cecl")
+    now = month("2026-01", tape(loan("b")), flat_model(0), "cecl")
+    assert_rolls(then, now, {"opening": [0, 0, -400], "left_out": [0, 0, 400]})

@@ -8,7 +8,7 @@ import pandas as pd
 from rnpv.errors import InputError
 from rnpv.estimation.calibrate import calibrate
 from rnpv.histories.truncation import truncate
-from rnpv.impairment.allowance import ExpectedLosses, measure_allowance
+from rnpv.impairment.allowance import WRITTEN_OFF, ExpectedLosses, measure_allowance
 from rnpv.impairment.roll_forward import roll_forward
 from rnpv.impairment.write_offs import movements
 from rnpv.monitoring.outturn import outturn_checks
@@ -88,5 +88,8 @@ def roll_allowance(bridge: Bridge) -> tuple[pd.DataFrame, tuple[str, ...]]:
     impaired = impaired.drop(now.rejected, errors="ignore")
     workout_months = now.assumptions.workout_months
     moved, warnings = movements(then.history, now.history, balances, impaired, workout_months)
-    held = then.held.intersection(now.held)
+    # A written-off loan that the file has dropped was neither repaid nor sold.
+    written_off = pd.Index(before.per_loan["loan_id"][before.per_loan["reason"] == WRITTEN_OFF])
+    purged = written_off.difference(now.history.loans["loan_id"])
+    held = then.held.intersection(now.held).union(purged)
     return roll_forward(published, before, steps, today, moved, held), tuple(warnings)
