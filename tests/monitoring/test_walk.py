@@ -152,3 +152,10 @@ def test_a_cure_counts_against_the_defaults_and_only_a_new_loan_as_lending():
     assert steps["defaults"] == pytest.approx(DEFAULT * worth(3) + worth(1))
     assert steps["other"] == pytest.approx(worth(3))
     assert steps["new_loans"] == pytest.approx(worth(4))
+
+
+def test_a_recovery_adjustment_that_ends_is_no_surprise_for_a_paying_loan():
+    judged = [{"recovery": 0.5, "until": "2020-02", "reason": "Floods"}]
+    steps = walk(*(snapshot(m, [active("a")], adjustments=judged) for m in ("2020-01", "2020-02")))
+    assert (steps["other"], steps["adjustments"]) == (0, 0)
+    assert steps["defaults"] == pytest.approx(DEFAULT * worth(3))

@@ -70,7 +70,7 @@ def test_what_is_not_yet_due_arrives_on_the_rest_of_the_timing():
 @pytest.mark.parametrize(
     ("others", "shares"),
     [
-        ([failed("b", 3, recovery=100)], {"a": 400 + 80 * 600 / 1500, "b": 80 * 900 / 1500}),
+        ([failed("b", 3, recovery=100)], {"a": 400, "b": 80}),
         ([failed("b", 2, recovery=100)], {"a": 240, "b": 280}),
         ([failed("b", 3, recovery=1000)], {"a": 400}),
         ([failed("b", 3, recovery=1000), failed("c", 5)], {"a": 240, "c": 240}),
@@ -221,13 +221,12 @@ def test_what_is_due_of_finished_workouts_goes_to_the_open_and_then_by_what_is_u
 ):
     """Each of 800 has 0.7 of 320 due, so 672 in all. The open one takes 320 of that.
 
-    The other 352 is shared by the 480, 720 and 600 that would still be unrecovered.
+    The other 352 is shared by the 720 and 600 that the others have not recovered.
     """
     cases = [{"age": 3 + n, "recovery": came} for n, came in enumerate([np.nan, 80, 200])]
     late = {"age": 7, "recovery": 80}
     found = to_come(defaults(one_default, [*cases, late]), Workouts(timing=(0.3, *[0] * 6, 0.7)))
-    shared = 352 * np.array([480, 720, 600]) / 1800
-    assert 800 * found == pytest.approx([320 + shared[0], shared[1], shared[2], 0])
+    assert 800 * found == pytest.approx([320, 352 * 720 / 1320, 352 * 600 / 1320, 0])
 
 
 @pytest.mark.parametrize(("is_running", "young"), [(True, 320), (False, 90)])
@@ -245,8 +244,8 @@ def test_without_a_timing_blanks_and_open_workouts_count_at_the_mean(is_running,
     ("until", "recoveries", "effect"),
     [
         ("2025-08", [400, 400], "and was not applied"),
-        ("2025-09", [100, 400], "loans that had defaulted by then"),
-        ("2025-12", [100, 100], "loans that had defaulted by then"),
+        ("2025-09", [100, 400], "loans that had stopped paying by then"),
+        ("2025-12", [100, 100], "loans that had stopped paying by then"),
     ],
 )
 def test_an_adjustment_that_has_ended_holds_for_the_defaults_of_its_time(until, recoveries, effect):
@@ -255,3 +254,22 @@ def test_an_adjustment_that_has_ended_holds_for_the_defaults_of_its_time(until, 
     assert found.defaulted.loans["expected_recovery"].tolist() == pytest.approx(recoveries)
     assert found.with_adjustments(0).defaulted.cash.tolist() == pytest.approx([800])
     assert found.warnings[0].endswith(f"{effect}.")
+
+
+@pytest.mark.parametrize(("factor", "adjusted"), [(0.5, 200), (3, 1000)])
+def test_an_adjustment_to_one_default_moves_no_other_of_its_age(factor, adjusted):
+    """None is due yet, so each of the three has 400 to come."""
+    loans = tape(*(failed(name, 3, balance=1000) for name in "ab"), failed("c", 3, recovery=100))
+    judged = [{"where": {"loan_id": "a"}, "recovery": factor, "reason": "Floods"}]
+    model = flat_model(workouts={"timing": [0] * 9 + [1]})
+    found = projection(loans, model, adjustments=judged).defaulted.loans
+    assert found["expected_recovery"].tolist() == pytest.approx([adjusted, 400, 400])
+
+
+def test_a_balance_beyond_what_is_unrecovered_or_none_leaves_the_expected_recovery_whole():
+    stories = {
+        "risen": [0] * 7 + [1, 2, 3, 4, {"months_past_due": 5, "balance": 1050}],
+        "no balance": [0] * 7 + [1, 2, 3, 4, {"months_past_due": 5, "balance": None}],
+    }
+    found = projection(panel(stories)).defaulted.loans
+    assert found["expected_recovery"].tolist() == pytest.approx([400, 400])

@@ -36,17 +36,19 @@ def adjustment_table(adjustments: Sequence[Adjustment], applies: Bools, months: 
     """What some adjustments multiply each group's risks by: shape (months, groups).
 
     `applies` says which groups each of them covers, shape (adjustments, groups). Where several
-    cover one group, their factors multiply.
+    cover one group, their factors multiply. One that has ended covers only loans whose default is
+    under way, and so keeps its recovery factor for the first month.
     """
     ones = np.ones((months, applies.shape[1]))
     table = Multipliers(ones, ones, ones)
     for adjustment, covered in zip(adjustments, applies, strict=True):
         lasts = months if adjustment.months is None else adjustment.months
         in_force = (np.arange(months) < lasts)[:, None] & covered
+        recovers = (np.arange(months) < max(lasts, 1))[:, None] & covered
         table *= Multipliers(
             default=np.where(in_force, adjustment.default, 1.0),
             prepayment=np.where(in_force, adjustment.prepayment, 1.0),
-            recovery=np.where(in_force, adjustment.recovery, 1.0),
+            recovery=np.where(recovers, adjustment.recovery, 1.0),
         )
     return table
 

@@ -10,6 +10,7 @@ from rnpv.monitoring.snapshot import Bridge
 from rnpv.runtime.threads import single_threaded
 from rnpv.valuation.portfolio import LATE
 from rnpv.valuation.projection import Projection, project
+from rnpv.valuation.selection import in_time
 
 STEPS = {
     "method": "A change of method",
@@ -108,6 +109,8 @@ def _surprises(bridge: Bridge, aged: Projection, values: pd.Series) -> dict[str,
     forecast = whole.only(lasting)
     ids = forecast.loans["loan_id"]
     placement = forecast.once_paid(bridge.months).placement
+    is_in_force = in_time(bridge.aged.adjustments, unpaid_from=np.ones(1, np.int64))
+    placement = replace(placement, applies=placement.applies & is_in_force)
     paying = Projection(whole.portfolio, bridge.aged, placement, bridge.aged.outlook(placement))
     worth_by_state = np.array([paying.moments.shares(p_bad).present_value for p_bad in (1.0, 0.0)])
     worth = blend(bridge.aged.p_bad, worth_by_state)

@@ -51,8 +51,8 @@ def value_defaulted(history: History, assumptions: Assumptions) -> Defaulted:
     segment = match_segments(model, failed)
     factor = recovery_factors(assumptions.adjustments, model, failed) * assumptions.shocks.recovery
     mean = _mean_recovery(model, failed, segment, model.p_bad_now) * (segment != UNMATCHED)
-    mean = np.minimum(mean * factor, 1.0)
-    expected = owed * still_to_come(model.workouts, failed, mean, owed, assumptions.workout_months)
+    workout_months = assumptions.workout_months
+    expected = owed * still_to_come(model.workouts, failed, mean, owed, workout_months, factor)
     expected *= _share_still_owed(failed)
 
     timing = _timing_by_age(model.workouts)
@@ -108,9 +108,18 @@ def _timing_by_age(workouts: Workouts) -> Floats:
 
 
 def still_to_come(
-    workouts: Workouts, history: History, mean: Floats, owed: Floats, workout_months: int
+    workouts: Workouts,
+    history: History,
+    mean: Floats,
+    owed: Floats,
+    workout_months: int,
+    factor: Floats | float = 1.0,
 ) -> Floats:
-    """The share of its exposure `owed` that each loan would yet recover, were it a default."""
+    """The share of its exposure `owed` that each loan would yet recover, were it a default.
+
+    `factor` multiplies a loan's `mean` recovery, and moves no other loan's result.
+    """
+    scaled = np.minimum(mean * factor, 1.0)
     loans = history.loans
     age = (history.as_of - loans["event"]).to_numpy()
     recovered = loans["recovery"]
@@ -118,32 +127,33 @@ def still_to_come(
     if history.rewound_from:  # its recoveries hold later cash, so they do not show what was to come
         so_far = np.zeros_like(so_far)
     if "closed" in loans and (workouts.open or workouts.closed):
-        return workouts.by_status(mean, so_far, age, loans["closed"].isna().to_numpy())
+        return workouts.by_status(scaled, so_far, age, loans["closed"].isna().to_numpy())
     young = age < workout_months
     held = loans["balance"] > 0
     is_open = loans["workout_open"] | (held & ~(recovered > 0)) | (young & recovered.isna())
     if "closed" in loans:  # before format 5, a panel's `workout_open` went by the status alone
         is_open |= held & loans["closed"].isna()
     if not workouts.delay.longest:
-        return np.clip(mean - so_far, 0, 1) * np.asarray(is_open | (held & young))
+        return np.clip(scaled - so_far, 0, 1) * np.asarray(is_open | (held & young))
     failed = history.in_default
     share_due = failed * mean * np.maximum(1 - workouts.delay.arrived(np.maximum(age, 0)), 0)
     due = share_due * owed
     pool = np.maximum(age, 0) // _POOLED_MONTHS
-    first = _shared_out(due, failed * np.asarray(is_open) * mean * owed, pool)
+    awaited = failed & np.asarray(is_open)
+    first = _shared_out(due, awaited * mean * owed, pool)
     unrecovered = failed * (1 - so_far) * owed
-    room = np.maximum(unrecovered - first, 0) * (share_due > _DUST)
-    # What is due of one that was repaid in full lifts no other above the mean.
+    room = unrecovered * (~awaited & (share_due > _DUST))
+    # What is due of one that was repaid in full lifts no other that is over.
     second = _shared_out(np.minimum(due, unrecovered) - first, room, pool)
-    rest = (first + second) / np.maximum(owed, 1e-300)
-    return np.asarray(rest * (rest > _DUST))
+    rest = (first + second) * scaled / np.maximum(mean * owed, 1e-300)
+    return np.asarray(np.minimum(rest, 1 - so_far) * (rest > _DUST))
 
 
 def _shared_out(cash: Floats, room: Floats, pool: Ints) -> Floats:
     """What defaults of one age are due together, among those of them that have room for it.
 
     The timing says what the average default still recovers. One that is over takes none of that,
-    and leaves it to the others: first to those that have recovered nothing yet.
+    and leaves it to the open ones, up to the mean each. Only the rest stays with the others.
     """
     space = np.bincount(pool, room)
     filled = np.clip(np.bincount(pool, cash), 0, space) / np.maximum(space, 1e-300)

@@ -24,7 +24,7 @@ from rnpv.model import Model
 from rnpv.model.economy import HOUSE_PRICES
 from rnpv.model.economy_paths import LTV_STEP, RATE_STEP
 from rnpv.valuation.portfolio import Portfolio
-from rnpv.valuation.selection import UNMATCHED, covered_by, match_segments
+from rnpv.valuation.selection import UNMATCHED, covered_by, in_time, match_segments
 
 _WIDEST_LOG_LTV = 3
 
@@ -70,6 +70,7 @@ def place(
     terms = portfolio.terms
     profiles = risk_profiles(model, portfolio.held, terms.age, terms.remaining, unpaid)
     covered = covered_by(adjustments, model, portfolio.held)
+    covered &= in_time(adjustments, unpaid_from=1 - loans["unpaid"].to_numpy())
     group = ranks(joint_key(1 * covered)) if covered.size else profiles.group
     profiles = replace(profiles, group=group, **_driver_bands(model, portfolio))
     schedules, overpayment = _schedules(portfolio, model, index)

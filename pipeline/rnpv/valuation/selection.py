@@ -12,6 +12,7 @@ from rnpv.basics.arrays import Bools, Floats, Ints
 from rnpv.basics.cautions import Caution
 from rnpv.basics.checked import suggestion
 from rnpv.basics.phrases import count_of, quoted
+from rnpv.engine.outlook import adjustment_table
 from rnpv.errors import InputError
 from rnpv.histories.counts import group_loans
 from rnpv.histories.history import LABEL_PREFIX, SEGMENT_PREFIX, History
@@ -103,22 +104,28 @@ def covered_by(adjustments: Sequence[Adjustment], model: Model, history: History
     return covered
 
 
+def in_time(adjustments: Sequence[Adjustment], unpaid_from: Ints) -> Bools:
+    """Whether each still holds for each loan, shape (adjustments, loans).
+
+    One that has ended holds for the loans that had stopped paying by then. `unpaid_from` is the
+    month of each one's first unpaid instalment, counted from the valuation: 1 if it is paying.
+    """
+    ends = [np.inf if each.months is None else each.months for each in adjustments]
+    return np.asarray(unpaid_from <= np.array(ends)[:, None])
+
+
 def recovery_factors(adjustments: Sequence[Adjustment], model: Model, failed: History) -> Floats:
-    """For some defaults. An adjustment that has ended still holds for those from before its end."""
-    factors = np.ones(len(failed.loans))
-    for adjustment, covered in zip(
-        adjustments, covered_by(adjustments, model, failed), strict=True
-    ):
-        if adjustment.months is not None:
-            covered &= failed.loans["event"].to_numpy() <= failed.as_of + adjustment.months
-        factors[covered] *= adjustment.recovery
-    return factors
+    """For some loans that are late or in default."""
+    unpaid_from = failed.loans["event"].to_numpy() - failed.as_of
+    covered = covered_by(adjustments, model, failed) & in_time(adjustments, unpaid_from)
+    return np.asarray(adjustment_table(adjustments, covered, months=1).recovery[0])
 
 
 def _after_its_end(adjustment: Adjustment, model: Model, history: History) -> str:
-    failed = history.as_last_defaulted.only(history.in_default)
+    is_late = (history.loans["status"] == "late").to_numpy()
+    failed = history.as_last_defaulted.only(history.in_default | is_late)
     if (recovery_factors([adjustment], model, failed) != 1).any():
-        return "and now applies only to the recoveries of loans that had defaulted by then"
+        return "and now applies only to the recoveries of loans that had stopped paying by then"
     return "and was not applied"
 
 
