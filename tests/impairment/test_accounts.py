@@ -209,3 +209,19 @@ def test_losses_that_the_file_does_not_explain_are_counted_in_a_warning(book):
     }
     assert "3 loans in stage 3 in full, 2,100 in all" in presumed
     assert "1 loan in default fell by 45 more" in fallen
+
+
+def test_a_correction_to_a_panels_earlier_recoveries_is_no_cash_of_the_period(book):
+    loans = {"a": {"written_off": THEN - 1}, "b": {"written_off": THEN - 1}}
+    then = book(loans, THEN, [("a", THEN, 200, True), ("b", THEN - 1, 50, True)])
+    today = [("a", THEN, 180, True), ("a", THEN + 1, 35, True), ("b", THEN - 1, 55, True)]
+    table, (warning,) = moved(then, book(loans, NOW, today))
+    assert table == {"a": [0, 35], "b": [0, 0]}
+    assert "recoveries of 2 loans in default were restated, by -15 in all" in warning
+
+
+def test_a_fall_in_a_tapes_recovery_is_such_a_correction(book):
+    then = book({"a": {"recovery": 200}, "b": {"recovery": 50}}, THEN)
+    table, (warning,) = moved(then, book({"a": {"recovery": 180}, "b": {"recovery": 55}}))
+    assert table == {"a": [0, 0], "b": [0, 5]}
+    assert "recoveries of 1 loan in default were restated, by -20 in all" in warning

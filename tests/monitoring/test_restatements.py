@@ -12,7 +12,7 @@ from rnpv.monitoring.restatements import restatement_checks
 from rnpv.monitoring.review import BREACH
 from rnpv.monitoring.snapshot import Snapshot
 from rnpv.synthetic.book import Recipe, simulate
-from worked import flat_model, loan, tape
+from worked import flat_model, loan, panel, tape
 
 BOOK = simulate(Recipe(loans=1500, months=60, seed=6))
 
@@ -143,3 +143,13 @@ def test_late_recoveries_on_a_tape_are_a_restatement_only_if_most_workouts_have_
     assert breached(before, changed(before, 5, recovery=150)) == {}
     found = breached(before, changed(before, 6, recovery=150))
     assert "in the past (recovery)" in found["Restated history"]
+
+
+def test_restated_recoveries_are_a_share_of_the_cash_and_not_of_cures():
+    def book(recovery):
+        lost = [{"status": "default", "balance": 0, "recovery": cash} for cash in (recovery, 0)]
+        cured = [0, 1, 2, 3, 4, 5, *[0] * 6]
+        return panel({"lost": [0] * 6 + [1, 2, 3, 4, *lost], "cured": cured})
+
+    finding = breached(book(200), book(180))["Restated recoveries"]
+    assert "changed by -20, touching 10.00%" in finding

@@ -40,8 +40,10 @@ def movements(
     kept = status.index[status != "sold"]
     gone = impaired[~impaired.index.isin(kept) & (impaired > 0)]
     returned = _returned(before[before.index.isin(kept)], after, then.as_of)
+    restated = _restated_cash(then, now, before, after)
+    corrected = before.assign(cash=before["cash"].add(restated, fill_value=0.0))
     parts = [
-        _of_write_offs(then, now, before.drop(returned.index), after, balances, impaired.index),
+        _of_write_offs(then, now, corrected.drop(returned.index), after, balances, impaired.index),
         returned.to_frame("recovered"),
         pd.DataFrame({"written_off": gone, "unexplained": gone}),
     ]
@@ -49,7 +51,26 @@ def movements(
     parts = [part.reindex(columns=columns).astype(float) for part in parts]
     table = pd.concat(parts).groupby(level=0).sum()
     presumed = table.pop("unexplained")
-    return table, [*_on_presumed_losses(presumed), *_on_unexplained_falls(before, after)]
+    warnings = [
+        *_on_presumed_losses(presumed),
+        *_on_unexplained_falls(before, after),
+        *_on_restated_cash(restated.reindex(_written_off(after).index)),
+    ]
+    return table, warnings
+
+
+def _restated_cash(
+    then: History, now: History, before: pd.DataFrame, after: pd.DataFrame
+) -> pd.Series:
+    """By loan_id, the change in what a default had recovered before the period began.
+
+    A tape's recoveries have no dates, so there only a fall counts. Below 0 it is a workout's costs.
+    """
+    same = before.index[after["event"].reindex(before.index) <= then.as_of]
+    if then.receipts is None or now.receipts is None:
+        return (after["cash"].clip(lower=0) - before["cash"])[same].clip(upper=0)
+    since = before["event"][same]
+    return cash_between(now, since, then.as_of) - cash_between(then, since, then.as_of)
 
 
 def _written_off(accounts: pd.DataFrame) -> pd.DataFrame:
@@ -125,6 +146,16 @@ def _on_unexplained_falls(before: pd.DataFrame, after: pd.DataFrame) -> list[str
         "roll-forward takes that as repaid. If it was written down, the write-offs and the "
         "provision expense are both too low by so much.",
         advice="Add any partial write-offs in your ledger to both.",
+    )
+
+
+def _on_restated_cash(changes: pd.Series) -> list[str]:
+    return _caution(
+        changes.abs(),
+        "The earlier recoveries of {loans} in default were restated, by "
+        f"{changes.sum():+,.0f} in all. That is no cash of this period, so the roll-forward "
+        "leaves it out of the amounts recovered and the provision expense.",
+        advice="If your ledger books the correction in this period, allow for it in both.",
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.phrases import count_of, listing, quoted
-from rnpv.histories.history import SEGMENT_PREFIX
+from rnpv.histories.history import SEGMENT_PREFIX, History
 from rnpv.monitoring.review import BREACH, WHOLE_BOOK, Check
 from rnpv.monitoring.snapshot import Snapshot
 
@@ -55,7 +55,7 @@ def restatement_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
         limit = limits.restated_share
         return Check.at_most(f"Restated {name}", WHOLE_BOOK, share, limit, f"{limit:.2%}", finding)
 
-    of_recoveries = by_amount("recoveries", recoveries, before["recovery"].abs().sum())
+    of_recoveries = by_amount("recoveries", recoveries, _cash_recovered(then.history))
     of_balances = by_amount("balances", balances, then.projection.balance)
     # A fee moves a balance too, so money counts by the loan only where it passes its own limit.
     changes = {
@@ -125,6 +125,14 @@ def _changed_outcomes(before: pd.DataFrame, after: pd.DataFrame, as_of: int) -> 
     if all({"closed", "exposure"} <= set(loans) for loans in (before, after)):  # a tape's moves on
         changed |= had_ended & _differs(before["exposure"], after["exposure"])
     return changed
+
+
+def _cash_recovered(history: History) -> float:
+    """All of it so far. A cure is no cash."""
+    if history.receipts is None:
+        return float(history.loans["recovery"].abs().sum())
+    cash = history.receipts[history.receipts["cash"]]
+    return float(cash.groupby("loan_id")["amount"].sum().abs().sum())
 
 
 def _restated_recoveries(
