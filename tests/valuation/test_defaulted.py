@@ -92,6 +92,16 @@ def test_a_panels_open_and_closed_workouts_go_by_their_own_record():
     assert found.cash.tolist() == pytest.approx([700])
 
 
+@pytest.mark.parametrize(
+    ("balances", "to_come"),
+    [((1000, 0), {"a": 600, "b": 100}), ((None, None), {"a": 400, "b": 400})],
+)
+def test_a_tape_goes_by_a_panels_record_if_its_balances_show_what_is_open(balances, to_come):
+    workouts = {"timing": [0] * 20 + [1], "open": [1.5], "closed": [0.25]}
+    loans = (failed("a", 4, balance=balances[0]), failed("b", 8, balance=balances[1]))
+    assert expected(*loans, workouts=workouts) == pytest.approx(to_come)
+
+
 def test_the_mean_is_that_of_todays_state_and_of_the_age_at_default():
     by_age = {"B": {"mean": [0.9] * 32 + [0.2, 0.9], "sd": 0}, "G": {"mean": 0.6, "sd": 0}}
     segment = flat_segment() | {"recovery": by_age}
@@ -209,7 +219,7 @@ def test_which_workouts_have_the_rest_of_the_mean_to_come(one_default, closed):
         assert share == pytest.approx(max(0.4 - came / 800, 0) if is_open else 0), case
 
 
-def test_a_record_of_open_workouts_serves_a_panel_and_no_tape(one_default):
+def test_a_record_of_open_workouts_is_not_for_a_tape_that_keeps_its_balances(one_default):
     workouts = Workouts(open=(0.5,))
     case = {"age": 3, "balance": 700, "recovery": 40}
     assert to_come(defaults(one_default, [case | {"closed": np.nan}]), workouts) == [0.2]

@@ -170,6 +170,24 @@ class History:
             loans[first] = np.where(again, loans.get(second, np.nan), loans[first])
         return replace(self, loans=loans.astype({"event": np.int64}))
 
+    @property
+    def keeps_balances(self) -> bool:
+        """Whether a tape's write-offs still show one: as stated, or as most that recovered do."""
+        if "balance_is_permanent" in self.loans:
+            return bool(self.loans["balance_is_permanent"].any())
+        return bool((self.loans["balance"][self.loans["recovery"] > 0] > 0).mean() > 0.5)
+
+    @property
+    def still_worked_out(self) -> Bools | None:
+        """Whether each default is still on the book. None if the file does not show that."""
+        loans = self.loans
+        if "closed" in loans:
+            return np.asarray(loans["closed"].isna())
+        balance = loans["balance"]
+        if self.keeps_balances or balance[self.in_default].isna().all():
+            return None
+        return np.asarray((balance > 0) | (balance.isna() & loans["workout_open"]))
+
     def open_workouts(self, workout_months: int) -> Bools:
         """Whether each loan is a default that is recent, or that the file shows as unfinished."""
         loans = self.loans

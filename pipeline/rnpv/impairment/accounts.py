@@ -52,7 +52,7 @@ def default_accounts(history: History, workout_months: int) -> pd.DataFrame:
     if "written_off" in loans:
         is_loss = loans["written_off"].notna() | loans["workout_open"]
     has_ended = loans["recovery"].notna() & ~failed.open_workouts(workout_months)
-    is_presumed = is_gross & has_ended & ("closed" not in loans and _keeps_balances(history))
+    is_presumed = is_gross & has_ended & ("closed" not in loans and history.keeps_balances)
     is_dated = (number(loans, "balance_is_permanent") > 0) & (number(loans, "written_off") > 0)
     is_over = is_presumed | is_dated
     accounts = {
@@ -67,13 +67,6 @@ def default_accounts(history: History, workout_months: int) -> pd.DataFrame:
         "event": loans["event"],
     }
     return pd.DataFrame(accounts).set_axis(loans["loan_id"])
-
-
-def _keeps_balances(tape: History) -> bool:
-    """Whether written-off loans still show theirs: as stated, or as most that recovered do."""
-    if "balance_is_permanent" in tape.loans:
-        return bool(tape.loans["balance_is_permanent"].any())
-    return bool((tape.loans["balance"][tape.loans["recovery"] > 0] > 0).mean() > 0.5)
 
 
 def cash_between(history: History, first: pd.Series, last: int) -> pd.Series:

@@ -126,8 +126,9 @@ def still_to_come(
     so_far = np.clip(recovered.fillna(0).to_numpy() / np.maximum(owed, 1e-300), 0, 1)
     if history.rewound_from:  # its recoveries hold later cash, so they do not show what was to come
         so_far = np.zeros_like(so_far)
-    if "closed" in loans and (workouts.open or workouts.closed):
-        return workouts.by_status(scaled, so_far, age, loans["closed"].isna().to_numpy())
+    on_the_book = history.still_worked_out
+    if on_the_book is not None and (workouts.open or workouts.closed):
+        return workouts.by_status(scaled, so_far, age, on_the_book)
     young = age < workout_months
     held = loans["balance"] > 0
     is_open = loans["workout_open"] | (held & ~(recovered > 0)) | (young & recovered.isna())
