@@ -22,10 +22,11 @@ SIZES = ((20_000, 180), (60_000, 204), (10_000, 120))
 def trial(seed: int) -> dict[str, float]:
     """Whether each range of one history held."""
     loans, months = SIZES[seed % len(SIZES)]
-    book, params = simulate(Recipe(loans, months, seed=seed)), Params(valuation={"paths": 1000})
+    book = simulate(Recipe(loans, months, seed=seed))
+    params = Params(valuation={"paths": 1000}, scenarios=[])
     history = read_history(book.tape(), params.data).history
     fits = calibrate(history, params)
-    found = value_of(project_history(fits.model, history, params), scenarios=())
+    found = value_of(project_history(fits.model, history, params))
     truth = project_history(book.truth, history, params)
     held = {k: found.ranges[k][0] <= getattr(truth, k) <= found.ranges[k][1] for k in FIGURES}
     return held | {

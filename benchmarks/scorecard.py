@@ -103,7 +103,7 @@ def value_world(job: tuple[str, int]) -> dict[str, Any]:
     for method, forecaster in FORECASTERS.items():
         value = project_history(forecaster(known, ON_WORLDS), history, ON_WORLDS).present_value
         row[method] = float(value - truth["present_value"]) / truth["balance"]
-    book = value_of(project_history(known.model, history, ON_WORLDS), scenarios=())
+    book = value_of(project_history(known.model, history, ON_WORLDS))
     outcomes, (low, high) = truth["outcomes"] - book.balance, book.ranges["outcome"]
     fall = book.tail.set_index("confidence")["value_at_risk"][0.99]
     ours = book.per_loan.set_index("loan_id")["present_value"]

@@ -83,7 +83,7 @@ def projected(model, history, params=None):
 
 def value_history(model, history, params, start="now"):
     """All that `rnpv book` would say of them."""
-    return value_of(project_history(model, history, params, start), params.scenarios)
+    return value_of(project_history(model, history, params, start))
 
 
 def rnpv(*arguments):

@@ -9,7 +9,7 @@ from builders import ROOT
 from builders import rnpv as run
 from rnpv.synthetic.book import Recipe, simulate
 from rnpv.unapplied import PARTS, unapplied
-from worked import flat_model, loan, panel, tape
+from worked import economy, flat_model, loan, panel, tape
 
 BOOK = simulate(Recipe(loans=1500, months=60, seed=2))
 JUDGED = "adjustments: [{default: 1.5, until: 2026-06, reason: A <b>plant</b> has closed}]\n"
@@ -154,3 +154,19 @@ def test_every_setting_belongs_to_some_part_of_the_work():
         for key in (values if isinstance(values, dict) else [None])
     ]
     assert [name for name in names if not name.startswith(listed)] == []
+
+
+@pytest.mark.parametrize(
+    ("settings", "is_named", "names"),
+    [
+        ({}, False, ["stored"]),
+        ({"scenarios": []}, True, ["stored"]),
+        ({"scenarios": [{"name": "Own projection", "weight": 1}]}, False, ["Own projection"]),
+    ],
+)
+def test_stored_scenarios_give_way_to_others_and_not_to_an_empty_list(settings, is_named, names):
+    model = flat_model(economy=economy([{"name": "stored", "weight": 1, "default_multiplier": 2}]))
+    params = rnpv.Params(data={"as_of": "2025-12"}, **settings)
+    found = rnpv.allowance(tape(loan("a")), model, params)
+    assert found.by_scenario["name"].tolist() == names
+    assert any('"scenarios: []"' in warning for warning in found.warnings) == is_named

@@ -177,7 +177,7 @@ def value_book(
         The fields of `rnpv book --json`, with its tables and `per_loan` as DataFrames.
     """
     params = for_these_loans(params, inputs)
-    return value_of(_projected(inputs, model, params, "book", start), params.scenarios)
+    return value_of(_projected(inputs, model, params, "book", start))
 
 
 def allowance(

@@ -181,7 +181,7 @@ def value(work: Workspace, params: Params) -> None:
     history = load_reading(work.reading).history
     projection = project_history(load_model(work.model), history, params)
     assumptions = projection.assumptions
-    book = value_of(projection, params.scenarios)
+    book = value_of(projection)
     new_loans = value_new_loans(history, assumptions, book.discount_rate)
     save(book, work.book)
     save(new_loans, work.new_loans)

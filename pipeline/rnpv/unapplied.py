@@ -21,7 +21,7 @@ _PRICES = ("valuation.discount_rates", "valuation.portfolio_sizes", "valuation.u
 PARTS = {
     "reading": ("data.",),
     "fit": (*FIT, *_LOANS, "economy.scenarios"),
-    "projection": _BAND,
+    "projection": (*_BAND, "scenarios"),
     "book": (*_BAND, "valuation.confidence", "scenarios"),
     "prices": (*_PRICES, *_COSTS, "adjustments"),
     "dating": ("data.as_of",),

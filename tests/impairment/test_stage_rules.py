@@ -11,7 +11,7 @@ from exports import read
 from rnpv import Params
 from rnpv.impairment.staging import arrears_rules, assign_stages, pd_as_originated
 from rnpv.params import AllowanceParams
-from worked import SLOPE, TODAY, economy, flat_model, loan, pd_of, tape
+from worked import SLOPE, TODAY, economy, flat_model, loan, panel, pd_of, provided, tape
 
 IDS = list("abcde")
 AGES = (0, 1, 3, 5, 14)
@@ -230,3 +230,23 @@ def test_the_scenarios_fade_from_view_over_a_year_and_never_lift_a_pd_above_1(hi
 
 def test_a_loan_that_cannot_default_was_never_expected_to(history):
     assert as_originated(history, flat_model(0.0)) == [0] * 5
+
+
+WITH_DAYS = tape(loan("a", days_past_due=0))
+
+
+@pytest.mark.parametrize(
+    ("loans", "rules", "words"),
+    [
+        (WITH_DAYS, {"probation_months": 24}, '"allowance.probation_months"'),
+        (panel({"a": [0] * 12}), {"probation_months": 24}, None),
+        (WITH_DAYS, {"stage_3_days": 119}, None),
+        (WITH_DAYS, {"stage_3_days": 120}, 'Set "data.confirmation_months" to 4'),
+        (WITH_DAYS, {"stage_3_unpaid": 5}, '"allowance.stage_3_unpaid"'),
+        (tape(loan("a")), {"stage_3_unpaid": 3}, None),
+        (tape(loan("a")), {"stage_3_days": 180}, "the file has no days past due"),
+    ],
+)
+def test_a_rule_that_the_loans_cannot_follow_is_named(loans, rules, words):
+    warnings = provided(loans, **rules).warnings
+    assert [words in warning for warning in warnings] == ([True] if words else [])

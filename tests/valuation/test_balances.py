@@ -29,7 +29,7 @@ def test_a_file_without_balances_has_nothing_to_tie_to():
 
 def test_the_months_of_the_defaults_recoveries():
     loans = tape(loan("a"), loan("b", "default", event_date="2025-12"))
-    book = value_of(projection(loans, flat_model(workouts={"timing": [0, 0.25, 0.75]})), [])
+    book = value_of(projection(loans, flat_model(workouts={"timing": [0, 0.25, 0.75]})))
     expected = {"month": ["2026-01", "2026-02"], "recoveries": pytest.approx([100, 300])}
     assert book.defaulted_cash.to_dict("list") == expected
 
@@ -62,7 +62,7 @@ def test_each_part_of_the_tie_out(history):
         "file": 3465,
     }
     assert found.total == 5865
-    book = value_of(own, [])
+    book = value_of(own)
     assert book.per_loan["status"].tolist()[-1] == "not valued: matches no segment of the model"
     assert book.per_loan.index.tolist() == [0, 1, 2, 3]
     assert book.headline()["not_valued"] == {"loans": 1, "balance": 700}

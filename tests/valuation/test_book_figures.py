@@ -41,7 +41,7 @@ def model(cars=None, homes=None, **changes):
 
 def valued(model, history, adjustments=(), **valuation):
     params = Params(valuation=NO_DISCOUNT | valuation, adjustments=adjustments)
-    return value_of(projected(model, history, params), [])
+    return value_of(projected(model, history, params))
 
 
 def loss_moments(name, times=1, months=None):

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import rnpv
-from rnpv.params import ScenarioSetting
 from rnpv.valuation import projection as projection_module
 from rnpv.valuation.book import value_of
 from worked import SLOPE, economy, flat_model, flat_segment, loan, loss, pd_of, projection, tape
@@ -98,7 +97,7 @@ def test_the_tables_of_one_loans_value():
     states = {"persistence": {"B": 1, "G": 1}, "p_bad_now": 0.5}
     settings = {"discount_rate": 0, "confidence": [0.99, 0.9], "paths": 20_000}
     own = projection(tape(loan("a", term=24)), flat_model((0.01, 0), **states), valuation=settings)
-    book = value_of(own, [])
+    book = value_of(own)
     bad = pd_of([0.01] * 12)
     chance = bad / 2
     assert book.by_start["mean"].tolist() == pytest.approx([-600 * bad, 0, -600 * chance])
@@ -126,10 +125,10 @@ def test_a_scenarios_short_rate_discounts_only_the_floating_loans(tmp_path):
     assert higher.cash.interest[0] == pytest.approx(1000 * (1.09 ** (1 / 12) - 1))
     with pytest.raises(rnpv.InputError, match="discounted at different rates"):
         _ = higher.sd
-    book = value_of(own, [ScenarioSetting(name="x", discount_shift=0.01)])
+    book = value_of(own)
     assert (book.floating_balance, book.discount_rate) == (1000, 0.03)
     assert book.per_loan["rate"].tolist() == pytest.approx([0, 12 * (1.03 ** (1 / 12) - 1)])
-    assert "the whole curve moves" in book.scenarios["settings"][1]
+    assert "the whole curve moves" in book.scenarios["settings"].iloc[-1]
 
 
 def test_overpayments_are_partial_prepayments_until_the_loan_runs_out():
@@ -147,3 +146,33 @@ def test_a_loan_that_has_paid_for_some_months_meets_the_hazards_of_its_new_age()
     model = flat_model(segments=[flat_segment() | {"default": dict.fromkeys("BG", by_age)}])
     later = projection(tape(loan("a")), model).once_paid(3)
     assert later.ecl_lifetime == pytest.approx(600 * pd_of([0.02, 0.03]))
+
+
+def test_scenarios_in_a_chain_all_apply():
+    slump = {"name": "slump", "paths": {"unemployment": [7.0] * 24}, "recovery_haircut": 0.25}
+    mine = {"name": "mine", "default_multiplier": 2, "recovery_haircut": 0.5}
+    own = projection(tape(loan("a")), flat_model(economy=economy([slump])), scenarios=[mine])
+    more = {"default_multiplier": 1.5, "discount_shift": 0.01}
+    chained = own.under("slump").under("mine").under(more).under({"discount_shift": 0.03})
+    hazard = 0.01 * np.exp(2 * SLOPE) * 3
+    recovery = 400 * 0.75 * 0.5
+    assert chained.ecl_lifetime == pytest.approx((1000 - recovery) * pd_of([hazard] * 24))
+    alive = (1 - hazard) ** np.arange(25)
+    discount = 1.1 ** (-np.arange(1, 25) / 12)
+    value = recovery * hazard * alive[:-1] @ discount + 1000 * alive[-1] * discount[-1]
+    assert chained.present_value == pytest.approx(value)
+    with pytest.raises(rnpv.InputError, match="both set paths"):
+        chained.under("slump")
+
+
+def test_a_chain_compounds_prepayments_and_keeps_the_longer_bad_run():
+    segment = flat_segment((0.02, 0.0), prepayment=0.01)
+    model = flat_model(segments=[segment], persistence={"B": 0, "G": 1}, p_bad_now=0.0)
+    first = projection(tape(loan("a")), model).under({"bad_months": 2, "prepayment_multiplier": 3})
+    chained = first.under({"bad_months": 1, "prepayment_multiplier": 2})
+    assert chained.ecl_lifetime == pytest.approx(600 * 0.02 * (1 + 1 - 0.02 - 0.06))
+
+
+def test_figures_by_no_column_are_refused():
+    with pytest.raises(rnpv.InputError, match="Name a column"):
+        rnpv.project(LOANS, flat_model(), PARAMS).by()

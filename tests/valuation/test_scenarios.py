@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 from builders import projected
 from exports import read
 from rnpv.basics.months import format_month
-from rnpv.model.economy import Driver, Economy
-from rnpv.params import Params, ScenarioSetting
+from rnpv.model.economy import Driver, Economy, Scenario
+from rnpv.params import Params
 from rnpv.valuation.scenarios import (
     in_words,
     rate_risk,
@@ -48,8 +48,8 @@ def one_loan(model=None, months=24, status="active", event_date=None):
 def test_each_shock_and_its_words():
     shocks = {"default_multiplier": 1.5, "prepayment_multiplier": 0.5, "recovery_haircut": 0.25}
     settings = [
-        ScenarioSetting(name="all", discount_shift=0.02, bad_months=3, **shocks),
-        ScenarioSetting(name="none"),
+        Scenario(name="all", discount_shift=0.02, bad_months=3, **shocks),
+        Scenario(name="none"),
     ]
     base = one_loan(flat_model(segments=[flat_segment(prepayment=0.02)]))
     table = run_scenarios(base, settings)
@@ -65,7 +65,7 @@ def test_each_shock_and_its_words():
 
 def test_bad_months_are_certain_and_the_market_then_goes_its_way():
     model = flat_model((0.02, 0.005), persistence={"B": 0, "G": 1}, p_bad_now=0.0)
-    table = run_scenarios(one_loan(model), [ScenarioSetting(name="x", bad_months=3)])
+    table = run_scenarios(one_loan(model), [Scenario(name="x", bad_months=3)])
     assert table["present_value"][1] == pytest.approx(worth([0.02] * 3 + [0.005] * 21))
     assert table["settings"][1] == "a run of 3 Bad months"
 

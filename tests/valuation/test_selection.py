@@ -89,8 +89,8 @@ def test_each_adjustment_covers_the_loans_that_meet_all_its_conditions(history):
     ("where", "warnings"),
     [
         ({"region": "North"}, []),
-        ({"region": "East"}, []),
-        ({"region": ["West", "East"]}, []),
+        ({"region": ["West", "North"]}, []),
+        ({"region": "East"}, [" covers only loans that have ended, so it changes no figure."]),
         ({"region": "West"}, [" covers only loans that have ended, so it changes no figure."]),
         ({"region": ["North", "Nord"]}, [': no loan has "Nord" as its "region".']),
         ({"score": {"from": 581}}, []),
@@ -161,3 +161,9 @@ def test_a_day_of_origination_is_said_to_stand_for_its_month(condition, is_doubt
 
 def test_an_answer_is_described_in_words():
     assert judged({"insured": [True, False]}).scope == "insured is yes or no"
+
+
+def test_a_recovery_factor_reaches_loans_in_default_and_no_repaid_loan(history):
+    adjustments = [judged({"region": region}, recovery=0.5) for region in ("East", "West")]
+    (warning,) = check_adjustments(adjustments, flat_model(), history)
+    assert warning.startswith('"adjustments[1]" (Why) covers only loans that have ended')

@@ -121,7 +121,7 @@ def validate(kind: type[Record], data: Any, source: object) -> Record:
 def suggestion(word: str, known: list[str]) -> str:
     """A sentence that offers the nearest of `known`, or lists them all."""
     close = difflib.get_close_matches(word.lower(), known, n=1)
-    return f'Did you mean "{close[0]}"?' if close else f"Known: {', '.join(known)}."
+    return f'Did you mean "{close[0]}"?' if close else f"Known: {', '.join(known) or 'none'}."
 
 
 def _describe(kind: type[BaseModel], error: Any, source: object) -> str:

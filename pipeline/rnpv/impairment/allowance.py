@@ -21,7 +21,13 @@ from rnpv.basics.phrases import count_of, quoted
 from rnpv.engine.forward import ECL_MONTHS, LoanLosses, Losses
 from rnpv.errors import InputError
 from rnpv.impairment.accounts import default_accounts
-from rnpv.impairment.staging import IN_DEFAULT, arrears_rules, assign_stages, pd_as_originated
+from rnpv.impairment.staging import (
+    IN_DEFAULT,
+    arrears_rules,
+    assign_stages,
+    pd_as_originated,
+    unapplied_rules,
+)
 from rnpv.model.economy import AS_MODELLED, Scenario
 from rnpv.params import AllowanceParams
 from rnpv.runtime.records import Frame, rows_of
@@ -39,7 +45,6 @@ BASES = {
 }
 STAGES = (1, 2, 3)
 WRITTEN_OFF = "written off, with more to recover"
-_IN_DAYS = {"stage_2_days", "stage_3_days"}
 _SUMS = ["balance", "ecl_12_months", "ecl_lifetime", "allowance"]
 _COLUMNS = [
     "loan_id", "segment", "stage", "reason", "balance", "pd_12_months", "pd_lifetime",
@@ -359,12 +364,7 @@ def _warnings(losses: ExpectedLosses) -> tuple[str, ...]:
             f"The allowance leaves out {count_of(unknown, 'open workout')} with no balance in the "
             "file, as if written off."
         )
-    has_no_days = losses.portfolio.loans["days_past_due"].isna().all()
-    if has_no_days and losses.params.model_dump(include=_IN_DAYS, exclude_defaults=True):
-        warnings.append(
-            'Not applied: "allowance.stage_2_days" and "stage_3_days", since the file has no days '
-            'past due. Set "stage_2_unpaid" and "stage_3_unpaid".'
-        )
+    warnings += unapplied_rules(losses.portfolio, losses.params)
     if scenarios and all(scenario.weight is None for scenario in scenarios):
         warnings.append(
             "No scenario has a weight, so the allowance follows the model's own projection."

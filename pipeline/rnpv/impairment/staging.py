@@ -20,6 +20,7 @@ from rnpv.model.economy import CHANGE_MONTHS, HOUSE_PRICES
 from rnpv.model.economy_paths import LTV_STEP, EconomyPaths
 from rnpv.model.segments import Multipliers
 from rnpv.params import AllowanceParams
+from rnpv.valuation.portfolio import Portfolio
 from rnpv.valuation.projection import Projection
 
 IN_DEFAULT = "in default"
@@ -72,6 +73,36 @@ def assign_stages(
     return pd.DataFrame(
         {"stage": np.select(applies, stages, 1), "reason": np.select(applies, reasons, "")}
     )
+
+
+def unapplied_rules(portfolio: Portfolio, params: AllowanceParams) -> list[str]:
+    """A warning for each rule that was changed, and that these loans cannot follow."""
+    history = portfolio.history
+    changed = params.model_dump(exclude_defaults=True).keys()
+    has_days = portfolio.loans["days_past_due"].notna().any()
+    warnings = []
+    if not has_days and changed & {"stage_2_days", "stage_3_days"}:
+        warnings.append(
+            'Not applied: "allowance.stage_2_days" and "stage_3_days", since the file has no days '
+            'past due. Set "stage_2_unpaid" and "stage_3_unpaid".'
+        )
+    if "probation_months" in changed and "last_in_arrears" not in history.loans:
+        warnings.append(
+            'Not applied: "allowance.probation_months", since a tape does not show past arrears. '
+            "The monthly job remembers them from its second month."
+        )
+    days, unpaid = params.limits(3)
+    name = "stage_3_unpaid"
+    if has_days and days is not None:
+        name = "stage_3_days"
+        unpaid = days // _DAYS_IN_MONTH + 1
+    if name in changed and unpaid > history.confirmation_months + 1:
+        warnings.append(
+            f'Not applied in full: "allowance.{name}". A loan with more than '
+            f"{count_of(history.confirmation_months, 'instalment')} unpaid is in default, and so "
+            f'in stage 3. Set "data.confirmation_months" to {unpaid - 1}, for the fit too.'
+        )
+    return warnings
 
 
 def pd_as_originated(own: Projection, weighted_pd: Floats) -> Floats:

@@ -10,6 +10,7 @@ from rnpv.basics.arrays import Floats
 from rnpv.basics.checked import Checked
 from rnpv.basics.months import parse_month
 from rnpv.basics.values import Month, Share
+from rnpv.errors import InputError
 from rnpv.params import ROLES, Shocks
 
 UNEMPLOYMENT, HOUSE_PRICES, MARKET_RATE, CREDIT_CYCLE = ROLES
@@ -122,6 +123,23 @@ class Scenario(Shocks):
     def moves(self) -> bool:
         """Whether it is other than the model's own projection."""
         return bool(self.paths or self.short_rate or self.shocks)
+
+    def on_top_of(self, other: "Scenario") -> "Scenario":
+        """Both at once. Only one of them may set the economy's paths."""
+        if not other.moves:
+            return self
+        if (self.paths or self.short_rate) and (other.paths or other.short_rate):
+            raise InputError(f'"{other.name}" and "{self.name}" both set paths, so choose one.')
+        return Scenario.model_construct(
+            name=f"{other.name} and {self.name}",
+            paths=self.paths or other.paths,
+            short_rate=self.short_rate or other.short_rate,
+            bad_months=max(self.bad_months, other.bad_months),
+            default_multiplier=self.default_multiplier * other.default_multiplier,
+            prepayment_multiplier=self.prepayment_multiplier * other.prepayment_multiplier,
+            recovery_haircut=1 - (1 - self.recovery_haircut) * (1 - other.recovery_haircut),
+            discount_shift=self.discount_shift + other.discount_shift,
+        )
 
 
 AS_MODELLED = Scenario(name="As modelled")

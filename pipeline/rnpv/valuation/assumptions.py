@@ -40,6 +40,8 @@ class Assumptions:
     scenario: Scenario = AS_MODELLED
     start: str = "now"
     """The state of the next month: B, G, or now for as likely Bad as the model says."""
+    stresses: tuple[Scenario, ...] = ()
+    """The settings' scenarios. None applies until a projection is asked for it."""
 
     @classmethod
     def of(
@@ -53,6 +55,7 @@ class Assumptions:
             params.valuation,
             params.recovery.workout_months,
             tuple(adjustment.dated(history.as_of) for adjustment in params.adjustments),
+            stresses=tuple(Scenario(name=each.name, **each.shocks) for each in params.scenarios),
         )
 
     def __post_init__(self) -> None:

@@ -1,6 +1,5 @@
 """The value of the loans outstanding: the view of a projection that `rnpv book` prints."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from rnpv.engine.forward import month_by_month
 from rnpv.histories.history import History
 from rnpv.histories.scores import changed_features
 from rnpv.model import Model
-from rnpv.params import Params, ScenarioSetting
+from rnpv.params import Params
 from rnpv.runtime.threads import single_threaded
 from rnpv.valuation.assumptions import Assumptions
 from rnpv.valuation.balances import doubts, tie_out
@@ -61,7 +60,7 @@ def fitness_warnings(projection: Projection) -> list[str]:
 
 
 @single_threaded
-def value_of(projection: Projection, scenarios: Sequence[ScenarioSetting]) -> BookValue:
+def value_of(projection: Projection) -> BookValue:
     """Everything that is said about a book's value."""
     assumptions = projection.assumptions
     as_of = projection.portfolio.history.as_of
@@ -125,7 +124,7 @@ def value_of(projection: Projection, scenarios: Sequence[ScenarioSetting]) -> Bo
         by_vintage=_contributions(loans, "vintage"),
         by_status=_contributions(loans, "status"),
         cash_flows=projection.cash_flows,
-        scenarios=run_scenarios(projection, scenarios),
+        scenarios=run_scenarios(projection, assumptions.stresses),
         sensitivities=run_sensitivities(projection),
         warnings=book.warnings if ranges else (*book.warnings, _NO_RANGES),
         per_loan=_with_not_valued(loans, projection),

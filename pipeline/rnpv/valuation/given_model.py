@@ -43,6 +43,11 @@ def made_ready(
             f"Not applied: the series {quoted(unread, 99)}. A fitted model takes only the series "
             "that it was fitted on, all together, and for the months since its fit."
         )
+    if economy.scenarios and not (params.scenarios or params.economy.scenarios):
+        notes.append(
+            'Not applied to the scenarios that are stored with the model: "scenarios: []". To '
+            "drop them, list one scenario with a weight of 1 and no file."
+        )
     model = with_scenarios(model, params.economy.scenarios, history.as_of, dated)
     return model, [*warnings, *notes]
 

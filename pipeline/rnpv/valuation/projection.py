@@ -70,9 +70,10 @@ class Projection:
     # Other projections
 
     def under(self, scenario: Scenario | Mapping[str, Any] | str) -> "Projection":
-        """The same loans and adjustments in a scenario: the model's by name, or any other."""
+        """With a scenario laid on top: the model's or the settings' by name, or any other."""
         if isinstance(scenario, str):
-            known = {each.name: each for each in self.assumptions.model.economy.scenarios}
+            named = (*self.assumptions.stresses, *self.assumptions.model.economy.scenarios)
+            known = {each.name: each for each in named}
             if scenario not in known:
                 raise InputError(
                     f'There is no scenario "{scenario}". {suggestion(scenario, [*known])}'
@@ -81,6 +82,7 @@ class Projection:
         if not isinstance(scenario, Scenario):
             setting = validate(Shocks, scenario, "The scenario")
             scenario = Scenario(name="Own scenario", **setting.shocks)
+        scenario = scenario.on_top_of(self.assumptions.scenario)
         assumptions = replace(self.assumptions, scenario=scenario)
         placement = self.placement
         is_repriced = assumptions.floating_rates.index != self.assumptions.floating_rates.index
@@ -249,6 +251,8 @@ class Projection:
         return pd.DataFrame(rows).set_index(list(columns))
 
     def _groups(self, columns: Sequence[str]) -> Iterator[tuple[dict[str, object], "Projection"]]:
+        if not columns:
+            raise InputError('Name a column to group by, such as "segment".')
         keys = pd.DataFrame({name: self._column(name) for name in columns})
         for _, group in keys.groupby(list(columns), observed=True, dropna=False):
             yield group.iloc[0].to_dict(), self.only(keys.index.isin(group.index))

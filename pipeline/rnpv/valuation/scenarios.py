@@ -13,7 +13,6 @@ from rnpv.engine.outlook import Outlook
 from rnpv.model.economy import AS_MODELLED, Driver, Economy, Scenario
 from rnpv.model.economy_paths import EconomyPaths, driver_values
 from rnpv.model.segments import Multipliers
-from rnpv.params import ScenarioSetting
 from rnpv.runtime.records import Frame
 from rnpv.valuation.projection import Projection
 
@@ -62,11 +61,10 @@ def _compared(rows: list[dict[str, object]]) -> pd.DataFrame:
     return table.assign(change=table["mean"] - table["mean"][0])
 
 
-def run_scenarios(base: Projection, settings: Sequence[ScenarioSetting]) -> pd.DataFrame:
+def run_scenarios(base: Projection, scenarios: Sequence[Scenario]) -> pd.DataFrame:
     """A row for the model itself, then one for each scenario, with its `change` in value."""
     rows: list[dict[str, object]] = [{"name": BASE, "settings": "", **base.summary()}]
-    for setting in settings:
-        scenario = Scenario(name=setting.name, **setting.shocks)
+    for scenario in scenarios:
         words = "; ".join(_shocks_in_words(scenario, base))
         does_nothing = scenario.shocks.keys() == {"bad_months"} and not base.outlook.two_states
         figures = {} if does_nothing else base.under(scenario).summary()

@@ -133,7 +133,7 @@ def check_adjustments(
     adjustments: Sequence[Adjustment], model: Model, history: History
 ) -> list[Caution]:
     """Refuse one that can select no loan, and warn of any part of one that does nothing."""
-    is_valued = history.is_open | (history.loans["status"] == "default").to_numpy()
+    is_outstanding = history.is_open | history.loans["cured"].to_numpy()
     warnings = []
     for number, adjustment in enumerate(adjustments):
         name = f'"adjustments[{number}]" ({adjustment.reason})'
@@ -148,7 +148,8 @@ def check_adjustments(
         covered = covered_by([adjustment], model, history)[0]
         if not covered.any():
             raise InputError(f"{name}: no loan meets all its conditions: {adjustment.scope}.")
-        if not (covered & is_valued).any():
+        is_moved = is_outstanding | (history.in_default & (adjustment.recovery != 1))
+        if not (covered & is_moved).any():
             warnings.append(f"{name} covers only loans that have ended, so it changes no figure.")
     return [Caution(warning, "nothing") for warning in warnings]
 

@@ -42,6 +42,8 @@ def with_and_without(book: BookValue, allowance: tuple[float, float] | None = No
             "change",
         ],
         "With and without",
+        "The standard deviation and the value at risk are simulated, so a change of a few percent "
+        "in them may be chance.",
     )
 
 
