@@ -225,3 +225,25 @@ def test_a_fall_in_a_tapes_recovery_is_such_a_correction(book):
     table, (warning,) = moved(then, book({"a": {"recovery": 180}, "b": {"recovery": 55}}))
     assert table == {"a": [0, 0], "b": [0, 5]}
     assert "recoveries of 1 loan in default were restated, by -20 in all" in warning
+
+
+def recovered(amounts, book, as_of=NOW):
+    """The first three workouts are over, and the last is open."""
+    events = (THEN - 13, THEN - 20, THEN - 20, THEN - 12)
+    rows = zip("abcd", events, amounts, strict=True)
+    return book({name: {"event": event, "recovery": cash} for name, event, cash in rows}, as_of)
+
+
+@pytest.mark.parametrize(
+    ("today", "cash", "words"),
+    [
+        ([110, 220, 390, 470], [0, 0, 0, 30], "4 loans in default were restated, by +160"),
+        ([90, 180, 300, 390], [0, 0, 0, 30], "3 loans in default were restated, by -70"),
+        ([100, 206, 300, 430], [0, 6, 0, 30], "includes 6 on 1 loan whose workouts should be over"),
+        ([100, 204, 300, 430], [0, 4, 0, 30], None),
+    ],
+)
+def test_a_change_in_most_finished_workouts_is_a_correction_of_them_all(book, today, cash, words):
+    table, warnings = moved(recovered([100, 200, 300, 400], book, THEN), recovered(today, book))
+    assert table == {name: [0, amount] for name, amount in zip("abcd", cash, strict=True)}
+    assert [words in warning for warning in warnings] == ([True] if words else [])

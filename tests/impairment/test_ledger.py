@@ -72,7 +72,7 @@ def test_each_month_writes_off_and_recovers_what_the_lender_did(export, basis):
     rows = pd.DataFrame([row for number in range(300) for row in life_of(f"L{number}", rng)])
     ledger = rows.groupby("month")[["wrote_off", "got_back"]].sum().tail(4)
     assert ledger[1:].sum().min() > 1000
-    model = flat_model(workouts={"timing": [0] * 5 + [0.2] * 5})
+    model = flat_model(workouts={"timing": [0] * 5 + [0.025] * 40})  # it never stops collecting
     params = Params(allowance={"basis": basis})
     snapshots = {}
     for month in ledger.index:

@@ -8,11 +8,12 @@ import pytest
 
 from exports import read
 from rnpv import Params
+from rnpv.monitoring.outturn import outturn_checks
 from rnpv.monitoring.restatements import restatement_checks
 from rnpv.monitoring.review import BREACH
 from rnpv.monitoring.snapshot import Snapshot
 from rnpv.synthetic.book import Recipe, simulate
-from worked import flat_model, loan, panel, tape
+from worked import flat_model, flat_segment, loan, panel, tape
 
 BOOK = simulate(Recipe(loans=1500, months=60, seed=6))
 
@@ -153,3 +154,16 @@ def test_restated_recoveries_are_a_share_of_the_cash_and_not_of_cures():
 
     finding = breached(book(200), book(180))["Restated recoveries"]
     assert "changed by -20, touching 10.00%" in finding
+
+
+def test_an_old_maturity_that_a_restated_term_makes_early_is_no_prepayment_of_the_month():
+    ended = {"origination_date": "2022-12", "event_date": "2024-12", "balance": 0}
+    before = changed(HUNDRED, 30, status="matured", term=24, **ended)
+    after = changed(before, 30, status="prepaid", term=36)
+    after.loc[99, ["status", "event_date", "balance"]] = ["prepaid", "2025-12", 0]
+    model = flat_model(segments=[flat_segment(prepayment=0.2)])
+    months = pd.DataFrame({"p_bad": [0.0]})
+    then = replace(snapshot(before, "2025-11"), model=model, months=months)
+    now = replace(snapshot(after, "2025-12"), model=model)
+    (check,) = (c for c in outturn_checks(then, now) if c.check == "Prepayments")
+    assert check.actual == 1

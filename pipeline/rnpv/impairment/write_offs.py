@@ -11,10 +11,18 @@ from rnpv.basics.cautions import Caution
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.histories.history import History
 from rnpv.impairment.accounts import cash_between, default_accounts
+from rnpv.impairment.corrections import corrections
+
+_USUAL_LATE_CASH = 0.005  # of all earlier recoveries
 
 
 def movements(
-    then: History, now: History, balances: pd.Series, impaired: pd.Series, workout_months: int
+    then: History,
+    now: History,
+    balances: pd.Series,
+    impaired: pd.Series,
+    workout_months: int,
+    longest: int = 0,
 ) -> tuple[pd.DataFrame, list[str]]:
     """What was written off and recovered in a period, and warnings of what the file leaves open.
 
@@ -26,8 +34,8 @@ def movements(
         By loan_id, those of the loans that were outstanding `then`.
     impaired
         The same for the loans that were in stage 3.
-    workout_months
-        For how long a workout counts as open.
+    workout_months, longest
+        For how long a workout counts as open, and as for `corrections`.
 
     Returns
     -------
@@ -40,7 +48,8 @@ def movements(
     kept = status.index[status != "sold"]
     gone = impaired[~impaired.index.isin(kept) & (impaired > 0)]
     returned = _returned(before[before.index.isin(kept)], after, then.as_of)
-    restated = _restated_cash(then, now, before, after)
+    changes = corrections(then, now, workout_months, longest)
+    restated = changes["restated"]
     corrected = before.assign(cash=before["cash"].add(restated, fill_value=0.0))
     parts = [
         _of_write_offs(then, now, corrected.drop(returned.index), after, balances, impaired.index),
@@ -55,22 +64,9 @@ def movements(
         *_on_presumed_losses(presumed),
         *_on_unexplained_falls(before, after),
         *_on_restated_cash(restated.reindex(_written_off(after).index)),
+        *_on_late_cash(changes),
     ]
     return table, warnings
-
-
-def _restated_cash(
-    then: History, now: History, before: pd.DataFrame, after: pd.DataFrame
-) -> pd.Series:
-    """By loan_id, the change in what a default had recovered before the period began.
-
-    A tape's recoveries have no dates, so there only a fall counts. Below 0 it is a workout's costs.
-    """
-    same = before.index[after["event"].reindex(before.index) <= then.as_of]
-    if then.receipts is None or now.receipts is None:
-        return (after["cash"].clip(lower=0) - before["cash"])[same].clip(upper=0)
-    since = before["event"][same]
-    return cash_between(now, since, then.as_of) - cash_between(then, since, then.as_of)
 
 
 def _written_off(accounts: pd.DataFrame) -> pd.DataFrame:
@@ -156,6 +152,17 @@ def _on_restated_cash(changes: pd.Series) -> list[str]:
         f"{changes.sum():+,.0f} in all. That is no cash of this period, so the roll-forward "
         "leaves it out of the amounts recovered and the provision expense.",
         advice="If your ledger books the correction in this period, allow for it in both.",
+    )
+
+
+def _on_late_cash(changes: pd.DataFrame) -> list[str]:
+    is_unusual = changes["late"].sum() > _USUAL_LATE_CASH * changes["earlier"].abs().sum()
+    return _caution(
+        changes["late"] * is_unusual,
+        "The amount recovered includes {amount} on {loans} whose workouts should be over. A tape "
+        "does not date its recoveries. If these correct earlier months, that amount is too high "
+        "and the provision expense too low by so much.",
+        advice='If you collect for longer, raise "recovery.workout_months".',
     )
 
 

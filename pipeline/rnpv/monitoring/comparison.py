@@ -87,7 +87,10 @@ def roll_allowance(bridge: Bridge) -> tuple[pd.DataFrame, tuple[str, ...]]:
     impaired = before.per_loan.query("stage == 3").set_index("loan_id")["balance"]
     impaired = impaired.drop(now.rejected, errors="ignore")
     workout_months = now.assumptions.workout_months
-    moved, warnings = movements(then.history, now.history, balances, impaired, workout_months)
+    longest = then.model.workouts.delay.longest
+    moved, warnings = movements(
+        then.history, now.history, balances, impaired, workout_months, longest
+    )
     # A written-off loan that the file has dropped was neither repaid nor sold.
     written_off = pd.Index(before.per_loan["loan_id"][before.per_loan["reason"] == WRITTEN_OFF])
     purged = written_off.difference(now.history.loans["loan_id"])

@@ -48,14 +48,15 @@ def outturn_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
         default=own.default,
         prepayment=own.prepayment,
     )[profiles.segment != UNMATCHED]
-    was = then.history.loans.set_index("loan_id")["status"].reindex(loans["loan_id"]).to_numpy()
+    was = then.history.loans.set_index("loan_id")["status"].reindex(loans["loan_id"])
+    was_open = was.isin(["active", "late"]).to_numpy()
     windows = {
         "default": range(then.history.last_finished_month + 1, now.history.last_finished_month + 1),
         "prepayment": range(then.history.as_of + 1, now.history.as_of + 1),
     }
     for cause, status in STATUS_AFTER.items():
-        seen = pd.notna(was) | (loans["event"] >= windows[cause].start)
-        actual = (loans["status"] == status) & (was != status) & seen
+        is_new = was.isna().to_numpy() & (loans["event"] >= windows[cause].start)
+        actual = (loans["status"] == status) & (was_open | is_new)
         yield from _events(cause, then, now, loans, actual, windows[cause])
     yield _new_arrears(then, now)
     yield from _recoveries(then, now, loans)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.phrases import count_of, listing, quoted
-from rnpv.histories.history import SEGMENT_PREFIX, History
+from rnpv.histories.history import SEGMENT_PREFIX
+from rnpv.impairment.corrections import corrections
 from rnpv.monitoring.review import BREACH, WHOLE_BOOK, Check
 from rnpv.monitoring.snapshot import Snapshot
 
@@ -36,7 +37,9 @@ def restatement_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
     after = new.loc[common]
     limits = now.params.limits
     months = now.history.as_of - then.history.as_of
-    recoveries = _restated_recoveries(then, now, before, after)
+    longest = then.model.workouts.delay.longest
+    cash = corrections(then.history, now.history, now.assumptions.workout_months, longest)
+    recoveries = cash["restated"][cash["restated"] != 0]
     balances = _restated_balances(then, now, limits.restated_share)
     balances = balances.add(_risen_defaults(before, after, months), fill_value=0.0)
 
@@ -55,7 +58,7 @@ def restatement_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
         limit = limits.restated_share
         return Check.at_most(f"Restated {name}", WHOLE_BOOK, share, limit, f"{limit:.2%}", finding)
 
-    of_recoveries = by_amount("recoveries", recoveries, _cash_recovered(then.history))
+    of_recoveries = by_amount("recoveries", recoveries, cash["earlier"].abs().sum())
     of_balances = by_amount("balances", balances, then.projection.balance)
     # A fee moves a balance too, so money counts by the loan only where it passes its own limit.
     changes = {
@@ -125,47 +128,6 @@ def _changed_outcomes(before: pd.DataFrame, after: pd.DataFrame, as_of: int) -> 
     if all({"closed", "exposure"} <= set(loans) for loans in (before, after)):  # a tape's moves on
         changed |= had_ended & _differs(before["exposure"], after["exposure"])
     return changed
-
-
-def _cash_recovered(history: History) -> float:
-    """All of it so far. A cure is no cash."""
-    if history.receipts is None:
-        return float(history.loans["recovery"].abs().sum())
-    cash = history.receipts[history.receipts["cash"]]
-    return float(cash.groupby("loan_id")["amount"].sum().abs().sum())
-
-
-def _restated_recoveries(
-    then: Snapshot, now: Snapshot, before: pd.DataFrame, after: pd.DataFrame
-) -> pd.Series:
-    """By loan, the change in the cash that had been recovered by last month.
-
-    A tape's recoveries have no dates. Late cash keeps coming, so there a rise counts only if most
-    of the workouts that should be over show one.
-    """
-    # A cure takes the place of a default's cash.
-    in_default = (before["status"] == "default") & (after["status"] == "default")
-    old = then.history.receipts
-    new = now.history.receipts
-    if old is not None and new is not None:
-        was, is_now = (
-            table[table["cash"] & (table["month"] <= then.history.as_of)]
-            .groupby("loan_id")["amount"]
-            .sum()
-            .reindex(before.index, fill_value=0.0)
-            for table in (old, new)
-        )
-        counts = ~after.index.isin(new["loan_id"][~new["cash"]])
-    else:
-        was = before["recovery"].fillna(0)
-        is_now = after["recovery"].fillna(0)
-        months = max(then.assumptions.workout_months, then.model.workouts.delay.longest)
-        is_over = (
-            (was > 0) & ~before["workout_open"] & (then.history.as_of - before["event"] > months)
-        )
-        have_most_risen = (is_now > was)[is_over].sum() > max(is_over.sum() / 2, 1)
-        counts = (is_over & have_most_risen) | (is_now < was)
-    return (is_now - was)[in_default & counts & _differs(was, is_now)]
 
 
 def _risen_defaults(before: pd.DataFrame, after: pd.DataFrame, months: int) -> pd.Series:
