@@ -7,7 +7,7 @@ import pytest
 from builders import paper_model
 from rnpv import InputError, Params
 from rnpv.economy.forecast import brought_up_to, outside_world
-from rnpv.economy.scenarios import with_scenarios
+from rnpv.economy.scenarios import moved_in, with_scenarios
 from rnpv.model.economy_paths import EconomyPaths
 from rnpv.params import ScenarioSetting
 from series_files import FIRST, NOW, PRICES, VALUES, fred, world, written
@@ -327,3 +327,12 @@ def test_dated_house_prices_start_from_their_own_level_today(tmp_path):
     text = monthly("hpi", [90, 80, 60], "2025-11")
     (found,) = read(tmp_path, steady(house_prices=200), text, keep_dates=True)
     assert found.paths == {"house_prices": (150,)}
+
+
+def test_a_model_remembers_that_it_moved_a_file_for_as_long_as_the_file_is_the_same(tmp_path):
+    model = paper_model().in_economy(scenario(tmp_path, [7, 8, 9, 10]))
+    files = [ScenarioSetting(file=tmp_path / "slump.csv")]
+    assert moved_in(model, files) == {(str(tmp_path / "slump.csv"), "slump"): False}
+    for values in ([7, 8, 9, 11], [7, 8, 9]):
+        kept = paper_model().in_economy(scenario(tmp_path, values, keep_dates=True))
+        assert moved_in(model, files) == moved_in(kept, files) == {}

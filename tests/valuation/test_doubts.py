@@ -171,3 +171,18 @@ def test_a_floating_loan_with_its_own_schedule_pays_that_and_needs_no_curve():
     history = read(loans, listed, as_of=TODAY).history
     assert history.loans["margin"].notna().all()
     assert projected(flat_model(0), history).cash.net.tolist() == pytest.approx([1200, 1200])
+
+
+@pytest.mark.parametrize(
+    ("cells", "is_named"),
+    [
+        ({"term": 13}, False),
+        ({"term": 12}, True),
+        ({"term": 8}, False),
+        ({"term": 11, "status": "late", "event_date": "2025-11"}, False),
+    ],
+)
+def test_an_overdue_balloon_that_is_valued_as_performing_is_named(cells, is_named):
+    history = read(tape(loan("a"), loan("b", **cells)), as_of=TODAY).history
+    found = doubts(projected(flat_model(), history))
+    assert any("1 loan with a balloon of 1,000 unpaid" in each for each in found) == is_named

@@ -1,6 +1,7 @@
 """Files of paths, such as the Federal Reserve's, as scenarios that start after the valuation."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -24,6 +25,7 @@ _COPIED = {6: 0.001, 12: 0.015}
 """By a number of opening months, the mean relative gap from the series that marks them as copied.
 Over a year, rounding and revisions are allowed for."""
 _JUMP = 0.15
+Paths = Mapping[str, tuple[float, ...]]
 Dating = Mapping[tuple[str, str], bool]
 """By a scenario's file and name, whether it keeps its dates."""
 
@@ -61,6 +63,31 @@ def with_scenarios(
             raise InputError(f'Two scenarios are named "{name}". Give each a "name" of its own.')
     scenarios = tuple(_scenario(table, tables, economy, dated or {}) for table in tables)
     return model.in_economy(economy.model_copy(update={"scenarios": scenarios}))
+
+
+def moved_in(model: Model, files: Sequence[ScenarioSetting]) -> Dating:
+    """The files whose paths the model holds already, moved to its own month. They stay so."""
+    economy = model.economy
+    stored = {each.name: each.paths for each in economy.scenarios if not each.keeps_dates}
+    if not stored:
+        return {}
+    tables = [table for file in files for table in _read(file, economy)]
+    dated: dict[tuple[str, str], bool] = {}
+    for table in tables:
+        moved = {(str(table.given.file), table.name): False}
+        with suppress(InputError):  # a later file need not suit the model's month
+            if _same_paths(_scenario(table, tables, economy, moved).paths, stored.get(table.name)):
+                dated |= moved
+    return dated
+
+
+def _same_paths(ours: Paths, theirs: Paths | None) -> bool:
+    return (
+        theirs is not None
+        and ours.keys() == theirs.keys()
+        and all(len(path) == len(theirs[name]) for name, path in ours.items())
+        and all(np.allclose(path, theirs[name]) for name, path in ours.items())
+    )
 
 
 def _read(given: ScenarioSetting, economy: Economy) -> list[_Table]:

@@ -75,6 +75,7 @@ def doubts(projection: Projection) -> list[str]:
     valued = portfolio.loans.index.isin(projection.placement.rows)
     return [
         *_left_out(projection),
+        *_overdue_balloons(portfolio, valued),
         *_against_schedule(portfolio, valued),
         *_from_schedule(portfolio, valued),
         *_off_course(portfolio, valued),
@@ -120,6 +121,18 @@ def _left_out(projection: Projection) -> list[str]:
             "Give either column.",
         ),
     ]
+
+
+def _overdue_balloons(portfolio: Portfolio, valued: Bools) -> list[str]:
+    loans = portfolio.loans
+    return _caution(
+        portfolio,
+        valued & np.asarray((loans["overdue"] > 0) & (loans["unpaid"] == 0)),
+        "Valued as performing and due next month: {loans} with a balloon of {balance} unpaid past "
+        "maturity. The allowance takes that as arrears. Unless a refinancing is under way, the "
+        "value is too high and the credit loss too low.",
+        "Mark them late, or give their new maturity.",
+    )
 
 
 def _against_schedule(portfolio: Portfolio, valued: Bools) -> list[str]:

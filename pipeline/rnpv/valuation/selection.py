@@ -169,7 +169,8 @@ def _check_condition(
         scope = Adjustment.model_construct(where={column: condition}, reason="").scope
         has_dates = values[0].astype(str).str.fullmatch(_DAY_OR_MONTH_FIRST).any()
         hint = ' If the order of day and month is unclear, set "data.date_order".' * bool(has_dates)
-        raise InputError(f"{place}there is no loan whose {scope}. That column has {seen}.{hint}")
+        loan = "loan with" if isinstance(condition, dict) else "loan whose"
+        raise InputError(f"{place}there is no {loan} {scope}. That column has {seen}.{hint}")
     if isinstance(condition, dict):
         cells = _understood(history, column, values[0]).dropna()
         odd = cells[~cells.map(is_comparable).astype(bool)]
