@@ -70,6 +70,7 @@ def marks(shape: PanelExtras, final_status: bool, chosen: str) -> str:
     if shape.has_months_left:
         status["months_left"] = "max_by(last_left, CASE WHEN seen THEN latest END)"
     held, closed = f"seen AND state = {OPEN}", f"seen AND state >= {PREPAID}"
+    is_late = "CASE WHEN marked_late THEN 1 ELSE 0 END"
     return f"""
         SELECT loan, min(terms) AS terms, min(terms) <> max(terms) AS unsteady
             {named(by_balance | status)}, min(earliest) AS first_month,
@@ -94,7 +95,8 @@ def marks(shape: PanelExtras, final_status: bool, chosen: str) -> str:
             min(CASE WHEN {closed} THEN earliest END) AS ended,
             min(CASE WHEN {closed} THEN earliest * 10 + state END) % 10 AS ending,
             min(CASE WHEN state = {OPEN} THEN earliest END)
-                < max(CASE WHEN state <> {OPEN} THEN latest END) AS closes,
+                < max(CASE WHEN state <> {OPEN} THEN latest END)
+                OR min({is_late}) < max({is_late}) AS status_moves,
             min(earliest) < max(latest) AND min(state) <> {OPEN} AS always_closed
         FROM explained WHERE fault = 0 AND {chosen} GROUP BY loan"""
 
@@ -119,7 +121,7 @@ def first_terms(shape: PanelExtras, chosen: str) -> str:
 
 
 CLOSINGS = """
-    SELECT count(CASE WHEN closes THEN 1 END) AS closes,
+    SELECT count(CASE WHEN status_moves THEN 1 END) AS moves,
         count(CASE WHEN always_closed THEN 1 END) AS closed
     FROM marks"""
 

@@ -189,8 +189,8 @@ def _latest_month(spellings: pd.DataFrame, meant: pd.DataFrame, as_of: int, name
 def _mark_loans(panel: Panel, shape: runs.PanelExtras, meant: pd.DataFrame, as_of: int) -> bool:
     """Make `marks`. Gives whether every row of a loan carries the status that it ended with."""
     panel.engine.by_loan("marks", partial(facts.marks, shape, False))
-    [(seen_to_close, always_closed)] = panel.fetch("closings", facts.CLOSINGS).to_numpy()
-    if seen_to_close or not always_closed:
+    [(seen_to_change, always_closed)] = panel.fetch("closings", facts.CLOSINGS).to_numpy()
+    if seen_to_change or not always_closed:
         return False
     # Such a status says nothing of its month, so delinquency alone marks the defaults.
     all_open = meant.assign(state=facts.OPEN, defaults=meant["overdue"])
