@@ -392,3 +392,44 @@ def test_a_written_off_loan_that_the_file_drops_is_left_out_and_not_repaid():
     then = month("2025-12", tape(gone, loan("b")), flat_model(0), "cecl")
     now = month("2026-01", tape(loan("b")), flat_model(0), "cecl")
     assert_rolls(then, now, {"opening": [0, 0, -400], "left_out": [0, 0, 400]})
+
+
+@pytest.mark.parametrize("months", [1, 2, 5])
+def test_a_panel_of_only_the_latest_months_writes_off_and_recovers_the_same(months):
+    cash = [GONE | {"recovery": amount} for amount in range(80, -1, -10)]
+    early = panel({"paid before": [1, 2, 3, 4, *cash]})
+    rows = pd.concat([EVENTFUL.query("loan_id != 'cured'"), early])
+    then, now = (
+        month(last, rows[rows["month"].between(str(pd.Period(last) - months + 1), last)])
+        for last in ("2025-12", "2026-01")
+    )
+    table, warnings = roll_allowance(Bridge(then, now))
+    total = table.set_index("cause")["total"]
+    assert total[["written_off", "recovered"]].tolist() == pytest.approx([-750, 150])
+    assert warnings == ()
+
+
+def test_a_short_panels_earlier_arrears_are_remembered():
+    rows = panel({"cured": [0] * 9 + [2, 0, 0, 0], "sound": [0] * 13})
+    then = month("2025-12", rows[rows["month"] >= "2025-10"])
+    now = month("2026-01", rows[rows["month"] >= "2025-11"])
+    now = replace(now, history=remembering(now.history, then.history, now.params))
+    closing = rolled(then, now).loc["closing"]
+    assert closing[["stage_1", "stage_2"]].tolist() == pytest.approx([YEAR, loss(23)])
+
+
+@pytest.mark.parametrize(("first", "count"), [("2025-06", 0), ("2025-07", 2)])
+def test_what_a_short_panel_cannot_show_is_named(first, count):
+    rows = panel({"sound": [0] * 12, "lost": [0, 0, 1, 2, 3, 4, *[GONE | {"recovery": 0}] * 6]})
+    model = flat_model(workouts={"timing": [0] * 20 + [1]})
+    warnings = provided(rows[rows["month"] >= first], model, "cecl").warnings
+    assert len(warnings) == count
+    for words in ("lower by 400", "starts in 2025-07"):
+        assert (words in str(warnings)) == bool(count)
+
+
+def test_a_cure_shows_that_a_panels_statuses_are_not_final_ones():
+    late = {"status": "late", "months_past_due": 2}
+    rows = panel({"cured": [late, 0], "old": [GONE, GONE]}, first="2025-11")
+    found = provided(rows).per_loan.set_index("loan_id")["allowance"]
+    assert found.to_dict() == pytest.approx({"cured": loss(24)})

@@ -87,7 +87,7 @@ class History:
                    more than `arrears_days` past due, or in default, which lasts until nothing is
                    unpaid; NaN if there was none
 
-    The monthly job adds `last_in_arrears` to a tape, and to any history:
+    The monthly job adds `last_in_arrears` to a tape or a short panel, and to any history:
 
     owed_on_leaving
                    a written-off loan's last balance in the archive, with its recoveries until then
@@ -169,6 +169,13 @@ class History:
         for first, second in SECOND_DEFAULT.items():
             loans[first] = np.where(again, loans.get(second, np.nan), loans[first])
         return replace(self, loans=loans.astype({"event": np.int64}))
+
+    @property
+    def first_month(self) -> int:
+        """The earliest in which any loan is seen. A panel shows nothing that came before it."""
+        loans = self.loans[self.loans["entry_age"] < self.loans["term"]]
+        seen = (loans["origination"] + loans["entry_age"] + 1).to_numpy()
+        return int(seen.min(initial=self.as_of))
 
     @property
     def keeps_balances(self) -> bool:

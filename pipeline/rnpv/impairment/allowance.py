@@ -20,6 +20,7 @@ from rnpv.basics.months import format_month
 from rnpv.basics.phrases import count_of, quoted
 from rnpv.engine.forward import ECL_MONTHS, LoanLosses, Losses
 from rnpv.errors import InputError
+from rnpv.histories.contracts.stated import number
 from rnpv.impairment.accounts import default_accounts
 from rnpv.impairment.staging import (
     IN_DEFAULT,
@@ -335,7 +336,15 @@ def _warnings(losses: ExpectedLosses) -> tuple[str, ...]:
     repaid = loans[loans["status"].isin(["prepaid", "matured"]) & (loans["balance"] >= 1)]
     netted = losses.in_default.query("balance == 0")
     blank = netted[netted["loan_id"].isin(loans["loan_id"][loans["recovery"].isna()])]
+    came_lost = number(loans, "written_off") <= losses.portfolio.history.first_month
+    undated = netted[netted["loan_id"].isin(loans["loan_id"][came_lost])]
     warnings = []
+    if -undated["allowance"].sum() >= 1:
+        warnings.append(
+            f"The allowance is lower by {-undated['allowance'].sum():,.0f} that is expected of "
+            f"{count_of(len(undated), 'loan')} already written off in the panel's first month. "
+            "That is too much if they are older, or have recovered before. Give the earlier months."
+        )
     if len(blank):
         warnings.append(
             f"The allowance is lower by {-blank['allowance'].sum():,.0f} that is still expected of "

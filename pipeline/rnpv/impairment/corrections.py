@@ -1,5 +1,8 @@
 """Which changes in the defaults' recoveries correct the past, and are no cash of the period."""
 
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 
 from rnpv.histories.history import History
@@ -7,6 +10,25 @@ from rnpv.impairment.accounts import cash_between, default_accounts
 
 _CENT = 0.01
 _FEWEST_FOR_A_RULE = 2  # workouts
+
+
+def continued(then: History, now: History) -> History:
+    """Today's panel, with the dates and cash of defaults that lie before its first month.
+
+    Those are last month's. A panel that holds only the latest months has not restated them.
+    """
+    start = now.first_month
+    if then.receipts is None or now.receipts is None or start <= then.first_month:
+        return now
+    loans = now.loans
+    failed = then.as_last_defaulted.only(then.in_default).loans.set_index("loan_id")
+    earlier = loans["loan_id"].map(failed["event"])
+    is_same = now.in_default & (loans["event"] <= start) & earlier.notna()
+    event = np.where(is_same, earlier, loans["event"]).astype(np.int64)
+    old, new = then.receipts, now.receipts
+    lost = old[old["cash"] & (old["month"] < start) & old["loan_id"].isin(loans["loan_id"])]
+    receipts = pd.concat([lost, new[new["month"] >= start]]) if len(lost) else new
+    return replace(now, loans=loans.assign(event=event), receipts=receipts)
 
 
 def corrections(then: History, now: History, workout_months: int, longest: int) -> pd.DataFrame:

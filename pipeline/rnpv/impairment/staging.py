@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.arrays import BAD, GOOD, Floats, Ints
-from rnpv.basics.months import parse_month
+from rnpv.basics.months import format_month, parse_month
 from rnpv.basics.phrases import count_of
 from rnpv.engine.positions import joint_key, members, ranks
 from rnpv.model import Model
@@ -76,7 +76,7 @@ def assign_stages(
 
 
 def unapplied_rules(portfolio: Portfolio, params: AllowanceParams) -> list[str]:
-    """A warning for each rule that was changed, and that these loans cannot follow."""
+    """A warning for each rule that these loans cannot follow."""
     history = portfolio.history
     changed = params.model_dump(exclude_defaults=True).keys()
     has_days = portfolio.loans["days_past_due"].notna().any()
@@ -90,6 +90,12 @@ def unapplied_rules(portfolio: Portfolio, params: AllowanceParams) -> list[str]:
         warnings.append(
             'Not applied: "allowance.probation_months", since a tape does not show past arrears. '
             "The monthly job remembers them from its second month."
+        )
+    is_short = history.first_month > history.as_of - params.probation_months
+    if is_short and "closed" in history.loans and history.loans["entry_age"].any():
+        warnings.append(
+            f"The panel starts in {format_month(history.first_month)}. Arrears before that put no "
+            "loan on probation, unless the monthly job has them in its archive."
         )
     days, unpaid = params.limits(3)
     name = "stage_3_unpaid"

@@ -9,6 +9,7 @@ from rnpv.errors import InputError
 from rnpv.estimation.calibrate import calibrate
 from rnpv.histories.truncation import truncate
 from rnpv.impairment.allowance import WRITTEN_OFF, ExpectedLosses, measure_allowance
+from rnpv.impairment.corrections import continued
 from rnpv.impairment.roll_forward import roll_forward
 from rnpv.impairment.write_offs import movements
 from rnpv.monitoring.outturn import outturn_checks
@@ -88,9 +89,8 @@ def roll_allowance(bridge: Bridge) -> tuple[pd.DataFrame, tuple[str, ...]]:
     impaired = impaired.drop(now.rejected, errors="ignore")
     workout_months = now.assumptions.workout_months
     longest = then.model.workouts.delay.longest
-    moved, warnings = movements(
-        then.history, now.history, balances, impaired, workout_months, longest
-    )
+    whole = continued(then.history, now.history)
+    moved, warnings = movements(then.history, whole, balances, impaired, workout_months, longest)
     # A written-off loan that the file has dropped was neither repaid nor sold.
     written_off = pd.Index(before.per_loan["loan_id"][before.per_loan["reason"] == WRITTEN_OFF])
     purged = written_off.difference(now.history.loans["loan_id"])

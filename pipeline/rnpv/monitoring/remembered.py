@@ -15,20 +15,20 @@ from rnpv.valuation.portfolio import Portfolio
 
 
 def remembering(history: History, before: History, params: Params) -> History:
-    """With `owed_on_leaving`, and for a tape `last_in_arrears`. Only the allowance reads them."""
+    """With `owed_on_leaving`, and any lost `last_in_arrears`. Only the allowance reads them."""
     live = Portfolio.of(before).loans.set_index("loan_id")
     columns = {"owed_on_leaving": _owed_on_leaving(history, before, live, params)}
-    if "last_in_arrears" not in history.loans:
-        columns["last_in_arrears"] = history.loans["loan_id"].map(
-            _last_in_arrears(before, live, params)
-        )
+    behind = history.loans["loan_id"].map(_last_in_arrears(before, live, params))
+    if "last_in_arrears" in history.loans:
+        behind = history.loans["last_in_arrears"].fillna(behind[behind < history.first_month])
+    columns["last_in_arrears"] = behind
     return replace(history, loans=history.loans.assign(**columns))
 
 
 def _last_in_arrears(before: History, live: pd.DataFrame, params: Params) -> pd.Series:
     """By loan_id, the month."""
     behind = live.index[pd.DataFrame(arrears_rules(live, params.allowance, 2)).any(axis=1)]
-    was_behind = before.loans["loan_id"].isin(behind) | (before.loans["status"] == "default")
+    was_behind = before.loans["loan_id"].isin(behind) | before.in_default
     months = np.where(was_behind, before.as_of, number(before.loans, "last_in_arrears"))
     return pd.Series(months, before.loans["loan_id"])
 

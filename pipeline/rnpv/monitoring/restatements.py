@@ -7,7 +7,7 @@ import pandas as pd
 
 from rnpv.basics.phrases import count_of, listing, quoted
 from rnpv.histories.history import SEGMENT_PREFIX
-from rnpv.impairment.corrections import corrections
+from rnpv.impairment.corrections import continued, corrections
 from rnpv.monitoring.review import BREACH, WHOLE_BOOK, Check
 from rnpv.monitoring.snapshot import Snapshot
 
@@ -24,7 +24,8 @@ _ROOM_FOR_OVERPAYMENTS = 4
 def restatement_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
     """Loans that went missing or changed, by count, and then recoveries and balances in money."""
     old = then.history.loans.set_index("loan_id")
-    new = now.history.loans.set_index("loan_id")
+    whole = continued(then.history, now.history)
+    new = whole.loans.set_index("loan_id")
     missing = old.index.difference(new.index)
     if then.history.observed_from and now.history.observed_from:
         # A system that purges closed loans drops a few more every month.
@@ -38,7 +39,7 @@ def restatement_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
     limits = now.params.limits
     months = now.history.as_of - then.history.as_of
     longest = then.model.workouts.delay.longest
-    cash = corrections(then.history, now.history, now.assumptions.workout_months, longest)
+    cash = corrections(then.history, whole, now.assumptions.workout_months, longest)
     recoveries = cash["restated"][cash["restated"] != 0]
     balances = _restated_balances(then, now, limits.restated_share)
     balances = balances.add(_risen_defaults(before, after, months), fill_value=0.0)
