@@ -397,7 +397,8 @@ def test_a_written_off_loan_that_the_file_drops_is_left_out_and_not_repaid():
 @pytest.mark.parametrize("months", [1, 2, 5])
 def test_a_panel_of_only_the_latest_months_writes_off_and_recovers_the_same(months):
     cash = [GONE | {"recovery": amount} for amount in range(80, -1, -10)]
-    early = panel({"paid before": [1, 2, 3, 4, *cash]})
+    repaid = [0] * 11 + [{"status": "prepaid", "balance": 0}] * 2
+    early = panel({"paid before": [1, 2, 3, 4, *cash], "repaid": repaid})
     rows = pd.concat([EVENTFUL.query("loan_id != 'cured'"), early])
     then, now = (
         month(last, rows[rows["month"].between(str(pd.Period(last) - months + 1), last)])

@@ -242,6 +242,7 @@ WITH_DAYS = tape(loan("a", days_past_due=0))
         (panel({"a": [0] * 12}), {"probation_months": 24}, None),
         (WITH_DAYS, {"stage_3_days": 119}, None),
         (WITH_DAYS, {"stage_3_days": 120}, 'Set "data.confirmation_months" to 4'),
+        (WITH_DAYS, {"stage_3_days": 150}, 'Set "data.confirmation_months" to 5'),
         (WITH_DAYS, {"stage_3_unpaid": 5}, '"allowance.stage_3_unpaid"'),
         (tape(loan("a")), {"stage_3_unpaid": 3}, None),
         (tape(loan("a")), {"stage_3_days": 180}, "the file has no days past due"),
