@@ -7,7 +7,7 @@ import pytest
 from builders import paper_model
 from rnpv import InputError, Params
 from rnpv.economy.forecast import brought_up_to, outside_world
-from rnpv.economy.scenarios import moved_in, with_scenarios
+from rnpv.economy.scenarios import dating_in, with_scenarios
 from rnpv.model.economy_paths import EconomyPaths
 from rnpv.params import ScenarioSetting
 from series_files import FIRST, NOW, PRICES, VALUES, fred, world, written
@@ -197,7 +197,7 @@ def test_a_dated_forecast_that_has_run_out_is_refused_and_not_replayed(tmp_path)
 def test_a_jump_and_a_missing_series_are_noted(tmp_path, start, is_noted):
     model = steady(unemployment=5, market_rate=4)
     (found,) = read(tmp_path, model, monthly("unemployment", [start, 5]), weight=1)
-    jump = [f"It makes unemployment jump from 5 to {start} at once."] * is_noted
+    jump = [f"It makes unemployment jump from 5 to {start} at once, after 2025-12."] * is_noted
     absent = 'It has no path for "market_rate", for which the model\'s own projection stands.'
     assert (found.name, found.weight, found.notes) == ("0", 1, (*jump, absent))
 
@@ -332,7 +332,15 @@ def test_dated_house_prices_start_from_their_own_level_today(tmp_path):
 def test_a_model_remembers_that_it_moved_a_file_for_as_long_as_the_file_is_the_same(tmp_path):
     model = paper_model().in_economy(scenario(tmp_path, [7, 8, 9, 10]))
     files = [ScenarioSetting(file=tmp_path / "slump.csv")]
-    assert moved_in(model, files) == {(str(tmp_path / "slump.csv"), "slump"): False}
+    assert dating_in(model, files) == {(str(tmp_path / "slump.csv"), "slump"): False}
     for values in ([7, 8, 9, 11], [7, 8, 9]):
         kept = paper_model().in_economy(scenario(tmp_path, values, keep_dates=True))
-        assert moved_in(model, files) == moved_in(kept, files) == {}
+        assert dating_in(model, files) == dating_in(kept, files) == {}
+
+
+def test_a_model_remembers_that_a_file_kept_its_dates_though_it_is_renamed(tmp_path):
+    rows = "".join(f"{month},{value}\n" for month, value in VALUES[-12:].items())
+    text = f"date,unemployment\n{rows}2026-01,9\n2026-02,10\n"
+    first, renamed = (ScenarioSetting(file=written(tmp_path, text, f"{n}.csv")) for n in "ab")
+    model = with_scenarios(paper_model().in_economy(world(fred(tmp_path))[0]), [first], NOW)
+    assert dating_in(model, [renamed]) == {(renamed.file, "b"): True}

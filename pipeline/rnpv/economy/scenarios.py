@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ _COPIED = {6: 0.001, 12: 0.015}
 """By a number of opening months, the mean relative gap from the series that marks them as copied.
 Over a year, rounding and revisions are allowed for."""
 _JUMP = 0.15
+_KEPT = "It opens with what really happened, so it keeps its dates."
 Paths = Mapping[str, tuple[float, ...]]
 Dating = Mapping[tuple[str, str], bool]
 """By a scenario's file and name, whether it keeps its dates."""
@@ -65,28 +67,27 @@ def with_scenarios(
     return model.in_economy(economy.model_copy(update={"scenarios": scenarios}))
 
 
-def moved_in(model: Model, files: Sequence[ScenarioSetting]) -> Dating:
-    """The files whose paths the model holds already, moved to its own month. They stay so."""
+def dating_in(model: Model, files: Sequence[ScenarioSetting]) -> Dating:
+    """How the model dated those of the files whose paths it holds already, under any name."""
     economy = model.economy
-    stored = {each.name: each.paths for each in economy.scenarios if not each.keeps_dates}
-    if not stored:
+    # A dating that the user set is no choice to remember.
+    chosen = [s for s in economy.scenarios if s.paths and s.keeps_dates == (_KEPT in s.notes)]
+    if not chosen:
         return {}
     tables = [table for file in files for table in _read(file, economy)]
     dated: dict[tuple[str, str], bool] = {}
-    for table in tables:
-        moved = {(str(table.given.file), table.name): False}
+    for table, stored in product(tables, chosen):
+        theirs = {(str(table.given.file), table.name): stored.keeps_dates}
         with suppress(InputError):  # a later file need not suit the model's month
-            if _same_paths(_scenario(table, tables, economy, moved).paths, stored.get(table.name)):
-                dated |= moved
+            if _same_paths(_scenario(table, tables, economy, theirs).paths, stored.paths):
+                dated |= theirs
     return dated
 
 
-def _same_paths(ours: Paths, theirs: Paths | None) -> bool:
-    return (
-        theirs is not None
-        and ours.keys() == theirs.keys()
-        and all(len(path) == len(theirs[name]) for name, path in ours.items())
-        and all(np.allclose(path, theirs[name]) for name, path in ours.items())
+def _same_paths(ours: Paths, theirs: Paths) -> bool:
+    return ours.keys() == theirs.keys() and all(
+        len(path) == len(theirs[name]) and np.allclose(path, theirs[name])
+        for name, path in ours.items()
     )
 
 
@@ -180,7 +181,7 @@ def _scenario(table: _Table, others: Sequence[_Table], economy: Economy, dated: 
     keeps_dates = table.given.keep_dates or as_before
     moved = 0 if keeps_dates else as_of + 1 - start
     if keeps_dates and not table.given.keep_dates:
-        notes.append("It opens with what really happened, so it keeps its dates.")
+        notes.append(_KEPT)
     if abs(moved) > 2:
         notes.append(
             f"It starts in {format_month(start)}, and was moved to start in the month after the "
@@ -205,7 +206,8 @@ def _scenario(table: _Table, others: Sequence[_Table], economy: Economy, dated: 
             today = _level(economy, role, as_of)
             if abs(paths[role][0] / today - 1) > _JUMP:
                 notes.append(
-                    f"It makes {role} jump from {today:.4g} to {paths[role][0]:.4g} at once."
+                    f"It makes {role} jump from {today:.4g} to {paths[role][0]:.4g} at once, "
+                    f"after {format_month(as_of)}."
                 )
     if absent := [name for name in economy.series if name not in paths]:
         notes.append(

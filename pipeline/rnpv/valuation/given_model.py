@@ -5,7 +5,7 @@ import numpy as np
 from rnpv.basics.phrases import quoted
 from rnpv.data_params import DataParams
 from rnpv.economy.forecast import brought_up_to, outside_world
-from rnpv.economy.scenarios import Dating, moved_in, with_scenarios
+from rnpv.economy.scenarios import Dating, dating_in, with_scenarios
 from rnpv.errors import InputError
 from rnpv.histories.history import History
 from rnpv.model import Model
@@ -34,7 +34,7 @@ def made_ready(
     if model.economy.driver("ltv") and "ltv" not in history.loans:
         usual = f"{model.economy.new_ltv:.0%}"
         warnings.append(f'The loans have no "ltv", so each is taken to have started at {usual}.')
-    dated = {**moved_in(model, params.economy.scenarios), **(dated or {})}
+    dated = {**dating_in(model, params.economy.scenarios), **(dated or {})}
     files = params.economy.series
     economy, notes = brought_up_to(model.economy, files, history.as_of)
     if economy is not model.economy:
