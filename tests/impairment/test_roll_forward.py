@@ -434,3 +434,16 @@ def test_a_cure_shows_that_a_panels_statuses_are_not_final_ones():
     rows = panel({"cured": [late, 0], "old": [GONE, GONE]}, first="2025-11")
     found = provided(rows).per_loan.set_index("loan_id")["allowance"]
     assert found.to_dict() == pytest.approx({"cured": loss(24)})
+
+
+@pytest.mark.parametrize(
+    ("status", "recovery", "written_off"),
+    [("prepaid", 400, 600), ("sold", 300, 700), ("prepaid", 0, 0)],
+)
+def test_a_tapes_default_that_closes_with_a_recovery_loses_the_rest(status, recovery, written_off):
+    failed = loan("a", "default", event_date="2025-07", recovery=0)
+    closed = loan("a", status, event_date="2026-01", balance=0, recovery=recovery)
+    then = month("2025-12", tape(loan("sound"), failed))
+    total = rolled(then, month("2026-01", tape(loan("sound"), closed)))["total"]
+    assert total[["written_off", "recovered"]].tolist() == pytest.approx([-written_off, 0])
+    assert total[list(EXPENSE)].sum() == pytest.approx(written_off - 600)

@@ -74,6 +74,7 @@ class History:
     days_past_due  the file's own at `as_of`, for a loan on the book; NaN if unknown
     balance_is_permanent
                    1 if the file keeps a written-off loan's balance, and 0 if the user says not
+    proceeds       the recovery that a tape gives for a prepaid or sold loan
     second_event, second_exposure, second_recovery
                    of a default that cured and defaulted again; the fit sees only the first
 

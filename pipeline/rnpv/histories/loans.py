@@ -34,6 +34,7 @@ _OPTIONAL = (
     "exposure",
     "days_past_due",
     "balance_is_permanent",
+    "proceeds",
     *SECOND_DEFAULT.values(),
 )
 
@@ -88,6 +89,9 @@ def loan_table(
     segment_columns = [SEGMENT_PREFIX + name for name in tables.segments]
     _check_segment_count(rows, segment_columns, tables)
     _warn_of_odd_recoveries(rows, notes)
+    has_proceeds = rows["status"].isin(["prepaid", "sold"]) & (rows["recovery"] > 0)
+    if has_proceeds.any():
+        rows = rows.assign(proceeds=rows["recovery"].where(has_proceeds))
     loans = pd.DataFrame(
         {
             "loan_id": _loan_ids(rows, tables, notes),
@@ -145,7 +149,9 @@ def _warn_of_odd_recoveries(rows: pd.DataFrame, notes: Notes) -> None:
     if stray := int((~in_default & (rows["recovery"].abs() > 0)).sum()):
         notes.warnings.append(
             Caution(
-                f"The recovery of {count_of(stray, 'loan')} not in default was ignored.", "nothing"
+                f"The recovery of {count_of(stray, 'loan')} not in default was ignored. If that "
+                "ended a workout, give it the status default.",
+                "nothing",
             )
         )
 

@@ -13,15 +13,14 @@ _FEWEST_FOR_A_RULE = 2  # workouts
 
 
 def continued(then: History, now: History) -> History:
-    """Today's panel, with the dates and cash of defaults that lie before its first month.
-
-    Those are last month's. A panel that holds only the latest months has not restated them.
-    """
+    """Today's history, with what only last month's shows of its defaults."""
+    failed = then.as_last_defaulted.only(then.in_default).loans.set_index("loan_id")
+    now = _with_forced_sales(failed, now)
     start = now.first_month
     if then.receipts is None or now.receipts is None or start <= then.first_month:
         return now
+    # A panel that holds only the latest months has not restated the dates and cash before them.
     loans = now.loans
-    failed = then.as_last_defaulted.only(then.in_default).loans.set_index("loan_id")
     earlier = loans["loan_id"].map(failed["event"])
     is_same = now.in_default & (loans["event"] <= start) & earlier.notna()
     event = np.where(is_same, earlier, loans["event"]).astype(np.int64)
@@ -29,6 +28,19 @@ def continued(then: History, now: History) -> History:
     lost = old[old["cash"] & (old["month"] < start) & old["loan_id"].isin(loans["loan_id"])]
     receipts = pd.concat([lost, new[new["month"] >= start]]) if len(lost) else new
     return replace(now, loans=loans.assign(event=event), receipts=receipts)
+
+
+def _with_forced_sales(failed: pd.DataFrame, now: History) -> History:
+    """A default that a tape now calls prepaid or sold, with a new recovery, ended in that sum."""
+    if "proceeds" not in now.loans:
+        return now
+    loans = now.loans.copy()
+    ids = loans["loan_id"]
+    ended = loans["proceeds"] > ids.map(failed["recovery"].fillna(0))
+    loans.loc[ended, ["status", "balance"]] = ["default", 0.0]
+    loans.loc[ended, "recovery"] = loans["proceeds"]
+    loans.loc[ended, "event"] = failed["event"][ids[ended]].to_numpy()
+    return replace(now, loans=loans)
 
 
 def corrections(then: History, now: History, workout_months: int, longest: int) -> pd.DataFrame:
