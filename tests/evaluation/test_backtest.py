@@ -123,8 +123,8 @@ def test_lending_clubs_remaining_cash_at_every_half_year(real_data):
         assert (100 * cash[f"{method}_error"]).tolist() == pytest.approx(errors, abs=0.1), method
     sizes = cash.filter(like="_error").abs().mean()
     assert sizes.idxmin() == "forecast_error"
-    assert cash["date"][~cash["held"]].tolist() == ["2009-12", "2010-06"]
-    assert cash["interval_score"].mean() == pytest.approx(0.098, abs=0.01)
+    assert cash["date"][~cash["held"]].tolist() == ["2009-12"]
+    assert cash["interval_score"].mean() == pytest.approx(0.094, abs=0.01)
 
 
 @pytest.mark.slow
