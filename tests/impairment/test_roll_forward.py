@@ -447,3 +447,14 @@ def test_a_tapes_default_that_closes_with_a_recovery_loses_the_rest(status, reco
     total = rolled(then, month("2026-01", tape(loan("sound"), closed)))["total"]
     assert total[["written_off", "recovered"]].tolist() == pytest.approx([-written_off, 0])
     assert total[list(EXPENSE)].sum() == pytest.approx(written_off - 600)
+
+
+def test_a_move_from_measured_to_assumed_roll_rates_is_a_refit():
+    """Four in ten loans with one instalment unpaid are assumed to default, where a tenth had."""
+    params = Params(allowance={"basis": "cecl"})
+    then, now = (
+        replace(month(last, tape(loan("a", "late", event_date=last))), params=params)
+        for last in ("2025-12", "2026-01")
+    )
+    then = replace(then, history=replace(then.history, roll_rates=(0.1,)))
+    assert rolled(then, now)["total"]["refit"] == pytest.approx((0.4 - 0.1) * 600 * 0.99**23)

@@ -141,11 +141,12 @@ class Bridge:
 
     @cached_property
     def aged(self) -> Assumptions:
-        """Last month's, rolled forward. Roll rates from another source describe other arrears."""
+        """Last month's, rolled forward. A rewound tape's roll rates describe other arrears."""
         aged = self.then.assumptions.after(self.months)
+        if bool(self.then.history.rewound_from) == bool(self.now.history.rewound_from):
+            return aged
         stated = self.then.params.valuation.late_roll_rates
-        today = roll_rates(self.now.history, stated)
-        return aged if today.source == aged.roll_rates.source else replace(aged, roll_rates=today)
+        return replace(aged, roll_rates=roll_rates(self.now.history, stated))
 
     @cached_property
     def in_new_state(self) -> Assumptions:
