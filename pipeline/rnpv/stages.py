@@ -20,6 +20,7 @@ import pandas as pd
 from rnpv import __version__
 from rnpv.basics.checked import read_json
 from rnpv.basics.months import parse_month
+from rnpv.data_params import DataParams
 from rnpv.economy.scenarios import with_scenarios
 from rnpv.estimation.calibrate import Calibrator
 from rnpv.estimation.economy import EconomyFit
@@ -85,10 +86,13 @@ def outside(work: Workspace, params: Params) -> None:
     link_outside(params.outside_files, settings, work.outside)
 
 
+def _how_to_read(work: Workspace, params: Params) -> DataParams:
+    return reading_for(work.given_model, params) if work.given_model else params.reading
+
+
 def ingest(work: Workspace, params: Params) -> None:
     """Loan files to one row per loan. Bad rows are listed even when they stop the run."""
-    settings = reading_for(work.given_model, params) if work.given_model else params.reading
-    reading = read_listing_rejects(work.inputs, settings, work.rejected)
+    reading = read_listing_rejects(work.inputs, _how_to_read(work, params), work.rejected)
     tables = {k: v for k, v in vars(reading.history).items() if isinstance(v, pd.DataFrame)}
     history = replace(
         reading.history, **{k: rounded_table(v, INPUT_DIGITS) for k, v in tables.items()}
@@ -100,12 +104,13 @@ def ingest(work: Workspace, params: Params) -> None:
 def remember(work: Workspace, params: Params) -> None:
     """Only in the monthly job: last month's loans to the facts that today's file has lost."""
     from rnpv.monitoring.archive import HISTORY
-    from rnpv.monitoring.remembered import remembering
+    from rnpv.monitoring.remembered import remembering, with_earlier_balances
 
     assert work.previous is not None
     reading = load_reading(work.reading)
     before = load_reading(work.previous / HISTORY).history
     history = remembering(reading.history, before, params)
+    history = with_earlier_balances(history, before, work.inputs, _how_to_read(work, params))
     save_reading(replace(reading, history=history), work.reading)
 
 

@@ -9,6 +9,7 @@ import pytest
 from exports import read
 from rnpv import Params
 from rnpv.monitoring.outturn import outturn_checks
+from rnpv.monitoring.remembered import with_earlier_balances
 from rnpv.monitoring.restatements import restatement_checks
 from rnpv.monitoring.review import BREACH
 from rnpv.monitoring.snapshot import Snapshot
@@ -167,3 +168,19 @@ def test_an_old_maturity_that_a_restated_term_makes_early_is_no_prepayment_of_th
     now = replace(snapshot(after, "2025-12"), model=model)
     (check,) = (c for c in outturn_checks(then, now) if c.check == "Prepayments")
     assert check.actual == 1
+
+
+@pytest.mark.parametrize(("balance", "change"), [(1000, "+0"), (900, "-100, touching 5.00%")])
+def test_a_panels_row_for_last_month_is_compared_with_the_one_published(balance, change):
+    then = replace(snapshot(panel({"a": [0] * 11, "b": [0] * 11}), "2025-11"), model=flat_model())
+    rows = panel({"a": [0] * 12, "b": [*[0] * 10, {"balance": balance}, 0]})
+    history = snapshot(rows, "2025-12").history
+    history = with_earlier_balances(history, then.history, rows, Params().data)
+    checks = restatement_checks(then, replace(then, history=history))
+    assert f"changed by {change}" in {c.check: c.finding for c in checks}["Restated balances"]
+
+
+def test_a_default_that_is_repaid_after_its_term_is_no_restatement():
+    before = changed(HUNDRED, 5, status="default", event_date="2025-06", term=9)
+    after = changed(before, 5, status="matured", event_date="2025-12", balance=0)
+    assert breached(before, after) == {}

@@ -92,6 +92,8 @@ class History:
 
     owed_on_leaving
                    a written-off loan's last balance in the archive, with its recoveries until then
+    earlier_balance
+                   of a panel only: the balance that it gives today for last month's date
     """
 
     loans: pd.DataFrame

@@ -1,17 +1,25 @@
 """What last month's file showed of each loan, and today's no longer does."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from rnpv.basics.months import format_month
+from rnpv.data_params import DataParams
+from rnpv.errors import InputError
 from rnpv.histories.contracts.stated import number
 from rnpv.histories.history import History
 from rnpv.histories.overpayments import Overpayments
+from rnpv.histories.read import read_history
 from rnpv.impairment.accounts import cash_between, default_accounts
 from rnpv.impairment.staging import arrears_rules
 from rnpv.params import Params
+from rnpv.reading.inputs import Inputs
 from rnpv.valuation.portfolio import Portfolio
+
+log = logging.getLogger("rnpv")
 
 
 def remembering(history: History, before: History, params: Params) -> History:
@@ -23,6 +31,22 @@ def remembering(history: History, before: History, params: Params) -> History:
         behind = history.loans["last_in_arrears"].fillna(behind[behind < history.first_month])
     columns["last_in_arrears"] = behind
     return replace(history, loans=history.loans.assign(**columns))
+
+
+def with_earlier_balances(
+    history: History, before: History, inputs: Inputs, settings: DataParams
+) -> History:
+    """A panel with `earlier_balance`, by reading it again as it stood at last month's date."""
+    if not all("closed" in each.loans for each in (history, before)):
+        return history
+    as_then = settings.model_copy(update={"as_of": format_month(before.as_of)})
+    try:
+        again = read_history(inputs, as_then).history.loans.set_index("loan_id")
+    except InputError as error:
+        log.warning("Last month's balances cannot be compared with today's file. %s", error)
+        return history
+    earlier = history.loans["loan_id"].map(again["balance"])
+    return replace(history, loans=history.loans.assign(earlier_balance=earlier))
 
 
 def _last_in_arrears(before: History, live: pd.DataFrame, params: Params) -> pd.Series:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rnpv.basics.phrases import count_of, listing, quoted
+from rnpv.histories.contracts.stated import number
 from rnpv.histories.history import SEGMENT_PREFIX
 from rnpv.impairment.corrections import continued, corrections
 from rnpv.monitoring.review import BREACH, WHOLE_BOOK, Check
@@ -43,6 +44,7 @@ def restatement_checks(then: Snapshot, now: Snapshot) -> Iterator[Check]:
     recoveries = cash["restated"][cash["restated"] != 0]
     balances = _restated_balances(then, now, limits.restated_share)
     balances = balances.add(_risen_defaults(before, after, months), fill_value=0.0)
+    balances = _rewritten_balances(before, after).combine_first(balances)
 
     def by_count(name: str, ids: pd.Index, verb: str, limit: float) -> Check:
         share = len(ids) / len(old)
@@ -117,7 +119,9 @@ def _changed_outcomes(before: pd.DataFrame, after: pd.DataFrame, as_of: int) -> 
     had_ended = ~before["status"].isin(_OPEN)
     has_ended = ~after["status"].isin(_OPEN)
     # A tape shows a cure by taking the default back, and a later end by a later date.
-    has_cured = (before["status"] == "default") & (~has_ended | (after["event"] > as_of))
+    is_repaid = (before["balance"] > 0) & (after["status"] == "matured")
+    has_cured = ~has_ended | (after["event"] > as_of) | is_repaid
+    has_cured &= before["status"] == "default"
     # It shows a payment in default by a later first unpaid instalment.
     has_paid = (before["balance"] > 0) & (after["event"] > before["event"])
     has_paid &= (before["status"] == "default") & (after["status"] == "default")
@@ -129,6 +133,12 @@ def _changed_outcomes(before: pd.DataFrame, after: pd.DataFrame, as_of: int) -> 
     if all({"closed", "exposure"} <= set(loans) for loans in (before, after)):  # a tape's moves on
         changed |= had_ended & _differs(before["exposure"], after["exposure"])
     return changed
+
+
+def _rewritten_balances(before: pd.DataFrame, after: pd.DataFrame) -> pd.Series:
+    """By loan, the change in a panel's own row for last month."""
+    today = pd.Series(number(after, "earlier_balance"), after.index)
+    return (today - before["balance"])[_differs(before["balance"], today)].dropna()
 
 
 def _risen_defaults(before: pd.DataFrame, after: pd.DataFrame, months: int) -> pd.Series:
